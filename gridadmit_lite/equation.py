@@ -59,7 +59,7 @@ class Equation:
 
     def __init__(self, table: "Table", index: int, kernel: "Kernel") -> None:
         record = table.record(EQUATIONS, index)
-        self.table, self._kernel = table, kernel
+        self.table = table
         self.phases, tuning, self.first_flow, count = record[2:6]
         self.meters = record[:2] + record[7 : 7 + record[6]]
         self.currents = tuple(table.record(FLOWS, self.first_flow + k)[0] for k in range(count))
@@ -71,10 +71,11 @@ class Equation:
         self.long = zeros(len(self.recent))  # each block weighted by the inverse of its noise
         self.counters = [0] * 10
         self.figures = zeros(_FIGURES)
+        self.kernel = kernel.of(self)
 
     def add(self, window: int, joined: int) -> None:
         """Takes the window that has just closed; all of the equation's meters are complete in it."""
-        follows, kernel = self.enter(window, joined), self._kernel
+        follows, kernel = self.enter(window, joined), self.kernel
         rows = kernel.departure(self)
         if not follows:
             kernel.rebase(self, rows)
@@ -99,11 +100,11 @@ class Equation:
         counters = self.counters
         counters[REFUSED] += 1
         if counters[REFUSED] > _LONGEST_SPIKE:
-            if self._kernel.fits(self, rows, self.figures[GATE], True):
-                self._kernel.add(self, rows)
+            if self.kernel.fits(self, rows, self.figures[GATE], True):
+                self.kernel.add(self, rows)
                 self.count(1)
                 return
-            self._kernel.rebase(self, rows)
+            self.kernel.rebase(self, rows)
             counters[REFUSED] = 0
         counters[GATED] += 1
 

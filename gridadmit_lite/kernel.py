@@ -4,7 +4,8 @@ from sys import implementation
 
 try:
     __import__("ulab" if implementation.name == "micropython" else "numpy")
-    from .kernel_array import Kernel, blend, invert, times
+    from .arrays import blend, invert, times
+    from .kernel_array import Kernel
 except (ImportError, AttributeError):  # a firmware may have ulab without some of its functions
     from .kernel_pure import Kernel, blend, invert, times  # type: ignore[assignment]
 

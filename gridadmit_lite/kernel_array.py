@@ -1,14 +1,15 @@
 """kernel_pure.py on ulab or numpy, through views of the same fixed arrays.
 
-Readings wait in one row for each meter, so that one call serves all the meters.
+On ulab a call costs more than its arithmetic, and a view as much as a call. So the views are made once, and
+readings wait in one row for each meter, so that one call serves all the meters.
 """
 
 from struct import pack_into
-from sys import implementation
 
+from .arrays import atan2, dot, flat, in_rows, join, largest, matrix, sqrt, triangle
 from .floats import FLOAT_BYTES, TYPECODE, zeros
 from .table import NONE
-from .terms import MEAN_TERMS, RING, WINDOW_TERMS, neutral, polar
+from .terms import MEAN_TERMS, RING, WINDOW_TERMS, frames, polar
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,164 +19,160 @@ if TYPE_CHECKING:
     from .equation import Equation
     from .windows import Windows
 
-    np: Any
-elif implementation.name == "micropython":
-    from ulab import numpy as np
-else:
-    import numpy as np
-
-_WAITING = "12" + TYPECODE  # 1, the cell in the ring, the rising weight, then V, P and Q
-# Bound here, because ulab finds a name by searching its whole module.
-_flat, _dot, _join, _max, _sqrt, _atan2 = np.frombuffer, np.dot, np.concatenate, np.max, np.sqrt, np.arctan2
-_inverse, _diagonal = np.linalg.inv, np.diag
-_triangles: "dict[int, Any]" = {}
+_WAITING = "12" + TYPECODE  # the rising weight, the cell in the ring, 1, then V, P and Q
 
 
-def _rows(values: "array", width: int) -> "Any":
-    return _flat(values).reshape((len(values) // width, width))
-
-
-def _level(equation: "Equation") -> "Any":
-    return _flat(equation.filters).reshape((2 * equation.size, 3))[: equation.size]
-
-
-def _triangle(size: int) -> "Any":
-    """Picks the packed lower triangle out of a flattened square."""
-    if size not in _triangles:
-        index = np.array(range(size))
-        _triangles[size] = (index - index.reshape((size, 1))).flatten() <= 0
-    return _triangles[size]
-
-
-def _square(packed: "array", size: int) -> "Any":
-    flat = np.zeros(size * size)
-    flat[_triangle(size)] = _flat(packed)[: size * (size + 1) >> 1]
-    lower = flat.reshape((size, size))
-    return lower + lower.T - _diagonal(_diagonal(lower))
-
-
-def blend(target: "array", keep: float, source: "array", weight: float) -> None:
-    values = _flat(target)
-    values[:] = values * keep + _flat(source) * weight
-
-
-def times(packed: "array", vector: "array", size: int) -> "Any":
-    return _dot(_square(packed, size), _flat(vector)[:size]).tolist()
-
-
-def invert(packed: "array", size: int) -> None:
-    square = _square(packed, size)
-    # ulab tests its pivots against an absolute threshold, so make the diagonal 1 first.
-    scale = (_diagonal(square) ** -0.5).reshape((size, 1))
-    scale = _dot(scale, scale.T)
-    square *= scale
-    square = _inverse(square)
-    square *= scale
-    _flat(packed)[: size * (size + 1) >> 1] = square.flatten()[_triangle(size)]
+def _frame_matrices(nominal_v: float) -> tuple:
+    """Times (1, volts above nominal) they give each phase's (cos, sin), and its (-sin, cos)."""
+    level = matrix(frames((0.0, 0.0, 0.0), nominal_v))
+    rows = [level.tolist()]
+    for phase in range(3):
+        turned = matrix(frames([nominal_v * (k == phase) for k in range(3)], nominal_v))
+        rows.append(((turned - level) / nominal_v).tolist())
+    return matrix(rows), matrix([[-sin for sin in row[3:]] + row[:3] for row in rows])
 
 
 class Kernel:
     def __init__(self, windows: "Windows", sums: "array", nominal_v: float) -> None:
-        meters = self._meters = len(windows.coverage)
-        self._nominal, self._rings = nominal_v, 0  # a bit for each cell that waiting readings are for
-        if meters:
-            self._waiting = zeros(12 * meters)
-            # A row of nominal volts and no power adds nothing to any sum.
-            self._blank = np.array([0.0] * 3 + [nominal_v] * 3 + [0.0] * 6)
-            rows = self._waiting_rows = _rows(self._waiting, 12)
-            rows[:] = self._blank
-            self._columns = rows[:, :1], rows[:, 2:3], rows[:, 3:6], rows[:, 6:9], rows[:, 9:]
-            self._cells, self._sums = _rows(windows.cells, WINDOW_TERMS), _rows(sums, MEAN_TERMS)
-            self._coverage = _rows(windows.coverage, 1)
-            self._currents, self._volts = _rows(windows.currents, 12), _rows(windows.volts, 6)
-            self._flows, self._voltages = _rows(windows.currents, 3), _rows(windows.volts, 3)
+        meters = len(windows.coverage)
+        self._rings = 0  # a bit for each cell that waiting readings are for
+        if not meters:
+            return
+        self._nominal, self._ones = matrix([nominal_v]), matrix([[1.0]] * 6)
+        self._frames = _frame_matrices(nominal_v)
+        # A row of nominal volts and no power adds nothing to any sum.
+        self._blank = zeros(12 * meters)
+        in_rows(self._blank, 12)[:, 3:6] = nominal_v
+        self._waiting = self._blank[:]
+        rows = in_rows(self._waiting, 12)
+        self._columns = rows[:, :1], rows[:, 1:2], rows[:, 2:], rows[:, 3:6], rows[:, 6:9], rows[:, 9:]
+        rows = in_rows(sums, MEAN_TERMS)
+        self._sums = [rows[:, k : k + 3] for k in range(0, MEAN_TERMS, 3)]
+        rows = in_rows(windows.cells, WINDOW_TERMS)
+        self._halves = [rows[k * meters : (k + 1) * meters] for k in range(2 * RING)]
+        self._coverage, self._covered = in_rows(windows.coverage, 1), windows.coverage
+        rows, volts = in_rows(windows.currents, 12)[:meters], in_rows(windows.volts, 6)
+        self._window = rows, rows[:, :6], rows[:, 6:], volts, volts[:, :3], volts[:, 3:]
+        rows, volts = in_rows(windows.currents, 3), in_rows(windows.volts, 3)
+        self.currents = [rows[k : k + 4] for k in range(0, len(rows), 4)]
+        self.volts = volts
+
+    def of(self, equation: "Equation") -> "EquationKernel":
+        return EquationKernel(self, equation)
 
     def put(self, meter: int, ring: int, fresh: bool, rising: float, reading: tuple) -> None:
         waiting = self._waiting
-        if waiting[12 * meter]:
+        if waiting[12 * meter + 2]:
             self.flush()
         self._rings |= 1 << ring
         if fresh:
-            row = 2 * ring * self._meters + meter
-            self._cells[row] = self._cells[row + self._meters] = 0.0
+            self._halves[2 * ring][meter] = self._halves[2 * ring + 1][meter] = 0.0
         _, va, vb, vc, pa, pb, pc, qa, qb, qc = reading
         at = 12 * FLOAT_BYTES * meter
-        pack_into(_WAITING, waiting, at, 1.0, ring, rising, va, vb, vc, pa, pb, pc, qa, qb, qc)
+        pack_into(_WAITING, waiting, at, rising, ring, 1.0, va, vb, vc, pa, pb, pc, qa, qb, qc)
 
     def flush(self, rings: int = -1) -> None:
         if not self._rings & rings:
             return
-        present, rising, v, p, q = self._columns
-        above, active, reactive = v - self._nominal, p / v, q / v
-        terms = _join((present, above, active, reactive), axis=1)
+        rising, ring_of, terms, v, p, q = self._columns
+        sum_v, sum_p, sum_q, sum_current, sum_angle, sum_loaded = self._sums
+        sum_p += p
+        sum_q += q
+        p /= v
+        q /= v
+        v -= self._nominal
+        sum_v += v
+        current, angle, loaded = polar(p, q, sqrt, atan2)
+        sum_current += current
+        sum_angle += angle
+        sum_loaded += loaded
         for ring in range(RING):
             if self._rings >> ring & 1:
-                part = terms if self._rings == 1 << ring else terms * (self._waiting_rows[:, 1:2] == ring)
-                fall, rise = self._cell(ring)
+                part = terms if self._rings == 1 << ring else terms * (ring_of == ring)
+                fall, rise = self._halves[2 * ring], self._halves[2 * ring + 1]
                 fall += part
                 part *= rising
                 fall -= part
                 rise += part
-        self._sums += _join((above, p, q) + polar(active, reactive, _sqrt, _atan2), axis=1)
-        self._waiting_rows[:] = self._blank
+        self._waiting[:] = self._blank
         self._rings = 0
 
-    def _cell(self, ring: int) -> tuple:
-        meters = self._meters
-        start = 2 * ring * meters
-        return self._cells[start : start + meters], self._cells[start + meters : start + 2 * meters]
-
     def average(self, before: int, after: int) -> None:
-        (early_fall, early_rise), (late_fall, late_rise) = self._cell(before), self._cell(after)
-        # A meter without coverage divides by at least 1, and then keeps what it had.
-        usable = self._coverage / (self._coverage + 1e-20)
-        absent = usable * -1.0 + 1.0
-        mean, early, late = early_rise + late_fall, early_fall + early_rise, late_fall + late_rise
-        mean = mean[:, 1:] / (mean[:, :1] + absent)
-        slope = late[:, 1:4] / (late[:, :1] + absent) - early[:, 1:4] / (early[:, :1] + absent)
-        parts = [mean[:, k] for k in range(9)]
-        turned = _join(neutral(parts, parts[3:6], parts[6:], self._nominal)).reshape((6, self._meters))
-        own = self._currents[: self._meters]
-        own *= absent
-        own += _join((mean[:, 3:], turned.T), axis=1) * usable
-        self._volts *= absent
-        self._volts += _join((slope, mean[:, :3] + self._nominal), axis=1) * usable
+        early_fall, early_rise = self._halves[2 * before : 2 * before + 2]
+        late_fall, late_rise = self._halves[2 * after : 2 * after + 2]
+        # A meter without coverage divides by at least 1, adds nothing, and so keeps what it had.
+        usable, absent = self._coverage > 0, self._coverage == 0
+        mean, early, slope = early_rise + late_fall, early_fall + early_rise, late_fall + late_rise
+        for sums in (mean, early, slope):
+            sums /= sums[:, :1] + absent
+        slope -= early
+        slope *= usable
+        mean *= usable
+        currents, own, neutral, volts, slopes, levels = self._window
+        currents *= absent
+        volts *= absent
+        slopes += slope[:, 1:4]
+        levels += mean[:, 1:4]
+        levels += self._nominal * usable
+        level, mean = mean[:, :4], mean[:, 4:]
+        own += mean
+        for frame in self._frames:  # terms.neutral, as products of matrices
+            frame = dot(level, frame)
+            frame *= dot(frame * mean, self._ones)
+            neutral += frame
 
     def combine(self, sums: "list[int]") -> None:
-        currents = self._currents
+        currents, covered = self.currents, self._covered
         for at in range(0, len(sums), 4):
-            left, right, factor, guard = sums[at : at + 4]
-            if guard == NONE or self._coverage[guard, 0]:
-                currents[self._meters + 1 + (at >> 2)] = currents[left] + currents[right] * factor
+            if sums[at + 3] == NONE or covered[sums[at + 3]]:
+                total, right, factor = (
+                    currents[len(covered) + 1 + (at >> 2)],
+                    currents[sums[at + 1]],
+                    sums[at + 2],
+                )
+                total -= total
+                total += currents[sums[at]]
+                if factor == -1:
+                    total -= right
+                else:
+                    total += right if factor == 1 else right * factor
+
+
+class EquationKernel:
+    def __init__(self, kernel: Kernel, equation: "Equation") -> None:
+        size, (lower, upper) = equation.size, equation.meters[:2]
+        self._parts = tuple(kernel.currents[k] for k in equation.currents)
+        self._parts += (kernel.volts[2 * upper : 2 * upper + 2],)
+        self._scale = kernel.volts[2 * lower + 1]
+        self._phases = None if equation.phases == 7 else matrix([equation.phases >> k & 1 for k in range(3)])
+        filters, model = in_rows(equation.filters, 3), flat(equation.model)
+        self._level, self._smooth = filters[:size], filters[size:]
+        self._values, self._slack = model[:size], model[size : 2 * size]
+        self._moments, self._triangle = flat(equation.recent), triangle(size)
 
     def departure(self, equation: "Equation") -> "Any":
-        flows, voltages, meters = self._flows, self._voltages, equation.meters
-        parts: tuple = ()
-        for current in equation.currents:
-            parts += (flows[4 * current : 4 * current + 4],)
-        rows = _join(parts + (voltages[2 * meters[1] : 2 * meters[1] + 2],))
-        rows /= voltages[2 * meters[0] + 1]
-        if equation.phases != 7:
-            rows *= np.array([equation.phases >> phase & 1 for phase in range(3)])
-        rows -= _level(equation)
+        rows = join(self._parts)
+        rows /= self._scale
+        if self._phases is not None:
+            rows *= self._phases
+        rows -= self._level
         return rows
 
     def rebase(self, equation: "Equation", rows: "Any") -> None:
-        level = _level(equation)
-        level += rows
+        self._level += rows
 
     def fits(self, equation: "Equation", rows: "Any", limit: float, lasting: bool) -> bool:
-        model, size = _flat(equation.model), equation.size
-        slack, excess = model[size : 2 * size], abs(_dot(model[:size], rows))
-        excess -= _dot(abs(slack) if lasting else slack, abs(rows))
-        return _max(excess) <= limit
+        excess = abs(dot(self._values, rows))
+        excess -= dot(abs(self._slack) if lasting else self._slack, abs(rows))
+        return largest(excess) <= limit
 
     def add(self, equation: "Equation", rows: "Any") -> None:
-        size, moments = equation.size, _flat(equation.recent)
-        filters = _flat(equation.filters).reshape((2 * size, 3))
-        level, smooth = filters[:size], filters[size:]
+        smooth = self._smooth
         smooth *= equation.tuning[1]
         smooth += rows
         rows *= equation.tuning[0]
-        level += rows
-        moments += _dot(smooth, smooth.T).reshape((size * size,))[_triangle(size)]
+        self._level += rows
+        self._moments += dot(smooth, smooth.T).reshape((len(self._triangle),))[self._triangle]
+
+    def residuals(self, equation: "Equation") -> "Any":
+        return dot(self._values, self._smooth).tolist()

@@ -65,6 +65,10 @@ class Kernel:
         self._windows, self._sums, self._nominal = windows, sums, nominal_v
         self._half = WINDOW_TERMS * len(windows.coverage)
 
+    def of(self, equation: "Equation") -> "Kernel":
+        """What has the methods that take an equation."""
+        return self
+
     def put(self, meter: int, ring: int, fresh: bool, rising: float, reading: tuple) -> None:
         """Adds a reading to the sums of the means, and to a cell, which is emptied first if `fresh`."""
         cells, sums = self._windows.cells, self._sums
@@ -171,3 +175,12 @@ class Kernel:
             for j in range(0, i + 1, 3):
                 moments[at] += a * rows[j] + b * rows[j + 1] + c * rows[j + 2]
                 at += 1
+
+    def residuals(self, equation: "Equation") -> tuple:
+        """Of the smoothed rows, by phase."""
+        model, rows, at = equation.model, equation.filters, 3 * equation.size
+        a = b = c = 0.0
+        for k in range(equation.size):
+            a, b, c = a + model[k] * rows[at], b + model[k] * rows[at + 1], c + model[k] * rows[at + 2]
+            at += 3
+        return a, b, c

@@ -23,12 +23,16 @@ def polar(active: "Any", reactive: "Any", sqrt: "Any", atan2: "Any") -> tuple:
     return current * (active / (size + _TINY)), atan2(abs(reactive), size), current / (current + _TINY)
 
 
+def frames(v: "Any", nominal_v: float) -> tuple:
+    """From volts by phase: the cosines of the three voltages' angles, then their sines."""
+    turn = _TURN / nominal_v
+    a, b, c = (v[2] - v[1]) * turn, (v[0] - v[2]) * turn, (v[1] - v[0]) * turn
+    return 1.0, b * _SIN_120 - 0.5, c * -_SIN_120 - 0.5, a, b * -0.5 - _SIN_120, c * -0.5 + _SIN_120
+
+
 def neutral(v: "Any", p: "Any", q: "Any", nominal_v: float) -> tuple:
     """From volts, P/V and Q/V by phase: the neutral current in each phase's frame, active parts first."""
-    turn = _TURN / nominal_v
-    sin_a, turn_b, turn_c = (v[2] - v[1]) * turn, (v[0] - v[2]) * turn, (v[1] - v[0]) * turn
-    cos_b, sin_b = turn_b * _SIN_120 - 0.5, turn_b * -0.5 - _SIN_120
-    cos_c, sin_c = turn_c * -_SIN_120 - 0.5, turn_c * -0.5 + _SIN_120
+    _, cos_b, cos_c, sin_a, sin_b, sin_c = frames(v, nominal_v)
     x = p[0] + q[0] * sin_a + p[1] * cos_b + q[1] * sin_b + p[2] * cos_c + q[2] * sin_c
     y = q[0] - p[0] * sin_a + q[1] * cos_b - p[1] * sin_b + q[2] * cos_c - p[2] * sin_c
     active = x - y * sin_a, x * cos_b - y * sin_b, x * cos_c - y * sin_c

@@ -28,23 +28,12 @@ def sample(equation: "Equation", volts: "array") -> None:
     x, y, z = _unbalance(volts, 6 * equation.meters[0])
     terms = [1.0, a * x, a * y, a * z, b * x, b * y, b * z, c * x, c * y, c * z]
     terms += (a * a + b * b + c * c, x * x + y * y + z * z)
-    size, model, rows = equation.size, equation.model, equation.filters
-    x = y = z = 0.0
-    at = 3 * size
-    a, b, c = rows[at], rows[at + 1], rows[at + 2]
-    for k in range(size):
-        x, y, z = x - model[k] * rows[at], y - model[k] * rows[at + 1], z - model[k] * rows[at + 2]
-        at += 3
+    model, at = equation.model, 3 * equation.size
+    a, b, c = equation.filters[at : at + 3]
+    x, y, z = equation.kernel.residuals(equation)
     own = model[0] + model[2]
-    terms += (
-        a * (x + own * a),
-        b * (y + own * b),
-        c * (z + own * c),
-        a * a,
-        b * b,
-        c * c,
-        x * x + y * y + z * z,
-    )
+    terms += (a * (own * a - x), b * (own * b - y), c * (own * c - z))
+    terms += (a * a, b * b, c * c, x * x + y * y + z * z)
     sums, at = equation.figures, WIRING
     for term in terms:
         sums[at] = _KEEP * sums[at] + term

@@ -1,0 +1,60 @@
+"""ulab or numpy, whichever the runtime has, and packed symmetric matrices on it."""
+
+from sys import implementation
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+    from typing import Any
+
+    np: Any
+elif implementation.name == "micropython":
+    from ulab import numpy as np
+else:
+    import numpy as np
+
+# Bound here, because ulab finds a name by searching its whole module.
+flat, dot, join, largest = np.frombuffer, np.dot, np.concatenate, np.max
+matrix, sqrt, atan2 = np.array, np.sqrt, np.arctan2
+_inverse, _diagonal, _zeros = np.linalg.inv, np.diag, np.zeros
+_triangles: "dict[int, Any]" = {}
+
+
+def in_rows(values: "array", width: int) -> "Any":
+    """A view, not a copy."""
+    return flat(values).reshape((len(values) // width, width))
+
+
+def triangle(size: int) -> "Any":
+    """Picks the packed lower triangle out of a flattened square."""
+    if size not in _triangles:
+        index = matrix(range(size))
+        _triangles[size] = (index - index.reshape((size, 1))).flatten() <= 0
+    return _triangles[size]
+
+
+def _square(packed: "array", size: int) -> "Any":
+    values = _zeros(size * size)
+    values[triangle(size)] = flat(packed)[: size * (size + 1) >> 1]
+    lower = values.reshape((size, size))
+    return lower + lower.T - _diagonal(_diagonal(lower))
+
+
+def blend(target: "array", keep: float, source: "array", weight: float) -> None:
+    values = flat(target)
+    values[:] = values * keep + flat(source) * weight
+
+
+def times(packed: "array", vector: "array", size: int) -> "Any":
+    return dot(_square(packed, size), flat(vector)[:size]).tolist()
+
+
+def invert(packed: "array", size: int) -> None:
+    square = _square(packed, size)
+    # ulab tests its pivots against an absolute threshold, so make the diagonal 1 first.
+    scale = (_diagonal(square) ** -0.5).reshape((size, 1))
+    scale = dot(scale, scale.T)
+    square *= scale
+    square = _inverse(square)
+    square *= scale
+    flat(packed)[: size * (size + 1) >> 1] = square.flatten()[triangle(size)]
