@@ -9,25 +9,24 @@ from binascii import hexlify
 from hashlib import sha256
 
 
-def _digest(path: str) -> "str | None":
-    digest = sha256()
-    try:
-        with open(path, "rb") as file:
-            while block := file.read(256):
-                digest.update(block)
-    except OSError:
-        return None
-    return hexlify(digest.digest()[:8]).decode()
-
-
 def _install() -> None:
+    def digest_of(path: str) -> "str | None":
+        digest = sha256()
+        try:
+            with open(path, "rb") as file:
+                while block := file.read(256):
+                    digest.update(block)
+        except OSError:
+            return None
+        return hexlify(digest.digest()[:8]).decode()
+
     with open("gridadmit/manifest") as manifest:
         if manifest.readline() != "gridadmit 1\n":
             raise ValueError("unknown manifest")
         while (line := manifest.readline()) != "end\n":
             digest, path = line.split()
-            if _digest(path) != digest:
-                if _digest(path + ".new") != digest:
+            if digest_of(path) != digest:
+                if digest_of(path + ".new") != digest:
                     raise ValueError(path + " is damaged")
                 os.rename(path + ".new", path)
 
@@ -42,6 +41,7 @@ if "/" in globals().get("__file__", ""):
 gridadmit_problem = None
 try:
     _install()
+    del _install
     if _micropython:
         gc.collect()
         # What is loaded now stays for good. Collecting often packs it tightly, instead of between garbage.

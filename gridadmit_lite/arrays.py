@@ -1,4 +1,4 @@
-"""ulab or numpy, whichever the runtime has, and packed symmetric matrices on it."""
+"""ulab or numpy, whichever the runtime has, and packed.py on it."""
 
 from sys import implementation
 

@@ -3,37 +3,36 @@
 What is needed only now and then is imported when it is called, so that a board need not hold that code.
 """
 
-from . import wiring
 from .equation import Equation
-from .floats import zeros
 from .means import FOLD_EVERY, Means
-from .screen import NEWEST, USED, Screen
+from .memory import FIRST_READINGS, NEWEST, NOW, USED, Memory
 from .table import EQUATIONS
-from .terms import MEAN_TERMS
-from .windows import FIRST_READINGS, JOINED, NOW, Windows
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
     from typing import Any
 
+    from .joint import Solution
     from .result import Result
+    from .screen import Screen
     from .table import Table
+    from .windows import Windows
 
 
 class Estimator:
     def __init__(self, table: "Table") -> None:
         self.table = table
         self.tick: Callable[[], object] | None = None
-        self.screen = Screen(table)
-        self.means = Means(self, zeros(MEAN_TERMS * table.meters))
-        self.windows = Windows(table, self.means.sums, self._add_window)
-        count = table.counts[EQUATIONS]
-        self.equations = [Equation(table, k, self.windows.kernel) for k in range(count)]
+        self.memory = Memory(table)
+        self.means = Means(self)
+        self.equations = [Equation(table, k) for k in range(table.counts[EQUATIONS])]
         self._equations_of: list[tuple] = [()] * table.meters
         for equation in self.equations:
             for meter in equation.meters[:2]:
                 self._equations_of[meter] += (equation,)
+        self._stream: tuple[Screen, Windows] | None = None
+        self.wake()
 
     def add(self, meter: "int | str", time: int, v: "Any", p: "Any" = None, q: "Any" = None) -> bool:
         """Takes one reading: whole seconds, then volts, watts and var for phases a, b and c.
@@ -42,13 +41,14 @@ class Estimator:
         """
         if type(meter) is not int or type(time) is not int or meter < 0:
             meter, time = self._plain(meter, time)
-        reading = self.screen.check(meter, time, v, p, q)
+        screen, windows = self._stream or self.wake()
+        reading = screen.check(meter, time, v, p, q)
         if reading is None:
             return False
-        self.windows.add(meter, reading)
-        used = self.screen.counters[meter][USED]
+        windows.add(meter, reading)
+        used = self.memory.counters[meter][USED]
         if used <= FIRST_READINGS:
-            self.windows.drop_if_leap(meter, reading, used - 1)
+            windows.drop_if_leap(meter, reading, used - 1)
         if not used % FOLD_EVERY:
             self.means.fold(meter)
         return True
@@ -57,7 +57,13 @@ class Estimator:
         """The estimate so far. Readings may go on afterwards."""
         from .result import Result
 
-        return Result(self)
+        return Result(self, self.solve_segments())
+
+    def solve_segments(self) -> "Solution":
+        """The first half of `solve`. A board unloads its code before it loads the second half."""
+        from . import kernel, fit, horizons, wiring, smoother, joint  # noqa: F401  # isort: skip
+
+        return joint.Joint(self).solution
 
     def meter_health(self, meter: int) -> "dict[str, Any]":
         from .health import describe
@@ -66,11 +72,11 @@ class Estimator:
 
     def latest(self, meter: int) -> "tuple | None":
         """The age in seconds of a meter's newest reading, and its nine values."""
-        counters = self.screen.counters[meter]
+        counters = self.memory.counters[meter]
         if not counters[USED]:
             return None
-        age = abs(self.windows.clock[NOW] - counters[NEWEST])
-        return age, tuple(self.screen.latest[9 * meter : 9 * meter + 9])
+        age = abs(self.memory.clock[NOW] - counters[NEWEST])
+        return age, tuple(self.memory.latest[9 * meter : 9 * meter + 9])
 
     @property
     def state_size(self) -> int:
@@ -91,14 +97,34 @@ class Estimator:
 
     def state(self) -> "Iterator[Any]":
         """Every array of floats and list of integers. Their order and sizes are the saved format."""
-        means, windows = self.means, self.windows
-        windows.kernel.flush()
-        yield from self.screen.counters
-        yield from (self.screen.latest, means.sums, means.means, means.folded)
-        yield from (windows.cells, windows.cell_numbers, windows.currents, windows.volts)
-        yield from (windows.leaps, windows.awaited_until, windows.strays, windows.clock)
+        means, memory = self.means, self.memory
+        self.flush()
+        yield from memory.counters
+        yield from (memory.latest, means.sums, means.means, means.folded)
+        yield from (memory.cells, memory.cell_numbers, memory.currents, memory.volts)
+        yield from (memory.leaps, memory.awaited_until, memory.strays, memory.clock)
         for one in self.equations:
             yield from (one.filters, one.model, one.recent, one.long, one.counters, one.figures)
+
+    def wake(self) -> "tuple[Screen, Windows]":
+        """Builds what only `add` needs, unless it is there. It holds nothing that has been learnt."""
+        if not self._stream:
+            # Leaves first, as in __init__.py.
+            from . import terms, kernel, fit, horizons, blocks, screen, windows  # noqa: F401  # isort: skip
+
+            self._stream = screen.Screen(self.table, self.memory), windows.Windows(self)
+        return self._stream
+
+    def rest(self) -> None:
+        """Drops what `wake` has built, so that a board can unload that code until the next reading."""
+        self.flush()
+        self._stream = None
+        for equation in self.equations:
+            equation.kernel = None
+
+    def flush(self) -> None:
+        if self._stream:
+            self._stream[1].kernel.flush()
 
     def equations_of(self, meter: int) -> tuple:
         return self._equations_of[meter]
@@ -115,15 +141,3 @@ class Estimator:
         elif meter < 0:
             raise IndexError(meter)
         return int(meter), int(time)
-
-    def _add_window(self, window: int) -> None:
-        windows = self.windows
-        for equation in self.equations:
-            # The first test also makes a float between the calls. Without one, MicroPython puts each call's
-            # frame in the same low gap, and then searches a large heap from there every time.
-            if windows.coverage[equation.meters[0]] and windows.is_complete(equation.meters, window):
-                if self.tick:
-                    self.tick()
-                equation.add(window, windows.clock[JOINED])
-                if not window % wiring.SAMPLE_EVERY:
-                    wiring.sample(equation, windows.volts)

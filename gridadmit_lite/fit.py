@@ -5,6 +5,7 @@ Columns: R1, X1, Rm, Xm for each flow; then the clocks' lag, in windows; last, t
 
 from math import sqrt
 
+from .equation import SCATTER, SCATTER_BLOCKS
 from .floats import zeros
 from .kernel import blend, invert, times
 from .table import FLOWS
@@ -21,6 +22,8 @@ X_TO_R, X_TO_R_SPREAD = 0.35, 0.5
 _MUTUAL_SPREAD = 0.5  # Zm is about Z1, within this much
 _FREE_Q = 0.02  # of P's movement
 _LAG_SPREAD = 0.5
+_INFLATION_BLOCKS = 4.0  # what the assumed inflation counts for
+_FEW_ROWS = 100  # so few may rest on one step of load, and their residual says little
 _FLAT = 30.0  # a prior this many times wider than the value only keeps the matrix regular
 # Keeps columns that move together apart in single precision.
 _RIDGE = 1.000002
@@ -43,6 +46,17 @@ def noise_of(squares: float, signal: float, rows: float) -> float:
     return max(squares / rows, _MODEL_FLOOR * signal / rows, _NOISE_FLOOR)
 
 
+def inflation_of(equation: "Equation") -> float:
+    figures = equation.figures
+    total = equation.tuning[2] * _INFLATION_BLOCKS + figures[SCATTER]
+    return max(2.0, total / (_INFLATION_BLOCKS + figures[SCATTER_BLOCKS]))
+
+
+def penalty(equation: "Equation", rows: float) -> float:
+    """How many times the textbook variance the true one is."""
+    return inflation_of(equation) * (1 + _FEW_ROWS / rows) + equation.tuning[3] ** 2 * rows
+
+
 class Fit:
     """`values` are the coefficients and -1; `covariance` is packed. `noise` is in the moments' own units.
 
@@ -55,13 +69,13 @@ class Fit:
         size = self.size = equation.size - 1
         flows = [equation.table.record(FLOWS, equation.first_flow + k) for k in range(size >> 2)]
         self.flows = flows
-        self.covariance = matrix = zeros(len(moments))
+        self.covariance = matrix = moments[:]
         self.values = zeros(size + 1)
         self.noise = noise or noise_of(moments[-1], 0.0, rows)
         self.r = r or flows[0][5]
-        self.phantom, penalty = 0.0, equation.penalty(rows)
+        self.phantom, excess = 0.0, penalty(equation, rows)
         for _ in range(passes):
-            blend(matrix, 0.0, moments, 1 / (self.noise * penalty))
+            blend(matrix, 0.0, moments, 1 / (self.noise * excess))
             for k in range(1, size):
                 matrix[diagonal(k)] *= _RIDGE
             self._add_priors()

@@ -1,8 +1,7 @@
 """What the stream itself shows of each meter's faults."""
 
-from .screen import NEWEST, REJECTED, STUCK_AT, USED
+from .memory import NEWEST, NOW, REJECTED, STUCK_AT, USED
 from .table import METERS
-from .windows import NOW
 from .wiring import is_late, is_rotated, lag_s, power_fault
 
 TYPE_CHECKING = False
@@ -28,8 +27,8 @@ def _is_to_blame(estimator: "Estimator", meter: int, test: "Any") -> bool:
 
 
 def describe(estimator: "Estimator", meter: int) -> "dict[str, Any]":
-    table, counters, strays = estimator.table, estimator.screen.counters[meter], estimator.windows.strays
-    record, now = table.record(METERS, meter), estimator.windows.clock[NOW]
+    table, counters, strays = estimator.table, estimator.memory.counters[meter], estimator.memory.strays
+    record, now = table.record(METERS, meter), estimator.memory.clock[NOW]
     own = [equation for equation in estimator.equations_of(meter) if equation.meters[0] == meter]
     flags = [fault for fault in map(power_fault, own) if fault]
     if _is_to_blame(estimator, meter, is_rotated):

@@ -2,11 +2,12 @@
 
 from math import sqrt
 
-from .equation import CHANGED_AT, R_BEFORE, USED
+from .equation import CHANGED_AT
 from .fit import UNTIED, X_TO_R, X_TO_R_SPREAD
 from .floats import zeros
+from .horizons import fit_both
 from .smoother import Smoother
-from .table import DATA_SHEET, METERS, NONE, NOTHING, SEGMENTS
+from .table import DATA_SHEET, METERS, NONE, NOTHING, R_SPREAD, SEGMENTS, X_SPREAD
 from .wiring import is_late, is_rotated, power_fault
 
 TYPE_CHECKING = False
@@ -15,8 +16,11 @@ if TYPE_CHECKING:
     from .estimator import Estimator
     from .fit import Fit
 
+    # What `Smoother.solution` gives for each of R1, X1, R0 and X0, then `Joint.notes` and `Joint.loops`.
+    Solution = tuple[list[tuple], dict[int, tuple], dict[tuple, float]]
+
 # Relative spread of R and of X about the prior, by what that rests on: nothing, lengths, the data sheet.
-SPREADS = ((1.2, 0.7, 0.28), (1.2, 1.1, 0.2))
+_SPREADS = ((1.2, 0.7, R_SPREAD), (1.2, 1.1, X_SPREAD))
 _ZERO_SEQUENCE_SPREAD = 0.5
 # Errors that no number of days averages out, as standard deviations. Of an impedance: the power gain, for
 # each percent of accuracy class, and the model. Of X, as parts of R: the meter's angle and the model.
@@ -33,24 +37,25 @@ class Joint:
         self._estimator = estimator
         self._table = table = estimator.table
         self.parts = [Smoother(table) for _ in range(4)]
-        # By the lower meter's node: windows used, what the fit lacks, when R changed, and what it was before.
+        # By the lower meter's node: the equation that speaks for it, and what its fit lacks.
         self.notes: dict[int, tuple] = {}
         # By the two meters' nodes: R1 + Rm, where the readings show no more than that.
         self.loops: dict[tuple, float] = {}
         for equation in estimator.equations:
             estimator.keep_alive()
             missing = self._observe(equation)
-            counters, node = equation.counters, table.meter(equation.meters[0])[0]
-            _, lacking, changed_at, _ = self.notes.get(node, (0, "meter", 0, 0.0))
-            if counters[CHANGED_AT] or (lacking and not changed_at):
-                self.notes[node] = counters[USED], missing, counters[CHANGED_AT], equation.figures[R_BEFORE]
+            node = table.meter(equation.meters[0])[0]
+            other, lacking = self.notes.get(node, (equation, "meter"))
+            if equation.counters[CHANGED_AT] or (lacking and not other.counters[CHANGED_AT]):
+                self.notes[node] = equation, missing
         for part in range(4):
             estimator.keep_alive()
             self._solve(part)
+        self.solution = [smoother.solution() for smoother in self.parts], self.notes, self.loops
 
     def _observe(self, equation: "Equation") -> "str | None":
         try:
-            fit = equation.fit()
+            fit = fit_both(equation)
         except ValueError:  # singular, though the priors should not let it be
             return "consistent_readings"
         if fit is None:
@@ -122,7 +127,7 @@ class Joint:
         for k in range(count):
             record = table.record(SEGMENTS, k)
             basis = record[2 + (part & 1)]
-            priors[k], spreads[k] = record[4 + part], SPREADS[part & 1][basis]
+            priors[k], spreads[k] = record[4 + part], _SPREADS[part & 1][basis]
             if part > 1:
                 # What was found of the positive sequence holds for this one too.
                 priors[k] *= self.parts[part - 2].values[k] / record[2 + part]

@@ -1,4 +1,4 @@
-"""The inner loops in plain Python. Symmetric matrices are packed: the lower triangle, row by row."""
+"""The inner loops in plain Python."""
 
 from math import atan2, sqrt
 
@@ -12,47 +12,6 @@ if TYPE_CHECKING:
 
     from .equation import Equation
     from .windows import Windows
-
-
-def blend(target: "array", keep: float, source: "array", weight: float) -> None:
-    for k in range(len(target)):
-        target[k] = keep * target[k] + weight * source[k]
-
-
-def times(packed: "array", vector: "array", size: int) -> "array":
-    product = zeros(size)
-    at = 0
-    for i in range(size):
-        total, own = 0.0, vector[i]
-        for j in range(i):
-            total += packed[at + j] * vector[j]
-            product[j] += packed[at + j] * own
-        product[i] = total + packed[at + i] * own
-        at += i + 1
-    return product
-
-
-def invert(packed: "array", size: int) -> None:
-    """Inverts the leading block, which is positive definite, in place with the sweep operator."""
-    column = zeros(size)
-    for k in range(size):
-        places = [(k * (k + 1) >> 1) + i if i < k else (i * (i + 1) >> 1) + k for i in range(size)]
-        for i in range(size):
-            column[i] = packed[places[i]]
-        if not column[k] > 0:
-            raise ValueError("singular")
-        inverse = 1 / column[k]
-        at = 0
-        for i in range(size):
-            factor = column[i] * inverse
-            for j in range(i + 1):
-                packed[at + j] -= factor * column[j]
-            at += i + 1
-        for i in range(size):
-            packed[places[i]] = column[i] * inverse
-        packed[places[k]] = -inverse
-    for k in range(size * (size + 1) >> 1):
-        packed[k] = -packed[k]
 
 
 class Kernel:
@@ -120,7 +79,7 @@ class Kernel:
     def combine(self, sums: "list[int]") -> None:
         """Works out the table's sums of currents. A sum whose guard is missing keeps its last value.
 
-        All in one call, for the reason given in `Estimator._add_window`.
+        All in one call, for the reason given in `Windows._hand_over`.
         """
         currents, coverage = self._windows.currents, self._windows.coverage
         for at in range(0, len(sums), 4):

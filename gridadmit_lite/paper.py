@@ -27,11 +27,11 @@ class PaperMethod:
     def __init__(self, table: "Table", means: "Any", tick: "Callable[[], object] | None" = None) -> None:
         self._table = table
         self._means = means
-        self._inflow_meters: dict[int, list[int]] = {}
+        self._inflow_meters: dict[int, tuple] = {}
         for meter in range(table.meters):
             node, kind, _, _ = table.meter(meter)
             if kind == INFLOW:
-                self._inflow_meters.setdefault(node, []).append(meter)
+                self._inflow_meters[node] = self._inflow_meters.get(node, ()) + (meter,)
         # The nearest metered node at or above each node (else the root), and how many lines away it is.
         self._head = array("H", bytes(2 * table.nodes))
         self._depth = array("H", bytes(2 * table.nodes))

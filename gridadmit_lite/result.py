@@ -3,9 +3,9 @@
 from json import dumps
 from math import sqrt
 
-from .joint import SPREADS, Joint
-from .table import DATA_SHEET, LEAST_OHM, NODES, NONE, NOTHING, SECTIONS, SEGMENTS
-from .windows import NOW
+from .equation import CHANGED_AT, R_BEFORE, USED
+from .memory import NOW
+from .table import LEAST_OHM, NODES, NONE, NOTHING, R_SPREAD, SECTIONS, SEGMENTS, X_SPREAD
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from .estimator import Estimator
+    from .joint import Solution
 
 FORMAT = 1
 _Z95 = 1.96
@@ -37,9 +38,9 @@ def _is_decided(value: float, variance: float, prior: float, prior_variance: flo
 
 
 class Result:
-    def __init__(self, estimator: "Estimator") -> None:
+    def __init__(self, estimator: "Estimator", solution: "Solution") -> None:
         self._estimator, self._table = estimator, estimator.table
-        self._joint = Joint(estimator)
+        self._parts, self._notes, self._loops = solution
         # Bit k: the segment is part of a section, or of a depth, for which the readings decide part k.
         self._measured = bytearray(self._table.counts[SEGMENTS])
         self._section_of: dict[int, int] = {}
@@ -64,8 +65,8 @@ class Result:
                 "to": table.node_name(node),
                 "meter": table.meter_name(meter),
             }
-            if (top, node) in self._joint.loops:
-                found["r_loop_ohm"] = self._joint.loops[top, node]
+            if (top, node) in self._loops:
+                found["r_loop_ohm"] = self._loops[top, node]
             names, records, given = [], [0.0] * 4, 15
             while node != top:
                 names.append(table.line_name(node))
@@ -76,7 +77,7 @@ class Result:
             names.reverse()
             decided, parts = self._decided(above, last), []
             for part in range(4):
-                value, variance = self._joint.parts[part].total(above, last)[:2]
+                value, variance = self._total(part, above, last)[:2]
                 basis = "measured" if decided >> part & 1 else "records" if given >> part & 1 else "unknown"
                 parts.append((value, variance, basis))
             yield self._described(found, parts, records, given, index, names)
@@ -139,23 +140,40 @@ class Result:
 
         return sweep(self._table, self.impedance, self._estimator.latest, self._estimator.tick)
 
+    def _total(self, part: int, above: int, last: int) -> tuple:
+        """Between the feet of two segments: value and variance, then those of the prior."""
+        values, _, priors, spreads, depth_variances, gains = self._parts[part]
+        value = prior = prior_variance = 0.0
+        gain, segment, starts = 1.0, last, True
+        while segment != above:
+            value += values[segment]
+            prior += priors[segment]
+            prior_variance += (spreads[segment] * priors[segment]) ** 2
+            gain *= gains[segment]
+            segment, starts = self._table.record(SEGMENTS, segment)[:2]
+        variance = depth_variances[last]
+        if not starts and above != NONE:
+            variance += (1 - 2 * gain) * depth_variances[above]
+        return value, abs(variance), prior, prior_variance
+
     def _decided(self, above: int, last: int) -> int:
-        return sum(_is_decided(*self._joint.parts[part].total(above, last)) << part for part in range(4))
+        return sum(_is_decided(*self._total(part, above, last)) << part for part in range(4))
 
     def _line_part(self, record: tuple, part: int) -> tuple:
         """Value, variance and basis of one of a line's four parts."""
         segment, prior = record[1], record[4 + part]
         fallback = "records" if record[3] >> part & 1 else "unknown"
         if segment == NONE:
-            return prior, (SPREADS[part & 1][DATA_SHEET] * prior) ** 2, fallback
-        smoother, whole = self._joint.parts[part], self._table.record(SEGMENTS, segment)
-        value, variance = smoother.values[segment], smoother.variances[segment]
+            return prior, ((X_SPREAD if part & 1 else R_SPREAD) * prior) ** 2, fallback
+        whole = self._table.record(SEGMENTS, segment)
+        values, variances, priors, spreads, _, _ = self._parts[part]
+        value, variance = values[segment], variances[segment]
         share = (prior + LEAST_OHM) / whole[4 + part]
         if share > 0.9999 and self._decided(whole[0], segment) >> part & 1:
             return value, variance, "measured"
         # Lines differ from each other as records differ from the truth, and any one may hold a joint.
-        excess = max(0.0, value - _HOT * smoother.priors[segment])
-        own = (smoother.spreads[segment] * value) ** 2 * share + 0.5 * excess * excess
+        excess = max(0.0, value - _HOT * priors[segment])
+        own = (spreads[segment] * value) ** 2 * share + 0.5 * excess * excess
         split = self._measured[segment] >> part & 1 and whole[2] != NOTHING
         return (
             value * share,
@@ -188,9 +206,10 @@ class Result:
             if found["r_ci"][0] > _HOT * records[0] or found["r_ci"][1] < _COLD * records[0]:
                 flags.append("differs_from_records")
         windows, lacking, changed_at, r_before = 0, "meter", 0, 0.0
-        if section is not None:
-            node = self._table.record(SECTIONS, section)[1]
-            windows, lacking, changed_at, r_before = self._joint.notes.get(node, (0, "meter", 0, 0.0))
+        note = None if section is None else self._notes.get(self._table.record(SECTIONS, section)[1])
+        if note:
+            counters, lacking = note[0].counters, note[1]
+            windows, changed_at, r_before = counters[USED], counters[CHANGED_AT], note[0].figures[R_BEFORE]
         if found["r_basis"] in ("records", "unknown"):
             missing.append(lacking or "load")
         elif found["x_basis"] in ("records", "unknown"):
@@ -203,7 +222,7 @@ class Result:
         stands = found["r_basis"] == "measured" and abs(found["r_ohm"] - r_before) > 0.1 * r_before
         if changed_at and stands and (lines or self._is_whole_section(found, section)):
             flags.append("changed")
-            age = self._estimator.windows.clock[NOW] - changed_at * self._table.window_s
+            age = self._estimator.memory.clock[NOW] - changed_at * self._table.window_s
             found["r_before_ohm"], found["changed_age_s"] = r_before, max(0, age)
         return found
 

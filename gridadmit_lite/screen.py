@@ -1,12 +1,13 @@
 """Corrects each reading as the table says, and keeps impossible, repeated and frozen ones out."""
 
-from .floats import zeros
+from .memory import IN_SLOT, LATE, NEWEST, REJECTED, REPEATS, SEEN, STUCK_AT, USED
 from .table import METERS, VOLTAGE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
+    from .memory import Memory
     from .table import Table
 
 VOLTS_BAND = 0.5  # either side of nominal
@@ -16,8 +17,6 @@ _FIRST, _LAST = -1 << 36, 1 << 36  # beyond them a time is not in seconds
 OVERFLOW_CODES = (32767, 32768, 65535, 99999, 999999)
 _USUAL_POWER = -32767.0, 32767.0
 
-# A meter's counters.
-USED, REJECTED, NEWEST, IN_SLOT, SEEN, LATE, REPEATS, STUCK_AT = range(8)
 # Readings are told apart in slots of a quarter interval, and this many slots are remembered.
 _SLOTS = 28
 _ALL_SEEN = (1 << _SLOTS) - 1
@@ -46,25 +45,26 @@ def _is_new(counters: "list[int]", step: int, grain: int) -> "tuple[bool, int]":
 
 
 class Screen:
-    def __init__(self, table: "Table") -> None:
+    def __init__(self, table: "Table", memory: "Memory") -> None:
         self._table = table
         self._nominal = table.nominal_v
         self._low, self._high = table.nominal_v * (1 - VOLTS_BAND), table.nominal_v * (1 + VOLTS_BAND)
-        self.latest = zeros(9 * table.meters)
-        self.counters = [[0] * 8 for _ in range(table.meters)]
-        self._setups = []
+        self._latest, self._counters = memory.latest, memory.counters
+        self._setups: list[tuple] = []
         for meter in range(table.meters):
             record = table.record(METERS, meter)
             plain = record[1] != VOLTAGE and record[2] == 7 and record[5]
             plain = plain and record[7:13] == (0, 1, 2, 1, 1, 1)
-            self._setups.append((plain, max(1, record[3] >> 2), record[13], record[14], record[15]))
+            setup = (plain, max(1, record[3] >> 2)) + record[13:]
+            # Most meters are like the one before, and can share its tuple.
+            self._setups.append(self._setups[-1] if meter and setup == self._setups[-1] else setup)
 
     def check(
         self, meter: int, time: int, v: "Sequence[float]", p: "Sequence[float]", q: "Sequence[float]"
     ) -> "tuple | None":
         """The true time and the nine true values, or None for a reading that must not be used."""
         plain, grain, offset, drift, since = self._setups[meter]
-        counters = self.counters[meter]
+        counters = self._counters[meter]
         try:
             if not plain:
                 v, p, q = self._corrected(meter, v, p, q)
@@ -90,7 +90,8 @@ class Screen:
             # Times are long integers on a 32-bit board, so only their difference is worked with.
             step = time - counters[NEWEST]
             if step > 0 and counters[SEEN]:
-                shift, counters[IN_SLOT] = divmod(counters[IN_SLOT] + step, grain)
+                shift = (counters[IN_SLOT] + step) // grain
+                counters[IN_SLOT] += step - shift * grain
                 counters[SEEN] = (counters[SEEN] & _ALL_SEEN >> shift) << shift | 1 if shift < _SLOTS else 1
             else:
                 good, step = _is_new(counters, step, grain)
@@ -98,7 +99,7 @@ class Screen:
             counters[LATE] = 0
             if step > 0:
                 counters[NEWEST] = time
-                last, at = self.latest, 9 * meter
+                last, at = self._latest, 9 * meter
                 if pa == last[at + 3] and tuple(last[at : at + 9]) == (va, vb, vc, pa, pb, pc, qa, qb, qc):
                     good = not self._frozen(meter, pa and pb and pc)
                 else:
@@ -133,7 +134,7 @@ class Screen:
         return true
 
     def _frozen(self, meter: int, lively: float) -> bool:
-        counters = self.counters[meter]
+        counters = self._counters[meter]
         counters[REPEATS] += 1
         if counters[REPEATS] < stuck_after(self._table.meter(meter)[3], bool(lively)):
             return False

@@ -59,20 +59,9 @@ class Smoother:
         for k in range(count):
             values[k] = max(values[k], _SMALLEST * priors[k])
 
-    def total(self, above: int, last: int) -> tuple:
-        """Between the feet of two segments: value and variance, then those of the prior."""
-        value = prior = prior_variance = 0.0
-        gain, segment, starts = 1.0, last, True
-        while segment != above:
-            value += self.values[segment]
-            prior += self.priors[segment]
-            prior_variance += (self.spreads[segment] * self.priors[segment]) ** 2
-            gain *= self._gains[segment]
-            segment, starts = self._table.record(SEGMENTS, segment)[:2]
-        variance = self._depth_variances[last]
-        if not starts and above != NONE:
-            variance += (1 - 2 * gain) * self._depth_variances[above]
-        return value, abs(variance), prior, prior_variance
+    def solution(self) -> tuple:
+        """By segment: value, variance, prior, its spread, the depth's variance, and the gain from above."""
+        return self.values, self.variances, self.priors, self.spreads, self._depth_variances, self._gains
 
     def _smooth(self, means: "array", variances: "array") -> None:
         count = len(means)

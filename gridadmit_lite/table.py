@@ -30,6 +30,7 @@ PLAIN, SEVERAL_FLOWS, SNAPSHOTS, BLIND = range(4)  # an equation's tuning
 LEAST_OHM = 1e-8
 # What a prior rests on.
 NOTHING, LENGTHS, DATA_SHEET = 0, 1, 2
+R_SPREAD, X_SPREAD = 0.28, 0.2  # of the truth about the data sheet, relative
 
 
 class FormatError(ValueError):

@@ -7,6 +7,7 @@ metered voltages, and what does not add up between two meters is spread along th
 from array import array
 
 from .admittance import sequence_impedances
+from .floats import clear
 from .table import INFLOW, LOAD, VOLTAGE
 
 TYPE_CHECKING = False
@@ -36,13 +37,14 @@ def sweep(
 ) -> "Iterator[dict[str, Any]]":
     """Yields one object for each node, the root first. A metered phase shows its own reading."""
     tick = tick or int  # int() does nothing
-    metered, flows = [], []
+    # The arrays come first, while a small heap still has gaps for them.
+    doubt = array("f", bytes(4 * table.nodes))
+    weight, flows = doubt[:], [(doubt[:], doubt[:]) for _ in range(3)]
     for phase in range(3):
-        volts, inflows, loads = _fresh_readings(table, latest, phase)
-        metered.append(volts)
-        flows.append(_line_currents(table, inflows, loads, tick))
-    doubt = _currents_to_drops(table, impedance, flows, tick)
-    weight = _zeros(table)
+        _, inflows, loads = _fresh_readings(table, latest, phase)
+        _line_currents(table, inflows, loads, flows[phase], weight, tick)
+    _currents_to_drops(table, impedance, flows, doubt, tick)
+    metered = [_fresh_readings(table, latest, phase)[0] for phase in range(3)]
     for volts, (drops, levels) in zip(metered, flows):
         _hang_from_meters(table, volts, drops, doubt, weight, levels, tick)
     nominal = table.nominal_v
@@ -60,10 +62,6 @@ def sweep(
             "metered": any(node in volts for volts in metered),
             "flags": flags,
         }
-
-
-def _zeros(table: "Table") -> "Floats":
-    return array("f", bytes(4 * table.nodes))
 
 
 def _fresh_readings(table: "Table", latest: "Latest", phase: int) -> "tuple[dict[int, Any], ...]":
@@ -86,13 +84,19 @@ def _fresh_readings(table: "Table", latest: "Latest", phase: int) -> "tuple[dict
 
 
 def _line_currents(
-    table: "Table", inflows: "dict[int, complex]", loads: "dict[int, complex]", tick: "Tick"
-) -> "tuple[Floats, Floats]":
-    """Real and imaginary parts of one phase's current into each node.
+    table: "Table",
+    inflows: "dict[int, complex]",
+    loads: "dict[int, complex]",
+    flow: "tuple[Floats, Floats]",
+    shares: "Floats",
+    tick: "Tick",
+) -> None:
+    """Fills `flow` with the real and imaginary parts of one phase's current into each node.
 
     What an inflow meter sees and no meter below it does is shared among the nodes without a load meter.
     """
-    real, imag, shares = _zeros(table), _zeros(table), _zeros(table)
+    real, imag = flow
+    clear(shares)
     is_inner = bytearray(table.nodes)
     per_share = {}
     for node in range(table.nodes - 1, -1, -1):
@@ -118,14 +122,16 @@ def _line_currents(
         unseen = shares[node] * per_share.get(head[node], 0j)
         real[node] += unseen.real
         imag[node] += unseen.imag
-    return real, imag
 
 
 def _currents_to_drops(
-    table: "Table", impedance: "Impedance", flows: "list[tuple[Floats, Floats]]", tick: "Tick"
-) -> "Floats":
-    """Overwrites the real parts with the drops. Returns the variance of each drop, in units of a meter's."""
-    doubt = _zeros(table)
+    table: "Table",
+    impedance: "Impedance",
+    flows: "list[tuple[Floats, Floats]]",
+    doubt: "Floats",
+    tick: "Tick",
+) -> None:
+    """Overwrites the real parts with the drops, and `doubt` with their variances, in units of a meter's."""
     for node in range(1, table.nodes):
         tick()
         line = sequence_impedances(impedance, node)
@@ -138,7 +144,6 @@ def _currents_to_drops(
         neutral_drop = (z0 - z1) / 3 * sum(i * turn for i, turn in zip(currents, _TURNS))
         for current, turn, (drops, _) in zip(currents, _TURNS, flows):
             drops[node] = (z1 * current + neutral_drop / turn).real
-    return doubt
 
 
 def _hang_from_meters(

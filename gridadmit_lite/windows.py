@@ -4,51 +4,42 @@ Time is cut into cells. Window w is centred on the edge between cells w-1 and w,
 """
 
 from .floats import zeros
-from .kernel import Kernel
+from .kernel import kernel_class
+from .memory import HEAD, HEAD_S, JOINED, NOW, QUORUM, STARTED, TARGET, VOTES
 from .table import METERS, SUMS
 from .terms import RING, WINDOW_TERMS
+from .wiring_sums import SAMPLE_EVERY, sample_wiring
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from array import array
-    from collections.abc import Callable
-
-    from .table import Table
+    from .estimator import Estimator
 
 # The share of a window's weight that its voltages need, and that a current alone needs.
 COMPLETE, USABLE = 0.93, 0.6
 # A meter that is missing changes what its neighbours' equations mean, so they wait this long for it.
 PATIENCE_S = 2 * 86400
 
-# In a meter's first readings there is no sure model to tell a spike by. There a leap is taken for one:
-# of one phase's volts against the others', or of the total P and Q, if it is also many times the mean step.
-FIRST_READINGS, LEAP_V, LEAP_W, LEAP_RATIO = 900, 8.05, 15000.5, 7
-
-# The site's clock. HEAD is the newest cell, and HEAD_S the time at which it begins.
-HEAD, HEAD_S, STARTED, VOTES, TARGET, QUORUM, NOW, JOINED = range(8)
+# A leap that is taken for a spike: of one phase's volts against the others', or of the total P and Q,
+# if it is also many times the mean step.
+LEAP_V, LEAP_W, LEAP_RATIO = 8.05, 15000.5, 7
 
 
 class Windows:
-    def __init__(self, table: "Table", sums: "array", on_window: "Callable[[int], None]") -> None:
-        meters = table.meters
-        self._table, self._on_window, self._width = table, on_window, table.window_s
+    def __init__(self, estimator: "Estimator") -> None:
+        table, memory, meters = estimator.table, estimator.memory, estimator.table.meters
+        self._estimator, self._memory, self._width = estimator, memory, table.window_s
         self._intervals, self.delays = [0] * meters, [0] * meters
         for meter in range(meters):
             interval, snapshot = table.record(METERS, meter)[3:5]
             # An average stands for the middle of the interval that its time ends.
             self._intervals[meter], self.delays[meter] = interval, 0 if snapshot else interval >> 1
-        # A cell has two halves, each a row for every meter: its part of the window before it, and after it.
-        self.cells = zeros(2 * WINDOW_TERMS * RING * meters)
-        self.cell_numbers = [0] * (RING * meters)  # doubled and odd, so that 0 is no cell in any epoch
-        self.currents = zeros(12 * (meters + 1 + table.counts[SUMS]))  # P/V, Q/V and the neutral's, by phase
-        self.volts = zeros(6 * meters)  # slope and value, by phase
+        self.cells, self.currents, self.volts = memory.cells, memory.currents, memory.volts
+        self.cell_numbers, self.clock, self.strays = memory.cell_numbers, memory.clock, memory.strays
         self.coverage = zeros(meters)
-        self.awaited_until = [0] * meters  # a window
-        self.leaps = zeros(4 * meters)  # for volts and for power: the last value, and the sum of its steps
-        self.strays = [0] * (2 * meters)  # seconds spent away from the site's clock, and how far
-        self.clock = [0] * 8
         self._sums = [field for k in range(table.counts[SUMS]) for field in table.record(SUMS, k)]
-        self.kernel = Kernel(self, sums, table.nominal_v)
+        self.kernel = kernel_class()(self, estimator.means.sums, table.nominal_v)
+        for equation in estimator.equations:
+            equation.kernel = self.kernel.of(equation)
 
     def add(self, meter: int, reading: tuple) -> None:
         time, clock, width = reading[0], self.clock, self._width
@@ -69,7 +60,7 @@ class Windows:
 
     def drop_if_leap(self, meter: int, reading: tuple, earlier: int) -> None:
         """Empties the cell of the reading just added, after `earlier` others, if it may be a spike."""
-        leaps, at = self.leaps, 4 * meter
+        leaps, at = self._memory.leaps, 4 * meter
         for value, least in ((reading[1] + reading[2] - 2 * reading[3], LEAP_V), (sum(reading[4:]), LEAP_W)):
             step = abs(value - leaps[at]) if earlier else 0.0
             if step > least and step * earlier > LEAP_RATIO * leaps[at + 1]:
@@ -79,13 +70,13 @@ class Windows:
             leaps[at + 1] += min(step, least)
             at += 2
 
-    def is_complete(self, meters: tuple, window: int) -> bool:
+    def _is_complete(self, meters: tuple, window: int) -> bool:
         """`meters` are the two whose voltages are compared, then those that give only currents."""
-        coverage = self.coverage
+        coverage, until = self.coverage, self._memory.awaited_until
         if coverage[meters[0]] < COMPLETE or coverage[meters[1]] < COMPLETE:
             return False
         for meter in meters:
-            if not coverage[meter] and 0 < self.awaited_until[meter] - window <= PATIENCE_S // self._width:
+            if not coverage[meter] and 0 < until[meter] - window <= PATIENCE_S // self._width:
                 return False
         return True
 
@@ -123,10 +114,10 @@ class Windows:
 
     def _close(self, window: int) -> None:
         """A meter with too few readings keeps its last currents, for neighbours that do not wait for it."""
-        table, coverage, cells, kernel = self._table, self.coverage, self.cells, self.kernel
-        before, after, half = (window - 1) % RING, window % RING, WINDOW_TERMS * table.meters
+        coverage, cells, kernel = self.coverage, self.cells, self.kernel
+        before, after, half = (window - 1) % RING, window % RING, WINDOW_TERMS * len(coverage)
         kernel.flush(1 << before | 1 << after)
-        numbers, until, patience = self.cell_numbers, self.awaited_until, PATIENCE_S // self._width
+        numbers, until, patience = self.cell_numbers, self._memory.awaited_until, PATIENCE_S // self._width
         rise, fall, alive = (2 * before + 1) * half, 2 * after * half, 0
         for meter, interval in enumerate(self._intervals):
             share = 0.0
@@ -143,4 +134,16 @@ class Windows:
         self.clock[QUORUM] = alive
         kernel.average(before, after)
         kernel.combine(self._sums)
-        self._on_window(window)
+        self._hand_over(window)
+
+    def _hand_over(self, window: int) -> None:
+        tick = self._estimator.tick
+        for equation in self._estimator.equations:
+            # The first test also makes a float between the calls. Without one, MicroPython puts each call's
+            # frame in the same low gap, and then searches a large heap from there every time.
+            if self.coverage[equation.meters[0]] and self._is_complete(equation.meters, window):
+                if tick:
+                    tick()
+                equation.add(window, self.clock[JOINED])
+                if not window % SAMPLE_EVERY:
+                    sample_wiring(equation, self.volts)

@@ -2,6 +2,8 @@
 
 from binascii import crc32
 
+from .firmware import load
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .firmware import Firmware
@@ -22,15 +24,18 @@ def answer(firmware: "Firmware", request: bytes, wire: "Wire") -> None:
     wire.write(b"\n#begin " + tag + b"\n")
     try:
         if request.startswith(b"#status"):
-            from .status import write_status
-
-            write_status(firmware, write)
+            if load("status").write_status(firmware, write):
+                firmware.make_room()
+                try:
+                    load("nodes").write_nodes(firmware, write)
+                except MemoryError:  # the meters' health is still worth having
+                    write('["problems", "there is not enough memory for the node voltages"]\n')
         else:
             # The laptop may be what powers the board, and is about to be unplugged.
             if firmware.spare_saves and firmware.unsaved:
                 firmware.spare_saves -= 1
                 firmware.save()
-            firmware.estimator.solve().write_json(write)
+            firmware.solve().write_json(write)
     except Exception as error:
         wire.write(b"\n#failed " + tag + b" " + repr(error).encode() + b"\n")
         raise

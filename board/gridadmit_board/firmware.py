@@ -5,10 +5,11 @@ import sys
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Sequence
+    from collections.abc import Callable, Container, Sequence
     from typing import Any
 
     from gridadmit_lite import Estimator, Table
+    from gridadmit_lite.result import Result
 
     from .clock import Clock
     from .health import Health
@@ -19,11 +20,14 @@ def load(module: str) -> "Any":
     return __import__("gridadmit_board." + module, None, None, [module])
 
 
-def _unload(name: str) -> None:
-    module = sys.modules.pop(name)
-    package, child = name.rsplit(".", 1)
-    if getattr(sys.modules[package], child, None) is module:
-        delattr(sys.modules[package], child)
+def _unload_all_but(keep: "Container[str]") -> None:
+    """Code that is running, or that an object still needs, stays in memory until it is done with."""
+    for name in list(sys.modules):
+        if name not in keep and name.startswith("gridadmit_"):
+            module = sys.modules.pop(name)
+            package, child = name.rsplit(".", 1)
+            if getattr(sys.modules[package], child, None) is module:
+                delattr(sys.modules[package], child)
 
 
 def _pace_collector(parts: int) -> None:
@@ -32,18 +36,6 @@ def _pace_collector(parts: int) -> None:
     if hasattr(gc, "threshold"):
         free = gc.mem_free()  # type: ignore[attr-defined]
         gc.threshold(max(free // parts, (free - 64_000) // 4))
-
-
-def borrow(module: str, function: str, *arguments: "Any") -> "Any":
-    """Call a function of one of our modules, then unload what had to be loaded for it."""
-    _pace_collector(32)
-    loaded = list(sys.modules)
-    try:
-        return getattr(load(module), function)(*arguments)
-    finally:
-        for name in list(sys.modules):
-            if name not in loaded and name.startswith("gridadmit_"):
-                _unload(name)
 
 
 class Firmware:
@@ -58,6 +50,7 @@ class Firmware:
         tasks: list[Any]  # each has step(now) -> whether it found work
         take_text: Callable[..., None]
         config: dict[str, Any]
+        resident: tuple[str, ...]  # the modules that are never unloaded
         sequence: int
         started: int
         saved: int
@@ -70,9 +63,28 @@ class Firmware:
         self.spare_saves = 3  # a day, for `pull`
         self._adding = False
         load("start").assemble(self)
-        _unload("gridadmit_board.start")
-        _unload("gridadmit_board.checkpoint")
+        self.make_room()
+
+    def make_room(self) -> None:
+        self._resting = True
+        self.estimator.rest()
+        _unload_all_but(self.resident)
+        _pace_collector(32)
+
+    def _resume(self) -> None:
+        """Loads the code for readings while the collector is still quick, so that it lies in one piece."""
+        self.estimator.wake()
         _pace_collector(2)
+        self._resting = False
+
+    def solve(self) -> "Result":
+        """As `Estimator.solve`, with the code of only one half in memory at a time."""
+        self.make_room()
+        solution = self.estimator.solve_segments()
+        self.make_room()
+        from gridadmit_lite.result import Result
+
+        return Result(self.estimator, solution)
 
     def add(self, meter: int, time: int, values: "Sequence[float]") -> bool:
         self.feed()
@@ -87,12 +99,13 @@ class Firmware:
     def attempt(self, module: str, function: str, *arguments: "Any") -> bool:
         """Do a job whose failure, on a full disk for one, must not stop the estimating."""
         self.feed()
+        self.make_room()
         try:
-            borrow(module, function, *arguments)
+            getattr(load(module), function)(*arguments)
             self.problems[module] = None
         except Exception as error:
             self.problems[module] = module + " failed: " + repr(error)
-        _pace_collector(2)
+        self.make_room()
         return not self.problems[module]
 
     def save(self) -> None:
@@ -133,6 +146,8 @@ class Firmware:
         while self.running:
             self.feed()
             now = self.clock.update()
+            if self._resting:
+                self._resume()
             busy = False
             for task in self.tasks:
                 busy = task.step(now) or busy
@@ -142,6 +157,6 @@ class Firmware:
             if now // 86400 != day:
                 day = now // 86400
                 self.spare_saves = 3
-                self.attempt("result_file", "write", self.estimator)
+                self.attempt("result_file", "write", self)
             if not busy:
                 self.clock.sleep(config["idle_ms"])

@@ -4,16 +4,16 @@ import os
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from gridadmit_lite import Estimator
+    from .firmware import Firmware
 
 _PATH = "gridadmit/result.json"
 
 
-def write(estimator: "Estimator") -> None:
+def write(firmware: "Firmware") -> None:
     file = open(_PATH + ".part", "wb")
     try:
         with file:
-            estimator.solve().write_json(lambda text: file.write(text.encode()))
+            firmware.solve().write_json(lambda text: file.write(text.encode()))
     except Exception:
         os.remove(_PATH + ".part")  # the checkpoints need the room more
         raise

@@ -3,8 +3,10 @@
 import gc
 import json
 import os
+import sys
 
 from gridadmit_lite import Estimator, Table
+from gridadmit_lite.floats import FLOAT_BYTES
 
 from .checkpoint import restore
 from .clock import Clock
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 
 # lwIP, the boards' network stack, has only a handful of connections.
 _MOST_CONNECTIONS = 4
+_DONE_WITH = ("start", "checkpoint")
 
 
 def _on_board() -> bool:
@@ -30,28 +33,44 @@ def _on_board() -> bool:
     return hasattr(machine, "UART")  # the unix port has a `machine` without one
 
 
-def _open_table(path: str) -> Table:
-    """In RAM, where it is quicker to read, unless it would take more than a twentieth of it."""
-    if hasattr(gc, "mem_free") and 20 * os.stat(path)[6] > gc.mem_free():
-        return Table(open(path, "rb"))
+def _open_table(heaps: "list[list[int]]") -> Table:
+    """Spends the heap that the site does not need on speed: first on the table in RAM, then on ulab."""
+    path = "gridadmit/table.bin"
+    free = getattr(__import__("__main__"), "gridadmit_free", None)  # main.py sets it on MicroPython
+    if free:
+        least, for_ulab = heaps[sys.maxsize > 1 << 31 or FLOAT_BYTES == 8]
+        spare, for_table = free - least, 2 * os.stat(path)[6]
+        if spare < for_table + for_ulab:
+            sys.modules["ulab"] = None  # type: ignore[assignment]
+        if spare < for_table:
+            return Table(open(path, "rb"))
     with open(path, "rb") as file:
         return Table(file.read())
+
+
+def _drop_constructors(estimator: Estimator) -> None:
+    """Of what is built only once."""
+    for part in [estimator, estimator.table, estimator.memory, estimator.means] + estimator.equations[:1]:
+        setattr(type(part), "__init__", None)  # noqa: B010 (MicroPython keeps what `del` removes)
 
 
 def assemble(firmware: "Firmware") -> None:
     on_board = _on_board()
     firmware.system = load("hardware" if on_board else "gateway")
     firmware.feed = firmware.system.watchdog()
-    # The large arrays come first, while the heap is still in one piece.
-    gc.collect()
-    table = firmware.table = _open_table("gridadmit/table.bin")
-    firmware.estimator = Estimator(table)
-    firmware.estimator.tick = firmware.feed
-    firmware.health = Health(table.meters)
     with open("gridadmit/config.json") as file:
         config = firmware.config = json.load(file)
     if config["format"] != 1:
         raise ValueError("unknown settings")
+    # The large arrays come early, while the heap is still in one piece.
+    gc.collect()
+    table = firmware.table = _open_table(config.pop("heaps"))
+    core = list(sys.modules)
+    firmware.estimator = Estimator(table)
+    config["ulab"] = "gridadmit_lite.kernel_array" in sys.modules and sys.implementation.name == "micropython"
+    _drop_constructors(firmware.estimator)
+    firmware.estimator.tick = firmware.feed
+    firmware.health = Health(table.meters)
 
     firmware.sequence, firmware.saved, firmware.problems["state"] = restore(
         firmware.estimator, table.fingerprint
@@ -60,6 +79,11 @@ def assemble(firmware: "Firmware") -> None:
     firmware.started = (firmware.saved // config["interval_s"] + 1) * config["interval_s"]
     _connect(firmware, config, on_board)
     firmware.clock = Clock(firmware.started)
+    firmware.resident = tuple(
+        name
+        for name in sys.modules
+        if (name in core or name.startswith("gridadmit_board")) and name.split(".")[-1] not in _DONE_WITH
+    )
 
 
 def _connect(firmware: "Firmware", config: "dict[str, Any]", on_board: bool) -> None:

@@ -1,17 +1,12 @@
-"""The status: one JSON object a line, for the board, then each link, meter and node."""
+"""The status: one JSON object a line, for the board, then each link and meter."""
 
 import gc
 import json
-from array import array
-
-from .firmware import borrow
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Callable
     from typing import Any
-
-    from gridadmit_lite import Estimator
 
     from .firmware import Firmware
 
@@ -26,6 +21,7 @@ def _board(firmware: "Firmware") -> "dict[str, Any]":
         "uptime_s": now - firmware.started,
         "checkpoint_age_s": now - firmware.saved if firmware.sequence else None,
         "free_bytes": gc.mem_free() if hasattr(gc, "mem_free") else None,
+        "ulab": firmware.config["ulab"],
         "wifi": getattr(firmware.tasks[0], "state", None),
         "problems": [problem for problem in firmware.problems.values() if problem],
     }
@@ -42,31 +38,9 @@ def _meter(firmware: "Firmware", meter: int) -> "dict[str, Any]":
     return found
 
 
-def impedances(estimator: "Estimator") -> "array[float]":
-    """Four numbers for each line; negative where they are unknown."""
-    result = estimator.solve()
-    found = array("f", bytes(16 * estimator.table.nodes))
-    for node in range(1, estimator.table.nodes):
-        estimator.keep_alive()
-        for part, ohms in enumerate(result.impedance(node) or (None,) * 4):
-            found[4 * node + part] = -1 if ohms is None else ohms
-    return found
+def write_status(firmware: "Firmware", write: "Callable[[str], None]") -> bool:
+    """True if the readings are recent enough to give the node voltages."""
 
-
-def _voltages(estimator: "Estimator") -> "Iterator[dict[str, Any]]":
-    """As `result.voltages()`, but the solver has left the memory before the sweep enters it."""
-    found = borrow("status", "impedances", estimator)
-    gc.collect()
-    from gridadmit_lite.voltages import sweep
-
-    def impedance(node: int) -> "Any":
-        line = [None if ohms < 0 else ohms for ohms in found[4 * node : 4 * node + 4]]
-        return None if line[0] is None else line
-
-    return sweep(estimator.table, impedance, estimator.latest, estimator.tick)
-
-
-def write_status(firmware: "Firmware", write: "Callable[[str], None]") -> None:
     def line(kind: str, item: "dict[str, Any]") -> None:
         write(json.dumps([kind, item]) + "\n")
 
@@ -78,9 +52,4 @@ def write_status(firmware: "Firmware", write: "Callable[[str], None]") -> None:
         line("meters", _meter(firmware, meter))
         longest_s = max(longest_s, firmware.table.meter(meter)[3])
     # The estimator's time stands still when every meter is silent, so it cannot tell that they are stale.
-    if firmware.last_reading is not None and firmware.clock.now - firmware.last_reading <= 3 * longest_s:
-        try:
-            for node in _voltages(firmware.estimator):
-                line("nodes", node)
-        except MemoryError:  # the meters' health is still worth having
-            write('["problems", "there is not enough memory for the node voltages"]\n')
+    return firmware.last_reading is not None and firmware.clock.now - firmware.last_reading <= 3 * longest_s

@@ -31,11 +31,13 @@ class Outcome:
 
 
 class HeapRig:
-    def __init__(self, folder: Path, lines: int, meters: int, days: float):
+    def __init__(
+        self, folder: Path, lines: int, meters: int, days: float, seed: int = 1, mpy: int = CURRENT_MPY
+    ):
         """`days` of power flow are played, over and over."""
         self.folder = folder
         options = {"lines": lines, "inflow_meters": meters, "days": days, "step_s": POLL_S}
-        simulation = simulate(folder / "site", seed=1, **options)
+        simulation = simulate(folder / "site", seed=seed, **options)
         site = load_site(folder / "site")
         wired = [
             replace(meter, extra={"model": "sdm630", "link": "bus", "modbus_id": str(unit)})
@@ -43,7 +45,7 @@ class HeapRig:
         ]
         settings = {"board": {"poll_s": POLL_S, "serial": {"bus": {"uart": 1, "tx": 4, "rx": 5, "de": 6}}}}
         wiring = read_wiring(replace(site, meters=tuple(wired), settings=settings))
-        self.image = build_image(wiring, compile_modules(CURRENT_MPY))
+        self.image = build_image(wiring, compile_modules(mpy))
         self._replies = f"{meters} {POLL_S} {len(simulation.at_meters)}"
 
         registers = np.zeros((*simulation.at_meters.shape[:2], 15), ">f4")
@@ -55,7 +57,7 @@ class HeapRig:
                     file.write(body + struct.pack(">H", FramerRTU.compute_CRC(body)))
         (folder / "port").mkdir()
         for source in (Path(__file__).parent / "quick_port").glob("*.py"):
-            bytecode = compile_module(source, source.name, CURRENT_MPY)
+            bytecode = compile_module(source, source.name, CURRENT_MPY, "-O3")
             (folder / "port" / source.name).with_suffix(".mpy").write_bytes(bytecode)
         os.mkfifo(folder / "console")
 
@@ -89,13 +91,21 @@ class HeapRig:
         complete = complete and '["problems"' not in done.stdout
         return Outcome(statuses, results, complete and not any(status["problems"] for status in statuses))
 
+    def learn(self, runtime, heap: int) -> None:
+        """Runs until just before the end of the second day, and keeps the checkpoints for `fits`."""
+        assert self.run(runtime, heap, 2 * DAY_S - 1800).complete, self.printed[-2000:]
+        self._learnt = {path: path.read_bytes() for path in self.folder.glob("board/gridadmit/state-*")}
+
+    def fits(self, runtime, heap: int) -> bool:
+        """A restart, an hour's polling with the end of a block, the day's file, a status and a result."""
+        for path, data in self._learnt.items():
+            path.write_bytes(data)
+        return self.run(runtime, heap, 3700, warm=True).complete
+
     def least_heap(self, runtime, low: int, high: int) -> int:
-        """To 1 KB, for a restart from a checkpoint, an hour's polling, a status, a result and a save."""
-        assert self.run(runtime, high, DAY_S // 4).complete, self.printed[-2000:]
+        """To 1 KB."""
+        self.learn(runtime, high)
         while high - low > 1024:
             heap = (low + high) // 2048 * 1024
-            if self.run(runtime, heap, 3700, warm=True).complete:
-                high = heap
-            else:
-                low = heap
+            low, high = (low, heap) if self.fits(runtime, heap) else (heap, high)
         return high

@@ -29,6 +29,27 @@ def test_it_runs_in_the_heap_that_flash_asks_for_and_does_not_grow(rig, unix_por
     assert not rig.run(unix_port, heap * 2 // 3, 600).complete
 
 
+def test_flash_accepts_sixteen_meters_and_128_lines_for_the_heaps_that_we_aim_at(rig):
+    assert rig.image.heap_bytes(4) <= 96 * 1024 and rig.image.heap_bytes(8) <= 160 * 1024
+
+
+def test_ulab_is_imported_only_where_there_is_room_for_it(rig):
+    stand_in = rig.folder / "port" / "ulab.py"
+    stand_in.write_text("print('importing ulab')")  # without its functions, so the core does without
+    try:
+        for heap, imported in ((rig.image.heap_bytes(8), False), (1 << 20, True)):
+            assert rig.run(UNIX, heap, 600).complete
+            assert ("importing ulab" in rig.printed) == imported
+    finally:
+        stand_in.unlink()
+
+
+def test_sources_too_run_in_the_heap_that_flash_asks_for(tmp_path, unix_port):
+    rig = HeapRig(tmp_path, 4, 2, days=0.2, mpy=99)
+    heap = rig.image.heap_bytes(open_runtime(unix_port.path).bits // 8)
+    assert not rig.image.compiled and rig.run(unix_port, heap, HOURS_S).complete, rig.printed[-1000:]
+
+
 def test_the_flashed_bytecode_gives_what_the_sources_give(rig, monkeypatch):
     (flashed,) = rig.run(UNIX, 1 << 20, HOURS_S).results
     files = {path: data for path, data in rig.image.files.items() if not path.endswith(".mpy")}

@@ -94,3 +94,15 @@ def test_version_1_opens_whole_in_either_precision():
         for reading in list(readings())[1000:]:
             estimator.add(*reading)
         assert_close(section(estimator)["r_ohm"], section(fed(readings()))["r_ohm"], rel=1e-3)
+
+
+def test_resting_between_readings_changes_nothing():
+    steady, rested = fed(readings(500)), fed([])
+    for index, reading in enumerate(readings(500)):
+        rested.add(*reading)
+        if index % 37 == 0:
+            rested.rest()
+    rested.rest()
+    for ours, theirs in zip(rested.state(), steady.state()):
+        assert_close(list(ours), list(theirs), rel=1e-4, absolute=1e-9)
+    assert section(rested)["windows"] > 50

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridadmit_lite import Estimator, Table, arrays, kernel_pure
+from gridadmit_lite import Estimator, Table, arrays, packed
 from gridadmit_lite.floats import zeros
 from gridadmit_lite.smoother import Smoother
 from gridadmit_lite.table import EQUATIONS, FLOWS, NONE, SEGMENTS, SUMS
@@ -124,7 +124,7 @@ def test_the_smoother_is_least_squares(site):
     np.testing.assert_allclose(smoother.variances, np.diag(covariance))
 
 
-@pytest.mark.parametrize("kernel", [kernel_pure, arrays])
+@pytest.mark.parametrize("kernel", [packed, arrays])
 def test_packed_matrices_against_numpy(kernel):
     rows = np.random.default_rng(4).normal(size=(30, 7)) * np.logspace(-4, 4, 7)
     square, packed, vector = rows.T @ rows, zeros(28), zeros(7)

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from gridadmit_lite import Estimator, equation, screen, windows
+from gridadmit_lite import Estimator, equation, memory, screen, windows
 from gridadmit_lite.equation import Equation
 from gridadmit_lite.table import METERS, NONE, SUMS, VOLTAGE
 from gridadmit_lite.terms import MEAN_TERMS, WINDOW_TERMS, neutral, polar
@@ -25,6 +25,7 @@ class Batch:
 
     def __init__(self, estimator: Estimator) -> None:
         self._estimator, self._table = estimator, estimator.table
+        self._memory, self._delays = estimator.memory, estimator.wake()[1].delays
         self._records = [self._table.record(METERS, meter) for meter in range(self._table.meters)]
         self._sums = [self._table.record(SUMS, index) for index in range(self._table.counts[SUMS])]
         self._carried = np.zeros((len(self._records), 2, WINDOW_TERMS))  # the cell before the span
@@ -38,7 +39,7 @@ class Batch:
 
     def times_of_span(self, meter: int) -> tuple[int, int]:
         """The readings with start <= time < stop fall in the span's cells."""
-        width, delay = self._table.window_s, self._estimator.windows.delays[meter]
+        width, delay = self._table.window_s, self._delays[meter]
         return self._first * width + delay, self._stop * width + delay
 
     def add(self, meter: int, times: np.ndarray, values: np.ndarray) -> None:
@@ -46,9 +47,9 @@ class Batch:
         times, values = self._screened(meter, times, values)
         if len(times):
             self._add_means(meter, values)
-            clock, newest = self._estimator.windows.clock, int(times[-1])
-            clock[windows.NOW] = max(clock[windows.NOW], newest) if clock[windows.STARTED] else newest
-            clock[windows.STARTED] = 1
+            clock, newest = self._memory.clock, int(times[-1])
+            clock[memory.NOW] = max(clock[memory.NOW], newest) if clock[memory.STARTED] else newest
+            clock[memory.STARTED] = 1
             times, values = self._without_leaps(meter, times, values)
         self._add_windows(meter, times, values)
 
@@ -58,7 +59,7 @@ class Batch:
             total = self._currents[left] + factor * self._currents[right]
             self._store(index, total, None if guard == NONE else self._coverage[guard] > 0)
         complete, (awaited, joined) = self._coverage >= windows.COMPLETE, self._absences()
-        last_cell = (end - max(self._estimator.windows.delays)) // self._table.window_s
+        last_cell = (end - max(self._delays)) // self._table.window_s
         complete[:, max(0, last_cell - 1 - self._first) :] = False
         for one in self._estimator.equations:
             used = np.flatnonzero(
@@ -69,19 +70,19 @@ class Batch:
 
     def _absences(self) -> tuple[np.ndarray, np.ndarray]:
         """Which meters are missing in each window, but not yet for long; and when a meter last joined."""
-        numbers, until = np.arange(self._first, self._stop), self._estimator.windows.awaited_until
+        numbers, until = np.arange(self._first, self._stop), self._memory.awaited_until
         renewed = np.where(self._coverage > 0, numbers + windows.PATIENCE_S // self._table.window_s, 0)
         renewed = np.maximum.accumulate(np.hstack((np.array(until)[:, None], renewed)), axis=1)
         until[:] = renewed[:, -1].tolist()
         joins = ((self._coverage > 0) & (renewed[:, :-1] < numbers)).any(axis=0)
-        clock = self._estimator.windows.clock
-        joined = np.maximum.accumulate(np.where(joins, numbers, clock[windows.JOINED]))
-        clock[windows.JOINED] = int(joined[-1])
+        clock = self._memory.clock
+        joined = np.maximum.accumulate(np.where(joins, numbers, clock[memory.JOINED]))
+        clock[memory.JOINED] = int(joined[-1])
         return (self._coverage == 0) & (renewed[:, 1:] > numbers), joined
 
     def _screened(self, meter: int, times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         _, kind, mask, interval, _, has_q = self._records[meter][:6]
-        nominal, counters = self._table.nominal_v, self._estimator.screen.counters[meter]
+        nominal, counters = self._table.nominal_v, self._memory.counters[meter]
         phases = [bool(mask >> phase & 1) for phase in range(3)]
         read = np.outer((True, kind != VOLTAGE, kind != VOLTAGE and has_q), phases).ravel()
         if not read.all():
@@ -96,21 +97,21 @@ class Batch:
         total = len(times)
         times, values = times[keep], values[keep]
         if len(times):
-            latest = np.frombuffer(self._estimator.screen.latest)[9 * meter : 9 * meter + 9]
+            latest = np.frombuffer(self._memory.latest)[9 * meter : 9 * meter + 9]
             same = (values == np.vstack((latest, values[:-1]))).all(axis=1)
             position = np.arange(len(times))
             repeats = position - np.maximum.accumulate(
-                np.where(same, -1 - counters[screen.REPEATS], position)
+                np.where(same, -1 - counters[memory.REPEATS], position)
             )
             limits = screen.stuck_after(interval, True), screen.stuck_after(interval, False)
             frozen = repeats >= np.where(values[:, 3:6].all(axis=1), *limits)
             latest[:] = values[-1]
-            counters[screen.NEWEST], counters[screen.REPEATS] = int(times[-1]), int(repeats[-1])
+            counters[memory.NEWEST], counters[memory.REPEATS] = int(times[-1]), int(repeats[-1])
             if frozen.any():
-                counters[screen.STUCK_AT] = int(times[frozen][-1])
+                counters[memory.STUCK_AT] = int(times[frozen][-1])
                 times, values = times[~frozen], values[~frozen]
-        counters[screen.USED] += len(times)
-        counters[screen.REJECTED] += total - len(times)
+        counters[memory.USED] += len(times)
+        counters[memory.REJECTED] += total - len(times)
         return times, values
 
     def _add_means(self, meter: int, values: np.ndarray) -> None:
@@ -124,17 +125,16 @@ class Batch:
         self, meter: int, times: np.ndarray, values: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Drops a leaping reading, and those before it in its cell."""
-        state = self._estimator.windows
-        before = self._estimator.screen.counters[meter][screen.USED] - len(times)
-        if before >= windows.FIRST_READINGS:
+        before = self._memory.counters[meter][memory.USED] - len(times)
+        if before >= memory.FIRST_READINGS:
             return times, values
-        last, summed = np.frombuffer(state.leaps).reshape(-1, 2, 2)[meter].T
-        totals, least = values[: windows.FIRST_READINGS - before] @ _TOTALS, (windows.LEAP_V, windows.LEAP_W)
+        last, summed = np.frombuffer(self._memory.leaps).reshape(-1, 2, 2)[meter].T
+        totals, least = values[: memory.FIRST_READINGS - before] @ _TOTALS, (windows.LEAP_V, windows.LEAP_W)
         steps = abs(np.diff(totals, axis=0, prepend=last[None] if before else totals[:1]))
         sums = np.cumsum(np.vstack((summed, np.minimum(steps, least))), axis=0)
         last[:], summed[:] = totals[-1], sums[-1]
         unusual = steps * (before + np.arange(len(steps)))[:, None] > windows.LEAP_RATIO * sums[:-1]
-        cells, keep = (times - state.delays[meter]) // self._table.window_s, np.ones(len(times), bool)
+        cells, keep = (times - self._delays[meter]) // self._table.window_s, np.ones(len(times), bool)
         for leap in np.flatnonzero(((steps > least) & unusual).any(axis=1)):
             keep[np.searchsorted(cells, cells[leap]) : leap + 1] = False
         return times[keep], values[keep]
@@ -164,7 +164,7 @@ class Batch:
 
     def _store(self, current: int, values: np.ndarray, usable: np.ndarray | None) -> None:
         """Where a current is not usable it keeps its last value."""
-        last = np.frombuffer(self._estimator.windows.currents)[12 * current : 12 * current + 12]
+        last = np.frombuffer(self._memory.currents)[12 * current : 12 * current + 12]
         if usable is not None:
             newest = np.maximum.accumulate(np.where(usable, np.arange(1, len(usable) + 1), 0))
             values = np.vstack((last, values))[newest]

@@ -34,7 +34,7 @@ reader = Reader()
 firmware.add(0, firmware.clock.now + 150, [230, 230, 230, 900, 800, 700, 10, 20, 30])
 firmware.command(b"#status 1", reader)
 firmware.command(b"#result 2", reader)
-firmware.attempt("result_file", "write", firmware.estimator)
+firmware.attempt("result_file", "write", firmware)
 feed()
 sys.settrace(None)
 problems = [problem for problem in firmware.problems.values() if problem]

@@ -52,7 +52,7 @@ class Facts:
     version: str
     platform: str
     mpy: int | None
-    word_bytes: int
+    word_bytes: int  # 8 also where only the floats are that wide
     free_heap: int
     has_uart: bool  # false on the unix port
     has_wifi: bool
@@ -108,7 +108,7 @@ class Board:
             ".".join(map(str, version)),
             self._ask("sys.platform"),
             self._ask("getattr(sys.implementation, '_mpy', None)"),
-            8 if self._ask("sys.maxsize") > 2**31 else 4,
+            8 if self._ask("sys.maxsize > 2**31 or 1 + 2.0**-25 > 1") else 4,
             free_heap,
             has_uart,
             self._ask("_has('network', 'WLAN')"),

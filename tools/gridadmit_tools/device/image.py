@@ -12,7 +12,9 @@ import gridadmit_board
 import gridadmit_lite
 
 from ..bytecode import compile_module
-from ..compiler import compile_table, ram_bytes
+from ..compiler import compile_table
+from .bundle import bundle
+from .heap import Heap, heaps
 from .shrink import shrink
 from .wiring import Wiring
 
@@ -21,6 +23,10 @@ MANIFEST = f"{HOME}/manifest"
 CONFIG = f"{HOME}/config.json"
 PACKAGES = {package.__name__: Path(package.__path__[0]) for package in (gridadmit_lite, gridadmit_board)}
 CURRENT_MPY = 6  # the bytecode of every MicroPython since 1.19
+_ALWAYS_LOADED = {
+    "gridadmit_lite": "floats table memory equation means estimator",
+    "gridadmit_board.firmware": "clock wire health lines",
+}
 
 
 def digest(data: bytes) -> str:
@@ -35,6 +41,7 @@ class Image:
     fingerprint: int
     build: str  # what a board that runs this image reports
     compiled: bool
+    heaps: tuple[Heap, Heap]
 
     @property
     def manifest(self) -> bytes:
@@ -42,11 +49,7 @@ class Image:
         return "\n".join(["gridadmit 1", *lines, "end", ""]).encode()
 
     def heap_bytes(self, word_bytes: int) -> int:
-        """The heap that it needs, by factors that cover the least heaps measured for 2 to 40 meters."""
-        table = self.files[f"{HOME}/table.bin"]
-        modules = sum(len(data) for path, data in self.files.items() if path.endswith((".py", ".mpy")))
-        needed = 10_000 + (1.2 if self.compiled else 0.7) * modules + ram_bytes(table)
-        return round(needed * (1.7 if word_bytes == 8 else 1))
+        return self.heaps[word_bytes == 8].least
 
 
 def _main() -> bytes:
@@ -81,14 +84,16 @@ def compile_modules(mpy: int | None) -> dict[str, bytes]:
     paths = {
         name.removesuffix(".py").removesuffix("/__init__").replace("/", "."): name for name in _sources()
     }
-    sources = shrink({module: _text(_sources()[name]).decode() for module, name in paths.items()})
+    sources = bundled = shrink({module: _text(_sources()[name]).decode() for module, name in paths.items()})
+    for host, members in _ALWAYS_LOADED.items():
+        bundled = bundle(bundled, host, members.split())
     modules = {}
     with tempfile.TemporaryDirectory() as folder:
-        for module, source in sources.items():
+        for module, source in bundled.items():
             (scratch := Path(folder, "module.py")).write_text(source, encoding="utf-8")
             # Without line numbers, which would be those of the rewritten source.
             bytecode = compile_module(scratch, module, mpy, "-O3")
-            if bytecode is None:
+            if bytecode is None:  # not bundled: a board has no room to compile a large file
                 return {f"{HOME}/{paths[module]}": source.encode() for module, source in sources.items()}
             modules[f"{HOME}/{paths[module].removesuffix('.py')}.mpy"] = bytecode
     return modules
@@ -97,12 +102,15 @@ def compile_modules(mpy: int | None) -> dict[str, bytes]:
 def build_image(wiring: Wiring, modules: dict[str, bytes], for_cpython: bool = False) -> Image:
     table = compile_table(wiring.site)
     files = {**modules, f"{HOME}/table.bin": table}
+    compiled = all(name.endswith(".mpy") for name in modules)
+    needs = heaps(table, wiring.config, compiled)
     # The build is shown in `status`, so the password stays out of it.
     public = json.dumps({**wiring.config, "wifi": None}).encode()
     build = hashlib.sha256(b"".join([public, *files.values()])).hexdigest()[:8]
-    config = json.dumps({**wiring.config, "build": build}, separators=(",", ":"), ensure_ascii=False)
+    config = json.dumps(
+        {**wiring.config, "build": build, "heaps": needs}, separators=(",", ":"), ensure_ascii=False
+    )
     files[CONFIG] = config.encode()
     if for_cpython:
         files[f"{HOME}/source.zip"] = _source_archive()
-    compiled = all(name.endswith(".mpy") for name in modules)
-    return Image(_main(), files, gridadmit_lite.Table(table).fingerprint, build, compiled)
+    return Image(_main(), files, gridadmit_lite.Table(table).fingerprint, build, compiled, needs)

@@ -24,11 +24,11 @@ def shrink(sources: dict[str, str]) -> dict[str, str]:
     shared = {n.attr for n in nodes if isinstance(n, ast.Attribute) and ast.unparse(n.value) != "self"}
     shared |= {node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)}
     shared |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
-    shared |= {ast.unparse(base) for node in nodes if isinstance(node, ast.ClassDef) for base in node.bases}
+    bases = {ast.unparse(base) for node in nodes if isinstance(node, ast.ClassDef) for base in node.bases}
     for name, tree in trees.items():
         _Inliner(name, constants).visit(tree)
         _number_arguments(tree, keywords)
-        _number_private_attributes(tree, shared)
+        _number_private_attributes(tree, shared, bases)
         for node in ast.walk(tree):
             if (body := getattr(node, "body", None)) is not None and not body:
                 body.append(ast.Pass())
@@ -149,10 +149,10 @@ def _number_arguments(tree: ast.Module, keywords: set[str | None]) -> None:
                 node.id = numbers.get(node.id, node.id)
 
 
-def _number_private_attributes(tree: ast.Module, shared: set[str]) -> None:
+def _number_private_attributes(tree: ast.Module, shared: set[str], bases: set[str]) -> None:
     for owner in tree.body:
         # A base class may use the same numbers, and a subclass the old names.
-        if isinstance(owner, ast.ClassDef) and not owner.bases and owner.name not in shared:
+        if isinstance(owner, ast.ClassDef) and not owner.bases and owner.name not in bases:
             in_class = _bindings(
                 ast.Module([n for n in owner.body if not isinstance(n, ast.FunctionDef)], [])
             )

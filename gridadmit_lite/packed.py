@@ -1,0 +1,48 @@
+"""Symmetric matrices in plain Python. They are packed: the lower triangle, row by row."""
+
+from .floats import zeros
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
+
+def blend(target: "array", keep: float, source: "array", weight: float) -> None:
+    for k in range(len(target)):
+        target[k] = keep * target[k] + weight * source[k]
+
+
+def times(packed: "array", vector: "array", size: int) -> "array":
+    product = zeros(size)
+    at = 0
+    for i in range(size):
+        total, own = 0.0, vector[i]
+        for j in range(i):
+            total += packed[at + j] * vector[j]
+            product[j] += packed[at + j] * own
+        product[i] = total + packed[at + i] * own
+        at += i + 1
+    return product
+
+
+def invert(packed: "array", size: int) -> None:
+    """Inverts the leading block, which is positive definite, in place with the sweep operator."""
+    column = zeros(size)
+    for k in range(size):
+        places = [(k * (k + 1) >> 1) + i if i < k else (i * (i + 1) >> 1) + k for i in range(size)]
+        for i in range(size):
+            column[i] = packed[places[i]]
+        if not column[k] > 0:
+            raise ValueError("singular")
+        inverse = 1 / column[k]
+        at = 0
+        for i in range(size):
+            factor = column[i] * inverse
+            for j in range(i + 1):
+                packed[at + j] -= factor * column[j]
+            at += i + 1
+        for i in range(size):
+            packed[places[i]] = column[i] * inverse
+        packed[places[k]] = -inverse
+    for k in range(size * (size + 1) >> 1):
+        packed[k] = -packed[k]

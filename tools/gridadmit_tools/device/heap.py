@@ -1,0 +1,34 @@
+"""The heap that the firmware needs for a site.
+
+The terms cover the least heaps measured as in the board benchmark, for 2 to 40 meters and 4 to 600 lines.
+"""
+
+from typing import Any, NamedTuple
+
+from gridadmit_lite import Estimator, Table
+from gridadmit_lite.table import EQUATIONS
+
+_CODE, _COMPILER = 51_000, 28_000
+_DRIVER, _LINK, _MAP = 2000, 700, 500
+_METER, _NODE = 820, 75
+_FREE_NODES = 130  # so many fit where the code for readings was
+_ULAB, _ULAB_METER = 6000, 1300
+
+
+class Heap(NamedTuple):
+    least: int
+    ulab: int  # what it takes on top to use ulab
+
+
+def heaps(table_bytes: bytes, config: dict[str, Any], compiled: bool) -> tuple[Heap, Heap]:
+    """On a 32-bit single-precision board, and where words or floats have 64 bits."""
+    table = Table(table_bytes)
+    meters, links = max(table.meters, table.counts[EQUATIONS]), config["links"]
+    drivers = {meter[0] for meter in config["polled"] if meter}
+    drivers |= {"text" for link in links if "meters" in link} | ({"wifi"} & config.keys())
+    code = _CODE + _DRIVER * (len(drivers) - 1) + (0 if compiled else _COMPILER)
+    data = 4 * sum(map(len, Estimator(table).state())) + _METER * meters
+    data += _NODE * max(0, table.nodes - _FREE_NODES)
+    data += _LINK * (len(links) - 1) + _MAP * (len(config["maps"]) - 1)
+    ulab = _ULAB + _ULAB_METER * meters
+    return Heap(code + data, ulab), Heap(round(1.44 * code + 1.95 * data), 2 * ulab)
