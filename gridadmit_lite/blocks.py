@@ -41,7 +41,9 @@ _Q_LEAP, _LEAST_Q = 12.0, 1e-3
 _GATE_SLACK = 0.25
 
 # A relative shift of R that keeps blocks in the recent horizon, and one that is a change.
-_SUSPECT, _CHANGE, _CHANGE_SIGMAS, _CONFIRM_SIGMAS = 0.1, 0.17, 4.0, 3.0
+_SUSPECT, _CHANGE = 0.1, 0.17
+_FALL_SIGMAS = 1.0  # more than for a rise: joints fail upward, so false alarms are better spent there
+_CONFIRM = 0.75  # of the standard deviations that a change needs, for the held blocks fitted on their own
 _MISFIT = 4.0  # times the usual noise
 _CHANGE_BLOCKS, _MAX_HELD, _SETTLED = 3, 30, 6
 
@@ -83,8 +85,9 @@ def _judge(equation: "Equation") -> None:
     figures[HELD_SCATTER] += scatter
     if information > 0 and abs(score) > _SUSPECT * abs(equation.model[0]) * information:
         sigmas = abs(score / information) / sqrt(inflation * (noise / information + doubt))
-        sure = sigmas > _CHANGE_SIGMAS and counters[HELD] >= _CHANGE_BLOCKS
-        if (sure or noise > _MISFIT * figures[NOISE]) and _settle(equation, sure):
+        needed = equation.tuning[4] + (0 if score > 0 else _FALL_SIGMAS)
+        sure = sigmas > needed and counters[HELD] >= _CHANGE_BLOCKS
+        if (sure or noise > _MISFIT * figures[NOISE]) and _settle(equation, sure, needed):
             return
         if sigmas > 1 and counters[HELD] < _MAX_HELD:
             return
@@ -93,7 +96,7 @@ def _judge(equation: "Equation") -> None:
     _merge(equation, noise)
 
 
-def _settle(equation: "Equation", sure: bool) -> bool:
+def _settle(equation: "Equation", sure: bool, sigmas: float) -> bool:
     """Fits the held blocks on their own. False if that does not yet say what to do with them."""
     counters, figures = equation.counters, equation.figures
     fit = _own_fit(equation)
@@ -103,7 +106,7 @@ def _settle(equation: "Equation", sure: bool) -> bool:
         figures[NOISE] *= 1.5
         _empty_recent(equation)
         return True
-    if not sure or shift < _CHANGE * r or shift < _CONFIRM_SIGMAS * fit.spread(0):
+    if not sure or shift < _CHANGE * r or shift < _CONFIRM * sigmas * fit.spread(0):
         return False
     if counters[BLOCKS] >= _SETTLED:
         counters[CHANGED_AT], figures[R_BEFORE] = counters[LAST] or 1, equation.model[0]

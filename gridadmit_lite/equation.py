@@ -14,11 +14,12 @@ if TYPE_CHECKING:
 #   Below it, unseen load moves with the metered load; above it, meters that sample apart disagree.
 # - Residuals are correlated. The inflation of variance that is assumed until the blocks' scatter shows it.
 # - What is left of the residual's correlation with the current after any number of days.
+# - The standard deviations that make a rise of R a change. Noisier blocks stray far more often.
 _TUNINGS = (
-    (0.15, 0.5, 4.0, 0.014),
-    (0.28, 0.55, 4.0, 0.032),
-    (0.04, 0.85, 14.0, 0.045),
-    (0.28, 0.55, 6.0, 0.15),
+    (0.15, 0.5, 4.0, 0.014, 3.0),
+    (0.28, 0.55, 4.0, 0.032, 3.3),
+    (0.04, 0.85, 14.0, 0.045, 5.5),
+    (0.28, 0.55, 6.0, 0.15, 5.5),
 )
 
 BLOCK_S = 8 * 3600
