@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .windows import Windows
 
 _WAITING = "12" + TYPECODE  # the rising weight, the cell in the ring, 1, then V, P and Q
+_EMPTY = zeros(WINDOW_TERMS)
 
 
 def _frame_matrices(nominal_v: float) -> tuple:
@@ -48,6 +49,7 @@ class Kernel:
         self._columns = rows[:, :1], rows[:, 1:2], rows[:, 2:], rows[:, 3:6], rows[:, 6:9], rows[:, 9:]
         rows = in_rows(sums, MEAN_TERMS)
         self._sums = [rows[:, k : k + 3] for k in range(0, MEAN_TERMS, 3)]
+        self._cells, self._half = windows.cells, WINDOW_TERMS * meters
         rows = in_rows(windows.cells, WINDOW_TERMS)
         self._halves = [rows[k * meters : (k + 1) * meters] for k in range(2 * RING)]
         self._coverage, self._covered = in_rows(windows.coverage, 1), windows.coverage
@@ -56,6 +58,11 @@ class Kernel:
         rows, volts = in_rows(windows.currents, 3), in_rows(windows.volts, 3)
         self.currents = [rows[k : k + 4] for k in range(0, len(rows), 4)]
         self.volts = volts
+        self._scalars: dict[float, Any] = {}
+
+    def scalar(self, value: float) -> "Any":
+        """ulab would make an array of a float at every use."""
+        return self._scalars.setdefault(value, matrix([value]))
 
     def of(self, equation: "Equation") -> "EquationKernel":
         return EquationKernel(self, equation)
@@ -66,7 +73,8 @@ class Kernel:
             self.flush()
         self._rings |= 1 << ring
         if fresh:
-            self._halves[2 * ring][meter] = self._halves[2 * ring + 1][meter] = 0.0
+            at, half = WINDOW_TERMS * meter + 2 * ring * self._half, self._half
+            self._cells[at : at + WINDOW_TERMS] = self._cells[at + half : at + half + WINDOW_TERMS] = _EMPTY
         _, va, vb, vc, pa, pb, pc, qa, qb, qc = reading
         at = 12 * FLOAT_BYTES * meter
         pack_into(_WAITING, waiting, at, rising, ring, 1.0, va, vb, vc, pa, pb, pc, qa, qb, qc)
@@ -149,6 +157,8 @@ class EquationKernel:
         self._level, self._smooth = filters[:size], filters[size:]
         self._values, self._slack = model[:size], model[size : 2 * size]
         self._moments, self._triangle = flat(equation.recent), triangle(size)
+        self._follow, self._keep = map(kernel.scalar, equation.tuning[:2])
+        self._across, self._length = self._smooth.T, (size * size,)
 
     def departure(self, equation: "Equation") -> "Any":
         rows = join(self._parts)
@@ -168,11 +178,16 @@ class EquationKernel:
 
     def add(self, equation: "Equation", rows: "Any") -> None:
         smooth = self._smooth
-        smooth *= equation.tuning[1]
+        smooth *= self._keep
         smooth += rows
-        rows *= equation.tuning[0]
+        rows *= self._follow
         self._level += rows
-        self._moments += dot(smooth, smooth.T).reshape((len(self._triangle),))[self._triangle]
+        self._moments += dot(smooth, self._across).reshape(self._length)[self._triangle]
 
     def residuals(self, equation: "Equation") -> "Any":
         return dot(self._values, self._smooth).tolist()
+
+    def fade(self, sums: "array", start: int, keep: float, terms: list) -> None:
+        faded = flat(sums)[start:]
+        faded *= keep
+        faded += matrix(terms)

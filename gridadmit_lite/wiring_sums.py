@@ -29,10 +29,7 @@ def sample_wiring(equation: "Equation", volts: "array") -> None:
     own = model[0] + model[2]
     terms += (a * (own * a - x), b * (own * b - y), c * (own * c - z))
     terms += (a * a, b * b, c * c, x * x + y * y + z * z)
-    sums, at = equation.figures, WIRING
-    for term in terms:
-        sums[at] = _KEEP * sums[at] + term
-        at += 1
+    equation.kernel.fade(equation.figures, WIRING, _KEEP, terms)
 
 
 def _unbalance(volts: "array", at: int) -> tuple:

@@ -24,7 +24,7 @@ from .measuring import (
 from .tables import print_table
 
 ROUNDS = 9
-REPLAY_ROUNDS = 3
+REPLAY_ROUNDS = 5
 
 
 def host_rows(site):
@@ -42,21 +42,20 @@ def replay_rows(prepared):
     reference = result_of(prepared)
     for found in runtimes.MICROPYTHONS:
         runtime = open_runtime(found.path)
-        plain_s = None
-        for ulab in (False, True) if runtime.ulab else (False,):
-            variant = replace(runtime, ulab=ulab)
-            cpu_s, run = min(
-                (timed_replay(prepared, variant) for _ in range(REPLAY_ROUNDS)), key=lambda t: t[0]
-            )
+        variants = dict.fromkeys([replace(runtime, ulab=False), runtime])
+        # In turn, so that a slow spell of the machine falls on both.
+        rounds = [[timed_replay(prepared, variant) for variant in variants] for _ in range(REPLAY_ROUNDS)]
+        ratios = [timed[0][0] / timed[-1][0] for timed in rounds]
+        for variant, timed in zip(variants, zip(*rounds)):
+            cpu_s, run = median(cpu_s for cpu_s, _ in timed), timed[0][1]
             yield (
                 f"{found.name}: {variant}",
                 f"{cpu_s:.2f}",
                 f"{1e6 * cpu_s / run.readings:.0f}",
-                f"{plain_s / cpu_s:.1f}" if ulab else "",
+                f"{median(ratios):.1f} ({min(ratios):.1f} to {max(ratios):.1f})" if variant.ulab else "",
                 f"{run.peak_heap / 1024:.0f}" if run.peak_heap else "",
                 f"{worst_difference(run.result, reference):.3f}",
             )
-            plain_s = cpu_s
 
 
 def print_replays(title, site):

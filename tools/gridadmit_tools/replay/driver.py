@@ -61,8 +61,8 @@ def _replay(heap: _Heap) -> "Iterator[None]":
     with open("readings.bin", "rb") as file:
         start = time.time_ns()
         while file.readinto(record):
-            fields = struct.unpack(_RECORD, record)
-            estimator.add(fields[0], fields[1], fields[2:5], fields[5:8], fields[8:])
+            meter, when, va, vb, vc, pa, pb, pc, qa, qb, qc = struct.unpack(_RECORD, record)
+            estimator.add(meter, when, (va, vb, vc), (pa, pb, pc), (qa, qb, qc))
             count += 1
             if count % _BATCH == 0:
                 print("#readings", count)
