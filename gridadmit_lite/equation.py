@@ -57,12 +57,12 @@ class Equation:
 
     def add(self, window: int, joined: int) -> None:
         """Takes the window that has just closed; all of the equation's meters are complete in it."""
-        follows, kernel = self.enter(window, joined), self.kernel
+        follows, kernel, counters = self.enter(window, joined), self.kernel, self.counters
         rows = kernel.departure(self)
         if not follows:
             kernel.rebase(self, rows)
-        elif not self.counters[BLOCKS] or kernel.fits(self, rows, self.figures[GATE], False):
-            self.counters[REFUSED] = 0
+        elif not counters[BLOCKS] or kernel.fits(self, rows, self.figures[GATE], False):
+            counters[REFUSED] = 0
             kernel.add(self, rows)
             self.count(1)
         else:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .windows import Windows
 
 _WAITING = "12" + TYPECODE  # the rising weight, the cell in the ring, 1, then V, P and Q
+_ROW_BYTES = 12 * FLOAT_BYTES
 _EMPTY = zeros(WINDOW_TERMS)
 
 
@@ -37,6 +38,7 @@ class Kernel:
     def __init__(self, windows: "Windows", sums: "array", nominal_v: float) -> None:
         meters = len(windows.coverage)
         self._rings = 0  # a bit for each cell that waiting readings are for
+        self._filled = bytearray(meters)
         if not meters:
             return
         self._nominal, self._ones = matrix([nominal_v]), matrix([[1.0]] * 6)
@@ -68,16 +70,17 @@ class Kernel:
         return EquationKernel(self, equation)
 
     def put(self, meter: int, ring: int, fresh: bool, rising: float, reading: tuple) -> None:
-        waiting = self._waiting
-        if waiting[12 * meter + 2]:
+        if self._filled[meter]:
             self.flush()
+        self._filled[meter] = 1
         self._rings |= 1 << ring
         if fresh:
             at, half = WINDOW_TERMS * meter + 2 * ring * self._half, self._half
             self._cells[at : at + WINDOW_TERMS] = self._cells[at + half : at + half + WINDOW_TERMS] = _EMPTY
         _, va, vb, vc, pa, pb, pc, qa, qb, qc = reading
-        at = 12 * FLOAT_BYTES * meter
-        pack_into(_WAITING, waiting, at, rising, ring, 1.0, va, vb, vc, pa, pb, pc, qa, qb, qc)
+        pack_into(
+            _WAITING, self._waiting, _ROW_BYTES * meter, rising, ring, 1.0, va, vb, vc, pa, pb, pc, qa, qb, qc
+        )
 
     def flush(self, rings: int = -1) -> None:
         if not self._rings & rings:
@@ -103,7 +106,7 @@ class Kernel:
                 fall -= part
                 rise += part
         self._waiting[:] = self._blank
-        self._rings = 0
+        self._rings, self._filled = 0, bytearray(len(self._filled))
 
     def average(self, before: int, after: int) -> None:
         early_fall, early_rise = self._halves[2 * before : 2 * before + 2]

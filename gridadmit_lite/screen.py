@@ -1,5 +1,8 @@
 """Corrects each reading as the table says, and keeps impossible, repeated and frozen ones out."""
 
+from struct import pack_into
+
+from .floats import FLOAT_BYTES, TYPECODE
 from .memory import IN_SLOT, LATE, NEWEST, REJECTED, REPEATS, SEEN, STUCK_AT, USED
 from .table import METERS, VOLTAGE
 
@@ -22,6 +25,7 @@ _SLOTS = 28
 _ALL_SEEN = (1 << _SLOTS) - 1
 _LATE_RUN = 3  # this many very late readings in a row mean that the clock was set back
 _NO_POWER = (0.0, 0.0, 0.0)
+_NINE = "9" + TYPECODE
 
 
 def stuck_after(interval: int, lively: bool) -> int:
@@ -44,18 +48,23 @@ def _is_new(counters: "list[int]", step: int, grain: int) -> "tuple[bool, int]":
     return True, 1
 
 
+def _reject(counters: "list[int]") -> "tuple | None":
+    counters[REJECTED] += 1
+    return None
+
+
 class Screen:
     def __init__(self, table: "Table", memory: "Memory") -> None:
         self._table = table
         self._nominal = table.nominal_v
-        self._low, self._high = table.nominal_v * (1 - VOLTS_BAND), table.nominal_v * (1 + VOLTS_BAND)
+        limits = (table.nominal_v * (1 - VOLTS_BAND), table.nominal_v * (1 + VOLTS_BAND)) + _USUAL_POWER
         self._latest, self._counters = memory.latest, memory.counters
         self._setups: list[tuple] = []
         for meter in range(table.meters):
             record = table.record(METERS, meter)
             plain = record[1] != VOLTAGE and record[2] == 7 and record[5]
             plain = plain and record[7:13] == (0, 1, 2, 1, 1, 1)
-            setup = (plain, max(1, record[3] >> 2)) + record[13:]
+            setup = (plain, max(1, record[3] >> 2)) + record[13:] + limits
             # Most meters are like the one before, and can share its tuple.
             self._setups.append(self._setups[-1] if meter and setup == self._setups[-1] else setup)
 
@@ -63,7 +72,7 @@ class Screen:
         self, meter: int, time: int, v: "Sequence[float]", p: "Sequence[float]", q: "Sequence[float]"
     ) -> "tuple | None":
         """The true time and the nine true values, or None for a reading that must not be used."""
-        plain, grain, offset, drift, since = self._setups[meter]
+        plain, grain, offset, drift, since, low, high, least, most = self._setups[meter]
         counters = self._counters[meter]
         try:
             if not plain:
@@ -71,47 +80,43 @@ class Screen:
             va, vb, vc = v
             pa, pb, pc = p
             qa, qb, qc = q
-            low, high = self._low, self._high
             # NaN fails every comparison.
-            good = low < va < high and low < vb < high and low < vc < high and _FIRST < time < _LAST
-            low, high = _USUAL_POWER
-            if not (low < pa < high and low < pb < high and low < pc < high) or not (
-                low < qa < high and low < qb < high and low < qc < high
+            if not (low < va < high and low < vb < high and low < vc < high and _FIRST < time < _LAST):
+                return _reject(counters)
+            if not (least < pa < most and least < pb < most and least < pc < most) or not (
+                least < qa < most and least < qb < most and least < qc < most
             ):
                 for power in (pa, pb, pc, qa, qb, qc):
-                    good = good and abs(power) < MAX_POWER and abs(power) not in OVERFLOW_CODES
+                    if not abs(power) < MAX_POWER or abs(power) in OVERFLOW_CODES:
+                        return _reject(counters)
         except TypeError:  # None for a value that the meter should give
-            good = False
-        if good:
-            if drift:
-                offset += round(drift * 1e-6 * (time - since))
-            if offset:
-                time -= offset
-            # Times are long integers on a 32-bit board, so only their difference is worked with.
-            step = time - counters[NEWEST]
-            if step > 0 and counters[SEEN]:
-                shift = (counters[IN_SLOT] + step) // grain
-                counters[IN_SLOT] += step - shift * grain
-                counters[SEEN] = (counters[SEEN] & _ALL_SEEN >> shift) << shift | 1 if shift < _SLOTS else 1
+            return _reject(counters)
+        if drift:
+            offset += round(drift * 1e-6 * (time - since))
+        if offset:
+            time -= offset
+        # Times are long integers on a 32-bit board, so only their difference is worked with.
+        step, seen = time - counters[NEWEST], counters[SEEN]
+        if step > 0 and seen:
+            ahead = counters[IN_SLOT] + step
+            counters[IN_SLOT], ahead = ahead % grain, ahead // grain
+            counters[SEEN] = (seen & _ALL_SEEN >> ahead) << ahead | 1 if ahead < _SLOTS else 1
+        else:
+            new, step = _is_new(counters, step, grain)
+            if not new:
+                return _reject(counters)
+        counters[LATE] = 0
+        if step > 0:
+            counters[NEWEST] = time
+            last, at = self._latest, 9 * meter
+            if pa == last[at + 3] and tuple(last[at : at + 9]) == (va, vb, vc, pa, pb, pc, qa, qb, qc):
+                if self._frozen(meter, pa and pb and pc):
+                    return _reject(counters)
             else:
-                good, step = _is_new(counters, step, grain)
-        if good:
-            counters[LATE] = 0
-            if step > 0:
-                counters[NEWEST] = time
-                last, at = self._latest, 9 * meter
-                if pa == last[at + 3] and tuple(last[at : at + 9]) == (va, vb, vc, pa, pb, pc, qa, qb, qc):
-                    good = not self._frozen(meter, pa and pb and pc)
-                else:
-                    counters[REPEATS] = 0
-                    last[at], last[at + 1], last[at + 2] = va, vb, vc
-                    last[at + 3], last[at + 4], last[at + 5] = pa, pb, pc
-                    last[at + 6], last[at + 7], last[at + 8] = qa, qb, qc
-        if good:
-            counters[USED] += 1
-            return time, va, vb, vc, pa, pb, pc, qa, qb, qc
-        counters[REJECTED] += 1
-        return None
+                counters[REPEATS] = 0
+                pack_into(_NINE, last, FLOAT_BYTES * at, va, vb, vc, pa, pb, pc, qa, qb, qc)
+        counters[USED] += 1
+        return time, va, vb, vc, pa, pb, pc, qa, qb, qc
 
     def _corrected(
         self, meter: int, v: "Sequence[float]", p: "Sequence[float]", q: "Sequence[float]"

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 COMPLETE, USABLE = 0.93, 0.6
 # A meter that is missing changes what its neighbours' equations mean, so they wait this long for it.
 PATIENCE_S = 2 * 86400
+# A meter in the window that is closing: missing, but not for long; no hindrance; good for voltages too.
+_AWAITED, _NO_HINDRANCE, _WHOLE = range(3)
 
 # A leap that is taken for a spike: of one phase's volts against the others', or of the total P and Q,
 # if it is also many times the mean step.
@@ -35,7 +37,7 @@ class Windows:
             self._intervals[meter], self.delays[meter] = interval, 0 if snapshot else interval >> 1
         self.cells, self.currents, self.volts = memory.cells, memory.currents, memory.volts
         self.cell_numbers, self.clock, self.strays = memory.cell_numbers, memory.clock, memory.strays
-        self.coverage = zeros(meters)
+        self.coverage, self._standings = zeros(meters), bytearray(meters)
         self._sums = [field for k in range(table.counts[SUMS]) for field in table.record(SUMS, k)]
         self.kernel = kernel_class()(self, estimator.means.sums, table.nominal_v)
         for equation in estimator.equations:
@@ -52,10 +54,11 @@ class Windows:
             lead, offset = divmod(offset, width)
             cell += lead
             self._vote(meter, cell, time)
-        ring, numbers = cell % RING, self.cell_numbers
-        fresh = numbers[RING * meter + ring] != 2 * cell + 1
+        ring, numbers, cell = cell % RING, self.cell_numbers, 2 * cell + 1
+        at = RING * meter + ring
+        fresh = numbers[at] != cell
         if fresh:
-            numbers[RING * meter + ring] = 2 * cell + 1
+            numbers[at] = cell
         self.kernel.put(meter, ring, fresh, offset / width, reading)
 
     def drop_if_leap(self, meter: int, reading: tuple, earlier: int) -> None:
@@ -69,16 +72,6 @@ class Windows:
             leaps[at] = value
             leaps[at + 1] += min(step, least)
             at += 2
-
-    def _is_complete(self, meters: tuple, window: int) -> bool:
-        """`meters` are the two whose voltages are compared, then those that give only currents."""
-        coverage, until = self.coverage, self._memory.awaited_until
-        if coverage[meters[0]] < COMPLETE or coverage[meters[1]] < COMPLETE:
-            return False
-        for meter in meters:
-            if not coverage[meter] and 0 < until[meter] - window <= PATIENCE_S // self._width:
-                return False
-        return True
 
     def _vote(self, meter: int, cell: int, time: int) -> None:
         """The site's clock follows most of the meters, so that one wrong clock cannot drag it along."""
@@ -114,7 +107,7 @@ class Windows:
 
     def _close(self, window: int) -> None:
         """A meter with too few readings keeps its last currents, for neighbours that do not wait for it."""
-        coverage, cells, kernel = self.coverage, self.cells, self.kernel
+        coverage, standings, cells, kernel = self.coverage, self._standings, self.cells, self.kernel
         before, after, half = (window - 1) % RING, window % RING, WINDOW_TERMS * len(coverage)
         kernel.flush(1 << before | 1 << after)
         numbers, until, patience = self.cell_numbers, self._memory.awaited_until, PATIENCE_S // self._width
@@ -129,7 +122,10 @@ class Windows:
                 if not 0 <= until[meter] - window <= patience:
                     self.clock[JOINED] = window
                 until[meter] = window + patience
-            coverage[meter] = share if share >= USABLE else 0.0
+                coverage[meter], standings[meter] = share, _WHOLE if share >= COMPLETE else _NO_HINDRANCE
+            else:
+                awaited = 0 < until[meter] - window <= patience
+                coverage[meter], standings[meter] = 0.0, _AWAITED if awaited else _NO_HINDRANCE
             rise, fall = rise + WINDOW_TERMS, fall + WINDOW_TERMS
         self.clock[QUORUM] = alive
         kernel.average(before, after)
@@ -137,13 +133,18 @@ class Windows:
         self._hand_over(window)
 
     def _hand_over(self, window: int) -> None:
-        tick = self._estimator.tick
+        tick, standings, joined = self._estimator.tick, self._standings, self.clock[JOINED]
         for equation in self._estimator.equations:
-            # The first test also makes a float between the calls. Without one, MicroPython puts each call's
-            # frame in the same low gap, and then searches a large heap from there every time.
-            if self.coverage[equation.meters[0]] and self._is_complete(equation.meters, window):
-                if tick:
-                    tick()
-                equation.add(window, self.clock[JOINED])
-                if not window % SAMPLE_EVERY:
-                    sample_wiring(equation, self.volts)
+            meters = equation.meters
+            for meter in meters:
+                if standings[meter] == _AWAITED:
+                    break
+            else:
+                # The last test makes a float between the calls. Without one, MicroPython puts each call's
+                # frame in the same low gap, and then searches a large heap from there every time.
+                if standings[meters[0]] == standings[meters[1]] == _WHOLE and self.coverage[meters[0]]:
+                    if tick:
+                        tick()
+                    equation.add(window, joined)
+                    if not window % SAMPLE_EVERY:
+                        sample_wiring(equation, self.volts)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
 _RECORD = "<Hq9f"  # meter, time, V, P and Q
-_BATCH = 200  # readings between reports
+_READ, _BATCH = 10, 200  # readings in one read, which MicroPython does not buffer, and between reports
 
 
 class _Heap:
@@ -56,14 +56,15 @@ def _replay(heap: _Heap) -> "Iterator[None]":
     heap.look()
 
     print("#stage adding readings")
-    record = bytearray(struct.calcsize(_RECORD))
-    count = 0
+    size, add, unpack_from = struct.calcsize(_RECORD), estimator.add, struct.unpack_from
+    records, count = bytearray(_READ * size), 0
     with open("readings.bin", "rb") as file:
         start = time.time_ns()
-        while file.readinto(record):
-            meter, when, va, vb, vc, pa, pb, pc, qa, qb, qc = struct.unpack(_RECORD, record)
-            estimator.add(meter, when, (va, vb, vc), (pa, pb, pc), (qa, qb, qc))
-            count += 1
+        while filled := file.readinto(records):
+            for at in range(0, filled, size):
+                meter, when, va, vb, vc, pa, pb, pc, qa, qb, qc = unpack_from(_RECORD, records, at)
+                add(meter, when, (va, vb, vc), (pa, pb, pc), (qa, qb, qc))
+            count += filled // size
             if count % _BATCH == 0:
                 print("#readings", count)
                 yield
