@@ -8,7 +8,7 @@ from struct import pack_into
 
 from .arrays import atan2, dot, flat, in_rows, join, largest, matrix, sqrt, triangle
 from .floats import FLOAT_BYTES, TYPECODE, zeros
-from .table import NONE
+from .table import NONE, SUMS
 from .terms import MEAN_TERMS, RING, WINDOW_TERMS, frames, polar
 
 TYPE_CHECKING = False
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from .equation import Equation
+    from .table import Table
     from .windows import Windows
 
 _WAITING = "12" + TYPECODE  # the rising weight, the cell in the ring, 1, then V, P and Q
@@ -35,8 +36,8 @@ def _frame_matrices(nominal_v: float) -> tuple:
 
 
 class Kernel:
-    def __init__(self, windows: "Windows", sums: "array", nominal_v: float) -> None:
-        meters = len(windows.coverage)
+    def __init__(self, windows: "Windows", sums: "array", table: "Table") -> None:
+        meters, nominal_v = table.meters, table.nominal_v
         self._rings = 0  # a bit for each cell that waiting readings are for
         self._filled = bytearray(meters)
         if not meters:
@@ -59,6 +60,10 @@ class Kernel:
         self._window = rows, rows[:, :6], rows[:, 6:], volts, volts[:, :3], volts[:, 3:]
         rows, volts = in_rows(windows.currents, 3), in_rows(windows.volts, 3)
         self.currents = [rows[k : k + 4] for k in range(0, len(rows), 4)]
+        self._combined = []
+        for index, total in enumerate(self.currents[meters + 1 :]):
+            left, right, factor, guard = table.record(SUMS, index)
+            self._combined.append((total, self.currents[left], self.currents[right], factor, guard))
         self.volts = volts
         self._scalars: dict[float, Any] = {}
 
@@ -132,17 +137,12 @@ class Kernel:
             frame *= dot(frame * mean, self._ones)
             neutral += frame
 
-    def combine(self, sums: "list[int]") -> None:
-        currents, covered = self.currents, self._covered
-        for at in range(0, len(sums), 4):
-            if sums[at + 3] == NONE or covered[sums[at + 3]]:
-                total, right, factor = (
-                    currents[len(covered) + 1 + (at >> 2)],
-                    currents[sums[at + 1]],
-                    sums[at + 2],
-                )
+    def combine(self) -> None:
+        covered = self._covered
+        for total, left, right, factor, guard in self._combined:
+            if guard == NONE or covered[guard]:
                 total -= total
-                total += currents[sums[at]]
+                total += left
                 if factor == -1:
                     total -= right
                 else:

@@ -3,7 +3,7 @@
 from math import atan2, sqrt
 
 from .floats import clear, zeros
-from .table import NONE
+from .table import NONE, SUMS
 from .terms import MEAN_TERMS, WINDOW_TERMS, neutral, polar
 
 TYPE_CHECKING = False
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from array import array
 
     from .equation import Equation
+    from .table import Table
     from .windows import Windows
 
 
@@ -20,9 +21,10 @@ class Kernel:
     An equation's three rows are held as columns by phases.
     """
 
-    def __init__(self, windows: "Windows", sums: "array", nominal_v: float) -> None:
-        self._windows, self._sums, self._nominal = windows, sums, nominal_v
-        self._half = WINDOW_TERMS * len(windows.coverage)
+    def __init__(self, windows: "Windows", sums: "array", table: "Table") -> None:
+        self._windows, self._sums, self._nominal = windows, sums, table.nominal_v
+        self._half = WINDOW_TERMS * table.meters
+        self._combined = [field for k in range(table.counts[SUMS]) for field in table.record(SUMS, k)]
 
     def of(self, equation: "Equation") -> "Kernel":
         """What has the methods that take an equation."""
@@ -76,12 +78,12 @@ class Kernel:
                 volts[at + 3] = mean[k - 1] + self._nominal
                 at += 1
 
-    def combine(self, sums: "list[int]") -> None:
+    def combine(self) -> None:
         """Works out the table's sums of currents. A sum whose guard is missing keeps its last value.
 
         All in one call, for the reason given in `Windows._hand_over`.
         """
-        currents, coverage = self._windows.currents, self._windows.coverage
+        currents, coverage, sums = self._windows.currents, self._windows.coverage, self._combined
         for at in range(0, len(sums), 4):
             left, right, factor, guard = 12 * sums[at], 12 * sums[at + 1], sums[at + 2], sums[at + 3]
             if guard == NONE or coverage[guard]:

@@ -6,7 +6,7 @@ Time is cut into cells. Window w is centred on the edge between cells w-1 and w,
 from .floats import zeros
 from .kernel import kernel_class
 from .memory import HEAD, HEAD_S, JOINED, NOW, QUORUM, STARTED, TARGET, VOTES
-from .table import METERS, SUMS
+from .table import METERS
 from .terms import RING, WINDOW_TERMS
 from .wiring_sums import SAMPLE_EVERY, sample_wiring
 
@@ -38,8 +38,7 @@ class Windows:
         self.cells, self.currents, self.volts = memory.cells, memory.currents, memory.volts
         self.cell_numbers, self.clock, self.strays = memory.cell_numbers, memory.clock, memory.strays
         self.coverage, self._standings = zeros(meters), bytearray(meters)
-        self._sums = [field for k in range(table.counts[SUMS]) for field in table.record(SUMS, k)]
-        self.kernel = kernel_class()(self, estimator.means.sums, table.nominal_v)
+        self.kernel = kernel_class()(self, estimator.means.sums, table)
         for equation in estimator.equations:
             equation.kernel = self.kernel.of(equation)
 
@@ -112,11 +111,12 @@ class Windows:
         kernel.flush(1 << before | 1 << after)
         numbers, until, patience = self.cell_numbers, self._memory.awaited_until, PATIENCE_S // self._width
         rise, fall, alive = (2 * before + 1) * half, 2 * after * half, 0
+        early, late = 2 * window - 1, 2 * window + 1
         for meter, interval in enumerate(self._intervals):
             share = 0.0
-            if numbers[RING * meter + after] == 2 * window + 1:
+            if numbers[RING * meter + after] == late:
                 alive += 1
-                if numbers[RING * meter + before] == 2 * window - 1:
+                if numbers[RING * meter + before] == early:
                     share = (cells[rise] + cells[fall]) * interval / self._width
             if share >= USABLE:
                 if not 0 <= until[meter] - window <= patience:
@@ -129,7 +129,7 @@ class Windows:
             rise, fall = rise + WINDOW_TERMS, fall + WINDOW_TERMS
         self.clock[QUORUM] = alive
         kernel.average(before, after)
-        kernel.combine(self._sums)
+        kernel.combine()
         self._hand_over(window)
 
     def _hand_over(self, window: int) -> None:
