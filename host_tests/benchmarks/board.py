@@ -19,26 +19,29 @@ from .tables import print_table
 
 LINES, INTERVAL_S = 128, 150
 BARS_KB = {32: 96, 64: 160}
+ULAB_KB = 64  # more than the bar, for a second run in which the firmware has room to use ulab
 
 
-def month_row(rig, port, meters, days):
+def month_rows(rig, port, meters, days):
     runtime = open_runtime(port.path)
     least = rig.least_heap(port, 64 * 1024, 320 * 1024)
     # Where the bar is missed, the month runs in what it takes.
-    heap = max(BARS_KB[runtime.bits] * 1024, least + 2048 * runtime.bits // 32)
-    before = sum(os.times()[2:4])
-    outcome = rig.run(port, heap, days * DAY_S, asks=days)
-    cpu_s = sum(os.times()[2:4]) - before
-    held = [(heap - status["free_bytes"]) / 1024 for status in outcome.statuses]
-    return (
-        runtime,
-        f"{least // 1024} KB",
-        f"{heap // 1024} KB, {len(outcome.results)} of {days} results"
-        + ("" if outcome.complete else ", FAILED"),
-        " / ".join(f"{held[day]:.1f}" for day in (1, len(held) // 2 - 1, -1)) + " KB",
-        f"{rig.image.heap_bytes(runtime.bits // 8) // 1024} KB",
-        f"{1e6 * cpu_s / (meters * days * DAY_S / INTERVAL_S):.0f} µs",
-    )
+    heap = max(BARS_KB[runtime.bits] * 1024, least + 2048)
+    for size in (heap, heap + ULAB_KB * 1024) if runtime.ulab else (heap,):
+        before = sum(os.times()[2:4])
+        outcome = rig.run(port, size, days * DAY_S, asks=days)
+        cpu_s = sum(os.times()[2:4]) - before
+        held = [(size - status["free_bytes"]) / 1024 for status in outcome.statuses]
+        yield (
+            runtime,
+            f"{least // 1024} KB",
+            f"{size // 1024} KB, {len(outcome.results)} of {days} results"
+            + ("" if outcome.complete else ", FAILED"),
+            "yes" if outcome.statuses[0]["ulab"] else "no",
+            " / ".join(f"{held[day]:.1f}" for day in (1, len(held) // 2 - 1, -1)) + " KB",
+            f"{rig.image.heap_bytes(runtime.bits // 8) // 1024} KB",
+            f"{1e6 * cpu_s / (meters * days * DAY_S / INTERVAL_S):.0f} µs",
+        )
 
 
 def reading_rows(site):
@@ -69,8 +72,8 @@ def main():
         ]
         print_table(("On the board", "Size"), sizes)
         held = f"Held on day 2 / {days // 2} / {days}"
-        header = ("Runtime", "Least heap", "Run in", held, "`flash` asks for", "CPU per reading, in all")
-        print_table(header, (month_row(rig, port, meters, days) for port in UNIX_PORTS))
+        header = ("Runtime", "Least heap", "Run in", "ulab", held, "`flash` asks for", "CPU per reading")
+        print_table(header, (row for port in UNIX_PORTS for row in month_rows(rig, port, meters, days)))
         print_table(("Runtime", "Estimator, per reading"), dict(reading_rows(Path(folder) / "site")).items())
 
 
