@@ -20,7 +20,9 @@ UNTIED = 255
 # Low-voltage lines, from thin cable to heavy overhead conductor, when nothing else is known.
 X_TO_R, X_TO_R_SPREAD = 0.35, 0.5
 _MUTUAL_SPREAD = 0.5  # Zm is about Z1, within this much
-_FREE_Q = 0.02  # of P's movement
+# A spread of X above this means that only the length is known. X is then a cable's, or four times that.
+_FROM_LENGTH, _OVERHEAD_SPREAD, _MUTUAL_X_SPREAD = 1.0, 2.5, 1.2
+_FREE_Q = 0.035  # of P's movement; cables' losses alone reach 0.02
 _LAG_SPREAD = 0.5
 _INFLATION_BLOCKS = 4.0  # what the assumed inflation counts for
 _FEW_ROWS = 100  # so few may rest on one step of load, and their residual says little
@@ -117,16 +119,24 @@ class Fit:
                 continue
             scale_r = max(r if index else self.r, 1e-4)
             self._expect(at, 0.0, _FLAT * scale_r + 1.0)
-            if x_spread:
-                scale_x = max(x, 0.02 * scale_r)
-                self._expect(at + 1, x, x_spread * scale_x)
-            else:
-                scale_x = scale_r * X_TO_R_SPREAD
-                self._expect(at + 1, 0.0, scale_x, at, X_TO_R)
             self._expect(at + 2, 0.0, _MUTUAL_SPREAD * scale_r, at, 1.0)
-            self._expect(at + 3, scale_x, 2 * scale_x)
+            scale_x = max(x, 0.02 * scale_r)
+            if x_spread > _FROM_LENGTH:
+                # Cable or overhead line? Xm, which unbalance shows even where Q is tied to P, tells.
+                self._expect(at + 3, 0.0, _MUTUAL_X_SPREAD * scale_x, at + 1, 1.0)
+                spread = scale_x = _OVERHEAD_SPREAD * scale_x
+                self._expect(at + 1, x, spread)
+            else:
+                if x_spread:
+                    spread = x_spread * scale_x
+                    self._expect(at + 1, x, spread)
+                else:
+                    x = X_TO_R * scale_r
+                    spread = scale_x = X_TO_R_SPREAD * scale_r
+                    self._expect(at + 1, 0.0, spread, at, X_TO_R)
+                self._expect(at + 3, scale_x, 2 * scale_x)
             if not index:
-                self.x_prior = (x, x_spread * scale_x) if x_spread else (X_TO_R * scale_r, scale_x)
+                self.x_prior = x, spread
         self._expect(self.size - 1, 0.0, _LAG_SPREAD)
 
     def _expect(self, column: int, value: float, spread: float, earlier: int = 0, share: float = 0.0) -> None:

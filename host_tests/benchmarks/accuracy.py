@@ -36,6 +36,8 @@ CONDITIONS = {  # changes to the scenario, and to the metering
     "0.5 % spikes": ({}, {"spike_share": 0.005}),
     "10 meters on 50 lines": ({"lines": 50, "inflow_meters": 10, "loaded_share": 0.8, "step_s": 30}, {}),
     "fixed power factor": ({"power_factor": 0.95}, {}),
+    "the same, no records": ({"power_factor": 0.95}, {"records": False}),
+    "the same, no records, overhead lines": ({"power_factor": 0.95, "overhead": True}, {"records": False}),
     "unmetered root": ({"root_meter": False}, {}),
     "a chain of 8 `load` meters": (_CHAIN, {}),
     "smart, voltage and single-phase meters": ({**_SMART, "loaded_share": 0.6}, {}),

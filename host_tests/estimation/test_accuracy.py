@@ -53,6 +53,14 @@ def test_sections_are_found_and_their_intervals_hold(tmp_path, options, median):
     assert not any("changed" in section["flags"] for section in result["sections"])
 
 
+@pytest.mark.parametrize("overhead", (False, True))
+def test_a_fixed_power_factor_without_records_keeps_r_honest(tmp_path, overhead):
+    options = {"lines": 17, "inflow_meters": 12, "households": 70, "records": False}
+    sections = estimated(tmp_path, seed=901, power_factor=0.85, overhead=overhead, **options)["sections"]
+    assert len(measured(sections)) >= 5 and covered(tmp_path, measured(sections)) >= 0.85
+    assert sum(section["x_basis"] != "unknown" for section in sections) <= overhead
+
+
 def test_a_chain_of_load_meters_gives_every_line(tmp_path):
     result = estimated(tmp_path, seed=32, lines=8, branching=0, inflow_meters=1, load_meters=8)
     assert len(measured(result["lines"])) == 8
@@ -110,6 +118,11 @@ def test_a_failing_joint_is_flagged_within_two_days_and_then_followed(tmp_path):
         assert changed["line"] == "L2"
         assert changed["r_ohm"] / changed["r_before_ohm"] == pytest.approx(1.3, rel=tolerance)
         assert 0 < (days - 5) * 86400 - changed["changed_age_s"] < 2 * 86400
+
+
+def test_the_noise_of_snapshots_is_not_taken_for_a_change(tmp_path):
+    simulate(tmp_path, seed=55, days=20, step_s=75, snapshots=True)  # two sections stray by 4 sigma
+    assert not [section["to"] for section in estimate(tmp_path)["sections"] if "changed" in section["flags"]]
 
 
 def test_a_meter_that_dies_early_spoils_only_its_own_sections(tmp_path):

@@ -13,7 +13,7 @@ _MAX_FLOWS = 3  # a fourth gains no accuracy, and moments grow with the square
 _MAX_FACTOR = 127
 MAX_AWAITED = 6
 _AWAITED_SEARCH = 40
-# Relative spread of X about its prior, by what the prior rests on. 0: only X/R is known.
+# Relative spread of X about its prior, by what the prior rests on. 0: only X/R is known. Above 1: see fit.py.
 _X_SPREAD = {DATA_SHEET: 0.2, LENGTHS: 1.1}
 # How far a junction, or the centre of the unseen load, may lie from where the records put it.
 _PLACE_SPREAD = 0.4

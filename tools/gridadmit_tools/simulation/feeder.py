@@ -8,6 +8,7 @@ from .scenario import Scenario
 
 # Aluminium cables of 35, 50, 95, 150 and 185 mm²: the most households served, and R and X in ohm/km.
 _CABLES = ((4, 0.868, 0.086), (9, 0.641, 0.085), (16, 0.32, 0.082), (30, 0.206, 0.08), (np.inf, 0.164, 0.08))
+_OVERHEAD_X = 0.33
 _HOUSEHOLD_A = 1.3  # mean current of a household, spread over three phases
 _MOST_MEAN_DROP_V = 4.5  # a planner would not have built a longer feeder
 
@@ -55,6 +56,8 @@ def random_feeder(scenario: Scenario) -> Feeder:
     for node in range(nodes - 1, 0, -1):
         served[parent[node]] += served[node]
     records = np.array([next(cable[1:] for cable in _CABLES if count <= cable[0]) for count in served])
+    if scenario.overhead:
+        records[:, 1] = _OVERHEAD_X
     length_m = rng.uniform(20, 55, nodes)
     drop = records[:, 0] * length_m / 1000 * served * _HOUSEHOLD_A
     drop[0] = 0

@@ -38,6 +38,7 @@ class Scenario:
 
     lines: int = 17
     branching: float = 0.3  # chance that a line starts a new branch; 0 gives a chain
+    overhead: bool = False  # bare conductors in place of cables
     households: int = 70
     loaded_share: float = 0.4  # of the inner nodes; the ends of branches always have load
 
