@@ -59,7 +59,8 @@ def random_feeder(scenario: Scenario) -> Feeder:
     if scenario.overhead:
         records[:, 1] = _OVERHEAD_X
     length_m = rng.uniform(20, 55, nodes)
-    drop = records[:, 0] * length_m / 1000 * served * _HOUSEHOLD_A
+    ohm_per_km = np.hypot(*records.T) if scenario.overhead else records[:, 0]
+    drop = ohm_per_km * length_m / 1000 * served * _HOUSEHOLD_A
     drop[0] = 0
     for node in range(1, nodes):
         drop[node] += drop[parent[node]]
