@@ -50,7 +50,7 @@ class Firmware:
         tasks: list[Any]  # each has step(now) -> whether it found work
         take_text: Callable[..., None]
         config: dict[str, Any]
-        resident: tuple[str, ...]  # the modules that are never unloaded
+        resident: list[str]  # the modules that are never unloaded
         sequence: int
         started: int
         saved: int

@@ -65,10 +65,11 @@ def assemble(firmware: "Firmware") -> None:
     # The large arrays come early, while the heap is still in one piece.
     gc.collect()
     table = firmware.table = _open_table(config.pop("heaps"))
-    core = list(sys.modules)
+    core = firmware.resident = list(sys.modules)
     firmware.estimator = Estimator(table)
     config["ulab"] = "gridadmit_lite.kernel_array" in sys.modules and sys.implementation.name == "micropython"
     _drop_constructors(firmware.estimator)
+    firmware.make_room()
     firmware.estimator.tick = firmware.feed
     firmware.health = Health(table.meters)
 
@@ -79,11 +80,9 @@ def assemble(firmware: "Firmware") -> None:
     firmware.started = (firmware.saved // config["interval_s"] + 1) * config["interval_s"]
     _connect(firmware, config, on_board)
     firmware.clock = Clock(firmware.started)
-    firmware.resident = tuple(
-        name
-        for name in sys.modules
-        if (name in core or name.startswith("gridadmit_board")) and name.split(".")[-1] not in _DONE_WITH
-    )
+    # Whatever of the core has been loaded since the estimator was made is needed only for a while.
+    drivers = [name for name in sys.modules if name.startswith("gridadmit_board")]
+    firmware.resident = [name for name in set(core + drivers) if name.split(".")[-1] not in _DONE_WITH]
 
 
 def _connect(firmware: "Firmware", config: "dict[str, Any]", on_board: bool) -> None:
