@@ -136,6 +136,10 @@ class Firmware:
                 self.save()
         finally:
             self.system.end()
+            # The start took the core's constructors away, so whoever imports it next needs a fresh one.
+            for name in list(sys.modules):
+                if name.startswith("gridadmit_"):
+                    del sys.modules[name]
         self.feed()
         print("gridadmit: stopped" + (", not saved" if self.unsaved else ""))
 

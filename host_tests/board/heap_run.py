@@ -61,7 +61,9 @@ class HeapRig:
             (folder / "port" / source.name).with_suffix(".mpy").write_bytes(bytecode)
         os.mkfifo(folder / "console")
 
-    def run(self, runtime, heap: int, seconds: int, asks: int = 1, warm: bool = False) -> Outcome:
+    def run(
+        self, runtime, heap: int, seconds: int, asks: int = 1, warm: bool = False, script: str = "main.py"
+    ) -> Outcome:
         """Asks for the status and the result `asks` times. `warm` starts from the last run's checkpoint."""
         board = self.folder / "board"
         if not warm:
@@ -74,7 +76,7 @@ class HeapRig:
         console = os.open(self.folder / "console", os.O_RDWR)
         try:
             done = subprocess.run(
-                [runtime.path, "-X", f"heapsize={heap}", "main.py"],
+                [runtime.path, "-X", f"heapsize={heap}", script],
                 cwd=board,
                 env=os.environ | {"MICROPYPATH": str(self.folder / "port"), "REPLIES": self._replies},
                 stdin=console,

@@ -50,6 +50,15 @@ def test_sources_too_run_in_the_heap_that_flash_asks_for(tmp_path, unix_port):
     assert not rig.image.compiled and rig.run(unix_port, heap, HOURS_S).complete, rig.printed[-1000:]
 
 
+def test_the_core_works_at_the_prompt_after_the_firmware_has_stopped(rig):
+    (rig.folder / "prompt.py").write_text(
+        "del __file__\nexec(open('main.py').read())\nfrom gridadmit_lite import Estimator, Table\n"
+        "print(Estimator(Table(open('gridadmit/table.bin', 'rb'))).meter_health(0)['flags'])"
+    )
+    rig.run(UNIX, 1 << 20, 600, script="../prompt.py")
+    assert rig.printed.endswith("gridadmit: stopped\n['silent']\n")
+
+
 def test_the_flashed_bytecode_gives_what_the_sources_give(rig, monkeypatch):
     (flashed,) = rig.run(UNIX, 1 << 20, HOURS_S).results
     files = {path: data for path, data in rig.image.files.items() if not path.endswith(".mpy")}
