@@ -52,11 +52,11 @@ def daily_sections(folder: Path, start: int) -> tuple[dict[int, list[dict]], lis
         return by_day, annotate({"meters": list(result.meters())}, prepared)["meters"]
 
 
-def steps(sites: int, cache: Path | None) -> None:
+def steps(sites: int, metering: Metering, cache: Path | None) -> None:
     flagged, errors, covered, others = (defaultdict(list) for _ in range(4))
     for seed in range(7000, 7000 + sites):
         scenario = with_step(seed)
-        with site(scenario, Metering(), cache) as (folder, truth), prepare(folder) as prepared:
+        with site(scenario, metering, cache) as (folder, truth), prepare(folder) as prepared:
             ends = (scenario.start + round((scenario.step.day + days) * DAY_S) for days in DAYS_AFTER)
             by_day = [list(feed(prepared, until).solve().sections()) for until in ends]
         for days, sections in zip(DAYS_AFTER, by_day):
@@ -105,10 +105,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=100, help="sites with a step")
     parser.add_argument("--years", type=int, default=4, help="healthy sites of each kind, a year each")
+    parser.add_argument("--snapshots", action="store_true", help="the sites with a step read snapshots")
     add_cache_option(parser)
     args = parser.parse_args()
     if args.steps:
-        steps(args.steps, args.cache)
+        steps(args.steps, Metering(snapshots=args.snapshots), args.cache)
     if args.years:
         healthy_years(args.years, args.cache)
 
