@@ -43,6 +43,8 @@ _GATE_SLACK = 0.25
 # A relative shift of R that keeps blocks in the recent horizon, and one that is a change.
 _SUSPECT, _CHANGE = 0.1, 0.17
 _FALL_SIGMAS = 1.0  # more than for a rise: joints fail upward, so false alarms are better spent there
+# Many blocks stray less often than a few, so a high threshold eases with each block that is held, to this.
+_EASING, _LASTING_SIGMAS = 0.25, 4.5
 _CONFIRM = 0.75  # of the standard deviations that a change needs, for the held blocks fitted on their own
 _MISFIT = 4.0  # times the usual noise
 _CHANGE_BLOCKS, _MAX_HELD, _SETTLED = 3, 30, 6
@@ -85,7 +87,9 @@ def _judge(equation: "Equation") -> None:
     figures[HELD_SCATTER] += scatter
     if information > 0 and abs(score) > _SUSPECT * abs(equation.model[0]) * information:
         sigmas = abs(score / information) / sqrt(inflation * (noise / information + doubt))
-        needed = equation.tuning[4] + (0 if score > 0 else _FALL_SIGMAS)
+        needed = equation.tuning[4]
+        needed = min(needed, max(_LASTING_SIGMAS, needed - _EASING * (counters[HELD] - _CHANGE_BLOCKS)))
+        needed += 0 if score > 0 else _FALL_SIGMAS
         sure = sigmas > needed and counters[HELD] >= _CHANGE_BLOCKS
         if (sure or noise > _MISFIT * figures[NOISE]) and _settle(equation, sure, needed):
             return
