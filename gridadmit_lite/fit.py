@@ -126,14 +126,14 @@ class Fit:
                 self._expect(at + 3, 0.0, _MUTUAL_X_SPREAD * scale_x, at + 1, 1.0)
                 spread = scale_x = _OVERHEAD_SPREAD * scale_x
                 self._expect(at + 1, x, spread)
+            elif x_spread:
+                spread = x_spread * scale_x
+                self._expect(at + 1, x, spread)
+                self._expect(at + 3, scale_x, 2 * scale_x)
             else:
-                if x_spread:
-                    spread = x_spread * scale_x
-                    self._expect(at + 1, x, spread)
-                else:
-                    x = X_TO_R * scale_r
-                    spread = scale_x = X_TO_R_SPREAD * scale_r
-                    self._expect(at + 1, 0.0, spread, at, X_TO_R)
+                x = X_TO_R * scale_r
+                spread = scale_x = X_TO_R_SPREAD * scale_r
+                self._expect(at + 1, 0.0, spread, at, X_TO_R)
                 self._expect(at + 3, scale_x, 2 * scale_x)
             if not index:
                 self.x_prior = x, spread

@@ -39,7 +39,6 @@ class Kernel:
     def __init__(self, windows: "Windows", sums: "array", table: "Table") -> None:
         meters, nominal_v = table.meters, table.nominal_v
         self._rings = 0  # a bit for each cell that waiting readings are for
-        self._filled = bytearray(meters)
         if not meters:
             return
         self._nominal, self._ones = matrix([nominal_v]), matrix([[1.0]] * 6)
@@ -75,9 +74,8 @@ class Kernel:
         return EquationKernel(self, equation)
 
     def put(self, meter: int, ring: int, fresh: bool, rising: float, reading: tuple) -> None:
-        if self._filled[meter]:
+        if self._waiting[12 * meter + 2]:
             self.flush()
-        self._filled[meter] = 1
         self._rings |= 1 << ring
         if fresh:
             at, half = WINDOW_TERMS * meter + 2 * ring * self._half, self._half
@@ -111,7 +109,7 @@ class Kernel:
                 fall -= part
                 rise += part
         self._waiting[:] = self._blank
-        self._rings, self._filled = 0, bytearray(len(self._filled))
+        self._rings = 0
 
     def average(self, before: int, after: int) -> None:
         early_fall, early_rise = self._halves[2 * before : 2 * before + 2]
@@ -189,8 +187,3 @@ class EquationKernel:
 
     def residuals(self, equation: "Equation") -> "Any":
         return dot(self._values, self._smooth).tolist()
-
-    def fade(self, sums: "array", start: int, keep: float, terms: list) -> None:
-        faded = flat(sums)[start:]
-        faded *= keep
-        faded += matrix(terms)

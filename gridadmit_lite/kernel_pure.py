@@ -145,9 +145,3 @@ class Kernel:
             a, b, c = a + model[k] * rows[at], b + model[k] * rows[at + 1], c + model[k] * rows[at + 2]
             at += 3
         return a, b, c
-
-    def fade(self, sums: "array", start: int, keep: float, terms: list) -> None:
-        """Adds `terms` to what is kept of the last of `sums`."""
-        for term in terms:
-            sums[start] = keep * sums[start] + term
-            start += 1

@@ -40,11 +40,12 @@ def sweep(
     # The arrays come first, while a small heap still has gaps for them.
     doubt = array("f", bytes(4 * table.nodes))
     weight, flows = doubt[:], [(doubt[:], doubt[:]) for _ in range(3)]
+    metered = []
     for phase in range(3):
-        _, inflows, loads = _fresh_readings(table, latest, phase)
+        volts, inflows, loads = _fresh_readings(table, latest, phase)
+        metered.append(volts)
         _line_currents(table, inflows, loads, flows[phase], weight, tick)
     _currents_to_drops(table, impedance, flows, doubt, tick)
-    metered = [_fresh_readings(table, latest, phase)[0] for phase in range(3)]
     for volts, (drops, levels) in zip(metered, flows):
         _hang_from_meters(table, volts, drops, doubt, weight, levels, tick)
     nominal = table.nominal_v

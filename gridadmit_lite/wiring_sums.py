@@ -1,11 +1,13 @@
 """Running sums of one equation, from which wiring.py tells a miswired meter."""
 
+from array import array
+
 from .equation import BLOCKS, WIRING
+from .floats import TYPECODE
+from .kernel import blend
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from array import array
-
     from .equation import Equation
 
 SAMPLE_EVERY = 7  # windows
@@ -16,7 +18,7 @@ _KEEP = 0.995
 SAMPLES, PRODUCTS, UPPER, LOWER, DROPS, CURRENTS, RESIDUALS = 0, 1, 10, 11, 12, 15, 18
 
 
-def sample_wiring(equation: "Equation", volts: "array") -> None:
+def sample_wiring(equation: "Equation", volts: array) -> None:
     if not equation.counters[BLOCKS]:
         return
     a, b, c = _unbalance(volts, 6 * equation.meters[1])
@@ -29,9 +31,9 @@ def sample_wiring(equation: "Equation", volts: "array") -> None:
     own = model[0] + model[2]
     terms += (a * (own * a - x), b * (own * b - y), c * (own * c - z))
     terms += (a * a, b * b, c * c, x * x + y * y + z * z)
-    equation.kernel.fade(equation.figures, WIRING, _KEEP, terms)
+    blend(memoryview(equation.figures)[WIRING:], _KEEP, array(TYPECODE, terms), 1.0)  # type: ignore[arg-type]
 
 
-def _unbalance(volts: "array", at: int) -> tuple:
+def _unbalance(volts: array, at: int) -> tuple:
     mean = (volts[at] + volts[at + 1] + volts[at + 2]) / 3
     return volts[at] - mean, volts[at + 1] - mean, volts[at + 2] - mean

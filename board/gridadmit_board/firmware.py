@@ -25,8 +25,8 @@ def _unload_all_but(keep: "Container[str]") -> None:
     for name in list(sys.modules):
         if name not in keep and name.startswith("gridadmit_"):
             module = sys.modules.pop(name)
-            package, child = name.rsplit(".", 1)
-            if getattr(sys.modules[package], child, None) is module:
+            package, child = name.split(".")[0], name.split(".")[-1]
+            if getattr(sys.modules.get(package), child, None) is module:
                 delattr(sys.modules[package], child)
 
 
@@ -137,9 +137,7 @@ class Firmware:
         finally:
             self.system.end()
             # The start took the core's constructors away, so whoever imports it next needs a fresh one.
-            for name in list(sys.modules):
-                if name.startswith("gridadmit_"):
-                    del sys.modules[name]
+            _unload_all_but(())
         self.feed()
         print("gridadmit: stopped" + (", not saved" if self.unsaved else ""))
 
