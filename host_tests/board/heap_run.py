@@ -31,13 +31,11 @@ class Outcome:
 
 
 class HeapRig:
-    def __init__(
-        self, folder: Path, lines: int, meters: int, days: float, seed: int = 1, mpy: int = CURRENT_MPY
-    ):
+    def __init__(self, folder: Path, lines: int, meters: int, days: float, mpy: int = CURRENT_MPY):
         """`days` of power flow are played, over and over."""
         self.folder = folder
         options = {"lines": lines, "inflow_meters": meters, "days": days, "step_s": POLL_S}
-        simulation = simulate(folder / "site", seed=seed, **options)
+        simulation = simulate(folder / "site", seed=1, **options)
         site = load_site(folder / "site")
         wired = [
             replace(meter, extra={"model": "sdm630", "link": "bus", "modbus_id": str(unit)})

@@ -5,6 +5,15 @@ import shutil
 from pathlib import Path
 
 
+def is_read_only(path: Path) -> bool:
+    return path.is_file() and not os.access(path, os.W_OK)
+
+
+def is_in_read_only_folder(path: Path) -> bool:
+    """A pipe or a device is written in place, so its folder does not matter."""
+    return (path.is_file() or not path.exists()) and not os.access(path.resolve().parent, os.W_OK)
+
+
 def write_file(path: Path, data: bytes) -> None:
     if path.exists() and not path.is_file():  # a pipe or a device, which a rename would destroy
         path.write_bytes(data)

@@ -1,7 +1,6 @@
 """gridadmit report SITE -o FILE.html"""
 
 import argparse
-import os
 from pathlib import Path
 
 from ..errors import InputError, Problem
@@ -9,7 +8,7 @@ from ..findings import verdict
 from ..report.page import is_report, render
 from ..report.study import study_site
 from ..terminal import Progress, printable
-from ..writing import write_file
+from ..writing import is_in_read_only_folder, is_read_only, write_file
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -42,9 +41,9 @@ def _obstacle(output: Path) -> str | None:
         return f"there is no folder {output.parent}"
     if output.suffix.lower() == ".pdf":
         return "the report is an HTML page. Write report.html, then print it to PDF from a browser"
-    if output.is_file() and not os.access(output, os.W_OK):
+    if is_read_only(output):
         return "is read-only, so it is left as it is"
-    if (output.is_file() or not output.exists()) and not os.access(output.resolve().parent, os.W_OK):
+    if is_in_read_only_folder(output):
         return "its folder is read-only"
     if output.is_file() and output.stat().st_size and not is_report(output):
         return "exists and is not a report, so it is left as it is. Choose another name"

@@ -4,7 +4,17 @@ from dataclasses import astuple, dataclass
 from math import sqrt
 
 from gridadmit_lite.fit import UNTIED
-from gridadmit_lite.table import BLIND, DATA_SHEET, LENGTHS, LOAD, NONE, PLAIN, SEVERAL_FLOWS, SNAPSHOTS
+from gridadmit_lite.table import (
+    BLIND,
+    DATA_SHEET,
+    LENGTHS,
+    LOAD,
+    NONE,
+    PLAIN,
+    SEVERAL_FLOWS,
+    SNAPSHOTS,
+    X_SPREAD,
+)
 
 from .priors import Prior
 from .skeleton import Hub, Skeleton, kind_of, path_up
@@ -14,7 +24,7 @@ _MAX_FACTOR = 127
 MAX_AWAITED = 6
 _AWAITED_SEARCH = 40
 # Relative spread of X about its prior, by what the prior rests on. 0: only X/R is known. Above 1: see fit.py.
-_X_SPREAD = {DATA_SHEET: 0.2, LENGTHS: 1.1}
+_X_SPREAD = {DATA_SHEET: X_SPREAD, LENGTHS: 1.1}
 # How far a junction, or the centre of the unseen load, may lie from where the records put it.
 _PLACE_SPREAD = 0.4
 # A busbar seldom has load of its own.

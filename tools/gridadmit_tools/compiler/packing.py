@@ -5,6 +5,7 @@ from binascii import crc32
 from dataclasses import astuple
 from itertools import accumulate
 
+from gridadmit_lite import Estimator
 from gridadmit_lite import table as layout
 from gridadmit_lite.table import NONE, Table
 
@@ -52,16 +53,18 @@ def compile_table(site: Site) -> bytes:
     return data + struct.pack("<I", crc32(data))
 
 
+def state_bytes(table: Table) -> int:
+    """The estimator's numbers alone, on a 32-bit single-precision board."""
+    return 4 * sum(map(len, Estimator(table).state()))
+
+
 def ram_bytes(data: bytes) -> int:
     """Heap for the table, the state and one solve on a 32-bit single-precision board, without the code."""
-    from gridadmit_lite import Estimator
-
     table = Table(data)
     _, meters, _, equations, _, segments, sections = table.counts
-    numbers = sum(map(len, Estimator(table).state()))
     objects = 1500 + 200 * meters + 480 * equations
     solve = 3000 + 4 * table.nodes + 80 * segments + 40 * sections + 80 * meters
-    return len(data) + 4 * numbers + objects + solve
+    return len(data) + state_bytes(table) + objects + solve
 
 
 def _nodes(skeleton: Skeleton) -> list[tuple]:

@@ -4,6 +4,8 @@ import ast
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from .shrink import origin_of
+
 
 def bundle(sources: dict[str, str], host: str, members: Sequence[str]) -> dict[str, str]:
     """Moves `members`, which are modules of the host's package with leaves first, to the top of `host`.
@@ -51,7 +53,7 @@ class _Redirect(ast.NodeTransformer):
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> Any:
         package = self._module.partition(".")[0]
-        origin = ".".join(filter(None, [package if node.level else None, node.module]))
+        origin = origin_of(node, self._module)
         kept = [alias for alias in node.names if f"{origin}.{alias.name}" not in self._inside]
         # A package may import its members only to set their order.
         if kept != node.names and self._module != package:

@@ -5,8 +5,10 @@ The terms cover the least heaps measured as in the board benchmark, for 2 to 40 
 
 from typing import Any, NamedTuple
 
-from gridadmit_lite import Estimator, Table
+from gridadmit_lite import Table
 from gridadmit_lite.table import EQUATIONS
+
+from ..compiler import state_bytes
 
 _CODE, _COMPILER = 51_000, 28_000
 _DRIVER, _LINK, _MAP = 2000, 700, 500
@@ -27,7 +29,7 @@ def heaps(table_bytes: bytes, config: dict[str, Any], compiled: bool) -> tuple[H
     drivers = {meter[0] for meter in config["polled"] if meter}
     drivers |= {"text" for link in links if "meters" in link} | ({"wifi"} & config.keys())
     code = _CODE + _DRIVER * (len(drivers) - 1) + (0 if compiled else _COMPILER)
-    data = 4 * sum(map(len, Estimator(table).state())) + _METER * meters
+    data = state_bytes(table) + _METER * meters
     data += _NODE * max(0, table.nodes - _FREE_NODES)
     data += _LINK * (len(links) - 1) + _MAP * (len(config["maps"]) - 1)
     ulab = _ULAB + _ULAB_METER * meters

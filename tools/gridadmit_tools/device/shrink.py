@@ -102,14 +102,19 @@ def _take_constants(tree: ast.Module) -> Constants:
     return found
 
 
+def origin_of(node: ast.ImportFrom, module: str) -> str:
+    """The dotted name of what `module` imports from."""
+    return ".".join(filter(None, [module.partition(".")[0] if node.level else None, node.module]))
+
+
 class _Inliner(ast.NodeTransformer):
     def __init__(self, module: str, constants: dict[str, Constants]) -> None:
-        self._package = module.partition(".")[0]
+        self._module = module
         self._constants = constants
         self._known = dict(constants[module])  # by the expression that names them here
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> Any:
-        origin = ".".join(filter(None, [self._package if node.level else None, node.module]))
+        origin = origin_of(node, self._module)
         for alias in list(node.names):
             local = alias.asname or alias.name
             if alias.name in self._constants.get(origin, ()):

@@ -1,6 +1,5 @@
 """Writes a site's estimates in other programs' formats."""
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from ..site import write_table
 from ..tabular.words import listing
 from ..terminal import printable
 from ..wording import Entry, count
-from ..writing import write_file
+from ..writing import is_in_read_only_folder, is_read_only, write_file
 from . import origin
 from .network import read_limited
 from .new_models import node_names, opendss_script, pandapower_json
@@ -53,9 +52,9 @@ def check_target(site: Site, to: str, target: Path, result_file: Path | None) ->
         raise InputError(Problem("no such folder", str(target.parent)))
     if target.suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise InputError(Problem("an export is text; for a spreadsheet, write a .csv file", str(target)))
-    if target.is_file() and not os.access(target, os.W_OK):
+    if is_read_only(target):
         raise InputError(Problem("read-only, so it is left as it is", str(target)))
-    if (target.is_file() or not target.exists()) and not os.access(resolved.parent, os.W_OK):
+    if is_in_read_only_folder(target):
         raise InputError(Problem("the folder is read-only", str(resolved.parent)))
     imported = origin.read_origin(site.path) if to in origin.MODEL_NAMES else None
     is_update = imported and imported.format == to  # which checks for itself that it has the right model
