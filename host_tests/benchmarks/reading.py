@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 
-from gridadmit_tools.model import MAX_LINES
+from gridadmit_tools.site.elements import MAX_LINES
 
 from .measuring import GRIDADMIT, print_machine, whole_process
 from .tables import print_table

@@ -10,8 +10,8 @@ import numpy as np
 from gridadmit_lite import Table
 from gridadmit_lite.voltages import sweep
 from gridadmit_tools.estimation import Prepared, feed, prepare
+from gridadmit_tools.estimation.voltages import readings_near
 from gridadmit_tools.simulation import Simulation, simulate
-from gridadmit_tools.voltages import readings_near
 
 SEEDS = range(8)
 MOMENTS = 48

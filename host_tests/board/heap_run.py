@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from pymodbus.framer import FramerRTU
 
-from gridadmit_tools.bytecode import compile_module
+from gridadmit_tools.compiler.bytecode import compile_module
 from gridadmit_tools.device.folder import Folder
 from gridadmit_tools.device.image import CURRENT_MPY, build_image, compile_modules
 from gridadmit_tools.device.install import install

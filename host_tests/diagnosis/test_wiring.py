@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gridadmit_tools.corrections import write_corrections
-from gridadmit_tools.model import Correction
 from gridadmit_tools.simulation import Fault
+from gridadmit_tools.site.corrections import write_corrections
+from gridadmit_tools.site.elements import Correction
 
 from .sites import MIXED, SMALL, SUNNY, diagnosed, flags, solved, write
 

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from gridadmit_tools import estimation
 from gridadmit_tools.compiler import compile_table
-from gridadmit_tools.estimation import feed, prepare
+from gridadmit_tools.estimation import feed, feeding, prepare
 from gridadmit_tools.simulation import Fault, simulate
 
 from .support import QUICK, streamed, uncorrected
@@ -36,7 +35,7 @@ def test_the_length_of_a_span_changes_nothing(tmp_path, monkeypatch):
     days = []
     with prepare(tmp_path) as prepared:
         whole = feed(prepared)
-        monkeypatch.setattr(estimation, "_SPAN_WINDOWS", 1)
+        monkeypatch.setattr(feeding, "_SPAN_WINDOWS", 1)
         pieces = feed(prepared, each_day=lambda time, _: days.append(time))
     assert np.diff(days)[:3].tolist() == [86400] * 3
     for one, other in zip(whole.state(), pieces.state(), strict=True):

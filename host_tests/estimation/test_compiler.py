@@ -13,7 +13,7 @@ from gridadmit_lite.smoother import Smoother
 from gridadmit_lite.table import EQUATIONS, FLOWS, NONE, SEGMENTS, SUMS
 from gridadmit_tools import InputError
 from gridadmit_tools.compiler import compile_table
-from gridadmit_tools.model import Line, Meter, Site
+from gridadmit_tools.site.elements import Line, Meter, Site
 
 
 def site_of(parents, meters):

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridadmit_tools.model import Line, Site
 from gridadmit_tools.planning.forecast import Forecast
 from gridadmit_tools.planning.grid import build_grid
 from gridadmit_tools.planning.placement import choose
+from gridadmit_tools.site.elements import Line, Site
 
 MEAN_ABS = 0.798  # of a standard normal variable
 

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 
 from gridadmit_tools.cli import main
-from gridadmit_tools.corrections import apply_correction
 from gridadmit_tools.errors import InputError
 from gridadmit_tools.estimation import estimate, prepare
 from gridadmit_tools.replay import open_runtime, replay, stream
 from gridadmit_tools.simulation import Fault, simulate
 from gridadmit_tools.site import load_site, write_site
+from gridadmit_tools.site.corrections import apply_correction
 
 from .. import runtimes
 

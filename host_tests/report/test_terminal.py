@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gridadmit_tools.common.phrases import duration, milliohms
 from gridadmit_tools.terminal import Progress, format_result, format_table, format_voltages, printable
-from gridadmit_tools.wording import duration, milliohms
 
 from .results import line, meter, result, section
 

@@ -3,8 +3,8 @@ from itertools import combinations
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridadmit_tools.model import Line
 from gridadmit_tools.report.tree_layout import MOST_BRANCHES, WIDTH, lay_out
+from gridadmit_tools.site.elements import Line
 
 
 def lines_of(parents, lengths=None):

@@ -4,19 +4,19 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ..common.phrases import count, duration
 from ..errors import InputError
 from ..estimation import annotate, feed, prepare
-from ..model import Site
 from ..readings import Readings
 from ..readings.description import describe
 from ..readings.folder import read_folder
 from ..readings.times import utc_text
 from ..site import meters, records
+from ..site.elements import Site
 from ..site.load import read_site
-from ..site.table import Table
+from ..site.rows import Table
 from ..tabular.words import listing, quoted
 from ..terminal import Progress, format_paragraph, format_table
-from ..wording import count, duration
 
 _WORTH_A_WORD = 0.02  # of a meter's readings being unusable; fewer only stand in the table
 

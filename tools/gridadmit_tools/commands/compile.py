@@ -3,12 +3,12 @@ from pathlib import Path
 
 from gridadmit_lite import Table
 
+from ..common.safe_files import write_file
 from ..compiler import compile_table, ram_bytes
 from ..errors import InputError
 from ..readings import open_readings
 from ..site import load_site
 from ..terminal import format_table, printable
-from ..writing import write_file
 
 _CASES = ("both ends", "the far end", "the near end", "neither end")
 

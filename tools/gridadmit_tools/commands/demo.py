@@ -6,10 +6,10 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
+from ..common.phrases import Entry, milliohms, section_name
 from ..errors import InputError, Problem
 from ..estimation import estimate
 from ..terminal import Progress, format_paragraph, format_result, format_table, printable
-from ..wording import Entry, milliohms, section_name
 
 _SIGNATURE = "This site was simulated by `gridadmit demo`."
 _README = f"""{_SIGNATURE}

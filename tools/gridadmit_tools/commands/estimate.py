@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from ..corrections import FILE_NAME, write_corrections
 from ..errors import InputError
 from ..estimation import prepare, result_of
+from ..site.corrections import FILE_NAME, write_corrections
 from ..terminal import Progress, format_result, printable
 
 

@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
+from ..common.safe_files import is_in_read_only_folder, is_read_only, write_file
 from ..errors import InputError, Problem
 from ..findings import verdict
 from ..report.page import is_report, render
 from ..report.study import study_site
 from ..terminal import Progress, printable
-from ..writing import is_in_read_only_folder, is_read_only, write_file
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

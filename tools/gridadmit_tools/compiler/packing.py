@@ -10,7 +10,7 @@ from gridadmit_lite import table as layout
 from gridadmit_lite.table import NONE, Table
 
 from ..errors import InputError
-from ..model import MAX_INTERVAL_S, MAX_LINES, MAX_METERS, MIN_INTERVAL_S, Site
+from ..site.elements import MAX_INTERVAL_S, MAX_LINES, MAX_METERS, MIN_INTERVAL_S, Site
 from .equations import MAX_AWAITED, Equation, Equations
 from .skeleton import Skeleton, kind_of, path_up
 

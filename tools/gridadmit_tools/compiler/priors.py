@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from gridadmit_lite.table import DATA_SHEET, LENGTHS, NOTHING
 
-from ..model import Line, Site
+from ..site.elements import Line, Site
 
 # Used only as weights and starting points, never reported. A site's own records replace them.
 _R_OHM_PER_M = 0.4e-3

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from gridadmit_lite.table import INFLOW, LEAST_OHM, LOAD, NONE, VOLTAGE
 
-from ..model import Meter, Site
+from ..site.elements import Meter, Site
 from .priors import Prior, line_priors
 
 _KINDS = {"inflow": INFLOW, "load": LOAD, "voltage": VOLTAGE}

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from ..common.phrases import count
 from ..errors import InputError, Problem
 from ..site import load_site
-from ..wording import count
 from .board import Facts, stopped
 from .console import Console, is_running
 from .folder import Folder

@@ -11,8 +11,8 @@ from pathlib import Path
 import gridadmit_board
 import gridadmit_lite
 
-from ..bytecode import compile_module
 from ..compiler import compile_table
+from ..compiler.bytecode import compile_module
 from .bundle import bundle
 from .heap import Heap, heaps
 from .shrink import shrink

@@ -1,7 +1,7 @@
 """The board's status as a technician wants it: does each meter answer, and if not, what to check."""
 
+from ..common.phrases import Entry, count, duration, listing
 from ..terminal import format_paragraph, format_table, format_voltages
-from ..wording import Entry, count, duration, listing
 
 _FAULTS = {
     "timeouts": ("no reply", "Check its power, the A and B wires, its modbus_id and the baud rate."),

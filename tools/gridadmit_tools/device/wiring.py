@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import InputError, Problem
-from ..model import DEFAULT_INTERVAL_S, MAX_INTERVAL_S, Correction, Meter, Site
+from ..site.elements import DEFAULT_INTERVAL_S, MAX_INTERVAL_S, Correction, Meter, Site
 from .links import Link, network_link, serial_link, wifi_settings
 from .maps import BUILT_IN, plan, read_map
 from .settings import Settings

@@ -9,9 +9,9 @@ from math import copysign
 
 import numpy as np
 
-from .evidence import SIGMAS, Evidence, Signs
 from .neighbours import Neighbours
 from .phases import Phases
+from .slopes import SIGMAS, Evidence, Signs
 
 _DECIDING_SIGMAS = 3.5
 _DISSENTING_SIGMAS = 2

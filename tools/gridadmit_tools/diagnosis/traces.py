@@ -6,9 +6,9 @@ from statistics import median
 
 import numpy as np
 
-from ..corrections import apply_correction, clock_error_s
-from ..model import Meter
 from ..readings import Readings
+from ..site.corrections import apply_correction, clock_error_s
+from ..site.elements import Meter
 
 REACH_S = 26 * 3600  # the largest clock error that is looked for: any two time zones
 _MOST_STEPS = 8192

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from ..corrections import clock_error_s
-from ..model import Correction, Meter
-from ..wording import duration, listing
+from ..common.phrases import duration, listing
+from ..site.corrections import clock_error_s
+from ..site.elements import Correction, Meter
 from .clocks import Clock
 from .currents import Currents
 from .phases import Phases

@@ -5,7 +5,7 @@ Works from the JSON alone, so that a board's result reads the same as the host's
 
 from collections import Counter
 
-from ..wording import Entry, count, difference
+from ..common.phrases import Entry, count, difference
 from .cables import SUSPECT_EXCESS, cable_findings, warning
 from .finding import LEVELS, Finding
 from .gaps import gap_findings

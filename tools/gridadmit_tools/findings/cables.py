@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..wording import Entry, count, difference, duration, listing, milliohms, percent, section_name
+from ..common.phrases import Entry, count, difference, duration, listing, milliohms, percent, section_name
 from .finding import Finding
 
 # The next conductor size down adds up to 60 %, a warm cable 10 % on that. Past this, suspect a joint.

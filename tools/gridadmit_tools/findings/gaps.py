@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..wording import Entry, count, listing, section_name
+from ..common.phrases import Entry, count, listing, section_name
 from .finding import Finding
 
 # cause: (level, what is wrong with {these} sections, the remedy)

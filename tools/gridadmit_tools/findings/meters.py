@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..wording import Entry, count, duration, listing
+from ..common.phrases import Entry, count, duration, listing
 from .finding import Finding
 
 # flag: (the fault, the remedy)

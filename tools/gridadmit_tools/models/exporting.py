@@ -6,14 +6,14 @@ from pathlib import Path
 from gridadmit_lite.admittance import positive_sequence
 from gridadmit_lite.table import Table
 
+from ..common.phrases import Entry, count
+from ..common.printable import printable
+from ..common.safe_files import is_in_read_only_folder, is_read_only, write_file
 from ..compiler import compile_table
 from ..errors import InputError, Problem
-from ..model import Line, Site
 from ..site import write_table
+from ..site.elements import Line, Site
 from ..tabular.words import listing
-from ..terminal import printable
-from ..wording import Entry, count
-from ..writing import is_in_read_only_folder, is_read_only, write_file
 from . import origin
 from .network import read_limited
 from .new_models import node_names, opendss_script, pandapower_json

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError, Problem
-from ..model import MAX_LINES, Line
+from ..site.elements import MAX_LINES, Line
 from ..site.topology import Edge, build_tree
 from ..tabular.words import listing, quoted, tidy
 from .network import Branch, Network, Source

@@ -7,8 +7,8 @@ import tempfile
 from pathlib import Path
 
 from ..errors import InputError, Problem
-from ..model import Site
 from ..site import load_site, write_site
+from ..site.elements import Site
 from ..tabular.words import quoted
 from . import origin
 from .feeders import Feeder, find_feeders

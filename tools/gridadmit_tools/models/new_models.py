@@ -5,10 +5,10 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from ..common.phrases import Entry
+from ..common.printable import printable
 from ..errors import InputError
-from ..model import Site
-from ..terminal import printable
-from ..wording import Entry
+from ..site.elements import Site
 from .results import PARTS
 
 

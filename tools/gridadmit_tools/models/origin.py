@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from ..errors import InputError, Problem
-from ..model import Site
+from ..site.elements import Site
 from .network import MAX_MODEL_BYTES
 
 FILE = "model.zip"

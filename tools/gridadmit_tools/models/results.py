@@ -5,10 +5,10 @@ import math
 from pathlib import Path
 from typing import Any
 
+from ..common.phrases import Entry
 from ..errors import InputError, Problem
-from ..model import Site
+from ..site.elements import Site
 from ..tabular.words import listing, quoted, tidy
-from ..wording import Entry
 from .network import read_text
 
 PARTS = ("r", "x", "r0", "x0")

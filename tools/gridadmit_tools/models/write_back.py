@@ -4,11 +4,11 @@ import math
 import tempfile
 from pathlib import Path
 
+from ..common.phrases import Entry, count
+from ..common.safe_files import write_file
 from ..errors import InputError, Problem
-from ..model import Site
+from ..site.elements import Site
 from ..tabular.words import listing
-from ..wording import Entry, count
-from ..writing import write_file
 from .feeders import in_parallel, shares
 from .importing import Model, open_model
 from .network import Branch, Change

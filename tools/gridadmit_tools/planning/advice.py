@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ..common.phrases import Entry, count, listing, milliohms, section_name
 from ..errors import InputError
 from ..estimation import prepare
-from ..model import Site
 from ..models.origin import read_origin
 from ..readings.matching import reading_files
 from ..site import load_site
-from ..wording import Entry, count, listing, milliohms, section_name
-from .evidence import Evidence, weigh_readings
+from ..site.elements import Site
+from .experience import Evidence, weigh_readings
 from .forecast import Forecast
 from .grid import Grid, build_grid
 from .placement import choose

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from ..common.phrases import count
 from ..errors import InputError, Problem
-from ..model import Site
+from ..site.elements import Site
 from ..site.settings import FILE as SETTINGS_FILE
 from ..site.settings import FileOptions, file_options, matches
 from ..tabular.sheets import Sheet, open_sheets
 from ..tabular.words import listing, quoted
-from ..wording import count
 from .clock import ZoneShown
 from .layout import Layout, NoTable, find_layout
 from .matching import TABLE_EXTENSIONS, MeterNames, reading_files

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..common.phrases import count, duration
 from ..errors import InputError, Problem
-from ..model import MAX_INTERVAL_S, Meter
+from ..site.elements import MAX_INTERVAL_S, Meter
 from ..tabular.words import listing, quoted
-from ..wording import count, duration
 from .ordering import BLOCK_ROWS, Repeats, in_order
 from .series import Series
 from .spool import Rows, Spool

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..errors import InputError, Problem
-from ..model import Site
+from ..site.elements import Site
 from ..site.settings import FILE as SETTINGS_FILE
 from ..tabular.words import listing, quoted
 from .layout import MAP_HINT

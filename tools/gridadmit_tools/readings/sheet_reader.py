@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..common.phrases import count
 from ..errors import InputError, Problem
 from ..site.meters import parse_phases
 from ..site.settings import FileOptions, time_zone
 from ..tabular.sheets import Sheet
 from ..tabular.words import folded, listing, quoted
-from ..wording import count
 from .blocks import Block, BlockReader
 from .channels import unit_in
 from .clock import LocalClock, ZoneError, utc_offsets

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..model import MAX_INTERVAL_S
+from ..site.elements import MAX_INTERVAL_S
 from .times import Stamps
 
 _DAY_S = 86400

@@ -14,7 +14,7 @@ from typing import Any
 
 import gridadmit_lite
 
-from ..bytecode import compile_module
+from ..compiler.bytecode import compile_module
 from ..errors import InputError
 
 _PROBE_TIMEOUT_S = 20

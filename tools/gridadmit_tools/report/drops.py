@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model import Site
-from ..wording import Entry
+from ..common.phrases import Entry
+from ..site.elements import Site
 from .samples import MeterSample
 
 _TURN = np.exp(-2j * np.pi / 3 * np.arange(3))

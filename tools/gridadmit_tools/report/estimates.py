@@ -4,7 +4,16 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import starmap
 
-from ..wording import Entry, difference, interval, milliohms, natural, percent, section_lines, section_name
+from ..common.phrases import (
+    Entry,
+    difference,
+    interval,
+    milliohms,
+    natural,
+    percent,
+    section_lines,
+    section_name,
+)
 from .markup import Markup, join, legend, svg, table, tag
 from .parts import basis_badge, header, number, warning_badge
 

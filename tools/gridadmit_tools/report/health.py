@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from ..model import Meter, Site
-from ..wording import Entry, duration
+from ..common.phrases import Entry, duration
+from ..site.elements import Meter, Site
 from .markup import Markup, join, legend, svg, table, tag
 from .parts import header, is_faulty, number
 from .samples import SLOTS, MeterSample

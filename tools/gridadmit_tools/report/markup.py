@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from html import escape
 
-from ..terminal import printable
+from ..common.printable import printable
 
 _VOID = ("meta", "link", "br")
 

@@ -6,10 +6,10 @@ from datetime import datetime
 from importlib.resources import files
 from pathlib import Path
 
+from ..common.phrases import count, duration
 from ..findings import Finding, findings, summary, verdict
-from ..wording import count, duration
+from .cards import evidence
 from .estimates import line_table, section_tables
-from .evidence import evidence
 from .health import meter_table
 from .markup import Content, Markup, join, tag
 from .parts import basis_badge

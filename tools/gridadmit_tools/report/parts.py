@@ -1,7 +1,7 @@
 """Small pieces that several chapters of the page share."""
 
+from ..common.phrases import Entry
 from ..findings import warning
-from ..wording import Entry
 from .markup import Markup, tag
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..corrections import apply_correction
 from ..estimation import Progress
-from ..model import Meter, Site
 from ..readings import Readings
-from ..site_time import true_span
+from ..readings.site_time import true_span
+from ..site.corrections import apply_correction
+from ..site.elements import Meter, Site
 
 SLOTS = 120  # of the strip that shows when a meter delivered
 _MOST_WINDOWS, _FEWEST_WINDOWS = 500, 80

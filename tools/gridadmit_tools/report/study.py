@@ -8,13 +8,13 @@ from pathlib import Path
 
 from gridadmit_lite import Estimator
 
+from ..common.phrases import Entry
 from ..estimation import Prepared, Progress, annotate, feed, prepare
-from ..model import Site
-from ..site_time import site_zone, true_period
-from ..wording import Entry
+from ..readings.site_time import site_zone, true_period
+from ..site.elements import Site
+from .cards import Step
 from .drops import Cloud, clouds
 from .estimates import Paper
-from .evidence import Step
 from .samples import MeterSample, sample_readings
 
 _DAY_S = 86400

@@ -4,9 +4,9 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from string import digits
 
+from ..common.phrases import Entry, count, difference, interval, milliohms, percent, section_name
 from ..findings import SUSPECT_EXCESS
-from ..model import Site
-from ..wording import Entry, count, difference, interval, milliohms, percent, section_name
+from ..site.elements import Site
 from .markup import Markup, join, legend, stroke, svg, tag
 from .parts import is_faulty
 from .tree_layout import WIDTH, Layout, lay_out, text_width

@@ -11,7 +11,7 @@ from statistics import median
 
 import numpy as np
 
-from ..model import Line
+from ..site.elements import Line
 
 WIDTH = 1000
 MOST_BRANCHES = 300

@@ -1,7 +1,7 @@
 """A site's topology, records, meters and settings: everything but its readings."""
 
 from .load import load_site
-from .table import read_table
+from .rows import read_table
 from .write import write_site, write_table
 
 __all__ = ["load_site", "read_table", "write_site", "write_table"]

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, Problem
-from ..model import MAX_LINES, Line
 from ..tabular.words import quoted
+from .elements import MAX_LINES, Line
 from .records import MEASURES, PARTS, Records, recognise
+from .rows import Row, Table, load_table
 from .settings import FileOptions
-from .table import Row, Table, load_table
 from .topology import Edge, build_tree
 
 _REQUIRED = ("line", "from", "to")

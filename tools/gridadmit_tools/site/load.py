@@ -7,12 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError, Problem
-from ..model import Correction, Site
 from ..tabular.words import listing, quoted
+from .elements import Correction, Site
 from .lines import read_lines
 from .meters import read_meters
+from .rows import Table
 from .settings import file_options, read_settings
-from .table import Table
 
 _EXTENSIONS = (".csv", ".xlsx", ".tsv", ".txt", ".xls", ".ods")
 _MOST_PROBLEMS = 200
@@ -78,6 +78,6 @@ def _table_file(folder: Path, stem: str) -> Path:
 def _corrections(folder: Path) -> dict[str, Correction]:
     if not (folder / "corrections.csv").exists():
         return {}
-    from ..corrections import read_corrections  # which imports this package
+    from .corrections import read_corrections  # which imports this package
 
     return read_corrections(folder)

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import Problem
-from ..model import MAX_INTERVAL_S, MAX_METERS, MIN_INTERVAL_S, Meter
 from ..tabular.numbers import Measure
 from ..tabular.words import folded, quoted, tidy
+from .elements import MAX_INTERVAL_S, MAX_METERS, MIN_INTERVAL_S, Meter
+from .rows import Row, Table, load_table
 from .settings import FileOptions
-from .table import Row, Table, load_table
 
 _REQUIRED = ("meter", "node")
 _NAMES = {

@@ -5,7 +5,7 @@ import re
 
 from ..tabular.numbers import Measure
 from ..tabular.words import folded, quoted
-from .table import Row, Table
+from .rows import Row, Table
 
 PARTS = ("r", "x", "r0", "x0")
 _MAX_LENGTH_M = 200_000

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, Problem
-from ..model import MAX_INTERVAL_S, MIN_INTERVAL_S
 from ..tabular.encoding import STRAY_BYTES, find_encoding
 from ..tabular.sheets import read_head
 from ..tabular.words import folded, quoted, tidy
+from .elements import MAX_INTERVAL_S, MIN_INTERVAL_S
 
 FILE = "site.toml"
 _MAX_BYTES = 1 << 20

@@ -4,9 +4,9 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from ..model import Line, Meter, Site
+from ..common.safe_files import write_file
 from ..tabular.formulas import guarded
-from ..writing import write_file
+from .elements import Line, Meter, Site
 from .records import PARTS
 
 

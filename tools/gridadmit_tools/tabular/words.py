@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from .. import wording
+from ..common import phrases
 
 _LONGEST = 60
 _SPELLED_OUT = str.maketrans({"φ": " phi ", "ω": "ohm", "°": " deg ", "−": "-", "–": "-"})
@@ -34,5 +34,5 @@ def quoted(text: object) -> str:
 def listing(names: Iterable[object], noun: str = "", limit: int = 8) -> str:
     """Quoted, as in: lines 'L1', 'L2' and 'L3'."""
     shown = [quoted(name) for name in names]
-    text = wording.listing(shown, limit)
+    text = phrases.listing(shown, limit)
     return f"{noun}{'s' * (len(shown) != 1)} {text}" if noun else text

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...corrections import apply_correction
 from ...errors import InputError
 from ...estimation import prepare
-from ...model import Site
+from ...site.corrections import apply_correction
+from ...site.elements import Site
 from ...terminal import printable
 
 _LONGEST_S = 31 * 86400

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..wording import Entry, interval, milliohms, section_lines, section_name
+from ..common.phrases import Entry, interval, milliohms, section_lines, section_name
 from .chart import Axis, Chart
 from .drops import Cloud
 from .markup import Markup, join, legend, stroke, tag

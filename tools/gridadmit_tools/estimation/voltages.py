@@ -9,11 +9,11 @@ import numpy as np
 from gridadmit_lite import Estimator, Table
 from gridadmit_lite.voltages import sweep
 
-from .corrections import clock_error_s
-from .errors import InputError
-from .estimation import Prepared, Progress, feed, prepare, usable_meters
-from .site_time import format_time, parse_time, site_zone, true_span
-from .wording import Entry, count, listing
+from ..common.phrases import Entry, count, listing
+from ..errors import InputError
+from ..readings.site_time import format_time, parse_time, site_zone, true_span
+from ..site.corrections import clock_error_s
+from . import Prepared, Progress, feed, prepare, usable_meters
 
 _NEAR_INTERVALS = 2
 _NEAR_MARGIN_S = 30

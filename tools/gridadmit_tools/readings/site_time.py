@@ -4,11 +4,11 @@ from datetime import datetime, tzinfo
 
 import numpy as np
 
-from .corrections import true_times
-from .errors import InputError
-from .model import Meter, Site
-from .readings import Readings
-from .site.settings import time_zone
+from ..errors import InputError
+from ..site.corrections import true_times
+from ..site.elements import Meter, Site
+from ..site.settings import time_zone
+from . import Readings
 
 
 def site_zone(site: Site) -> tzinfo:

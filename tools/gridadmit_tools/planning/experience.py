@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..common.phrases import Entry
 from ..estimation import Prepared, feed, usable_meters
-from ..model import Meter
-from ..wording import Entry
+from ..site.elements import Meter
 from .grid import Grid
 
 _DAY_S = 86_400

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .errors import InputError, Problem
-from .model import Correction
-from .site.settings import FileOptions, file_options, read_settings
-from .site.table import Row, load_table
-from .site.write import write_table
-from .tabular.words import listing, quoted
+from ..errors import InputError, Problem
+from ..tabular.words import listing, quoted
+from .elements import Correction
+from .rows import Row, load_table
+from .settings import FileOptions, file_options, read_settings
+from .write import write_table
 
 FILE_NAME = "corrections.csv"
 _FORMAT = 1

@@ -1,0 +1,56 @@
+"""Opens a site: reads it, diagnoses its meters, and compiles its table."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from ..compiler import compile_table
+from ..diagnosis import Diagnosis, diagnose
+from ..readings import Readings, open_readings
+from ..site import load_site
+from ..site.corrections import true_times
+from ..site.elements import Meter, Site
+
+Progress = Callable[[str, float], None]
+
+
+@dataclass(frozen=True)
+class Prepared:
+    site: Site  # with the diagnosed corrections
+    readings: Readings
+    table: bytes
+    diagnoses: dict[str, Diagnosis]
+
+
+@contextmanager
+def prepare(site_dir: str | PathLike[str], progress: Progress | None = None) -> Iterator[Prepared]:
+    with open_readings(load_site(Path(site_dir)), progress) as readings:
+        diagnoses = diagnose(readings)
+        meters = (
+            replace(meter, correction=diagnoses[meter.name].correction) for meter in readings.site.meters
+        )
+        site = replace(readings.site, meters=tuple(meters))
+        yield Prepared(site, readings, compile_table(site), diagnoses)
+
+
+def raw_readings(prepared: Prepared, meter: Meter, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+    """The uncorrected readings whose true time is in [start, stop)."""
+    fix = meter.correction
+    rate = fix.clock_drift_ppm * 1e-6
+    low, high = (round((t + fix.clock_offset_s - rate * fix.clock_since) / (1 - rate)) for t in (start, stop))
+    times, values = prepared.readings[meter.name].between(low - 2, high + 2)
+    inside = slice(*np.searchsorted(true_times(fix, times), (start, stop)))
+    return times[inside], values[inside]
+
+
+def usable_meters(prepared: Prepared) -> dict[int, Meter]:
+    """The meters whose readings go to the core, by their index in the table."""
+    return {
+        index: meter
+        for index, meter in enumerate(prepared.site.meters)
+        if prepared.diagnoses[meter.name].usable and prepared.readings[meter.name].count
+    }
