@@ -10,6 +10,11 @@ MIN_INTERVAL_S = 1
 MAX_INTERVAL_S = 1800
 DEFAULT_INTERVAL_S = 150
 
+THREE_PHASE = "three-phase"  # phases 120° apart, and a neutral
+TWO_WIRE = "two-wire"  # one voltage between two conductors
+SPLIT_PHASE = "split-phase"  # legs a and b, 180° apart, and a neutral
+SYSTEMS = (THREE_PHASE, TWO_WIRE, SPLIT_PHASE)
+
 
 @dataclass(frozen=True)
 class Line:
@@ -30,7 +35,7 @@ class Correction:
     """What turns a meter's readings into true ones.
 
     True phase k is the meter's channel `order[k]`; its P and Q are then multiplied by
-    `power_scale[k]` (-1 for a reversed CT, 1000 for kW given as W).
+    `power_scale[k]` (-1 for a reversed CT, 1000 for kW given as W), and its Q also by `q_sign`.
     The meter's clock is ahead by `clock_offset_s + clock_drift_ppm * 1e-6 * (stamp - clock_since)`.
     """
 
@@ -39,6 +44,7 @@ class Correction:
     clock_offset_s: int = 0
     clock_drift_ppm: float = 0.0
     clock_since: int = 0
+    q_sign: int = 1  # -1 for a meter that counts inductive power as negative
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,16 @@ class Meter:
     correction: Correction = Correction()
     row: int | None = None  # in meters.csv
     extra: dict[str, str] = field(default_factory=dict)  # the other columns, by lower-case name
+    polled: bool = False  # a board reads it in one round with the others
+
+
+@dataclass(frozen=True)
+class Transformer:
+    """The rating plate of what feeds the root. None: not stated."""
+
+    rating_kva: float
+    impedance_percent: float | None = None  # the short-circuit voltage, uk
+    resistance_percent: float | None = None  # its resistive part: load losses over the rating
 
 
 @dataclass(frozen=True)
@@ -67,3 +83,5 @@ class Site:
     nominal_v: float = 230.0
     interval_s: int = DEFAULT_INTERVAL_S
     settings: dict[str, Any] = field(default_factory=dict)  # all of site.toml
+    system: str = THREE_PHASE  # one of SYSTEMS
+    transformer: Transformer | None = None

@@ -7,9 +7,9 @@ from typing import Any
 from ..errors import InputError, Problem
 from ..tabular.words import quoted
 from .elements import MAX_LINES, Line
+from .file_options import FileOptions
 from .records import MEASURES, PARTS, Records, recognise
 from .rows import Row, Table, load_table
-from .settings import FileOptions
 from .topology import Edge, build_tree
 
 _REQUIRED = ("line", "from", "to")

@@ -5,17 +5,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError, Problem
 from ..tabular.words import listing, quoted
-from .elements import Correction, Site
+from .elements import Correction, Site, Transformer
+from .file_options import file_options
 from .lines import read_lines
 from .meters import read_meters
 from .rows import Table
-from .settings import file_options, read_settings
+from .settings import read_settings
 
 _EXTENSIONS = (".csv", ".xlsx", ".tsv", ".txt", ".xls", ".ods")
 _MOST_PROBLEMS = 200
+_SITE_FIELDS = ("nominal_v", "interval_s", "system")
 
 
 def load_site(path: str | os.PathLike[str]) -> Site:
@@ -49,7 +52,9 @@ def read_site(folder: Path) -> tuple[Site, Table, Table]:
     if problems or feeder is None:
         raise InputError(*problems)
     meters = [replace(meter, correction=corrections.get(meter.name, meter.correction)) for meter in meters]
-    stated = {key: settings[key] for key in ("nominal_v", "interval_s") if key in settings}
+    stated: dict[str, Any] = {key: settings[key] for key in _SITE_FIELDS if key in settings}
+    if "transformer" in settings:
+        stated["transformer"] = Transformer(**settings["transformer"])
     site = Site(folder, feeder.root, feeder.lines, tuple(meters), **stated, settings=settings)
     return site, feeder.table, table
 

@@ -9,8 +9,8 @@ from ..errors import Problem
 from ..tabular.numbers import Measure
 from ..tabular.words import folded, quoted, tidy
 from .elements import MAX_INTERVAL_S, MAX_METERS, MIN_INTERVAL_S, Meter
+from .file_options import FileOptions
 from .rows import Row, Table, load_table
-from .settings import FileOptions
 
 _REQUIRED = ("meter", "node")
 _NAMES = {

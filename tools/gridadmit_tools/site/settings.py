@@ -1,76 +1,21 @@
 """Reads and checks site.toml."""
 
-import codecs
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from datetime import timedelta, timezone, tzinfo
-from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, Problem
 from ..tabular.encoding import STRAY_BYTES, find_encoding
 from ..tabular.sheets import read_head
-from ..tabular.words import folded, quoted, tidy
-from .elements import MAX_INTERVAL_S, MIN_INTERVAL_S
+from ..tabular.words import folded, quoted
+from .elements import MAX_INTERVAL_S, MIN_INTERVAL_S, SYSTEMS
+from .file_options import ALL_FILES, ANY_FILE, ONE_FILE, FileOptions, file_options, matches, time_zone
+from .setting_values import Checks, as_choice, as_number, as_text
+
+__all__ = ["FILE", "FileOptions", "file_options", "matches", "read_settings", "time_zone"]
 
 FILE = "site.toml"
 _MAX_BYTES = 1 << 20
-
-
-@dataclass(frozen=True)
-class FileOptions:
-    """What the user has said about one file. None leaves it to the file's content."""
-
-    encoding: str | None = None
-    decimal: str | None = None
-    timezone: str | None = None
-    date_order: str | None = None
-    stamp: str | None = None
-    voltage: str | None = None
-    totals: str | None = None
-    power_unit: str | None = None
-    energy: str | None = None
-    positive: str | None = None
-    inductive: str | None = None
-    pf_sign: str | None = None
-    meter: str | None = None
-    ignore: bool = False
-    columns: dict[str, str] = field(default_factory=dict)  # by folded name
-
-
-def file_options(settings: dict[str, Any], name: str) -> FileOptions:
-    """For the file `name`: the site's settings, then those of each [files."PATTERN"] that it matches."""
-    chosen = {key: value for key, value in settings.items() if key in _ANY_FILE}
-    columns = dict(settings.get("columns", {}))
-    for pattern, table in settings.get("files", {}).items():
-        if matches(pattern, name):
-            chosen |= table
-            columns |= chosen.pop("columns", {})
-    return FileOptions(**chosen, columns={folded(theirs): ours for theirs, ours in columns.items()})
-
-
-def matches(pattern: str, name: str) -> bool:
-    pattern = tidy(pattern).casefold().replace("\\", "/")
-    parts = tidy(name).casefold().split("/")
-    tails = ["/".join(parts[start:]) for start in range(len(parts))]
-    return any(tail == pattern or fnmatchcase(tail, pattern) for tail in tails)
-
-
-def time_zone(name: str) -> tzinfo:
-    """An IANA name, or an offset such as "+01:00". Raises ValueError."""
-    if name.upper() in ("UTC", "GMT", "Z"):
-        return timezone(timedelta(0))
-    if match := re.fullmatch(r"(?i)(?:UTC|GMT)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
-        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
-        return timezone(-offset if match[1] == "-" else offset)
-    from zoneinfo import ZoneInfo
-
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ValueError('must be a zone such as "Europe/Vienna" or an offset such as "+01:00"') from None
 
 
 def read_settings(folder: Path) -> tuple[dict[str, Any], list[Problem]]:
@@ -100,83 +45,20 @@ def _as_toml(text: str) -> str:
     return re.sub(r"(?m)^[\w \t\xa0]*=[ \xa0]*", lambda name: name[0].replace("\xa0", " "), text)
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int) or value == "":
-        raise ValueError("must be text in quotation marks")
-    return tidy(str(value))
-
-
-def _zone(value: Any) -> str:
-    time_zone(_text(value))
-    return _text(value)
-
-
-def _encoding(value: Any) -> str:
-    try:
-        b"time".decode(_text(value), STRAY_BYTES)
-    except (LookupError, UnicodeError):
-        raise ValueError('must be a code page such as "cp1250"') from None
-    return codecs.lookup(_text(value)).name
-
-
-def _flag(value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise ValueError("must be true or false")
-    return value
-
-
-def _columns(value: Any) -> dict[str, str]:
-    if not isinstance(value, dict) or not all(isinstance(ours, str) for ours in value.values()):
-        raise ValueError('must be a table of "name in the file" = "our name"')
-    return value
-
-
-def _choice(*choices: str) -> Callable[[Any], str]:
-    def check(value: Any) -> str:
-        for choice in choices:
-            if choice.lower() == folded(str(value)):
-                return choice
-        raise ValueError("must be " + " or ".join(f'"{choice}"' for choice in choices))
-
-    return check
-
-
-def _number(low: int, high: int, whole: bool = False) -> Callable[[Any], float]:
-    def check(value: Any) -> float:
-        if isinstance(value, str) and re.fullmatch(r"\d{1,9}(\.\d\d?)?", value.strip()):
-            value = float(value)
-        if type(value) not in (int, float) or not low <= value <= high or (whole and value % 1):
-            raise ValueError(f"must be a {'whole ' * whole}number from {low:,} to {high:,}")
-        return int(value) if whole else float(value)
-
-    return check
-
-
-_Checks = dict[str, Callable[[Any], Any]]
-_ANY_FILE: _Checks = {
-    "encoding": _encoding,
-    "decimal": _choice(".", ","),
-    "timezone": _zone,
-    "date_order": _choice("dmy", "mdy", "ymd"),
-    "stamp": _choice("end", "start"),
-    "voltage": _choice("phase-to-neutral", "line-to-line"),
-    "totals": _choice("split"),
-    "power_unit": _choice("W", "kW", "MW"),
-    "energy": _choice("interval", "counter"),
-    "positive": _choice("consumption", "generation"),
-    "inductive": _choice("positive", "negative"),
-    "pf_sign": _choice("reactive", "active"),
+_SITE: Checks = ALL_FILES | {
+    "root": as_text,
+    "nominal_v": as_number(50, 40_000),
+    "interval_s": as_number(MIN_INTERVAL_S, MAX_INTERVAL_S, whole=True),
+    "frequency_hz": as_number(16, 400),
+    "system": as_choice(*SYSTEMS),
 }
-_ONE_FILE: _Checks = _ANY_FILE | {"meter": _text, "ignore": _flag, "columns": _columns}
-_SITE: _Checks = _ANY_FILE | {
-    "root": _text,
-    "nominal_v": _number(50, 40_000),
-    "interval_s": _number(MIN_INTERVAL_S, MAX_INTERVAL_S, whole=True),
-    "frequency_hz": _number(16, 400),
-    "columns": _columns,
+_TRANSFORMER: Checks = {
+    "rating_kva": as_number(1, 100_000),
+    "impedance_percent": as_number(0.5, 25),
+    "resistance_percent": as_number(0, 10),
 }
 # Appended to the file, these land in whichever table stands last, where nobody would read them.
-_OFTEN_MISPLACED = {*_ANY_FILE, "root", "nominal_v"}
+_OFTEN_MISPLACED = {*ANY_FILE, "root", "nominal_v", "system"}
 
 
 class _Checker:
@@ -196,10 +78,25 @@ class _Checker:
             if not isinstance(files, dict) or not all(isinstance(one, dict) for one in files.values()):
                 self._refuse("files", 'settings for some files stand under a heading like [files."M3*.csv"]')
                 files = {}
-            tables["files"] = {pattern: self._checked(table, _ONE_FILE) for pattern, table in files.items()}
+            tables["files"] = {pattern: self._checked(table, ONE_FILE) for pattern, table in files.items()}
+        if "transformer" in tables:
+            tables["transformer"] = self._transformer(tables["transformer"])
         return settings | tables
 
-    def _checked(self, stated: dict[str, Any], checks: _Checks) -> dict[str, Any]:
+    def _transformer(self, stated: Any) -> dict[str, Any]:
+        if not isinstance(stated, dict) or "rating_kva" not in map(folded, stated):
+            self._refuse("transformer", "[transformer] needs its rating, as in rating_kva = 400")
+            return {}
+        plate = self._checked(
+            {key: stated[key] for key in stated if key not in _OFTEN_MISPLACED}, _TRANSFORMER
+        )
+        if "resistance_percent" in plate and plate["resistance_percent"] > plate.get("impedance_percent", 0):
+            self._refuse(
+                "resistance_percent", "resistance_percent needs an impedance_percent that is no less"
+            )
+        return plate
+
+    def _checked(self, stated: dict[str, Any], checks: Checks) -> dict[str, Any]:
         good = {}
         for key, value in stated.items():
             name = folded(key)
@@ -222,7 +119,7 @@ def _is_table(value: Any) -> bool:
     return isinstance(value[0] if isinstance(value, list) and value else value, dict)
 
 
-def _suggestion(name: str, checks: _Checks) -> str:
+def _suggestion(name: str, checks: Checks) -> str:
     from difflib import get_close_matches
 
     close = get_close_matches(name, checks, 1)
