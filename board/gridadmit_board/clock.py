@@ -15,6 +15,7 @@ class Clock:
         self.now = now
         self._ms = 0
         self._ticks = ticks_ms()
+        self._wake_ms = 1000
 
     def update(self) -> int:
         ticks = ticks_ms()
@@ -24,6 +25,11 @@ class Clock:
         self._ms %= 1000
         return self.now
 
+    def wake_in(self, ms: int) -> None:
+        """Limits the next sleep, for a task that has something due before the next second."""
+        self._wake_ms = max(0, min(self._wake_ms, ms))
+
     def sleep(self, most_ms: int) -> None:
         """Sleep, but not past the start of the next second."""
-        sleep_ms(min(most_ms, 1000 - self._ms))
+        sleep_ms(min(most_ms, self._wake_ms, 1000 - self._ms))
+        self._wake_ms = 1000
