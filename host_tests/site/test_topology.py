@@ -109,7 +109,7 @@ def test_too_many_meters_or_problems(tmp_path):
 def test_missing_and_rival_files(tmp_path):
     with pytest.raises(InputError, match="no such folder"):
         load_site(tmp_path / "nowhere")
-    with pytest.raises(InputError, match="(?s)no lines.csv.*no meters.csv"):
+    with pytest.raises(InputError, match="(?s)no meters.csv.*no lines.csv"):
         load_site(tmp_path)
     (write(tmp_path, HEADER + "L1,A,B") / "Lines.xlsx").touch()
     with pytest.raises(InputError, match="'Lines.xlsx' and 'lines.csv' may differ"):

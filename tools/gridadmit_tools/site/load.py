@@ -9,9 +9,9 @@ from typing import Any
 
 from ..errors import InputError, Problem
 from ..tabular.words import listing, quoted
-from .elements import Correction, Site, Transformer
+from .elements import Correction, Meter, Site, Transformer
 from .file_options import file_options
-from .lines import read_lines
+from .lines import Feeder, read_lines
 from .meters import read_meters
 from .rows import Table
 from .settings import read_settings
@@ -21,12 +21,16 @@ _MOST_PROBLEMS = 200
 _SITE_FIELDS = ("nominal_v", "interval_s", "system")
 
 
-def load_site(path: str | os.PathLike[str]) -> Site:
-    """The site in the folder `path`. Raises InputError with every problem of its files."""
-    return read_site(Path(path))[0]
+def load_site(path: str | os.PathLike[str], lines_needed: bool = True) -> Site:
+    """The site in the folder `path`. Raises InputError with every problem of its files.
+
+    Without lines.csv it has no lines, and its root is the first meter's node. The meters must then all be at
+    that node, if `lines_needed`.
+    """
+    return read_site(Path(path), lines_needed)[0]
 
 
-def read_site(folder: Path) -> tuple[Site, Table, Table]:
+def read_site(folder: Path, lines_needed: bool = True) -> tuple[Site, Table, Table]:
     """The site, and the tables of its lines and of its meters."""
     if not folder.is_dir():
         cause = "a site is a folder, with lines.csv and meters.csv" if folder.exists() else "no such folder"
@@ -35,11 +39,13 @@ def read_site(folder: Path) -> tuple[Site, Table, Table]:
         if inner := sorted(path.parent.name for path in folder.glob("*/lines.csv")):
             raise InputError(Problem(f"this is not a site, but holds {listing(inner, 'site')}", str(folder)))
     settings, problems = read_settings(folder)
-    feeder = None
-    with _noting(problems):
-        path = _table_file(folder, "lines")
-        feeder = read_lines(path, file_options(settings, path.name), settings)
-        problems += sorted(feeder.table.problems, key=lambda problem: problem.row or 0)
+    meters: list[Meter] = []
+    feeder, has_lines = None, bool(_table_files(folder, "lines"))
+    if has_lines:
+        with _noting(problems):
+            path = _table_file(folder, "lines")
+            feeder = read_lines(path, file_options(settings, path.name), settings)
+            problems += sorted(feeder.table.problems, key=lambda problem: problem.row or 0)
     with _noting(problems):
         path = _table_file(folder, "meters")
         table, meters = read_meters(path, file_options(settings, path.name), feeder.nodes if feeder else None)
@@ -47,6 +53,9 @@ def read_site(folder: Path) -> tuple[Site, Table, Table]:
         corrections = _corrections(folder)
         for name in sorted(corrections.keys() - {meter.name for meter in meters}):
             problems.append(Problem(f"meter {quoted(name)} is not in {table.file}", "corrections.csv"))
+    if not has_lines:
+        with _noting(problems):
+            feeder = _no_feeder(folder, meters, lines_needed)
     if len(problems) > _MOST_PROBLEMS:
         problems[_MOST_PROBLEMS:] = [Problem(f"and {len(problems) - _MOST_PROBLEMS:,} more problems")]
     if problems or feeder is None:
@@ -67,10 +76,23 @@ def _noting(problems: list[Problem]) -> Iterator[None]:
         problems += error.problems
 
 
-def _table_file(folder: Path, stem: str) -> Path:
-    found = sorted(
+def _no_feeder(folder: Path, meters: list[Meter], lines_needed: bool) -> Feeder:
+    nodes = {meter.node for meter in meters}
+    if not nodes or (lines_needed and len(nodes) > 1):
+        cause = "the folder has no lines.csv or lines.xlsx, which only a site of one meter can do without"
+        hint = ". `gridadmit discover SITE` proposes one from the readings" if nodes else ""
+        raise InputError(Problem(cause + hint, str(folder)))
+    return Feeder(Table("lines.csv", "absent", 0, {}, [], []), meters[0].node, (), nodes)
+
+
+def _table_files(folder: Path, stem: str) -> list[Path]:
+    return sorted(
         path for path in folder.iterdir() if path.stem.lower() == stem and path.suffix.lower() in _EXTENSIONS
     )
+
+
+def _table_file(folder: Path, stem: str) -> Path:
+    found = _table_files(folder, stem)
     found = [path for path in found if path.suffix.lower() in _EXTENSIONS[:2]] or found
     if len(found) > 1:
         names = listing([path.name for path in found])

@@ -68,6 +68,8 @@ class _Checker:
 
     def site(self, stated: dict[str, Any]) -> dict[str, Any]:
         tables = {key: value for key, value in stated.items() if _is_table(value) and key not in _SITE}
+        if "transformer" in stated:
+            tables["transformer"] = stated["transformer"]
         settings = self._checked({key: stated[key] for key in stated if key not in tables}, _SITE)
         for name, table in [*tables.items(), ("columns", settings.get("columns", {}))]:
             for key in sorted(_OFTEN_MISPLACED.intersection(table if isinstance(table, dict) else ())):

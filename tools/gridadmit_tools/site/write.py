@@ -14,7 +14,10 @@ def write_site(site: Site, path: str | os.PathLike[str]) -> None:
     """Replaces the two files, each atomically. site.toml, corrections and readings are left alone."""
     folder = Path(path)
     folder.mkdir(parents=True, exist_ok=True)
-    _write(folder / "lines.csv", ("line", "from", "to"), [_line_cells(line) for line in site.lines])
+    if site.lines:
+        _write(folder / "lines.csv", ("line", "from", "to"), [_line_cells(line) for line in site.lines])
+    else:
+        (folder / "lines.csv").unlink(missing_ok=True)
     meters = [_meter_cells(meter) for meter in site.meters]
     _write(folder / "meters.csv", ("meter", "node", "measures", "sampling"), meters)
 
