@@ -9,8 +9,8 @@ import numpy as np
 
 from gridadmit_tools.estimation import annotate, feed, prepare
 from gridadmit_tools.simulation import Metering, Scenario, Step
-from gridadmit_tools.simulation.feeder import line_name, random_feeder
-from gridadmit_tools.simulation.scenario import DAY_S
+from gridadmit_tools.simulation.feeder import random_feeder
+from gridadmit_tools.simulation.scenario import DAY_S, line_name
 
 from .simulated import add_cache_option, site, true_ohms
 from .tables import print_table

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .cables import Cables, equal_cores, sequence_impedance, square_cores
 from .scenario import Scenario
 
 # Aluminium cables of 35, 50, 95, 150 and 185 mm²: the most households served, and R and X in ohm/km.
@@ -28,18 +29,16 @@ class Feeder:
     parent: np.ndarray
     length_m: np.ndarray
     records: np.ndarray  # R and X in ohm/km
-    impedance: np.ndarray  # true R1, X1, R0, X0 in ohms
-    bad_joint: int
+    impedance: np.ndarray  # true R1, X1, R0, X0 in ohms, without the scenario's step and joints
+    cables: Cables  # the same, conductor by conductor
+    bad_joint: int | None  # the line whose three phases all have too much R; real cables have none
+    earthed: tuple[int, ...]
     households: np.ndarray  # per node and phase
     meters: tuple[PlacedMeter, ...]
 
-
-def node_name(node: int) -> str:
-    return f"N{node}"
-
-
-def line_name(node: int) -> str:
-    return f"L{node}"
+    @property
+    def loaded(self) -> np.ndarray:
+        return np.flatnonzero(self.households.any(axis=1))
 
 
 def random_feeder(scenario: Scenario) -> Feeder:
@@ -68,11 +67,16 @@ def random_feeder(scenario: Scenario) -> Feeder:
 
     positive = records * length_m[:, None] / 1000 * rng.lognormal(0, (0.25, 0.2), (nodes, 2))
     impedance = np.hstack((positive, positive * rng.uniform((2.8, 3), (5.5, 6), (nodes, 2))))
-    bad_joint = int(rng.integers(1, nodes))
+    bad_joint: int | None = int(rng.integers(1, nodes))
     impedance[bad_joint, [0, 2]] += impedance[bad_joint, 0] * rng.uniform(1.2, 2.5)
-    return Feeder(
-        parent, length_m, records, impedance, bad_joint, households, _place(scenario, households, rng)
-    )
+    meters = _place(scenario, households, rng)
+    # Drawn last, so that a seed keeps its tree and its meters whatever the cables are.
+    cables = equal_cores(impedance)
+    if scenario.real_cables:
+        cables, bad_joint = square_cores(positive, length_m, rng), None
+        impedance = sequence_impedance(*cables)
+    earthed = tuple(sorted(rng.permutation(np.arange(1, nodes))[: scenario.earths].tolist()))
+    return Feeder(parent, length_m, records, impedance, cables, bad_joint, earthed, households, meters)
 
 
 def _settle(scenario: Scenario, parent: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .feeder import line_name, node_name
+from .cables import joint_ohm, joint_place, sequence_impedance, with_joints
 from .meters import Log, read_meter
 from .powerflow import Simulation
-from .scenario import Metering
+from .scenario import SOURCE_OHM, Metering, line_name, node_name
 
 _VALUE_COLUMNS = [f"{quantity}_{phase}" for quantity in "vpq" for phase in "abc"]
 
@@ -51,17 +51,38 @@ def write_folder(
         log = read_meter(simulation, index, metering)
         clock_errors[meter.name] = log.clock_error_s
         write_log(folder / "readings" / f"{meter.name}.csv", log)
-    step = simulation.scenario.step
     truth = {
         "format": 1,
-        "lines": {line_name(n): feeder.impedance[n].round(9).tolist() for n in lines},
-        "bad_joint": line_name(feeder.bad_joint),
+        **_true_network(simulation, metering.first_days or simulation.scenario.days),
         "faults": {fault.meter: fault.kind for fault in metering.faults},
         "clock_error_s": clock_errors,
-        "step": asdict(step) if step else None,
     }
     (folder / "truth.json").write_text(json.dumps(truth) + "\n", encoding="utf-8")
     return truth
+
+
+def _true_network(simulation: Simulation, days: float) -> dict[str, Any]:
+    """The lines after so many days: with the joints that have come to stay, and without the step."""
+    scenario, feeder, cables = simulation.scenario, simulation.feeder, simulation.feeder.cables
+    joints = [joint for joint in scenario.joints if joint.from_day < days]
+    resistance = with_joints(cables, [joint for joint in joints if not joint.intermittent])
+
+    def by_line(ohms: np.ndarray) -> dict[str, list[float]]:
+        return {line_name(n): ohms[n].round(9).tolist() for n in range(1, len(ohms))}
+
+    return {
+        "lines": by_line(sequence_impedance(resistance, cables.coupling)),
+        "conductors": by_line(resistance),
+        "bad_joint": feeder.bad_joint and line_name(feeder.bad_joint),
+        "joints": [
+            asdict(joint)
+            | {"ohm": joint_ohm(joint, cables), "new": joint.from_day > 0}
+            | {"node": node_name(joint_place(joint, cables)[0])}
+            for joint in joints
+        ],
+        "step": asdict(scenario.step) if scenario.step else None,
+        "supply_r_loop_ohm": SOURCE_OHM.real,
+    }
 
 
 def _write_csv(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None:

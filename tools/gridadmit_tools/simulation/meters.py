@@ -35,13 +35,18 @@ def read_meter(simulation: Simulation, index: int, metering: Metering) -> Log:
 
     period_s = min(scenario.days, metering.first_days or scenario.days) * DAY_S
     beat_s = metering.interval_s + int(rng.random() * metering.interval_s)
+    if metering.together:
+        beat_s = metering.interval_s + -(scenario.start + clock_error_s) % metering.interval_s
     counted = np.arange(beat_s, period_s * (1 + drift), metering.interval_s).astype(np.int64)
     outage_s = rng.uniform(0.1, 1) * metering.outage_share * period_s
     outage_start = rng.uniform(0, period_s - outage_s)
     in_outage = (counted >= outage_start) & (counted < outage_start + outage_s)
     counted = counted[~in_outage & (rng.random(len(counted)) >= metering.lost_share)]
 
-    true = _sample(simulation.at_meters[:, index], scenario.step_s, counted / (1 + drift), metering)
+    elapsed_s = counted / (1 + drift)
+    if metering.together and metering.snapshots:
+        elapsed_s = _polled_at(simulation, elapsed_s + index / len(simulation.feeder.meters), metering)
+    true = _sample(simulation.at_meters[:, index], scenario.step_s, elapsed_s, metering)
     volts = true[:, :3] * voltage_gain + rng.normal(0, _VOLTAGE_NOISE_V, (len(true), 3))
     power = (true[:, 3:6] + 1j * true[:, 6:]) * power_gain
     values = np.hstack((volts.round(1), power.real.round(), power.imag.round()))
@@ -52,6 +57,15 @@ def read_meter(simulation: Simulation, index: int, metering: Metering) -> Log:
     if meter.measures == "voltage":
         values[:, 3:] = np.nan
     return Log(scenario.start + counted + clock_error_s, values, clock_error_s)
+
+
+def _polled_at(simulation: Simulation, elapsed_s: np.ndarray, metering: Metering) -> np.ndarray:
+    """Each step's loads switch at a random moment of it, which may fall between two meters' turns."""
+    scenario = simulation.scenario
+    if scenario.step_s > metering.interval_s:
+        raise ValueError(f"polls every {metering.interval_s} s need a step_s that is no longer")
+    switch_s = np.random.default_rng((scenario.seed, 3)).uniform(0, scenario.step_s, len(simulation.times))
+    return elapsed_s - switch_s.take((elapsed_s // scenario.step_s).astype(int), mode="clip")
 
 
 def _sample(true: np.ndarray, step_s: int, elapsed_s: np.ndarray, metering: Metering) -> np.ndarray:

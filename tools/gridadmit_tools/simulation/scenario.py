@@ -3,6 +3,20 @@
 from dataclasses import dataclass
 
 DAY_S = 86_400
+CONDUCTORS = "abcn"
+NOMINAL_V = 230.0
+RATED_V = 400.0
+SHORT_CIRCUIT_VA = 12e6  # at the transformer's terminals
+SOURCE_R_TO_X = 0.3
+SOURCE_OHM = RATED_V**2 / SHORT_CIRCUIT_VA * complex(SOURCE_R_TO_X, 1) / abs(complex(SOURCE_R_TO_X, 1))
+
+
+def line_name(node: int) -> str:
+    return f"L{node}"
+
+
+def node_name(node: int) -> str:
+    return f"N{node}"
 
 
 @dataclass(frozen=True)
@@ -28,6 +42,23 @@ class Step:
 
 
 @dataclass(frozen=True)
+class Joint:
+    """A bad joint in one conductor of one line."""
+
+    line: str
+    conductor: str  # a, b, c or n
+    factor: float = 2.0  # on that conductor's R
+    ohm: float | None = None  # the joint's own resistance, in place of `factor`
+    from_day: float = 0.0
+    bad_share: float = 1.0  # of the time from then on; under 1, it comes and goes
+    spell_hours: float = 6.0  # how long it then stays bad, on average
+
+    @property
+    def intermittent(self) -> bool:
+        return self.bad_share < 1
+
+
+@dataclass(frozen=True)
 class Scenario:
     """The feeder, its loads and where the meters are: all that the power flow depends on."""
 
@@ -39,6 +70,10 @@ class Scenario:
     lines: int = 17
     branching: float = 0.3  # chance that a line starts a new branch; 0 gives a chain
     overhead: bool = False  # bare conductors in place of cables
+    real_cables: bool = False  # four unequal cores in a square, and no bad joint but those of `joints`
+    joints: tuple[Joint, ...] = ()
+    earths: int = 0  # nodes at which the neutral is earthed, besides the root
+    earth_ohm: float = 10.0  # of each
     households: int = 70
     loaded_share: float = 0.4  # of the inner nodes; the ends of branches always have load
 
@@ -50,6 +85,7 @@ class Scenario:
 
     pv_share: float = 0.25
     heat_pump_share: float = 0.2
+    load_exponent: float = 0.0  # power goes with this power of the voltage: 0 is constant, 2 a resistor
     power_factor: float | None = None  # every load keeps exactly this one, and there is no PV
     q_movement_var: float = 0.0  # per loaded node and phase: standard deviation of Q that is not tied to P
 
@@ -58,6 +94,11 @@ class Scenario:
     step: Step | None = None
     keep_voltages: bool = False  # keep every node's true voltage, not only the meters'
 
+    @property
+    def four_wire(self) -> bool:
+        """Whether sequence impedances and constant loads no longer describe it."""
+        return bool(self.real_cables or self.joints or self.earths or self.load_exponent)
+
 
 @dataclass(frozen=True)
 class Metering:
@@ -65,6 +106,7 @@ class Metering:
 
     interval_s: int = 150
     snapshots: bool = False
+    together: bool = False  # all read within a second of each whole interval, by their own clocks
     records: bool = True
     clock_error_s: int = 30
     lost_share: float = 0.02
