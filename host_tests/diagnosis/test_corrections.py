@@ -16,6 +16,22 @@ FORMAT_1_HOLDS = {
     "M4": Correction(power_scale=(1, -1, 1), clock_offset_s=12),
     "M9": Correction((2, 0, 1), (1000, 1000, 1000), -3600, 41.5, 1_777_593_600),
 }
+FORMAT_2 = """\
+meter,phase_order,power_scale_a,power_scale_b,power_scale_c,q_sign,clock_offset_s,clock_drift_ppm,clock_since,format
+M4,abc,1.5,-1.5,1.5,-1,12,0,,2
+"""
+
+
+def test_format_2_is_read_and_written(tmp_path):
+    (tmp_path / "corrections.csv").write_text(FORMAT_2)
+    holds = {"M4": Correction(power_scale=(1.5, -1.5, 1.5), clock_offset_s=12, q_sign=-1)}
+    assert read_corrections(tmp_path) == holds
+    write_corrections(tmp_path, holds)
+    assert (tmp_path / "corrections.csv").read_text() == FORMAT_2
+    _, values = apply_correction(
+        holds["M4"], np.array([0]), np.array([[231, 232, 233, 10, 20, 30, 2, 4, 6.0]])
+    )
+    assert values[0].tolist() == [231, 232, 233, 15, -30, 45, -3, 6, -9]
 
 
 def test_a_correction_worked_by_hand():
@@ -65,7 +81,8 @@ def test_the_sites_code_page_is_used_and_survives_a_rewrite(tmp_path):
         ("meter,clock_since\nM1,01/02/2026", "row 2: clock_since"),
         ("meter,clock_offset_s\nM1,1\nM1,2", "row 3: meter 'M1' has an earlier row"),
         ("meter,clock_ofset_s\nM1,3600", "unknown column 'clock_ofset_s'"),
-        ("meter,format\nM1,2", "row 2: format is '2'"),
+        ("meter,format\nM1,3", "row 2: format is '3'"),
+        ("meter,q_sign\nM1,2", "row 2: q_sign is '2'"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, message):
@@ -82,6 +99,7 @@ corrections = st.builds(
     st.integers(1, 10**9),
     st.integers(-500_000, 500_000).map(lambda hundredths: hundredths / 100),
     st.integers(0, 4 * 10**9),
+    st.sampled_from([1, -1]),
 )
 
 

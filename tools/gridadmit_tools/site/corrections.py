@@ -9,14 +9,16 @@ import numpy as np
 from ..errors import InputError, Problem
 from ..tabular.words import listing, quoted
 from .elements import Correction
+from .file_options import FileOptions, file_options
 from .rows import Row, load_table
-from .settings import FileOptions, file_options, read_settings
+from .settings import read_settings
 from .write import write_table
 
 FILE_NAME = "corrections.csv"
-_FORMAT = 1
+_FORMATS = (1, 2)  # the second adds q_sign
 _SCALES = ("power_scale_a", "power_scale_b", "power_scale_c")
-_COLUMNS = ("meter", "phase_order", *_SCALES, "clock_offset_s", "clock_drift_ppm", "clock_since", "format")
+_CLOCK = ("clock_offset_s", "clock_drift_ppm", "clock_since")
+_COLUMNS = ("meter", "phase_order", *_SCALES, "q_sign", *_CLOCK, "format")
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 _MOST_SCALE = 1e6
 _MOST_OFFSET_S = 4e9
@@ -43,8 +45,9 @@ def apply_correction(
     """Return true times, and true values in the columns v_a..c, p_a..c, q_a..c."""
     if correction.order != (0, 1, 2):
         values = values[:, [first + channel for first in (0, 3, 6) for channel in correction.order]]
-    if correction.power_scale != (1, 1, 1):
-        values = values * np.array((1.0, 1.0, 1.0, *correction.power_scale, *correction.power_scale))
+    if correction.power_scale != (1, 1, 1) or correction.q_sign < 0:
+        scale = np.array(correction.power_scale)
+        values = values * np.concatenate((np.ones(3), scale, scale * correction.q_sign))
     return true_times(correction, times), values
 
 
@@ -83,14 +86,16 @@ def _rows(path: Path) -> list[Row]:
 
 
 def _parse(row: Row) -> Correction:
-    if row.value("format") not in (None, _FORMAT):
-        raise ValueError(f"format is {quoted(row.text('format'))}, and this release reads format {_FORMAT}")
+    if row.value("format") not in (None, *_FORMATS):
+        raise ValueError(f"format is {quoted(row.text('format'))}, and this release reads formats 1 and 2")
     order = row.text("phase_order").lower() or "abc"
     if sorted(order) != list("abc"):
         raise ValueError(f"phase_order is {quoted(row.text('phase_order'))}; it needs a, b and c once each")
     a, b, c = (_number(row, column, 1.0, _MOST_SCALE) for column in _SCALES)
     if 0 in (a, b, c):
         raise ValueError("a power_scale of 0 would erase the readings")
+    if row.value("q_sign") not in (None, 1, -1):
+        raise ValueError(f"q_sign is {quoted(row.text('q_sign'))}; it is 1 or -1")
     drift_ppm = _number(row, "clock_drift_ppm", 0.0, _MOST_DRIFT_PPM)
     if drift_ppm and not row.text("clock_since"):
         raise ValueError("clock_drift_ppm needs clock_since, the time at which clock_offset_s held")
@@ -100,6 +105,7 @@ def _parse(row: Row) -> Correction:
         round(_number(row, "clock_offset_s", 0.0, _MOST_OFFSET_S)),
         drift_ppm,
         _time(row.text("clock_since")),
+        int(row.value("q_sign") or 1),
     )
 
 
@@ -127,24 +133,28 @@ def write_corrections(site_dir: str | Path, corrections: Mapping[str, Correction
         row.text("meter"): {column: row.text(column) for column in _REMARKS if row.text(column)}
         for row in _rows(path)
     }
+    # The older format while it will do, so that a colleague's older release opens the file.
+    version = 2 if any(correction.q_sign < 0 for correction in corrections.values()) else 1
+    columns = [column for column in _COLUMNS if column != "q_sign" or version > 1]
     rows = [
-        _cells(name, correction) | remarks.get(name, {})
+        _cells(name, correction, version) | remarks.get(name, {})
         for name, correction in corrections.items()
         if correction != Correction() or remarks.get(name)
     ]
-    write_table(path, [*_COLUMNS, *(name for name in _REMARKS if any(name in row for row in rows))], rows)
+    write_table(path, [*columns, *(name for name in _REMARKS if any(name in row for row in rows))], rows)
 
 
-def _cells(name: str, correction: Correction) -> dict[str, object]:
+def _cells(name: str, correction: Correction, version: int) -> dict[str, object]:
     since = datetime.fromtimestamp(correction.clock_since, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
     values = (
         name,
         "".join("abc"[channel] for channel in correction.order),
         *map(_plain, correction.power_scale),
+        correction.q_sign,
         correction.clock_offset_s,
         _plain(correction.clock_drift_ppm),
         since if correction.clock_since or correction.clock_drift_ppm else None,
-        _FORMAT,
+        version,
     )
     return dict(zip(_COLUMNS, values))
 
