@@ -1,117 +1,169 @@
-"""How soon a 30 % step of R is flagged and followed, and how many flags a healthy year raises."""
+"""How soon a conductor that doubles its R is named, and how many flags a healthy feeder raises."""
 
 import argparse
-from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import count, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from gridadmit_tools.estimation import annotate, feed, prepare
-from gridadmit_tools.simulation import Metering, Scenario, Step
-from gridadmit_tools.simulation.feeder import random_feeder
-from gridadmit_tools.simulation.scenario import DAY_S, line_name
+from gridadmit_tools.simulation import POLLED, REAL_CABLES, Joint, Metering, Scenario, parted
+from gridadmit_tools.simulation.feeder import Feeder, random_feeder
+from gridadmit_tools.simulation.scenario import CONDUCTORS, DAY_S, line_name
 
 from .simulated import add_cache_option, site, true_ohms
 from .tables import print_table
 
-STEP = 0.3
-STEP_DAY = 7
-DAYS_AFTER = (1, 2, 3, 5)
-# Scenario and metering of the healthy sites.
-KINDS = {
-    "12 meters, 150 s": ({}, {}),
-    "5 meters, 150 s": ({"inflow_meters": 5}, {}),
-    "12 meters, 15 min": ({}, {"interval_s": 900}),
-    "12 meters, snapshots": ({"step_s": 75}, {"snapshots": True}),
+LEAST_OHM = 0.010
+ALARMS = {"changed", "high_resistance"}
+
+
+class Trial(NamedTuple):
+    options: dict
+    sound_days: float  # the joint opens at a random moment of the day after these
+    hours_after: tuple[float, ...]
+
+
+TRIALS = {
+    "logged": Trial({"step_s": 30}, 5, (24, 48)),
+    # An outage would be as long as the two hours that are being timed.
+    "polled": Trial({**POLLED, "outage_share": 0}, 0.5, (1, 2)),
+    "snapshots": Trial({"step_s": 75, "snapshots": True}, 7, (48, 120)),
+}
+YEAR = {"days": 365, "step_s": 150, "seasons": True, "tap_changes": True, "outage_share": 0.02}
+HEALTHY = {
+    "dense": YEAR,
+    "sparse": YEAR | {"inflow_meters": 5},
+    "15-min": YEAR | {"interval_s": 900},
+    "snapshots": YEAR | {"step_s": 75, "snapshots": True},
+    "polled": YEAR | POLLED | {"days": 14},  # as many readings as 14 months at 150 s
 }
 
 
-def with_step(seed: int) -> Scenario:
-    """A dense site on which a random section gains 30 % of R in its last line, at any time of day."""
-    scenario = Scenario(seed=seed, days=STEP_DAY + 1 + DAYS_AFTER[-1], step_s=30)
-    feeder = random_feeder(scenario)
+class Outcome(NamedTuple):
+    conductor: str
+    named: bool  # `changed` is on the conductor that has failed
+    section_flagged: bool
+    others_named: int  # sound conductors with `changed`, on the whole site
+    error: float  # of the conductor's R against its new value, in percent
+    covered: bool
+
+
+def sections_of(feeder: Feeder) -> Iterator[list[int]]:
+    """The lines of each, from the lower meter up."""
     metered = [meter.node for meter in feeder.meters]
-    random = np.random.default_rng(seed)
-    path, day = [int(random.choice(metered[1:]))], STEP_DAY + random.random()
-    while feeder.parent[path[-1]] not in metered:
-        path.append(feeder.parent[path[-1]])
-    ohms = feeder.impedance[path, 0]
-    return replace(scenario, step=Step(line_name(path[0]), day, float(1 + STEP * ohms.sum() / ohms[0])))
+    for node in filter(None, metered):
+        path = [node]
+        while feeder.parent[path[-1]] not in metered:
+            path.append(int(feeder.parent[path[-1]]))
+        yield path
 
 
-def daily_sections(folder: Path, start: int) -> tuple[dict[int, list[dict]], list[dict]]:
-    """The sections at the end of each day, and the meters at the end."""
-    by_day = {}
+def failing_sites(trial: Trial, first_seed: int) -> Iterator[tuple[Scenario, Metering]]:
+    """The conductors take turns. A feeder on which that one is nowhere long enough is passed over."""
+    for seed in count(first_seed):
+        scenario, metering = parted(seed=seed, **REAL_CABLES, **trial.options)
+        feeder, rng, conductor = random_feeder(scenario), np.random.default_rng(seed), seed % len(CONDUCTORS)
+        ohms = feeder.cables.resistance[:, conductor]
+        if paths := [path for path in sections_of(feeder) if ohms[path].sum() >= LEAST_OHM]:
+            path, day = paths[rng.integers(len(paths))], trial.sound_days + rng.random()
+            line = line_name(rng.choice(path))
+            joint = Joint(line, CONDUCTORS[conductor], ohm=float(ohms[path].sum()), from_day=day)
+            yield replace(scenario, days=day + max(trial.hours_after) / 24, joints=(joint,)), metering
+
+
+def judge(sections: list[dict], joint: Joint) -> Outcome:
+    failed = next(section for section in sections if joint.line in section["lines"])
+    found = (failed.get("conductors") or {}).get(joint.conductor) or {}
+    everywhere = [one for s in sections for one in (s.get("conductors") or {}).values() if one]
+    named, true = "changed" in found.get("flags", ()), 2 * joint.ohm
+    low, high = found.get("r_ci") or (0, 0)
+    return Outcome(
+        conductor=joint.conductor,
+        named=named,
+        section_flagged="changed" in failed["flags"],
+        others_named=sum("changed" in one["flags"] for one in everywhere) - named,
+        error=100 * abs((found.get("r_ohm") or 0) / true - 1),
+        covered=low <= true <= high,
+    )
+
+
+def outcomes(scenario: Scenario, metering: Metering, trial: Trial, cache: Path | None) -> list[Outcome]:
+    (joint,) = scenario.joints
+    ends = [scenario.start + round(joint.from_day * DAY_S + hours * 3600) for hours in trial.hours_after]
+    with site(scenario, metering, cache) as (folder, _), prepare(folder) as prepared:
+        return [judge(list(feed(prepared, until).solve().sections()), joint) for until in ends]
+
+
+def summary(found: tuple[Outcome, ...]) -> dict[str, str]:
+    def share(hits: list[bool]) -> str:
+        return f"{sum(hits)} of {len(hits)}"
+
+    return {
+        "`changed` on that conductor": share([one.named for one in found]),
+        "of those, neutrals": share([one.named for one in found if one.conductor == "n"]),
+        "`changed` on its section": share([one.section_flagged for one in found]),
+        "sound conductors flagged": str(sum(one.others_named for one in found)),
+        "median error against the new R, %": f"{np.median([one.error for one in found]):.1f}",
+        "interval covers the new R": share([one.covered for one in found]),
+    }
+
+
+def doublings(name: str, sites: int, first_seed: int, cache: Path | None) -> None:
+    trial = TRIALS[name]
+    chosen = list(islice(failing_sites(trial, first_seed), sites))
+    by_site = [outcomes(scenario, metering, trial, cache) for scenario, metering in chosen]
+    columns = [summary(found) for found in zip(*by_site)]
+    header = [f"after a doubling, {name}", *(f"{hours:g} h" for hours in trial.hours_after)]
+    print_table(header, [[title, *(column[title] for column in columns)] for title in columns[0]])
+    if missed := [scenario.seed for (scenario, _), found in zip(chosen, by_site) if not found[-1].named]:
+        print(f"Seeds missed: {', '.join(map(str, missed))}\n")
+
+
+def healthy_site(scenario: Scenario, metering: Metering, cache: Path | None) -> tuple[int, int, float]:
+    """How often a section's alarm is raised, the meters' flags, and the median error at the end."""
+    standing: list[set] = [set()]
 
     def each_day(time: int, estimator) -> None:
-        by_day[round((time - start) / DAY_S)] = list(estimator.solve().sections())
+        sections = estimator.solve().sections()
+        standing.append({(s["to"], flag) for s in sections for flag in ALARMS.intersection(s["flags"])})
 
-    with prepare(folder) as prepared:
+    with site(scenario, metering, cache) as (folder, truth), prepare(folder) as prepared:
         result = feed(prepared, each_day=each_day).solve()
-        return by_day, annotate({"meters": list(result.meters())}, prepared)["meters"]
-
-
-def steps(sites: int, metering: Metering, cache: Path | None) -> None:
-    flagged, errors, covered, others = (defaultdict(list) for _ in range(4))
-    for seed in range(7000, 7000 + sites):
-        scenario = with_step(seed)
-        with site(scenario, metering, cache) as (folder, truth), prepare(folder) as prepared:
-            ends = (scenario.start + round((scenario.step.day + days) * DAY_S) for days in DAYS_AFTER)
-            by_day = [list(feed(prepared, until).solve().sections()) for until in ends]
-        for days, sections in zip(DAYS_AFTER, by_day):
-            failed = next(section for section in sections if section["lines"][-1] == scenario.step.line)
-            true = true_ohms(truth, failed, 0) * (1 + STEP)
-            flagged[days].append("changed" in failed["flags"])
-            errors[days].append(100 * abs(failed["r_ohm"] / true - 1))
-            covered[days].append(failed["r_ci"][0] <= true <= failed["r_ci"][1])
-            others[days] += [
-                "changed" in s["flags"] for s in sections if scenario.step.line not in s["lines"]
-            ]
-    rows = [
-        ["flagged `changed`", *(f"{sum(flagged[d])} of {sites}" for d in DAYS_AFTER)],
-        ["median error against the new R, %", *(f"{np.median(errors[d]):.1f}" for d in DAYS_AFTER)],
-        ["interval covers the new R", *(f"{sum(covered[d])} of {sites}" for d in DAYS_AFTER)],
-        ["healthy sections flagged", *(f"{sum(others[d])} of {len(others[d])}" for d in DAYS_AFTER)],
-    ]
-    print_table(["after a 30 % step", *(f"{d} day{'s' * (d > 1)}" for d in DAYS_AFTER)], rows)
-
-
-def healthy_year(scenario: Scenario, metering: Metering, cache: Path | None) -> tuple[int, int, float]:
-    """How often `changed` is raised, the meters' flags, and the median error at the end."""
-    with site(scenario, metering, cache) as (folder, truth):
-        by_day, meters = daily_sections(folder, scenario.start)
-    raised, standing = 0, set()
-    for sections in by_day.values():
-        now = {section["to"] for section in sections if "changed" in section["flags"]}
-        raised, standing = raised + len(now - standing), now
-    error = np.median([100 * abs(s["r_ohm"] / true_ohms(truth, s, 0) - 1) for s in sections])
+        meters = annotate({"meters": list(result.meters())}, prepared)["meters"]
+        error = np.median([100 * abs(s["r_ohm"] / true_ohms(truth, s, 0) - 1) for s in result.sections()])
+    raised = sum(len(now - before) for before, now in zip(standing, standing[1:]))
     return raised, sum(len(meter["flags"]) for meter in meters), error
 
 
-def healthy_years(sites: int, cache: Path | None) -> None:
+def healthy_sites(kinds: list[str], sites: int, first_seed: int, cache: Path | None) -> None:
     rows = []
-    year = Scenario(days=365, step_s=150, seasons=True, tap_changes=True)
-    for kind, (name, (scenario, metering)) in enumerate(KINDS.items()):
-        scenarios = [replace(year, seed=8000 + 100 * kind + k, **scenario) for k in range(sites)]
-        found = [healthy_year(each, Metering(outage_share=0.02, **metering), cache) for each in scenarios]
-        raised, flags, errors = zip(*found)
-        rows.append([name, ", ".join(map(str, raised)), sum(flags), f"{np.median(errors):.1f}"])
-    header = ["`changed` raised, by site", "meter flags", "median error against the year's mean R, %"]
-    print_table(["healthy year", *header], rows)
+    for kind in kinds:
+        first = first_seed + sites * list(HEALTHY).index(kind)
+        options = [parted(seed=seed, **REAL_CABLES, **HEALTHY[kind]) for seed in range(first, first + sites)]
+        raised, flags, errors = zip(*(healthy_site(*each, cache) for each in options))
+        days = HEALTHY[kind]["days"]
+        rows.append([kind, days, ", ".join(map(str, raised)), sum(flags), f"{np.median(errors):.1f}"])
+    header = ["days", "alarms raised, by site", "meter flags", "median error against the year's mean R, %"]
+    print_table(["healthy feeder", *header], rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=100, help="sites with a step")
-    parser.add_argument("--years", type=int, default=4, help="healthy sites of each kind, a year each")
-    parser.add_argument("--snapshots", action="store_true", help="the sites with a step read snapshots")
+    parser.add_argument("--sites", type=int, default=100, help="sites with a doubling, in each trial")
+    parser.add_argument("--trials", nargs="+", choices=TRIALS, default=["logged", "polled"])
+    parser.add_argument("--years", type=int, default=2, help="healthy sites of each kind")
+    parser.add_argument("--healthy", nargs="+", choices=HEALTHY, default=list(HEALTHY))
+    parser.add_argument("--seed", type=int, default=7000, help="the first one")
     add_cache_option(parser)
     args = parser.parse_args()
-    if args.steps:
-        steps(args.steps, Metering(snapshots=args.snapshots), args.cache)
+    for name in args.trials if args.sites else ():
+        doublings(name, args.sites, args.seed, args.cache)
     if args.years:
-        healthy_years(args.years, args.cache)
+        healthy_sites(args.healthy, args.years, args.seed, args.cache)
 
 
 if __name__ == "__main__":

@@ -91,9 +91,13 @@ def _write_csv(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None
 
 def write_log(path: Path, log: Log) -> None:
     columns = [column for column in range(9) if not np.isnan(log.values[:, column]).any()]
-    layout = "%sZ" + ",%.10g" * len(columns) + "\n"
-    stamps = np.datetime_as_string(log.times.astype("datetime64[s]")).tolist()
-    rows = (log.values[:, columns] + 0.0).tolist()  # adding zero turns -0 into 0
-    with open(path, "w", encoding="utf-8") as file:
-        file.write(",".join(["time", *(_VALUE_COLUMNS[column] for column in columns)]) + "\n")
-        file.writelines(layout % (stamp, *row) for stamp, row in zip(stamps, rows))
+    stamps = [f"{stamp}Z" for stamp in np.datetime_as_string(log.times.astype("datetime64[s]")).tolist()]
+    cells = [_texts(log.values[:, column]) for column in columns]
+    rows = [["time", *(_VALUE_COLUMNS[column] for column in columns)], *zip(stamps, *cells)]
+    path.write_text("\n".join(map(",".join, rows)) + "\n", encoding="utf-8")
+
+
+def _texts(values: np.ndarray) -> list[str]:
+    """Readings repeat, so each distinct one is spelt only once."""
+    distinct, places = np.unique(values + 0.0, return_inverse=True)  # adding zero turns -0 into 0
+    return np.array([f"{value:.10g}" for value in distinct.tolist()], object)[places].tolist()
