@@ -8,9 +8,19 @@ import sys
 from binascii import hexlify
 from hashlib import sha256
 
+# A watchdog outlives the restart that follows a flash, so it has to be fed from here on.
+try:
+    from machine import WDT
+
+    _feed = WDT(timeout=8000).feed  # RP2040 allows 8388 ms at most
+except ImportError:  # a gateway
+    _feed = None
+
 
 def _install() -> None:
     def digest_of(path: str) -> "str | None":
+        if _feed:
+            _feed()
         digest = sha256()
         try:
             with open(path, "rb") as file:
@@ -53,6 +63,13 @@ try:
 except (OSError, ValueError, ImportError, MemoryError) as error:
     gridadmit_problem = "cannot start (" + repr(error) + "): run `gridadmit flash` again"
     print("gridadmit:", gridadmit_problem)
+    if _feed:  # the prompt waits for a caller, or the board would restart every 8 s
+        import select
+
+        _console = select.poll()
+        _console.register(sys.stdin, select.POLLIN)
+        while not _console.poll(1000):
+            _feed()
     raise
 _firmware.run()
 del _firmware

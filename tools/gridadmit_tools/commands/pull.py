@@ -2,6 +2,7 @@ import argparse
 import json
 
 from ..device.console import PORT_HELP, open_console
+from ..device.status import too_early
 from ..terminal import format_result
 
 
@@ -14,4 +15,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     with open_console(args.port) as console:
         result = console.result()
-    print(json.dumps(result, allow_nan=False) if args.json else format_result(result, args.all_lines))
+        if args.json:
+            print(json.dumps(result, allow_nan=False))
+        elif not any(meter["used"] for meter in result["meters"]) and (early := too_early(console.status())):
+            print(early)
+        else:
+            print(format_result(result, args.all_lines))

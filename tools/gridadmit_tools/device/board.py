@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import secrets
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -44,6 +45,8 @@ def _digest(path):
             digest.update(block)
 """
 _OLDEST = (1, 20)  # UART.flush
+_KNOCK_S, _PATIENCE_S = 3.0, 60  # between two tries for the prompt, and for all of them
+_IS_WIDE = "sys.maxsize > 2**31 or __import__('array').array('f', [0.1])[0] != 0.1"
 
 
 @dataclass(frozen=True)
@@ -71,19 +74,28 @@ class Board:
     def _stop(self) -> None:
         from mpremote.transport import TransportError
 
-        # The firmware reads this between two polls and saves first. A long solve may keep it a while.
+        # The firmware ends its job and saves first, which may take a while.
         serial = self._transport.serial
         serial.write(b"\r#stop\r")
         # On a Linux terminal, mpremote's Ctrl-C would throw that line away unread.
-        serial.timeout = 3
+        serial.timeout = _KNOCK_S
         serial.read_until(b">>> ")
-        serial.timeout = 10
-        for _ in range(3):
+        deadline = time.monotonic() + _PATIENCE_S
+        while time.monotonic() < deadline:
             # mpremote prints what it has received when it gives up.
             with contextlib.suppress(TransportError), contextlib.redirect_stdout(io.StringIO()):
-                self._transport.enter_raw_repl(soft_reset=False)
-                return
+                self._transport.enter_raw_repl(soft_reset=False, timeout_overall=_KNOCK_S)
+                serial.timeout = 10
+                if self._catch_up():
+                    return
         raise InputError(f"{self.name} shows no MicroPython prompt; is MicroPython installed on it?")
+
+    def _catch_up(self) -> bool:
+        """A board that was busy answers every knock at last. Reads past those answers, up to one of ours."""
+        mark = secrets.token_hex(4).encode()
+        self._transport.serial.write(b"print('%s', end='')\x04" % mark)
+        answer = b"OK%s\x04\x04" % mark
+        return self._transport.read_until(1, answer, timeout=_KNOCK_S).endswith(answer)
 
     def _survey(self) -> None:
         ask = self._transport.eval
@@ -108,11 +120,24 @@ class Board:
             ".".join(map(str, version)),
             self._ask("sys.platform"),
             self._ask("getattr(sys.implementation, '_mpy', None)"),
-            8 if self._ask("sys.maxsize > 2**31 or 1 + 2.0**-25 > 1") else 4,
+            8 if self._ask(_IS_WIDE) else 4,
             free_heap,
             has_uart,
             self._ask("_has('network', 'WLAN')"),
         )
+
+    def free_heap_with_wifi(self) -> int:
+        """An ESP32 counts as free what its Wi-Fi driver will take, until that has been started."""
+        from mpremote.transport import TransportExecError
+
+        self.feed()
+        try:
+            self._transport.exec("import network\nnetwork.WLAN(network.STA_IF).active(True)\ngc.collect()")
+        except TransportExecError as error:
+            raise InputError(
+                f"{self.name} cannot start its Wi-Fi ({_last_line(error)}); nothing was changed"
+            ) from None
+        return min(self.facts.free_heap, self._ask("gc.mem_free()"))
 
     def feed(self, *_: object) -> None:
         if self._fed is not None and time.monotonic() - self._fed > 1:
@@ -158,6 +183,10 @@ class Board:
         self._transport.serial.write(b"\x04" if can_reset else b"exec(open('main.py').read())\r")
 
 
+def _last_line(error: Any) -> str:
+    return error.error_output.strip().splitlines()[-1]
+
+
 @contextlib.contextmanager
 def stopped(transport: Any) -> Iterator[Board]:
     """Interrupts whatever the board is running, and starts its main.py again afterwards."""
@@ -177,7 +206,7 @@ def stopped(transport: Any) -> Iterator[Board]:
         # What the board sent back stays out of the message: it might be an echo of the password.
         cause = "the connection was lost"
         if isinstance(error, TransportExecError):
-            cause = error.error_output.strip().splitlines()[-1]
+            cause = _last_line(error)
         elif isinstance(error, OSError) and error.errno == 28:
             cause = "its storage is full"
         raise InputError(

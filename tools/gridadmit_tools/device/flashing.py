@@ -1,6 +1,7 @@
 """`gridadmit flash`, from a site folder to a running board."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from ..common.phrases import count
@@ -55,6 +56,8 @@ def flash_board(
     with open_port(port) as transport:
         with stopped(transport) as board:
             facts = board.facts
+            if facts.platform == "esp32" and facts.has_wifi and "wifi" in wiring.config:
+                facts = replace(facts, free_heap=board.free_heap_with_wifi())
             if facts.mpy is None or facts.mpy & 0xFF != CURRENT_MPY:
                 image = build_image(wiring, compile_modules(facts.mpy))
             needed = image.heap_bytes(facts.word_bytes)

@@ -38,6 +38,18 @@ def format_status(status: Entry, all_nodes: bool = False) -> str:
     return "\n\n".join(blocks)
 
 
+def too_early(status: Entry) -> str | None:
+    """What to say of a board without a reading, for as long as that is no fault."""
+    board = status["board"]
+    # An interval that the start has cut short may not count.
+    if board["uptime_s"] > 2 * board["interval_s"]:
+        return None
+    return format_paragraph(
+        f"No result yet: the board has been up for {duration(board['uptime_s'])}, and a reading takes "
+        f"{duration(board['interval_s'])} to average. `gridadmit status` shows whether the meters answer."
+    )
+
+
 def describe_problem(problem: str) -> str:
     words = problem.replace("result_file failed", "writing result.json failed")
     if "OSError(28," in problem:

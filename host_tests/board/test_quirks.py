@@ -1,0 +1,115 @@
+"""What real boards do and the unix port does not, each played by a mock."""
+
+import json
+import time
+
+import pytest
+
+from gridadmit_tools.device import board as raw_repl
+
+from ..runtimes import UNIX
+from .support import BUS, ask, files_in, gridadmit, wait_for, write_site
+
+WIFI = '[wifi]\nssid = "yard"\n'
+
+# Time passes only when a file is opened: half a second, as on a slow file system.
+SLOW_BOARD = """\
+import builtins, sys
+class machine:
+    starved = longest = 0
+    class WDT:
+        def __init__(self, timeout): self.feed()
+        def feed(self): machine.starved = 0
+def slow_open(*arguments, fast=open):
+    machine.starved += 0.5
+    machine.longest = max(machine.longest, machine.starved)
+    return fast(*arguments)
+class firmware:
+    class Firmware:
+        def run(self): print(machine.longest)
+sys.modules.update({'machine': machine, 'gridadmit_board': firmware, 'gridadmit_board.firmware': firmware})
+main = open('main.py').read()
+builtins.open = slow_open
+del __file__
+exec(main)
+"""
+
+HUNGRY_WIFI = """\
+STA_IF = 0
+class WLAN:
+    def __init__(self, interface): pass
+    def active(self, on):
+        global buffers
+        buffers = %s
+"""
+
+
+def running(tmp_path, board):
+    site = write_site(tmp_path / "site")
+    gridadmit("flash", site, "--to", board.storage)
+    board.power_on()
+    ask("status", board.console.near)
+    return site
+
+
+def test_the_watchdog_is_fed_while_the_files_of_a_flash_are_put_in_place(tmp_path):
+    gridadmit("flash", write_site(tmp_path / "site"), "--to", tmp_path / "board")
+    modules = list(tmp_path.glob("board/gridadmit/**/*.mpy"))
+    for module in modules:
+        module.rename(f"{module}.new")
+    (tmp_path / "board/slow.py").write_text(SLOW_BOARD)
+    longest_s = json.loads(UNIX.output(tmp_path / "board/slow.py"))
+    assert len(modules) > 16 and all(module.exists() for module in modules)
+    assert 0 < longest_s <= 1
+
+
+def test_a_board_that_cannot_start_keeps_its_watchdog_quiet(tmp_path, board):
+    gridadmit("flash", write_site(tmp_path / "site"), "--to", board.storage)
+    (board.storage / "gridadmit/table.bin").write_bytes(b"")
+    board.power_on()
+    start = time.monotonic()
+    wait_for(lambda: time.monotonic() > start + 2)
+    feeds = board.clock.feeds
+    wait_for(lambda: board.clock.feeds != feeds and any(board.clock.feeds))
+    assert board.watchdog_resets == 0
+    assert "table.bin is damaged" in gridadmit("status", "--port", board.console.near, status=2)
+
+
+def test_flash_outwaits_a_busy_board(tmp_path, board, monkeypatch):
+    site = running(tmp_path, board)
+    monkeypatch.setattr(raw_repl, "_KNOCK_S", 0.5)
+    held = []
+
+    def read_only_after_four_knocks(data):
+        held.append(data)
+        if b"".join(held).count(b"\x01") < 4:
+            return b""
+        board.console.outbound = lambda data: data
+        return b"".join(held)
+
+    board.console.outbound = read_only_after_four_knocks
+    assert "The firmware is running" in gridadmit("flash", site, "--port", board.console.near)
+
+
+@pytest.mark.parametrize(
+    "buffers, cause",
+    [
+        ("[bytearray(1000) for _ in range(330)]", "KB of memory"),
+        ("__import__('errno').nothing", "cannot start its Wi-Fi (AttributeError: "),
+    ],
+)
+def test_an_esp32s_heap_is_measured_with_its_wifi_up(tmp_path, board, monkeypatch, buffers, cause):
+    facts = raw_repl.Facts
+    monkeypatch.setattr(raw_repl, "Facts", lambda *found: facts("ESP32", found[1], "esp32", *found[3:]))
+    (board.storage / "network.py").write_text(HUNGRY_WIFI % buffers)
+    site = write_site(tmp_path / "site", settings=BUS + WIFI)
+    assert cause in gridadmit("flash", site, "--port", board.console.near, status=2)
+    assert list(files_in(board.storage)) == ["network.py"]
+
+
+def test_pull_blames_nothing_before_the_first_reading_is_due(tmp_path, board):
+    running(tmp_path, board)
+    early = gridadmit("pull", "--port", board.console.near)
+    assert early.startswith("No result yet") and "Check" not in early
+    board.clock.run_fast_until(board.clock.now_s + 400)
+    wait_for(lambda: "There are no readings" in gridadmit("pull", "--port", board.console.near))
