@@ -191,8 +191,13 @@ def test_a_single_phase_meter_goes_on_its_stated_phase(tmp_path, header):
     assert_allclose(found.values[0], [NAN, NAN, 230, NAN, NAN, 500, NAN, NAN, 50])
 
 
-def test_a_single_phase_meter_without_a_phase_is_refused(tmp_path):
-    assert "'phases' in meters.csv" in refusal(tmp_path, table("time,voltage,power", "230,500"))
+def test_columns_without_a_phase_are_one_phase_s_unless_they_may_be_totals(tmp_path):
+    text, home = table("time,voltage,power", "230,500"), "meter,node,measures\nM1,A,load"
+    found = read(tmp_path, text, meters=home)
+    assert (found.meter.phases, found.meter.phase_listed, found.values[0, 3]) == ("a", False, 500)
+    assert read(tmp_path, text, 'system = "two-wire"').meter.phases == "a"
+    assert "'phases' in meters.csv" in refusal(tmp_path, text)
+    assert "'phases' in meters.csv" in refusal(tmp_path, text.replace("power", "total power"), meters=home)
 
 
 def test_an_inverter_generates_and_its_dead_phases_do_not_count(tmp_path):

@@ -27,13 +27,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     site, lines_table, meters_table = read_site(args.site)
-    blocks = [_lines(site, lines_table), _meters(site, meters_table)]
+    blocks = [_lines(site, lines_table)] if site.lines else []
+    blocks.append(_meters(site, meters_table))
     unused_records = _unused_records(site, lines_table)
     try:
         with Progress() as progress, prepare(args.site, progress) as prepared:
             health = feed(prepared, progress=progress).meter_health
             found = annotate({"meters": [health(index) for index in range(len(site.meters))]}, prepared)
-            warnings = [*unused_records, *prepared.readings.notes, *_findings(found["meters"])]
+            warnings = [*unused_records, *prepared.readings.notes, *_findings(site, found["meters"])]
             rejected = {meter["meter"]: meter["rejected"] for meter in found["meters"]}
             blocks += _readings(prepared.readings, warnings, rejected)
     except InputError:
@@ -43,8 +44,11 @@ def run(args: argparse.Namespace) -> None:
         print("\n\n".join(blocks), end="\n\n", flush=True)
         raise
     verdict = "Nothing stops an estimate." if warnings else "Nothing is wrong."
-    if len({meter.node for meter, seen in zip(site.meters, found["meters"]) if seen["used"]}) < 2:
+    nodes = {meter.node for meter, seen in zip(site.meters, found["meters"]) if seen["used"]}
+    if not nodes:
         verdict = "No line can be measured yet: that takes readings from two nodes."
+    elif len(nodes) == 1:
+        verdict = "One node: the supply above it can be measured, but no line."
     print("\n\n".join([*blocks, verdict]))
 
 
@@ -145,10 +149,10 @@ def _periods(readings: Readings, rejected: dict[str, int]) -> str:
     return format_table(header, rows, "<<><<>>>>")
 
 
-def _findings(meters: list[dict[str, Any]]) -> list[str]:
+def _findings(site: Site, meters: list[dict[str, Any]]) -> list[str]:
     empty = [meter["meter"] for meter in meters if not meter["used"] + meter["rejected"]]
     findings = [f"There are no readings of {listing(empty, 'meter')}."] if empty else []
-    if len(meters) < 2:
+    if site.lines and len(meters) < 2:
         findings.append("More meters are needed. `gridadmit plan SITE --add 2` says where to put them.")
     for meter in (meter for meter in meters if meter["used"] + meter["rejected"]):
         faults = [f"is flagged {' and '.join(meter['flags'])}"] if meter["flags"] else []

@@ -5,7 +5,7 @@ Loggers disagree on what these are measured against and on their sign, so both a
 
 import numpy as np
 
-from ..site.settings import FileOptions
+from ..site.file_options import FileOptions
 from .recipe import Unusable
 
 _STEPS = np.radians([0.0, 120.0, 240.0])

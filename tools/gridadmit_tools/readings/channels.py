@@ -47,6 +47,7 @@ class Channel:
     of_inverter: bool = False  # which counts what it generates as positive
     of_current: bool = False  # an angle named as the current's own
     of_p1: bool = False  # where kW is the custom
+    says_total: bool = False
 
     def measure(self, scale: float) -> Measure:
         kind = _UNIT_OF[self.quantity]
@@ -172,6 +173,7 @@ def _from_words(words: list[Word], unit: tuple[str, float] | None, text: str) ->
         of_inverter=bool(re.match(r"gridms|[pq]ac ?[123]", text)),
         of_current="current" in named and "voltage" not in named,
         of_p1=bool(re.search("currently|delivered|returned|instantaneous.*(positive|negative)", text)),
+        says_total="total" in roles,
     )
 
 

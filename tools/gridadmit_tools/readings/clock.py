@@ -4,7 +4,7 @@ from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
-from ..site.settings import time_zone
+from ..site.file_options import time_zone
 from .times import utc_text
 
 _SLOT_S = 900  # clocks change on the quarter hour

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..site.settings import FileOptions
+from ..site.file_options import FileOptions
 from ..tabular.numbers import Measure
 from .angles import Angles, typical
 from .layout import Column
@@ -37,6 +37,7 @@ class Converter:
         stated = next((channel.scale for channel in powers if channel.scale), None)
         self._prefix = _PREFIXES.get(options.power_unit or "") or stated
         self._guessed: float | None = 1.0 if self._prefix or not powers else None
+        self.unit_is_known = bool(self._prefix) or recipe.active in ("angle", "pf")
         unitless_p = any(channel.quantity == "p" and not channel.scale for channel in powers)
         if unitless_p and not options.power_unit and stated and stated > 1:
             self.notes["power"] = (
@@ -216,6 +217,7 @@ class Converter:
             p1_kilo = self._of_p1 and _looks_like_kw(abs(active[abs(active) > 0]))
             in_kw = p1_kilo if math.isnan(ratio) else 0.0002 < ratio < 0.002
             self._guessed = 1000.0 if in_kw else 1.0
+            self.unit_is_known = not math.isnan(ratio)
             self.facts["power"] = f"power has no unit, and is taken as {'kW' if in_kw else 'W'}"
         return self._guessed or 1.0
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from ..common.phrases import count
 from ..errors import InputError, Problem
 from ..site.elements import Site
+from ..site.file_options import FileOptions, file_options, matches
 from ..site.settings import FILE as SETTINGS_FILE
-from ..site.settings import FileOptions, file_options, matches
 from ..tabular.sheets import Sheet, open_sheets
 from ..tabular.words import listing, quoted
 from .clock import ZoneShown
@@ -165,7 +165,7 @@ class _FolderReader:
         orders = self._orders.setdefault(tuple(layout.names), set())
         if retry and len(orders) == 1:
             options = replace(options, date_order=min(orders))
-        reader = SheetReader(sheet, layout, options, self._readings.logs, owners, self._site.nominal_v)
+        reader = SheetReader(sheet, layout, options, self._readings.logs, owners, self._site)
         report = reader.read(progress)
         self._readings.sheets.append(report)
         if report.date_order:

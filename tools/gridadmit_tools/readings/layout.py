@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from ..errors import InputError, Problem
+from ..site.file_options import FileOptions
 from ..site.meters import recognise as recognise_meter_column
-from ..site.settings import FileOptions
 from ..tabular.numbers import is_number
 from ..tabular.sheets import HEADER_WITHIN_ROWS, NumberedRow, Sheet
 from ..tabular.words import folded, listing, quoted, tidy

@@ -186,6 +186,12 @@ class MeterLog:
             )
         if stated and not set(stated) <= set(live):
             self.notes.append(f"should have phases {stated}, but its readings show {live or 'none'}")
+        elif not stated and live == "a":
+            self.meter = replace(self.meter, phase_listed=False)
+            self.notes.append(
+                "reads one phase, and 'phases' in meters.csv does not say which. It counts as a, unless the "
+                "other meters show otherwise"
+            )
         elif not stated and len(live) in (1, 2):
             self.notes.append(
                 f"shows only phase {' and '.join(live)}. Confirm or change that under 'phases' in meters.csv"

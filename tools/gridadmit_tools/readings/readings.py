@@ -36,6 +36,17 @@ class Readings:
     def __exit__(self, *_: object) -> None:
         self._spool.close()
 
+    def power_unit_stated(self, meter: str) -> bool:
+        """Whether site.toml, the header or the currents give the unit of P in all of the meter's files."""
+        return all(sheet.power_unit_stated for sheet in self._power_sheets(meter))
+
+    def q_sign_stated(self, meter: str) -> bool:
+        """Whether the setting `inductive` holds for all of the meter's files."""
+        return all(sheet.q_sign_stated for sheet in self._power_sheets(meter))
+
+    def _power_sheets(self, meter: str) -> list[SheetReport]:
+        return [sheet for sheet in self.sheets if sheet.recipe.active and meter in sheet.meters]
+
     def finish(self) -> None:
         """Called once, when every file has been added to `logs`."""
         alike: dict[str, list[str]] = {}  # meters, by their note

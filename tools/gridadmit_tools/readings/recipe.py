@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..site.settings import FileOptions
+from ..site.file_options import FileOptions
 from ..tabular.words import folded, listing
 from .layout import MAP_HINT, Column, Layout
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..common.phrases import count
 from ..errors import InputError, Problem
+from ..site.elements import TWO_WIRE, Meter, Site
+from ..site.file_options import FileOptions, time_zone
 from ..site.meters import parse_phases
-from ..site.settings import FileOptions, time_zone
 from ..tabular.sheets import Sheet
 from ..tabular.words import folded, listing, quoted
 from .blocks import Block, BlockReader
@@ -47,6 +48,8 @@ class SheetReport:
     zones: set[str | None] = field(default_factory=set)  # "" where the times name their own; None unknown
     facts: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    power_unit_stated: bool = False
+    q_sign_stated: bool = False
 
 
 class SheetReader:
@@ -57,15 +60,15 @@ class SheetReader:
         options: FileOptions,
         logs: dict[str, MeterLog],
         owners: Owners,
-        nominal_v: float,
+        site: Site,
     ) -> None:
         self._sheet, self._layout, self._options = sheet, layout, options
-        self._logs, self._owners = logs, owners
+        self._logs, self._owners, self._site = logs, owners, site
         try:
             self._recipe = choose_recipe(layout, options)
         except Unusable as error:
             raise InputError(Problem(str(error), sheet.label, layout.header_row)) from None
-        self._converter = Converter(self._recipe, options, nominal_v)
+        self._converter = Converter(self._recipe, options, site.nominal_v)
         clock = layout.time[-1]
         self._in_ranges = are_ranges([cells[clock] for _, cells in layout.sample if clock < len(cells)])
         self._half_converted = HalfConvertedDates()
@@ -97,6 +100,8 @@ class SheetReader:
             raise InputError(Problem(str(error), self._sheet.label)) from None
         self._report.decimal = self._reader.decimal
         self._report.meters = list(self._clocks)
+        self._report.power_unit_stated = self._converter.unit_is_known
+        self._report.q_sign_stated = self._options.inductive is not None
         self._judge_damage()
         return self._report
 
@@ -193,7 +198,7 @@ class SheetReader:
         log = self._logs[name]
         if self._recipe.no_power and log.meter.measures != "voltage":
             raise Unusable(self._recipe.no_power)
-        if self._recipe.unphased and self._layout.phase is None and len(log.meter.phases or "") != 1:
+        if self._recipe.unphased and self._layout.phase is None and not self._has_one_phase(log.meter):
             raise Unusable(
                 f"{listing([column.name for column in self._recipe.columns()], 'column')} name no phase. If "
                 f"{quoted(name)} is a single-phase meter, give its phase under 'phases' in meters.csv. "
@@ -201,6 +206,12 @@ class SheetReader:
             )
         log.files.append(self._sheet.label)
         self._clocks[name] = LocalClock()
+
+    def _has_one_phase(self, meter: Meter) -> bool:
+        """Whether columns without a phase may be taken as one phase's. A cable's meter would see three."""
+        if meter.phases or self._site.system == TWO_WIRE:
+            return len(meter.phases or "a") == 1
+        return meter.measures != "inflow" and not any(c.channel.says_total for c in self._recipe.columns())
 
     def _spread_phases(self, values: np.ndarray, cells: np.ndarray) -> None:
         """One row for each phase: the rows of one time are merged later."""

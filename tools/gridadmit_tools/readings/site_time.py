@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..site.corrections import true_times
 from ..site.elements import Meter, Site
-from ..site.settings import time_zone
+from ..site.file_options import time_zone
 from . import Readings
 
 

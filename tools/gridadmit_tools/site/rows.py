@@ -13,7 +13,7 @@ from ..tabular.formulas import unguarded
 from ..tabular.numbers import Measure, StoredNumber, find_decimal_mark, is_number, parse_number
 from ..tabular.sheets import HEADER_WITHIN_ROWS, NumberedRow, Sheet, TextSheet, open_sheets
 from ..tabular.words import folded, listing, quoted, tidy
-from .settings import FileOptions
+from .file_options import FileOptions
 
 MAX_BYTES = 32 << 20
 MAX_ROWS = 100_000
