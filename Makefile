@@ -16,6 +16,7 @@ lint: .venv/.installed-dev
 	.venv/bin/ruff check
 	.venv/bin/ruff format --check
 	.venv/bin/mypy
+	.venv/bin/lint-imports --no-cache --no-logo
 
 dev: .venv/.installed-dev $(WASM)/node_modules/.installed
 

@@ -1,7 +1,9 @@
-"""Low-voltage line impedances from unsynchronised meters. docs/api.md lists what is public."""
+"""Low-voltage line impedances from unsynchronised meters. docs/api.md lists what is public.
 
-# Leaves first: every import inside another takes stack, of which a board has little.
-from . import floats, table, memory, equation, means  # noqa: F401  # isort: skip
+The layers, each of which imports only those before it:
+table, algebra, state, fit, then stream and solve side by side, results, estimator.
+"""
+
 from .estimator import Estimator
 from .table import FormatError, Table, TopologyError
 

@@ -1,38 +1,26 @@
-"""The streaming estimator. All that it learns lies in arrays that are made once, here.
+"""The streaming estimator: the public face, and the only file that knows every layer."""
 
-What is needed only now and then is imported when it is called, so that a board need not hold that code.
-"""
-
-from .equation import Equation
-from .means import FOLD_EVERY, Means
-from .memory import FIRST_READINGS, NEWEST, NOW, USED, Memory
-from .table import EQUATIONS
+from .results.result import Result
+from .solve.health import describe
+from .solve.joint import solve
+from .state import saving
+from .state.site import State
+from .stream.flow import Stream
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
     from typing import Any
 
-    from .joint import Solution
-    from .result import Result
-    from .screen import Screen
     from .table import Table
-    from .windows import Windows
 
 
 class Estimator:
     def __init__(self, table: "Table") -> None:
         self.table = table
         self.tick: Callable[[], object] | None = None
-        self.memory = Memory(table)
-        self.means = Means(self)
-        self.equations = [Equation(table, k) for k in range(table.counts[EQUATIONS])]
-        self._equations_of: list[tuple] = [()] * table.meters
-        for equation in self.equations:
-            for meter in equation.meters[:2]:
-                self._equations_of[meter] += (equation,)
-        self._stream: tuple[Screen, Windows] | None = None
-        self.wake()
+        self._state = State(table)
+        self._stream = Stream(self._state, self._keep_alive)
 
     def add(self, meter: "int | str", time: int, v: "Any", p: "Any" = None, q: "Any" = None) -> bool:
         """Takes one reading: whole seconds, then volts, watts and var for phases a, b and c.
@@ -41,95 +29,38 @@ class Estimator:
         """
         if type(meter) is not int or type(time) is not int or meter < 0:
             meter, time = self._plain(meter, time)
-        screen, windows = self._stream or self.wake()
-        reading = screen.check(meter, time, v, p, q)
-        if reading is None:
-            return False
-        windows.add(meter, reading)
-        used = self.memory.counters[meter][USED]
-        if used <= FIRST_READINGS:
-            windows.drop_if_leap(meter, reading, used - 1)
-        if not used % FOLD_EVERY:
-            self.means.fold(meter)
-        return True
+        return self._stream.add(meter, time, v, p, q)
 
-    def solve(self) -> "Result":
+    def solve(self) -> Result:
         """The estimate so far. Readings may go on afterwards."""
-        from .result import Result
-
-        return Result(self, self.solve_segments())
-
-    def solve_segments(self) -> "Solution":
-        """The first half of `solve`. A board unloads its code before it loads the second half."""
-        from . import kernel, fit, horizons, wiring, smoother, joint  # noqa: F401  # isort: skip
-
-        return joint.Joint(self).solution
+        state = self.learnt
+        return Result(state, solve(state, self._keep_alive), self._keep_alive)
 
     def meter_health(self, meter: int) -> "dict[str, Any]":
-        from .health import describe
+        return describe(self._state, meter)
 
-        return describe(self, meter)
-
-    def latest(self, meter: int) -> "tuple | None":
-        """The age in seconds of a meter's newest reading, and its nine values."""
-        counters = self.memory.counters[meter]
-        if not counters[USED]:
-            return None
-        age = abs(self.memory.clock[NOW] - counters[NEWEST])
-        return age, tuple(self.memory.latest[9 * meter : 9 * meter + 9])
+    @property
+    def learnt(self) -> State:
+        """The state, with every reading so far in it. For this project's own tools."""
+        self._stream.flush()
+        return self._state
 
     @property
     def state_size(self) -> int:
-        from .state import size
+        return saving.size(self._state)
 
-        return size(self)
+    def state(self) -> "Iterator[Any]":
+        """The runs of numbers that `save` writes."""
+        return saving.parts(self.learnt)
 
     def save(self, write: "Callable[[bytes], object]") -> None:
-        from .state import save
-
-        save(self, write)
+        saving.save(self.learnt, write, self._keep_alive)
 
     def restore(self, readinto: "Callable[[Any], int | None]") -> None:
         """Raises FormatError for a state that cannot be used, and the estimator is then empty."""
-        from .state import restore
+        saving.restore(self.learnt, readinto, self._keep_alive)
 
-        restore(self, readinto)
-
-    def state(self) -> "Iterator[Any]":
-        """Every array of floats and list of integers. Their order and sizes are the saved format."""
-        means, memory = self.means, self.memory
-        self.flush()
-        yield from memory.counters
-        yield from (memory.latest, means.sums, means.means, means.folded)
-        yield from (memory.cells, memory.cell_numbers, memory.currents, memory.volts)
-        yield from (memory.leaps, memory.awaited_until, memory.strays, memory.clock)
-        for one in self.equations:
-            yield from (one.filters, one.model, one.recent, one.long, one.counters, one.figures)
-
-    def wake(self) -> "tuple[Screen, Windows]":
-        """Builds what only `add` needs, unless it is there. It holds nothing that has been learnt."""
-        if not self._stream:
-            # Leaves first, as in __init__.py.
-            from . import terms, kernel, fit, horizons, blocks, screen, windows  # noqa: F401  # isort: skip
-
-            self._stream = screen.Screen(self.table, self.memory), windows.Windows(self)
-        return self._stream
-
-    def rest(self) -> None:
-        """Drops what `wake` has built, so that a board can unload that code until the next reading."""
-        self.flush()
-        self._stream = None
-        for equation in self.equations:
-            equation.kernel = None
-
-    def flush(self) -> None:
-        if self._stream:
-            self._stream[1].kernel.flush()
-
-    def equations_of(self, meter: int) -> tuple:
-        return self._equations_of[meter]
-
-    def keep_alive(self) -> None:
+    def _keep_alive(self) -> None:
         if self.tick:
             self.tick()
 

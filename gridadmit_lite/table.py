@@ -1,6 +1,7 @@
 """The compiled site, read in place. docs/api.md describes the format."""
 
 from binascii import crc32
+from collections import namedtuple
 from struct import calcsize, unpack_from
 
 TYPE_CHECKING = False
@@ -10,27 +11,41 @@ if TYPE_CHECKING:
 MAGIC = b"GATB"
 VERSION = 1
 NONE = 0xFFFF
-INFLOW, LOAD, VOLTAGE = 0, 1, 2
-
-PREFIX = "<4sII"  # magic, version, length: the same in every version
-# Fingerprint, nominal volts, window, then the number of records of each kind.
-HEADER = "<IfH7H"
-NODES, METERS, SUMS, EQUATIONS, FLOWS, SEGMENTS, SECTIONS = range(7)
-RECORDS = (
-    "<HHBB5f",  # parent, segment, case, bits of what the records give; r, x, r0, x0, length
-    "<HBBHBBf3B3fqfq",  # node, kind, phases, interval, snapshot, has Q, class; order, scales, clock
-    "<HHbH",  # left, right, factor, guard
-    "<HHBBHBB6H",  # lower and upper meter, phases, tuning, first flow, flows; other meters
-    "<HHB5f",  # current, segment, tied to; share, its spread, r, x, spread of x
-    "<HBBB4f",  # segment above, starts from an anchor, what r and x rest on; r, x, r0, x0
-    "<5H",  # upper node, lower node, segment above, last segment, meter
-)
-PLAIN, SEVERAL_FLOWS, SNAPSHOTS, BLIND = range(4)  # an equation's tuning
+UNTIED = 255
+INFLOW, LOAD, VOLTAGE = range(3)  # what a meter measures
+ALL_PHASES = 7  # phases are bits, a first
+R1, X1, R0, X0 = range(4)  # the parts of an impedance
+HAS_LENGTH = 16  # in `Node.given`, after a bit for each part
+PLAIN, SEVERAL_FLOWS, SNAPSHOTS, BLIND = range(4)  # the kinds of equation
+NOTHING, LENGTHS, DATA_SHEET = range(3)  # what a prior rests on
+R_SPREAD, X_SPREAD = 0.28, 0.2  # of the truth about the data sheet, relative
 # A segment's prior holds this much more for each line, so that lines recorded as 0 still get a share.
 LEAST_OHM = 1e-8
-# What a prior rests on.
-NOTHING, LENGTHS, DATA_SHEET = 0, 1, 2
-R_SPREAD, X_SPREAD = 0.28, 0.2  # of the truth about the data sheet, relative
+
+# A node, and the line that feeds it. `case` is the paper's. `given` has a bit for what the records give.
+Node = namedtuple("Node", "parent segment case given prior length_m")
+# True phase k is read on channel `order[k]`, and its power is multiplied by `scales[k]`.
+Meter = namedtuple(
+    "Meter", "node kind phases interval_s snapshot has_q accuracy order scales offset_s drift_ppm since"
+)
+# Currents are numbered: the meters' own, zero, then these sums, left + factor·right.
+# Without readings from the meter `guard`, a sum keeps its last value.
+Sum = namedtuple("Sum", "left right factor guard")
+# It compares the voltages of two meters, and waits for the `others`, whose currents it uses.
+Layout = namedtuple("Layout", "lower upper phases kind first_flow flows others")
+# A current whose coefficients are the impedance down to the foot of `segment`. If it is tied, they are
+# expected at `share` times those of flow `tie`. Else they are `share` of that impedance, about `r` and `x`.
+Flow = namedtuple("Flow", "current segment tie share share_spread r x x_basis")
+# A chain of lines between meters and junctions. Depths start anew at one that hangs `from_anchor`.
+Segment = namedtuple("Segment", "above from_anchor r_basis x_basis prior")
+# From the node `top` down to the metered `node`: the segments below `above`, as far as `last`.
+Section = namedtuple("Section", "top node above last meter")
+
+PREFIX = "<4sII"  # magic, version, length: the same in every version
+HEADER = "<IfH7H"  # fingerprint, nominal volts, window, then the number of records of each kind
+NODES, METERS, SUMS, EQUATIONS, FLOWS, SEGMENTS, SECTIONS = range(7)
+RECORDS = ("<HHBB5f", "<HBBHBBf3s3fqfq", "<HHbH", "<HHBBHBB6H", "<HHB5f", "<HBBB4f", "<5H")
+X_BASIS_CODES = (0.0, 1.1, X_SPREAD)  # how a flow's `x_basis` is stored
 
 
 class FormatError(ValueError):
@@ -48,38 +63,51 @@ class Table:
         """`data` is the table's bytes, or its open file, which then has to stay open."""
         self._data, self._is_file = data, hasattr(data, "seek")
         length = self._verify()
-        header = self._unpack(HEADER, 12, calcsize(HEADER))
-        self.fingerprint, self.nominal_v, self.window_s = header[:3]
-        self.counts = header[3:]
-        self.nodes, self.meters = header[3:5]
-        self._sizes = [calcsize(layout) for layout in RECORDS]
+        self.fingerprint, self.nominal_v, self.window_s, *counts = self._unpack(HEADER, 12, calcsize(HEADER))
+        self.nodes, self.meters, self.sums, self.equations, _, self.segments, self.sections = counts
+        self._counts, self._sizes = counts, [calcsize(layout) for layout in RECORDS]
         self._starts = [12 + calcsize(HEADER)]
-        for count, size in zip(self.counts, self._sizes):
+        for count, size in zip(counts, self._sizes):
             self._starts.append(self._starts[-1] + count * size)
         self._text = self._starts[-1] + 4 * (2 * self.nodes + self.meters + 1)
         if self._text > length - 4:
             raise FormatError("table is damaged: its parts overrun it")
 
-    def record(self, kind: int, index: int) -> tuple:
-        if not 0 <= index < self.counts[kind]:
-            raise IndexError(index)
-        size = self._sizes[kind]
-        return self._unpack(RECORDS[kind], self._starts[kind] + index * size, size)
+    def node(self, node: int) -> Node:
+        parent, segment, case, given, r, x, r0, x0, length_m = self._record(NODES, node)
+        return Node(parent, segment, case, given, (r, x, r0, x0), length_m)
 
     def parent(self, node: int) -> int:
-        return self.record(NODES, node)[0]
+        parent, *_ = self._record(NODES, node)
+        return parent
 
     def case(self, node: int) -> int:
-        return self.record(NODES, node)[2]
+        _, _, case, *_ = self._record(NODES, node)
+        return case
 
-    def records(self, node: int) -> tuple:
-        """R, X, R0, X0 and length of the line that feeds `node`; negative where not given."""
-        record = self.record(NODES, node)
-        return tuple(record[4 + k] if record[3] >> k & 1 else -1.0 for k in range(5))
+    def meter(self, meter: int) -> Meter:
+        *fields, scale_a, scale_b, scale_c, offset_s, drift_ppm, since = self._record(METERS, meter)
+        fields += (scale_a, scale_b, scale_c), offset_s, drift_ppm, since
+        return Meter(*fields)
 
-    def meter(self, meter: int) -> tuple:
-        """Node, kind, phase mask and reading interval."""
-        return self.record(METERS, meter)[:4]
+    def sum(self, index: int) -> Sum:
+        return Sum(*self._record(SUMS, index))
+
+    def equation(self, index: int) -> Layout:
+        lower, upper, phases, kind, first_flow, flows, waits, *others = self._record(EQUATIONS, index)
+        return Layout(lower, upper, phases, kind, first_flow, flows, tuple(others[:waits]))
+
+    def flow(self, index: int) -> Flow:
+        *fields, code = self._record(FLOWS, index)
+        fields.append(LENGTHS if code > 1 else DATA_SHEET if code else NOTHING)
+        return Flow(*fields)
+
+    def segment(self, index: int) -> Segment:
+        above, from_anchor, r_basis, x_basis, r, x, r0, x0 = self._record(SEGMENTS, index)
+        return Segment(above, from_anchor, r_basis, x_basis, (r, x, r0, x0))
+
+    def section(self, index: int) -> Section:
+        return Section(*self._record(SECTIONS, index))
 
     def node_name(self, node: int) -> str:
         return self._name(node)
@@ -95,6 +123,12 @@ class Table:
             if self.meter_name(meter) == name:
                 return meter
         raise ValueError("the table has no meter " + repr(name))
+
+    def _record(self, kind: int, index: int) -> tuple:
+        if not 0 <= index < self._counts[kind]:
+            raise IndexError(index)
+        size = self._sizes[kind]
+        return self._unpack(RECORDS[kind], self._starts[kind] + index * size, size)
 
     def _name(self, index: int) -> str:
         start, end = self._unpack("<II", self._starts[-1] + 4 * index, 8)
@@ -121,7 +155,7 @@ class Table:
         crc = 0
         for start in range(0, length - 4, 256):
             crc = crc32(self._read(start, min(256, length - 4 - start)), crc)
-        if actual > length or crc != self._unpack("<I", length - 4, 4)[0]:
+        if actual > length or (crc,) != self._unpack("<I", length - 4, 4):
             raise FormatError("table is damaged: wrong CRC")
         if version != VERSION:
             raise FormatError("table is newer than this release: version " + str(version))

@@ -25,7 +25,7 @@ def answer(firmware: "Firmware", request: bytes, wire: "Wire") -> None:
     try:
         if request.startswith(b"#status"):
             if load("status").write_status(firmware, write):
-                firmware.make_room()
+                firmware.estimator.make_room()
                 try:
                     load("nodes").write_nodes(firmware, write)
                 except MemoryError:  # the meters' health is still worth having
@@ -35,7 +35,7 @@ def answer(firmware: "Firmware", request: bytes, wire: "Wire") -> None:
             if firmware.spare_saves and firmware.unsaved:
                 firmware.spare_saves -= 1
                 firmware.save()
-            firmware.solve().write_json(write)
+            firmware.estimator.solve().write_json(write)
     except Exception as error:
         wire.write(b"\n#failed " + tag + b" " + repr(error).encode() + b"\n")
         raise

@@ -1,18 +1,17 @@
 """The loop. Code that is seldom needed is imported for the moment and then dropped, to leave room."""
 
-import gc
-import sys
+from .stages import unload_all_but
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Container, Sequence
+    from collections.abc import Callable, Sequence
     from typing import Any
 
-    from gridadmit_lite import Estimator, Table
-    from gridadmit_lite.result import Result
+    from gridadmit_lite.table import Table
 
     from .clock import Clock
     from .health import Health
+    from .stages import StagedEstimator
     from .wire import Wire
 
 
@@ -20,28 +19,10 @@ def load(module: str) -> "Any":
     return __import__("gridadmit_board." + module, None, None, [module])
 
 
-def _unload_all_but(keep: "Container[str]") -> None:
-    """Code that is running, or that an object still needs, stays in memory until it is done with."""
-    for name in list(sys.modules):
-        if name not in keep and name.startswith("gridadmit_"):
-            module = sys.modules.pop(name)
-            package, child = name.split(".")[0], name.split(".")[-1]
-            if getattr(sys.modules.get(package), child, None) is module:
-                delattr(sys.modules[package], child)
-
-
-def _pace_collector(parts: int) -> None:
-    """Collect whenever one of that many parts of a small heap is used, or it would end up in splinters."""
-    gc.collect()
-    if hasattr(gc, "threshold"):
-        free = gc.mem_free()  # type: ignore[attr-defined]
-        gc.threshold(max(free // parts, (free - 64_000) // 4))
-
-
 class Firmware:
     if TYPE_CHECKING:  # all set by start.assemble
         table: Table
-        estimator: Estimator
+        estimator: StagedEstimator
         clock: Clock
         health: Health
         system: Any  # the module `hardware` or `gateway`
@@ -50,7 +31,6 @@ class Firmware:
         tasks: list[Any]  # each has step(now) -> whether it found work
         take_text: Callable[..., None]
         config: dict[str, Any]
-        resident: list[str]  # the modules that are never unloaded
         sequence: int
         started: int
         saved: int
@@ -63,28 +43,7 @@ class Firmware:
         self.spare_saves = 3  # a day, for `pull`
         self._adding = False
         load("start").assemble(self)
-        self.make_room()
-
-    def make_room(self) -> None:
-        self._resting = True
-        self.estimator.rest()
-        _unload_all_but(self.resident)
-        _pace_collector(32)
-
-    def _resume(self) -> None:
-        """Loads the code for readings while the collector is still quick, so that it lies in one piece."""
-        self.estimator.wake()
-        _pace_collector(2)
-        self._resting = False
-
-    def solve(self) -> "Result":
-        """As `Estimator.solve`, with the code of only one half in memory at a time."""
-        self.make_room()
-        solution = self.estimator.solve_segments()
-        self.make_room()
-        from gridadmit_lite.result import Result
-
-        return Result(self.estimator, solution)
+        self.estimator.make_room()
 
     def add(self, meter: int, time: int, values: "Sequence[float]") -> bool:
         self.feed()
@@ -99,13 +58,13 @@ class Firmware:
     def attempt(self, module: str, function: str, *arguments: "Any") -> bool:
         """Do a job whose failure, on a full disk for one, must not stop the estimating."""
         self.feed()
-        self.make_room()
+        self.estimator.make_room()
         try:
             getattr(load(module), function)(*arguments)
             self.problems[module] = None
         except Exception as error:
             self.problems[module] = module + " failed: " + repr(error)
-        self.make_room()
+        self.estimator.make_room()
         return not self.problems[module]
 
     def save(self) -> None:
@@ -136,8 +95,8 @@ class Firmware:
                 self.save()
         finally:
             self.system.end()
-            # The start took the core's constructors away, so whoever imports it next needs a fresh one.
-            _unload_all_but(())
+            # Whoever imports the core next needs the whole of it.
+            unload_all_but(())
         self.feed()
         print("gridadmit: stopped" + (", not saved" if self.unsaved else ""))
 
@@ -148,8 +107,7 @@ class Firmware:
         while self.running:
             self.feed()
             now = self.clock.update()
-            if self._resting:
-                self._resume()
+            self.estimator.resume()
             busy = False
             for task in self.tasks:
                 busy = task.step(now) or busy

@@ -13,7 +13,7 @@ def write(firmware: "Firmware") -> None:
     file = open(_PATH + ".part", "wb")
     try:
         with file:
-            firmware.solve().write_json(lambda text: file.write(text.encode()))
+            firmware.estimator.solve().write_json(lambda text: file.write(text.encode()))
     except Exception:
         os.remove(_PATH + ".part")  # the checkpoints need the room more
         raise

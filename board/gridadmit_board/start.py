@@ -5,14 +5,15 @@ import json
 import os
 import sys
 
-from gridadmit_lite import Estimator, Table
-from gridadmit_lite.floats import FLOAT_BYTES
+from gridadmit_lite.algebra.floats import FLOAT_BYTES
+from gridadmit_lite.table import Table
 
 from .checkpoint import restore
 from .clock import Clock
 from .firmware import load
 from .health import Health
 from .lines import Lines
+from .stages import StagedEstimator
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -48,12 +49,6 @@ def _open_table(heaps: "list[list[int]]") -> Table:
         return Table(file.read())
 
 
-def _drop_constructors(estimator: Estimator) -> None:
-    """Of what is built only once."""
-    for part in [estimator, estimator.table, estimator.memory, estimator.means] + estimator.equations[:1]:
-        setattr(type(part), "__init__", None)  # noqa: B010 (MicroPython keeps what `del` removes)
-
-
 def assemble(firmware: "Firmware") -> None:
     on_board = _on_board()
     firmware.system = load("hardware" if on_board else "gateway")
@@ -65,12 +60,12 @@ def assemble(firmware: "Firmware") -> None:
     # The large arrays come early, while the heap is still in one piece.
     gc.collect()
     table = firmware.table = _open_table(config.pop("heaps"))
-    core = firmware.resident = list(sys.modules)
-    firmware.estimator = Estimator(table)
-    config["ulab"] = "gridadmit_lite.kernel_array" in sys.modules and sys.implementation.name == "micropython"
-    _drop_constructors(firmware.estimator)
-    firmware.make_room()
-    firmware.estimator.tick = firmware.feed
+    estimator = firmware.estimator = StagedEstimator(table, firmware.feed)
+    core = estimator.resident
+    from gridadmit_lite.algebra.matrices import ON_ARRAYS
+
+    config["ulab"] = ON_ARRAYS and sys.implementation.name == "micropython"
+    estimator.make_room()
     firmware.health = Health(table.meters)
 
     firmware.sequence, firmware.saved, firmware.problems["state"] = restore(
@@ -82,7 +77,7 @@ def assemble(firmware: "Firmware") -> None:
     firmware.clock = Clock(firmware.started)
     # Whatever of the core has been loaded since the estimator was made is needed only for a while.
     drivers = [name for name in sys.modules if name.startswith("gridadmit_board")]
-    firmware.resident = [name for name in set(core + drivers) if name.split(".")[-1] not in _DONE_WITH]
+    estimator.resident = [name for name in set(core + drivers) if name.split(".")[-1] not in _DONE_WITH]
 
 
 def _connect(firmware: "Firmware", config: "dict[str, Any]", on_board: bool) -> None:

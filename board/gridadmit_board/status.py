@@ -50,6 +50,6 @@ def write_status(firmware: "Firmware", write: "Callable[[str], None]") -> bool:
     longest_s = 0
     for meter in range(firmware.table.meters):
         line("meters", _meter(firmware, meter))
-        longest_s = max(longest_s, firmware.table.meter(meter)[3])
+        longest_s = max(longest_s, firmware.table.meter(meter).interval_s)
     # The estimator's time stands still when every meter is silent, so it cannot tell that they are stale.
     return firmware.last_reading is not None and firmware.clock.now - firmware.last_reading <= 3 * longest_s

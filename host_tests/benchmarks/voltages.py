@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridadmit_lite import Table
-from gridadmit_lite.voltages import sweep
+from gridadmit_lite.results.voltages import sweep
 from gridadmit_tools.estimation import Prepared, feed, prepare
 from gridadmit_tools.estimation.voltages import readings_near
 from gridadmit_tools.simulation import Simulation, simulate
@@ -43,7 +43,7 @@ def errors(folder: Path, simulation: Simulation, moments: int = MOMENTS) -> dict
         for step in np.linspace(10 * steps, len(simulation.times) - 10 * steps, moments).astype(int):
             # A reading is the mean over the interval before its stamp, so that is what the truth is.
             true = simulation.voltages[step - steps : step].mean(axis=0)[simulated]
-            latest = readings_near(prepared, int(simulation.times[step])).latest
+            latest = readings_near(prepared, int(simulation.times[step])).learnt.latest
             for method, impedance in sources.items():
                 volts = np.array([node["v"] for node in sweep(table, impedance, latest)], float)
                 found[method].append((volts - true)[unmetered])
@@ -66,7 +66,7 @@ def _nearest_above(table: Table, latest: Callable[[int], Any]) -> np.ndarray:
     volts = np.full((table.nodes, 3), np.nan)
     for meter in range(table.meters):
         if reading := latest(meter):
-            volts[table.meter(meter)[0]] = reading[1][:3]
+            volts[table.meter(meter).node] = reading[1][:3]
     for node in range(1, table.nodes):
         if np.isnan(volts[node]).all():
             volts[node] = volts[table.parent(node)]

@@ -30,7 +30,7 @@ def test_it_runs_in_the_heap_that_flash_asks_for_and_does_not_grow(rig, unix_por
 
 
 def test_flash_accepts_sixteen_meters_and_128_lines_for_the_heaps_that_we_aim_at(rig):
-    assert rig.image.heap_bytes(4) <= 96 * 1024 and rig.image.heap_bytes(8) <= 160 * 1024
+    assert rig.image.heap_bytes(4) <= 104 * 1024 and rig.image.heap_bytes(8) <= 176 * 1024
 
 
 def test_ulab_is_imported_only_where_there_is_room_for_it(rig):
@@ -63,7 +63,9 @@ def test_the_flashed_bytecode_gives_what_the_sources_give(rig, monkeypatch):
     (flashed,) = rig.run(UNIX, 1 << 20, HOURS_S).results
     files = {path: data for path, data in rig.image.files.items() if not path.endswith(".mpy")}
     for package, folder in PACKAGES.items():
-        files |= {f"{HOME}/{package}/{source.name}": source.read_bytes() for source in folder.glob("*.py")}
+        files |= {
+            f"{HOME}/{package}/{path.relative_to(folder)}": path.read_bytes() for path in folder.rglob("*.py")
+        }
     monkeypatch.setattr(rig, "image", replace(rig.image, files=files))
     assert rig.run(UNIX, 1 << 20, HOURS_S).results == [flashed]
     assert flashed["sections"][0]["windows"] > 20

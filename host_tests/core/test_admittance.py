@@ -1,6 +1,6 @@
 import json
 
-from gridadmit_lite.admittance import positive_sequence, three_phase
+from gridadmit_lite.results.admittance import positive_sequence, three_phase
 from gridadmit_lite.table import Table
 
 from .support import assert_close, load

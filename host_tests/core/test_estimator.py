@@ -49,15 +49,15 @@ def test_impossible_values_are_counted_and_reach_no_mean():
     health = estimator.meter_health(1)
     assert (health["used"], health["rejected"]) == (1, 23)
     # |S| / V = 1004.99 / 230, and atan(100 / 1000)
-    assert_close(estimator.means.of(1, 0), (230.0, 4.36951, 0.0996687, 1000.0, 100.0))
+    assert_close(estimator.learnt.mean(1, 0), (230.0, 4.36951, 0.0996687, 1000.0, 100.0))
 
 
 def test_means_hold_across_folds_and_ignore_the_angle_of_no_current():
     powers = [(2300.0, 0.0, -460.0), (0.0, 0.0, -920.0), (4600.0, 0.0, -1380.0)]
     estimator = fed((0, START + 150 * k, (230.0,) * 3, powers[k % 3], powers[k % 3]) for k in range(600))
-    assert_close(estimator.means.of(0, 0), (230.0, 10 * 2**0.5, 0.785398, 2300.0, 2300.0))
-    assert_close(estimator.means.of(0, 1), (230.0, 0.0, 0.0, 0.0, 0.0))
-    assert_close(estimator.means.of(0, 2), (230.0, -4 * 2**0.5, 0.785398, -920.0, -920.0))
+    assert_close(estimator.learnt.mean(0, 0), (230.0, 10 * 2**0.5, 0.785398, 2300.0, 2300.0))
+    assert_close(estimator.learnt.mean(0, 1), (230.0, 0.0, 0.0, 0.0, 0.0))
+    assert_close(estimator.learnt.mean(0, 2), (230.0, -4 * 2**0.5, 0.785398, -920.0, -920.0))
 
 
 def test_a_meter_is_named_or_numbered_and_time_is_an_integer():

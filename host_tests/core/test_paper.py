@@ -10,7 +10,7 @@ The tree "all_cases", with a star at each meter and the case of each line in bra
 
 from math import atan, cos, degrees, sin, sqrt
 
-from gridadmit_lite.paper import PaperMethod
+from gridadmit_lite.solve.paper import PaperMethod
 from gridadmit_lite.table import Table
 
 from .support import Random, assert_close, load
@@ -31,7 +31,7 @@ class Means:
         self.by_meter = by_meter
         self.calls = 0
 
-    def of(self, meter, phase):
+    def __call__(self, meter, phase):
         self.calls += 1
         means = self.by_meter[meter]
         return means[phase] if isinstance(means, list) else means
@@ -161,7 +161,7 @@ class AsPrinted:
 
     def __init__(self, table, means):
         self.table = table
-        self.means = {table.meter(m)[0]: means[m] for m in range(table.meters)}
+        self.means = {table.meter(m).node: means[m] for m in range(table.meters)}
 
     def children(self, node):
         return [n for n in range(1, self.table.nodes) if self.table.parent(n) == node]

@@ -5,6 +5,7 @@ from binascii import crc32
 from io import BytesIO
 
 from gridadmit_lite import Estimator, FormatError, Table, TopologyError
+from gridadmit_lite.stream.flow import Stream
 
 from .cable import R, fed, readings, section
 from .support import Random, assert_close, load, raises
@@ -31,7 +32,8 @@ def test_a_table_reads_the_same_from_bytes_and_from_its_file():
     for table in (Table(data), Table(memoryview(data)), Table(BytesIO(data))):
         assert (table.nodes, table.meters, table.parent(1), table.case(1)) == (2, 2, 0, 1)
         assert (table.node_name(1), table.line_name(1), table.meter_index("Zähler 2")) == ("B", "cable", 1)
-        assert_close(table.records(1), (0.03, 0.016, -1, -1, 200))
+        line = table.node(1)
+        assert_close(line.prior[:2] + (line.length_m, line.given), (0.03, 0.016, 200, 0b10011))
 
 
 def test_a_table_that_is_cut_damaged_newer_or_foreign_is_refused_by_name():
@@ -96,13 +98,15 @@ def test_version_1_opens_whole_in_either_precision():
         assert_close(section(estimator)["r_ohm"], section(fed(readings()))["r_ohm"], rel=1e-3)
 
 
-def test_resting_between_readings_changes_nothing():
+def test_a_stream_holds_nothing_that_is_learnt():
     steady, rested = fed(readings(500)), fed([])
+    stream = Stream(rested.learnt, int)
     for index, reading in enumerate(readings(500)):
-        rested.add(*reading)
+        stream.add(*reading)
         if index % 37 == 0:
-            rested.rest()
-    rested.rest()
+            stream.flush()
+            stream = Stream(rested.learnt, int)
+    stream.flush()
     for ours, theirs in zip(rested.state(), steady.state()):
         assert_close(list(ours), list(theirs), rel=1e-4, absolute=1e-9)
     assert section(rested)["windows"] > 50

@@ -1,7 +1,7 @@
 import json
 
+from gridadmit_lite.results.voltages import sweep
 from gridadmit_lite.table import Table
-from gridadmit_lite.voltages import sweep
 
 from .support import assert_close, load
 

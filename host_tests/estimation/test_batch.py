@@ -21,8 +21,8 @@ def test_both_fronts_reach_the_same_moments(tmp_path, options):
     assert list(batch.solve().meters()) == list(stream.solve().meters())
     for meter in range(batch.table.meters):
         for phase in range(3):
-            expected = stream.means.of(meter, phase)
-            assert batch.means.of(meter, phase) == (expected and pytest.approx(expected, rel=1e-5))
+            expected = stream.learnt.mean(meter, phase)
+            assert batch.learnt.mean(meter, phase) == (expected and pytest.approx(expected, rel=1e-5))
     pairs = list(zip(batch.solve().sections(), stream.solve().sections(), strict=True))
     for one, other in pairs:
         assert one["windows"] == other["windows"]
@@ -39,7 +39,7 @@ def test_the_length_of_a_span_changes_nothing(tmp_path, monkeypatch):
         pieces = feed(prepared, each_day=lambda time, _: days.append(time))
     assert np.diff(days)[:3].tolist() == [86400] * 3
     for one, other in zip(whole.state(), pieces.state(), strict=True):
-        np.testing.assert_allclose(one, other, rtol=1e-5, atol=1e-9)
+        np.testing.assert_allclose(list(one), list(other), rtol=1e-5, atol=1e-9)
 
 
 @pytest.mark.parametrize(

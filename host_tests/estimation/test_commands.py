@@ -3,7 +3,6 @@ import json
 import pytest
 
 from gridadmit_lite import Table
-from gridadmit_lite.table import METERS
 from gridadmit_tools import InputError, estimate
 from gridadmit_tools.cli import main
 from gridadmit_tools.simulation import Fault, simulate
@@ -54,7 +53,7 @@ def test_corrections_are_kept_and_compiled(site, tmp_path, capsys):
     assert main(["compile", str(site), "-o", str(tmp_path / "site.gat")]) == 0
     text = capsys.readouterr().out
     assert "RAM" in text and all(f"\n{line['line']} " in text for line in after["lines"])
-    assert Table((tmp_path / "site.gat").read_bytes()).record(METERS, 1)[10:13] == (-1, -1, -1)
+    assert Table((tmp_path / "site.gat").read_bytes()).meter(1).scales == (-1, -1, -1)
 
 
 def test_compile_does_not_overwrite_another_file(site, capsys):

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridadmit_lite import Estimator, Table, arrays, packed
-from gridadmit_lite.floats import zeros
-from gridadmit_lite.smoother import Smoother
-from gridadmit_lite.table import EQUATIONS, FLOWS, NONE, SEGMENTS, SUMS
+from gridadmit_lite import Estimator, Table
+from gridadmit_lite.algebra import arrays, packed
+from gridadmit_lite.algebra.floats import zeros
+from gridadmit_lite.solve.smoother import Smoother
+from gridadmit_lite.table import NONE
 from gridadmit_tools import InputError
 from gridadmit_tools.compiler import compile_table
 from gridadmit_tools.site.elements import Line, Meter, Site
@@ -45,7 +46,7 @@ def test_flows_explain_the_drop_exactly_when_every_load_is_metered(site):
     """Kirchhoff's laws on the whole tree, against the equations' flows with their true coefficients."""
     table, draw = Table(compile_table(site)), random.Random(1)
     parent = [0, *(int(line.parent[1:]) for line in site.lines)]
-    places = [table.meter(meter)[0] for meter in range(table.meters)]
+    places = [table.meter(meter).node for meter in range(table.meters)]
     load = [draw.random() * (node in places) for node in range(table.nodes)]
     flow, volts = load[:], [0.0] * table.nodes
     for node in reversed(range(1, table.nodes)):
@@ -53,15 +54,14 @@ def test_flows_explain_the_drop_exactly_when_every_load_is_metered(site):
     for node in range(1, table.nodes):
         volts[node] = volts[parent[node]] - 0.01 * flow[node]
     currents = [(flow if m.measures == "inflow" else load)[n] for m, n in zip(site.meters, places)] + [0.0]
-    for index in range(table.counts[SUMS]):
-        left, right, factor, _ = table.record(SUMS, index)
+    for index in range(table.sums):
+        left, right, factor, _ = table.sum(index)
         currents.append(currents[left] + factor * currents[right])
-    for index in range(table.counts[EQUATIONS]):
-        lower, upper, _, _, first, count = table.record(EQUATIONS, index)[:6]
-        flows = [table.record(FLOWS, first + k) for k in range(count)]
+    for equation in Estimator(table).learnt.equations:
+        lower, upper, flows = equation.lower, equation.upper, equation.flows()
         # Not where junctions were lumped together, nor with unseen load. Weighting by lines is exact here.
-        if all(f[1] != NONE or f[4] < 0.2 for f in flows):
-            drop = sum(currents[f[0]] * (f[5] or f[3] * flows[f[2]][5]) for f in flows)
+        if all(f.segment != NONE or f.share_spread < 0.2 for f in flows):
+            drop = sum(currents[f.current] * (f.r or f.share * flows[f.tie].r) for f in flows)
             assert drop == pytest.approx(volts[places[upper]] - volts[places[lower]], rel=1e-5)
 
 
@@ -99,13 +99,13 @@ def test_the_fingerprint_follows_the_shape_alone(site, draw):
 @given(sites(phases=("abc", "a")))
 def test_the_smoother_is_least_squares(site):
     table = Table(compile_table(site))
-    count, draw = table.counts[SEGMENTS], np.random.default_rng(3)
+    count, draw = table.segments, np.random.default_rng(3)
     if not count:
         return
     paths = np.eye(count)
-    for segment in range(count):
-        above, starts = table.record(SEGMENTS, segment)[:2]
-        if not starts and above != NONE:
+    uppers = [NONE if s.from_anchor else s.above for s in map(table.segment, range(count))]
+    for segment, above in enumerate(uppers):
+        if above != NONE:
             paths[segment] += paths[above]
     priors, variances, depths = (
         draw.uniform(1, 2, count),
@@ -113,7 +113,7 @@ def test_the_smoother_is_least_squares(site):
         draw.uniform(1, 5, count),
     )
     weights = draw.uniform(1, 50, count) * (draw.random(count) < 0.7)
-    smoother = Smoother(table)
+    smoother = Smoother(uppers)
     for segment in np.flatnonzero(weights):
         smoother.observe(segment, depths[segment], 1 / weights[segment])
     smoother._smooth(priors, variances)

@@ -9,8 +9,12 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 from .. import runtimes
 from ..core.trees import tree_table
 
-MODULES = sorted(path.name for path in (runtimes.ROOT / "gridadmit_lite").glob("*.py"))
-# Some modules are imported only when they are needed, so every part is put to work.
+
+def modules_in(folder):
+    return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.py"))
+
+
+MODULES = modules_in(runtimes.ROOT / "gridadmit_lite")
 USE_THE_CORE = f"""
 from gridadmit_lite import Estimator, Table, __file__
 estimator = Estimator(Table({tree_table([0], inflow=[0, 1])!r}))
@@ -44,7 +48,7 @@ def test_mip_installs_the_core(tmp_path):
         finally:
             server.shutdown()
     assert output.splitlines()[-1] == "lib/gridadmit_lite/__init__.py"
-    assert sorted(path.name for path in (tmp_path / "lib" / "gridadmit_lite").iterdir()) == MODULES
+    assert modules_in(tmp_path / "lib" / "gridadmit_lite") == MODULES
 
 
 def test_importing_the_core_needs_no_other_package(staged):

@@ -1,30 +1,27 @@
 """One regression for each meter: which voltage it is compared with, and which currents explain the drop."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from math import sqrt
 
-from gridadmit_lite.fit import UNTIED
 from gridadmit_lite.table import (
     BLIND,
-    DATA_SHEET,
-    LENGTHS,
     LOAD,
     NONE,
+    NOTHING,
     PLAIN,
     SEVERAL_FLOWS,
     SNAPSHOTS,
-    X_SPREAD,
+    UNTIED,
+    Flow,
 )
 
 from .priors import Prior
 from .skeleton import Hub, Skeleton, kind_of, path_up
 
-_MAX_FLOWS = 3  # a fourth gains no accuracy, and moments grow with the square
+_MAX_FLOWS = 3  # by trial a fourth gains no accuracy, and moments grow with the square
 _MAX_FACTOR = 127
 MAX_AWAITED = 6
 _AWAITED_SEARCH = 40
-# Relative spread of X about its prior, by what the prior rests on. 0: only X/R is known. Above 1: see fit.py.
-_X_SPREAD = {DATA_SHEET: X_SPREAD, LENGTHS: 1.1}
 # How far a junction, or the centre of the unseen load, may lie from where the records put it.
 _PLACE_SPREAD = 0.4
 # A busbar seldom has load of its own.
@@ -32,29 +29,11 @@ _ROOT_LOAD = 0.002
 
 
 @dataclass(frozen=True)
-class Flow:
-    """A current whose coefficients are the impedance from the anchor down to the foot of `segment`.
-
-    A tied flow's coefficients are expected at `share` times those of flow `tie`. An untied one's are
-    `share` of that impedance, which is less than 1 only where no current but the unseen load's is known.
-    """
-
-    current: int
-    segment: int
-    tie: int
-    share: float
-    share_spread: float
-    r: float = 0.0
-    x: float = 0.0
-    x_spread: float = 0.0
-
-
-@dataclass(frozen=True)
 class Equation:
     lower: int
     upper: int
     phases: int
-    tuning: int
+    kind: int
     flows: list[Flow]
     awaited: list[int]  # other meters, without which a window is not used
 
@@ -82,7 +61,9 @@ class Equations:
 
     def structure(self) -> list[object]:
         """All that decides what the moments mean."""
-        shapes = [(*astuple(e)[:4], [flow.current for flow in e.flows]) for e in self.equations]
+        shapes = [
+            (e.lower, e.upper, e.phases, e.kind, [flow.current for flow in e.flows]) for e in self.equations
+        ]
         return [list(self.sums), shapes]
 
     def _sum(self, left: int, right: int, factor: int = 1, guard: int = NONE) -> int:
@@ -158,13 +139,13 @@ class Equations:
             upper = other[0].reference
             blind = self._carries_unseen_load(path) or self._carries_unseen_load(other)
             for flow in self._path_flows(other, 1, first=len(flows)):
-                flows.append(Flow(self._sum(self._zero, flow.current, -1), NONE, *astuple(flow)[2:]))
+                flows.append(flow._replace(current=self._sum(self._zero, flow.current, -1), segment=NONE))
         phases = masks[lower] & masks[upper]
         if not phases or not flows:
             return None
         snapshot = "snapshot" in (self._meters[lower].sampling, self._meters[upper].sampling)
-        tuning = SNAPSHOTS if snapshot else BLIND if blind else SEVERAL_FLOWS if len(flows) > 1 else PLAIN
-        return Equation(lower, upper, phases, tuning, flows, self._awaited(flows, lower, upper))
+        kind = SNAPSHOTS if snapshot else BLIND if blind else SEVERAL_FLOWS if len(flows) > 1 else PLAIN
+        return Equation(lower, upper, phases, kind, flows, self._awaited(flows, lower, upper))
 
     def _carries_unseen_load(self, path: list[Hub]) -> bool:
         nodes = (
@@ -205,7 +186,7 @@ class Equations:
             current = self._sum(self._arriving[path[group[-1]]], self._arriving[path[group[0] - 1]], -1)
             share = sum(depth[k].r for k in group) / len(group) / depth[0].r
             segment = path[group[0]].segment if len(group) == 1 else NONE
-            flows.append(Flow(current, segment, first, share, _PLACE_SPREAD))
+            flows.append(_tied(current, segment, first, share, _PLACE_SPREAD))
         return flows
 
     def _ramp(self, path: list[Hub], deepest: int, share: float, tie: int) -> Flow:
@@ -215,14 +196,14 @@ class Equations:
             current = self._sum(current, self._arriving[hub], hub.lines)
         lines = sum(hub.lines for hub in path[deepest:])
         current = self._sum(current, self._arriving[path[deepest - 1]], -lines)
-        return Flow(current, NONE, tie, share / lines, _PLACE_SPREAD / lines)
+        return _tied(current, NONE, tie, share / lines, _PLACE_SPREAD / lines)
 
     def _unseen_flow(self, path: list[Hub], source: Hub, flows: list[Flow]) -> list[Flow]:
         prior = sum((step.prior for step in path[:-1]), Prior())
         share, spread = self._unseen_share(path, source, prior.r)
         if flows:
             scale = prior.r / flows[0].r
-            return [Flow(self._remainder(source), NONE, 0, share * scale, _PLACE_SPREAD * scale)]
+            return [_tied(self._remainder(source), NONE, 0, share * scale, _PLACE_SPREAD * scale)]
         if share < 0.3:  # a voltage meter that most of the unseen load does not pass
             return []
         return [_untied(self._remainder(source), path[0].segment, prior, share, spread)]
@@ -253,9 +234,12 @@ def _source_of_unseen_load(path: list[Hub]) -> Hub | None:
     return source
 
 
+def _tied(current: int, segment: int, tie: int, share: float, spread: float) -> Flow:
+    return Flow(current, segment, tie, share, spread, 0.0, 0.0, NOTHING)
+
+
 def _untied(current: int, segment: int, prior: Prior, share: float = 1.0, spread: float = 0.0) -> Flow:
-    x_spread = _X_SPREAD.get(prior.x_basis, 0.0)
-    return Flow(current, segment, UNTIED, share, spread, share * prior.r, share * prior.x, x_spread)
+    return Flow(current, segment, UNTIED, share, spread, share * prior.r, share * prior.x, prior.x_basis)
 
 
 def _groups(places: list[int], lines: list[int], most: int) -> list[list[int]]:

@@ -2,12 +2,11 @@
 
 import struct
 from binascii import crc32
-from dataclasses import astuple
 from itertools import accumulate
 
 from gridadmit_lite import Estimator
 from gridadmit_lite import table as layout
-from gridadmit_lite.table import NONE, Table
+from gridadmit_lite.table import NONE, X_BASIS_CODES, Flow, Meter, Table
 
 from ..errors import InputError
 from ..site.elements import MAX_INTERVAL_S, MAX_LINES, MAX_METERS, MIN_INTERVAL_S, Site
@@ -33,15 +32,18 @@ def compile_table(site: Site) -> bytes:
     starts = accumulate((len(equation.flows) for equation in equations.equations), initial=0)
     records: list[list[tuple]] = [
         _nodes(skeleton),
-        meters,
+        list(map(_meter, meters)),
         list(equations.sums),
         list(map(_equation, equations.equations, starts)),
-        [astuple(flow) for equation in equations.equations for flow in equation.flows],
+        [_flow(flow) for equation in equations.equations for flow in equation.flows],
         _segments(skeleton),
         _sections(skeleton),
     ]
     # Not the node numbers, the accuracy class or the clock: none of them changes what the moments mean.
-    wiring = [(*meter[1:6], *map(float, meter[7:13])) for meter in meters]
+    wiring = [
+        (m.kind, m.phases, m.interval_s, m.snapshot, m.has_q, *map(float, (*m.order, *m.scales)))
+        for m in meters
+    ]
     meaning = [_shape(skeleton), wiring, equations.structure(), window_s, float(site.nominal_v)]
     fingerprint = crc32(repr(meaning).encode())
     body = struct.pack(layout.HEADER, fingerprint, site.nominal_v, window_s, *map(len, records))
@@ -61,7 +63,7 @@ def state_bytes(table: Table) -> int:
 def ram_bytes(data: bytes) -> int:
     """Heap for the table, the state and one solve on a 32-bit single-precision board, without the code."""
     table = Table(data)
-    _, meters, _, equations, _, segments, sections = table.counts
+    meters, equations, segments, sections = table.meters, table.equations, table.segments, table.sections
     objects = 1500 + 200 * meters + 480 * equations
     solve = 3000 + 4 * table.nodes + 80 * segments + 40 * sections + 80 * meters
     return len(data) + state_bytes(table) + objects + solve
@@ -75,31 +77,46 @@ def _nodes(skeleton: Skeleton) -> list[tuple]:
         bits = sum(1 << k for k, value in enumerate(given) if value is not None)
         segment = skeleton.hub_of[node].segment if node in skeleton.hub_of else NONE
         prior = skeleton.priors[node]
-        values = (prior.r, prior.x, prior.r0, prior.x0, line.length_m or 0.0)
+        values = (*prior.parts, line.length_m or 0.0)
         rows.append((skeleton.parent[node], segment, cases[node], bits, *values))
     return rows
 
 
-def _meters(skeleton: Skeleton, intervals: list[int]) -> list[tuple]:
+def _meters(skeleton: Skeleton, intervals: list[int]) -> list[Meter]:
     rows = []
     for index, meter in enumerate(skeleton.site.meters):
         fix = meter.correction
         place = (skeleton.meter_node[index], kind_of(meter), skeleton.masks[index], intervals[index])
         nature = (meter.sampling == "snapshot", meter.has_q, meter.accuracy_class)
         clock = (fix.clock_offset_s, fix.clock_drift_ppm, fix.clock_since)
-        rows.append((*place, *nature, *fix.order, *fix.power_scale, *clock))
+        rows.append(Meter(*place, *nature, bytes(fix.order), fix.power_scale, *clock))
     return rows
 
 
+def _meter(meter: Meter) -> tuple:
+    *fields, scales, offset_s, drift_ppm, since = meter
+    return (*fields, *scales, offset_s, drift_ppm, since)
+
+
+def _flow(flow: Flow) -> tuple:
+    return flow._replace(x_basis=X_BASIS_CODES[flow.x_basis])
+
+
 def _equation(equation: Equation, first_flow: int) -> tuple:
-    meters = (equation.lower, equation.upper, equation.phases, equation.tuning)
+    meters = (equation.lower, equation.upper, equation.phases, equation.kind)
     awaited = (equation.awaited + [NONE] * MAX_AWAITED)[:MAX_AWAITED]
     return (*meters, first_flow, len(equation.flows), len(equation.awaited), *awaited)
 
 
 def _segments(skeleton: Skeleton) -> list[tuple]:
     return [
-        (hub.above.segment, hub.above.reference != NONE, *astuple(hub.prior)[4:], *astuple(hub.prior)[:4])
+        (
+            hub.above.segment,
+            hub.above.reference != NONE,
+            hub.prior.r_basis,
+            hub.prior.x_basis,
+            *hub.prior.parts,
+        )
         for hub in skeleton.hubs
         if hub.above
     ]

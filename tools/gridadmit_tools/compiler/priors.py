@@ -23,6 +23,10 @@ class Prior:
     r_basis: int = DATA_SHEET
     x_basis: int = DATA_SHEET
 
+    @property
+    def parts(self) -> tuple[float, float, float, float]:
+        return self.r, self.x, self.r0, self.x0
+
     def __add__(self, other: "Prior") -> "Prior":
         return Prior(
             self.r + other.r,

@@ -4,7 +4,7 @@ import ast
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from .shrink import origin_of
+from .shrink import parsed
 
 
 def bundle(sources: dict[str, str], host: str, members: Sequence[str]) -> dict[str, str]:
@@ -14,11 +14,11 @@ def bundle(sources: dict[str, str], host: str, members: Sequence[str]) -> dict[s
     """
     package = host.partition(".")[0]
     inside = [*(f"{package}.{member}" for member in members), host]
-    trees = {name: ast.parse(source) for name, source in sources.items()}
+    trees = parsed(sources)
     for name, tree in trees.items():
         _Redirect(name, host, inside).visit(tree)
     # A package's modules are among its names.
-    origins = {name.partition(".")[2]: name for name in trees if host == package and name not in inside}
+    origins = {name.removeprefix(f"{host}."): name for name in trees if name not in inside}
     for name in inside:
         for bound, origin in _globals(trees[name], name):
             if origins.setdefault(bound, origin) != origin:
@@ -53,7 +53,7 @@ class _Redirect(ast.NodeTransformer):
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> Any:
         package = self._module.partition(".")[0]
-        origin = origin_of(node, self._module)
+        origin = node.module or ""
         kept = [alias for alias in node.names if f"{origin}.{alias.name}" not in self._inside]
         # A package may import its members only to set their order.
         if kept != node.names and self._module != package:

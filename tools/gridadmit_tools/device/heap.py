@@ -6,11 +6,10 @@ The terms cover the least heaps measured as in the board benchmark, for 2 to 40 
 from typing import Any, NamedTuple
 
 from gridadmit_lite import Table
-from gridadmit_lite.table import EQUATIONS
 
 from ..compiler import state_bytes
 
-_CODE, _COMPILER = 51_000, 28_000
+_CODE, _COMPILER = 59_000, 28_000
 _DRIVER, _LINK, _MAP = 2000, 700, 500
 _METER, _NODE = 820, 75
 _FREE_NODES = 130  # so many fit where the code for readings was
@@ -25,7 +24,7 @@ class Heap(NamedTuple):
 def heaps(table_bytes: bytes, config: dict[str, Any], compiled: bool) -> tuple[Heap, Heap]:
     """On a 32-bit single-precision board, and where words or floats have 64 bits."""
     table = Table(table_bytes)
-    meters, links = max(table.meters, table.counts[EQUATIONS]), config["links"]
+    meters, links = max(table.meters, table.equations), config["links"]
     drivers = {meter[0] for meter in config["polled"] if meter}
     drivers |= {"text" for link in links if "meters" in link} | ({"wifi"} & config.keys())
     code = _CODE + _DRIVER * (len(drivers) - 1) + (0 if compiled else _COMPILER)

@@ -6,6 +6,7 @@ import json
 import tempfile
 import zipfile
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import gridadmit_board
@@ -24,7 +25,7 @@ CONFIG = f"{HOME}/config.json"
 PACKAGES = {package.__name__: Path(package.__path__[0]) for package in (gridadmit_lite, gridadmit_board)}
 CURRENT_MPY = 6  # the bytecode of every MicroPython since 1.19
 _ALWAYS_LOADED = {
-    "gridadmit_lite": "floats table memory equation means estimator",
+    "gridadmit_lite.state": "table state.meters state.windows state.equation state.site",
     "gridadmit_board.firmware": "clock wire health lines",
 }
 
@@ -63,9 +64,9 @@ def _text(path: Path) -> bytes:
 
 def _sources() -> dict[str, Path]:
     return {
-        f"{package}/{source.name}": source
+        f"{package}/{source.relative_to(folder).as_posix()}": source
         for package, folder in PACKAGES.items()
-        for source in sorted(folder.glob("*.py"))
+        for source in sorted(folder.rglob("*.py"))
         if source.name != "_main.py"
     }
 
@@ -79,6 +80,7 @@ def _source_archive() -> bytes:
     return buffer.getvalue()
 
 
+@cache
 def compile_modules(mpy: int | None) -> dict[str, bytes]:
     """Bytecode of that version, or the sources if the installed mpy-cross cannot write it."""
     paths = {

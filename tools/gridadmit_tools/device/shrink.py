@@ -7,6 +7,7 @@ only a type checker runs. The sources can so stay readable. Names of functions a
 import ast
 import builtins
 from collections import Counter
+from importlib.util import resolve_name
 from typing import Any
 
 Constants = dict[str, int | float]
@@ -14,7 +15,7 @@ Constants = dict[str, int | float]
 
 def shrink(sources: dict[str, str]) -> dict[str, str]:
     """Takes and gives the whole program, by dotted module name. Nothing else may import from it."""
-    trees = {name: _WithoutTypes().visit(ast.parse(source)) for name, source in sources.items()}
+    trees = {name: _WithoutTypes().visit(tree) for name, tree in parsed(sources).items()}
     constants: dict[str, Constants] = {}
     for name, tree in trees.items():
         constants[name] = _take_constants(tree)
@@ -102,19 +103,25 @@ def _take_constants(tree: ast.Module) -> Constants:
     return found
 
 
-def origin_of(node: ast.ImportFrom, module: str) -> str:
-    """The dotted name of what `module` imports from."""
-    return ".".join(filter(None, [module.partition(".")[0] if node.level else None, node.module]))
+def parsed(sources: dict[str, str]) -> dict[str, ast.Module]:
+    """With every import made absolute."""
+    trees = {name: ast.parse(source) for name, source in sources.items()}
+    packages = {name.rpartition(".")[0] for name in sources}
+    for name, tree in trees.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                package = name if name in packages else name.rpartition(".")[0]
+                node.module, node.level = resolve_name("." * node.level + (node.module or ""), package), 0
+    return trees
 
 
 class _Inliner(ast.NodeTransformer):
     def __init__(self, module: str, constants: dict[str, Constants]) -> None:
-        self._module = module
         self._constants = constants
         self._known = dict(constants[module])  # by the expression that names them here
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> Any:
-        origin = origin_of(node, self._module)
+        origin = node.module or ""
         for alias in list(node.names):
             local = alias.asname or alias.name
             if alias.name in self._constants.get(origin, ()):

@@ -2,13 +2,19 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from gridadmit_lite import Estimator, Table
+from gridadmit_lite.stream.intake import Intake
+from gridadmit_lite.stream.rules import delay_of
 
 from ..readings.site_time import true_period
 from ..site.corrections import apply_correction
-from ..site.elements import Meter
 from .batch import Batch
+from .batch_screen import BatchScreen
 from .preparing import Prepared, Progress, raw_readings, usable_meters
+
+Divert = Callable[[int, np.ndarray, np.ndarray], object]
 
 _DAY_S = 86400
 # Bounds on one span, so that memory does not grow with the period.
@@ -20,8 +26,12 @@ def feed(
     until: int | None = None,
     each_day: Callable[[int, Estimator], object] | None = None,
     progress: Progress | None = None,
+    divert: Divert | None = None,
 ) -> Estimator:
-    """An estimator that has seen every usable reading before `until`."""
+    """An estimator that has seen every usable reading before `until`. It is for solving, not for more.
+
+    With `divert`, readings are counted and screened, then go to it and not to the equations.
+    """
     estimator = Estimator(Table(prepared.table))
     width = estimator.table.window_s
     meters, period = usable_meters(prepared), true_period(prepared.site, prepared.readings)
@@ -29,14 +39,15 @@ def feed(
         return estimator
     end = period[1] + 1 if until is None else min(until, period[1] + 1)
     first, stop = period[0] // width - 1, end // width + 1
-    fastest = min(estimator.table.meter(index)[3] for index in meters)
-    span = max(16, min(_SPAN_WINDOWS // len(prepared.site.meters), _SPAN_READINGS * fastest // width))
+    fastest = min(estimator.table.meter(index).interval_s for index in meters)
+    span = _SPAN_READINGS * fastest // width
+    span = max(16, span if divert else min(span, _SPAN_WINDOWS // len(prepared.site.meters)))
     day = max(1, _DAY_S // width) if each_day else stop - first
-    batch = Batch(estimator)
+    feeder = _Feeder(prepared, estimator, divert)
     for day_start in range(first, stop, day):
         day_stop, busy = min(day_start + day, stop), False
         for start in range(day_start, day_stop, span):
-            busy |= _feed_span(prepared, batch, meters, start, min(start + span, day_stop), end)
+            busy |= feeder.feed_span(start, min(start + span, day_stop), end)
             if progress:
                 progress("estimating", (min(start + span, day_stop) - first) / (stop - first))
         if each_day and busy:
@@ -44,17 +55,29 @@ def feed(
     return estimator
 
 
-def _feed_span(
-    prepared: Prepared, batch: Batch, meters: dict[int, Meter], first: int, stop: int, end: int
-) -> bool:
-    busy = False
-    batch.start(first, stop)
-    for index, meter in meters.items():
-        start, finish = batch.times_of_span(index)
-        times, values = apply_correction(
-            meter.correction, *raw_readings(prepared, meter, start, min(finish, end))
-        )
-        batch.add(index, times, values)
-        busy = busy or len(times) > 0
-    batch.close(end)
-    return busy
+class _Feeder:
+    def __init__(self, prepared: Prepared, estimator: Estimator, divert: Divert | None) -> None:
+        table, intake = estimator.table, Intake(estimator.learnt)
+        self._prepared, self._table, self._divert = prepared, table, divert
+        self._meters = usable_meters(prepared)
+        self._screens = {index: BatchScreen(table, index, intake) for index in self._meters}
+        self._batch = Batch(table, intake)
+
+    def feed_span(self, first: int, stop: int, end: int) -> bool:
+        """The cells from `first` to before `stop`, as far as the time `end`. False if they are empty."""
+        busy, width = False, self._table.window_s
+        if not self._divert:
+            self._batch.start(first, stop)
+        for index, meter in self._meters.items():
+            delay, screen = delay_of(self._table.meter(index)), self._screens[index]
+            raw = raw_readings(self._prepared, meter, first * width + delay, min(stop * width + delay, end))
+            times, values = apply_correction(meter.correction, *raw)
+            busy = busy or len(times) > 0
+            times, values = screen.passed(times, values)
+            if self._divert:
+                self._divert(index, times, values)
+            else:
+                self._batch.add(index, *screen.without_leaps(times, values))
+        if not self._divert:
+            self._batch.close(end)
+        return busy

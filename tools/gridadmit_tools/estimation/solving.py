@@ -6,7 +6,7 @@ from os import PathLike
 from typing import Any
 
 from gridadmit_lite import Estimator
-from gridadmit_lite.result import FORMAT
+from gridadmit_lite.results.document import FORMAT
 
 from .feeding import feed
 from .notes import annotate

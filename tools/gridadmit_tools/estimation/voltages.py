@@ -7,7 +7,7 @@ from statistics import median_high
 import numpy as np
 
 from gridadmit_lite import Estimator, Table
-from gridadmit_lite.voltages import sweep
+from gridadmit_lite.results.voltages import sweep
 
 from ..common.phrases import Entry, count, listing
 from ..errors import InputError
@@ -33,7 +33,7 @@ def node_voltages(site_dir: Path, at: str | None = None, progress: Progress | No
         # Not the very last reading: one logger may have been read out days after the rest.
         time = median_high(last for _, last in spans) if at is None else parse_time(at, zone)
         moment = readings_near(prepared, time)
-        absent = [meter.name for index, meter in enumerate(meters) if moment.latest(index) is None]
+        absent = [meter.name for index, meter in enumerate(meters) if moment.learnt.latest(index) is None]
         if len(absent) == len(meters):
             first, last = min(first for first, _ in spans), max(last for _, last in spans)
             raise InputError(
@@ -43,7 +43,7 @@ def node_voltages(site_dir: Path, at: str | None = None, progress: Progress | No
         result = feed(prepared, progress=progress).solve()
         if at is not None and any("changed" in section["flags"] for section in result.sections()):
             result = feed(prepared, until=time).solve()  # today's R is not that of the time asked for
-        nodes = list(sweep(moment.table, result.impedance, moment.latest))
+        nodes = list(sweep(moment.table, result.impedance, moment.learnt.latest))
     notes = [
         f"Left out {count(len(absent), 'meter')} with no usable reading near that time: {listing(absent)}."
     ]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from gridadmit_lite.admittance import positive_sequence
+from gridadmit_lite.results.admittance import positive_sequence
 from gridadmit_lite.table import Table
 
 from ..common.phrases import Entry, count

@@ -114,10 +114,10 @@ def open_runtime(program: str | None = None) -> Runtime:
 def install_core(runtime: Runtime, folder: Path) -> None:
     """Put the core and the driver into `folder`, as bytecode if it can be made."""
     core = Path(gridadmit_lite.__file__).parent
-    (folder / core.name).mkdir()
-    modules = {f"{core.name}/{source.name}": source for source in core.glob("*.py")}
+    modules = {source.relative_to(core.parent).as_posix(): source for source in core.rglob("*.py")}
     modules["driver.py"] = Path(__file__).with_name("driver.py")
     for name, source in modules.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         bytecode = compile_module(source, name, runtime.mpy)
         if bytecode:
             (folder / name).with_suffix(".mpy").write_bytes(bytecode)

@@ -90,7 +90,7 @@ def _paper(site: Site, estimator: Estimator, sections: list[Entry]) -> Paper:
         (meter.node, phase): mean
         for index, meter in enumerate(site.meters)
         for phase in range(3)
-        if meter.measures == "inflow" and (mean := estimator.means.of(index, phase))
+        if meter.measures == "inflow" and (mean := estimator.learnt.mean(index, phase))
     }
     paper: Paper = {}
     for section in sections:

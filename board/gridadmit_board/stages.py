@@ -1,0 +1,109 @@
+"""Holds the core's code in memory one stage at a time: the stream, the solver, the results, or saving.
+
+Nothing else knows of this. Import it before the core, whose own `__init__` would load every layer.
+"""
+
+import gc
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Container
+    from typing import Any
+
+    from gridadmit_lite.results.document import Document
+    from gridadmit_lite.solve.solution import Solution
+    from gridadmit_lite.stream.flow import Stream
+    from gridadmit_lite.table import Table
+
+
+class _BarePackage:
+    __path__ = __file__.rsplit("gridadmit_board", 1)[0] + "gridadmit_lite"
+
+
+if sys.implementation.name == "micropython":
+    sys.modules.setdefault("gridadmit_lite", _BarePackage())  # type: ignore[arg-type]
+
+
+def unload_all_but(keep: "Container[str]") -> None:
+    """Code that is running, or that an object still needs, stays in memory until it is done with."""
+    for name in list(sys.modules):
+        if name not in keep and name.startswith("gridadmit_"):
+            module = sys.modules.pop(name)
+            package, _, child = name.rpartition(".")
+            if getattr(sys.modules.get(package), child, None) is module:
+                delattr(sys.modules[package], child)
+
+
+def _pace_collector(parts: int) -> None:
+    """Collect whenever one of that many parts of a small heap is used, or it would end up in splinters."""
+    gc.collect()
+    if hasattr(gc, "threshold"):
+        free = gc.mem_free()  # type: ignore[attr-defined]
+        gc.threshold(max(free // parts, (free - 64_000) // 4))
+
+
+class StagedEstimator:
+    """Does what `Estimator` does. The modules named in `resident` are never unloaded."""
+
+    def __init__(self, table: "Table", tick: "Callable[[], object]") -> None:
+        from gridadmit_lite.state.site import State
+
+        self.table, self.learnt, self._tick = table, State(table), tick
+        self.resident = list(sys.modules)
+        self._stream: Stream | None = None
+
+    def make_room(self) -> None:
+        if self._stream:
+            self._stream.flush()
+        self._stream = None
+        unload_all_but(self.resident)
+        _pace_collector(32)
+
+    def resume(self) -> "Stream":
+        """Loads the code for readings while the collector is still quick, so that it lies in one piece."""
+        if not self._stream:
+            from gridadmit_lite.stream.flow import Stream
+
+            self._stream = Stream(self.learnt, self._tick)
+            _pace_collector(2)
+        return self._stream
+
+    def add(self, meter: int, time: int, v: "Any", p: "Any", q: "Any") -> bool:
+        return self.resume().add(meter, time, v, p, q)
+
+    def solution(self) -> "Solution":
+        self.make_room()
+        from gridadmit_lite.solve.joint import solve
+
+        return solve(self.learnt, self._tick)
+
+    def solve(self) -> "Document":
+        solution = self.solution()
+        self.make_room()
+        from gridadmit_lite.results.document import Document
+
+        return Document(self.learnt, solution, self._tick)
+
+    def meter_health(self, meter: int) -> "dict[str, Any]":
+        from gridadmit_lite.solve.health import describe
+
+        return describe(self.learnt, meter)
+
+    @property
+    def state_size(self) -> int:
+        from gridadmit_lite.state.saving import size
+
+        return size(self.learnt)
+
+    def save(self, write: "Callable[[bytes], object]") -> None:
+        self.make_room()
+        from gridadmit_lite.state.saving import save
+
+        save(self.learnt, write, self._tick)
+
+    def restore(self, readinto: "Callable[[Any], int | None]") -> None:
+        self.make_room()
+        from gridadmit_lite.state.saving import restore
+
+        restore(self.learnt, readinto, self._tick)

@@ -1,0 +1,1 @@
+"""Float arrays and packed matrices, plain or on ulab."""

@@ -1,0 +1,34 @@
+"""Packed symmetric matrices: on ulab or numpy where there is one, else in plain Python."""
+
+from sys import implementation
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
+try:
+    ON_ARRAYS = bool(__import__("ulab" if implementation.name == "micropython" else "numpy"))
+    if ON_ARRAYS:  # a program hides the module by setting it to None
+        from .arrays import blend, invert, times
+except (ImportError, AttributeError):  # a firmware may have ulab without some of its functions
+    ON_ARRAYS = False
+if not ON_ARRAYS:
+    from .packed import blend, invert, times  # type: ignore[assignment]
+
+__all__ = ["ON_ARRAYS", "blend", "diagonal", "dot", "invert", "place", "times"]
+
+
+def place(row: int, column: int) -> int:
+    """Where an element lies in the packed lower triangle; `row` is the larger."""
+    return (row * (row + 1) >> 1) + column
+
+
+def diagonal(index: int) -> int:
+    return index * (index + 3) >> 1
+
+
+def dot(left: "array", right: "array", size: int) -> float:
+    total = 0.0
+    for k in range(size):
+        total += left[k] * right[k]
+    return total

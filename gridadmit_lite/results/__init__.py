@@ -1,0 +1,1 @@
+"""What users get: the JSON, the admittance matrix and the voltages."""

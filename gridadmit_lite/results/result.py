@@ -1,0 +1,25 @@
+"""What `Estimator.solve` returns: the JSON's objects, and the network that they make."""
+
+from .admittance import positive_sequence, three_phase
+from .document import Document
+from .voltages import sweep
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+
+class Result(Document):
+    def impedance(self, node: int) -> "tuple | None":
+        """R1, X1, R0 and X0 of the line that feeds `node`, None for those that are unknown."""
+        return self._impedances.values(node)
+
+    def admittance(self) -> "Iterator[tuple]":
+        return positive_sequence(self._table, self.impedance)
+
+    def admittance_abc(self) -> "Iterator[tuple]":
+        return three_phase(self._table, self.impedance)
+
+    def voltages(self) -> "Iterator[dict[str, Any]]":
+        return sweep(self._table, self.impedance, self._state.latest, self._tick)

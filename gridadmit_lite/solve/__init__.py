@@ -1,0 +1,1 @@
+"""From coefficients to lines, and to the health of the meters."""

@@ -1,0 +1,143 @@
+"""Fits every equation, and solves all segments together for R1, X1, R0 and X0."""
+
+from array import array
+from math import sqrt
+
+from ..algebra.floats import zeros
+from ..algebra.matrices import diagonal, place
+from ..fit.horizons import fit_both
+from ..fit.regression import X_TO_R, X_TO_R_SPREAD
+from ..state.equation import PER_FLOW, R_MUTUAL, R_PHASE, X_PHASE
+from ..table import DATA_SHEET, NONE, NOTHING, R0, R1, R_SPREAD, UNTIED, X0, X1, X_SPREAD
+from .smoother import Smoother
+from .solution import Note, Solution
+from .wiring import is_late, is_rotated, power_fault
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from ..fit.regression import Fit
+    from ..state.equation import Equation
+    from ..state.site import State
+
+# Relative spread of R and of X about the prior, by what that rests on: nothing, lengths, the data sheet.
+_R_SPREADS, _X_SPREADS = (1.2, 0.7, R_SPREAD), (1.2, 1.1, X_SPREAD)
+_ZERO_SEQUENCE_SPREAD = 0.5
+# Errors that no number of days averages out, as standard deviations. Of an impedance: the power gain, for
+# each percent of accuracy class, and the model. Of X, as parts of R: the meter's angle and the model.
+# By trial, like the next two: they trade the intervals' width for their coverage.
+_GAIN, _MODEL, _ANGLE = 0.004, 0.004, 0.006
+_UNREAD_Q = 0.3  # without Q, R takes up X·tan φ
+_SHARED = 2.0  # a junction is seen by several equations that share their errors
+
+
+def solve(state: "State", tick: "Callable[[], object]") -> Solution:
+    joint, table, notes = _Joint(state), state.table, {}  # type: ignore[var-annotated]
+    for equation in state.equations:
+        tick()
+        note, node = Note(equation, joint.observe(equation)), table.meter(equation.lower).node
+        other = notes.get(node)
+        if not other or equation.past.changed_at or (other.lacks and not other.equation.past.changed_at):
+            notes[node] = note
+    for part in (R1, X1, R0, X0):
+        tick()
+        joint.share_out(part)
+    return Solution([smoother.shares() for smoother in joint.parts], notes, joint.loops)
+
+
+class _Joint:
+    def __init__(self, state: "State") -> None:
+        table = self._table = state.table
+        self._equations_of = state.equations_of
+        segments = map(table.segment, range(table.segments))
+        uppers = array("H", [NONE if segment.from_anchor else segment.above for segment in segments])
+        self.parts = [Smoother(uppers) for _ in range(4)]
+        self.loops: dict[tuple, float] = {}
+
+    def observe(self, equation: "Equation") -> "str | None":
+        """Hands what the equation shows to the smoothers, and returns what it lacks."""
+        try:
+            fit = fit_both(equation)
+        except ValueError:  # singular, though the priors should not let it be
+            return "consistent_readings"
+        if fit is None:
+            return "readings"
+        r, spread = fit.values[R_PHASE], fit.spread(R_PHASE)
+        if r < -2 * spread or power_fault(equation) or is_rotated(equation) or is_late(equation):
+            return "consistent_readings"
+        above = (other for other in self._equations_of[equation.upper] if other.lower == equation.upper)
+        if len(fit.flows) > 1 and any(map(power_fault, above)):
+            return "consistent_readings"  # the unseen load is worked out from the upper meter's current
+        if r <= 0:
+            return "load"
+        meter = self._table.meter(equation.lower)
+        lasting = (_GAIN * meter.accuracy) ** 2 + _MODEL**2
+        for index, flow in enumerate(fit.flows):
+            if flow.segment == NONE:
+                continue
+            at = PER_FLOW * index
+            if flow.tie == UNTIED:
+                doubt = lasting + (flow.share_spread / flow.share) ** 2
+                self._observe_flow(fit, at, flow.segment, flow.share, doubt, meter.has_q)
+            # A junction counts where the readings, not the prior, place it, and place it on the path.
+            elif fit.spread(at) < 0.5 * flow.share_spread * r and -0.1 * r < fit.values[at] < 1.1 * r:
+                self._observe_flow(fit, at, flow.segment, 1.0, lasting, meter.has_q)
+        if spread < 0.1 * r:
+            return None
+        loop, covariance = r + fit.values[R_MUTUAL], fit.covariance
+        variance = spread * spread + 2 * covariance[place(R_MUTUAL, R_PHASE)] + covariance[diagonal(R_MUTUAL)]
+        if variance > (0.05 * loop) ** 2 or fit.flows[0].share_spread:
+            return "load"
+        self.loops[self._table.meter(equation.upper).node, meter.node] = loop
+        return "unbalance"
+
+    def _observe_flow(
+        self, fit: "Fit", at: int, segment: int, share: float, lasting: float, has_q: int
+    ) -> None:
+        def observe(part: int, value: float, variance: float) -> None:
+            variance = (variance + lasting * value**2 + 1e-14) * (_SHARED if at else 1.0)
+            self.parts[part].observe(segment, value / share, variance / (share * share))
+
+        r, x, x_variance = fit.values[at + R_PHASE], fit.values[at + X_PHASE], fit.spread(at + X_PHASE) ** 2
+        observe(R1, r, fit.spread(at + R_PHASE) ** 2 + (0.0 if has_q else (_UNREAD_Q * x) ** 2))
+        if at:
+            if x_variance < (0.1 * fit.values[X_PHASE]) ** 2 and fit.q_moves:
+                observe(X1, x, x_variance + (_ANGLE * r) ** 2)
+        elif x_variance < 0.95 * fit.x_prior_spread**2 and fit.q_moves:
+            # The smoother brings the records in again, so take them out here.
+            precision = fit.x_prior_spread**-2
+            variance = 1 / (1 / x_variance - precision)
+            value = variance * (x / x_variance - fit.x_prior * precision)
+            # Weak evidence is mostly what the model leaves out, so it counts for less than it claims.
+            observe(X1, value, variance * (1 + variance * precision) + (_ANGLE * r) ** 2)
+        for part, column in ((R0, R_PHASE), (X0, X_PHASE)):
+            value, variance = fit.zero_sequence(at + column)
+            if sqrt(variance) < 0.2 * value:
+                observe(part, value, variance)
+
+    def share_out(self, part: int) -> None:
+        table, smoother, is_x = self._table, self.parts[part], part in (X1, X0)
+        priors, spreads, guessed = zeros(table.segments), zeros(table.segments), []
+        for k in range(table.segments):
+            segment = table.segment(k)
+            basis = segment.x_basis if is_x else segment.r_basis
+            priors[k], spreads[k] = segment.prior[part], (_X_SPREADS if is_x else _R_SPREADS)[basis]
+            if part in (R0, X0):
+                # What was found of the positive sequence holds for this one too.
+                positive = X1 if is_x else R1
+                priors[k] *= self.parts[positive].values[k] / segment.prior[positive]
+                spreads[k] = max(spreads[k], _ZERO_SEQUENCE_SPREAD)
+            elif is_x and basis == NOTHING:
+                priors[k], spreads[k] = X_TO_R * self.parts[R1].values[k], X_TO_R_SPREAD / X_TO_R
+            elif basis != DATA_SHEET:
+                guessed.append(k)
+        smoother.solve(priors, spreads)
+        # Lengths give only proportions; the measured segments give their scale.
+        known = [k for k in guessed if smoother.variances[k] < (0.3 * smoother.values[k]) ** 2]
+        before = sum(priors[k] for k in known)
+        if before:
+            scale = sum(smoother.values[k] for k in known) / before
+            for k in guessed:
+                priors[k] *= scale
+            smoother.solve(priors, spreads)

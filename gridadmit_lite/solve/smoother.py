@@ -1,0 +1,87 @@
+"""Shares measured impedances out over the segments of the tree, in two passes and no matrix.
+
+A segment's *depth* is the impedance from its anchor down to its foot. Readings measure depths, the records
+give each segment a prior, and this is the Kalman smoother that joins the two.
+"""
+
+from ..algebra.floats import zeros
+from ..table import NONE
+from .solution import Shares
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
+_ROUNDS = 4
+# Degrees of freedom of the prior: a bad joint is far outside any normal spread. By trial: fewer follow noise.
+_TAIL = 4.0
+_SMALLEST = 0.02  # of its prior: no segment comes out below this
+
+
+class Smoother:
+    """`uppers` has, for each segment, the one whose depth it continues, or NONE."""
+
+    def __init__(self, uppers: "array") -> None:
+        self._uppers, count = uppers, len(uppers)
+        self.precision, self._evidence = zeros(count), zeros(count)
+        self.values, self.variances = zeros(count), zeros(count)
+        self._depth_variances, self._gains = zeros(count), zeros(count)
+
+    def observe(self, segment: int, depth: float, variance: float) -> None:
+        self.precision[segment] += 1 / variance
+        self._evidence[segment] += depth / variance
+
+    def solve(self, priors: "array", spreads: "array") -> None:
+        """`spreads` are relative to `priors`."""
+        count, values = len(priors), self.values
+        means, variances = priors[:], zeros(count)
+        self.priors, self.spreads = priors, spreads
+        # The first round all but ignores the priors, so that a wrong record cannot hold a segment back.
+        deepest = max(
+            [self._evidence[k] / self.precision[k] for k in range(count) if self.precision[k]] + [0.0]
+        )
+        for k in range(count):
+            variances[k] = 9 * priors[k] ** 2 + (0.1 * deepest) ** 2
+        self._smooth(means, variances)
+        for _ in range(_ROUNDS):
+            for k in range(count):
+                surprise = (values[k] - priors[k]) ** 2
+                variances[k] = (_TAIL * (spreads[k] * priors[k]) ** 2 + surprise) / _TAIL
+            self._smooth(means, variances)
+        kept = self.variances[:], self._depth_variances[:], self._gains[:]
+        for _ in range(_ROUNDS):
+            low = [k for k in range(count) if values[k] < 0.99 * _SMALLEST * priors[k]]
+            if not low:
+                break
+            for k in low:
+                means[k], variances[k] = _SMALLEST * priors[k], 0.0
+            self._smooth(means, variances)
+        self.variances, self._depth_variances, self._gains = kept
+        for k in range(count):
+            values[k] = max(values[k], _SMALLEST * priors[k])
+
+    def shares(self) -> Shares:
+        return Shares(
+            self.values, self.variances, self.priors, self.spreads, self._depth_variances, self._gains
+        )
+
+    def _smooth(self, means: "array", variances: "array") -> None:
+        count = len(means)
+        precision, evidence, depths = self.precision[:], self._evidence[:], zeros(count)
+        for k in range(count - 1, -1, -1):
+            above = self._uppers[k]
+            gain = self._gains[k] = 1 / (1 + precision[k] * variances[k])
+            if above != NONE:
+                precision[above] += gain * precision[k]
+                evidence[above] += gain * (evidence[k] - precision[k] * means[k])
+        for k in range(count):
+            above = self._uppers[k]
+            depth = variance = 0.0
+            if above != NONE:
+                depth, variance = depths[above], self._depth_variances[above]
+            gain = self._gains[k]
+            own = gain * variances[k]
+            self.values[k] = means[k] + own * (evidence[k] - precision[k] * (depth + means[k]))
+            self.variances[k] = own + (1 - gain) ** 2 * variance
+            depths[k] = depth + self.values[k]
+            self._depth_variances[k] = own + gain * gain * variance

@@ -1,0 +1,1 @@
+"""All that is learnt, and how it is saved."""

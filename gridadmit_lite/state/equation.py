@@ -1,0 +1,79 @@
+"""What is kept of one regression: of a meter's voltage against another's, on the currents between them."""
+
+from ..algebra.floats import zeros
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..table import Table
+
+# The columns: these four for each flow, then the clocks' lag in windows, and last the ratio of the voltages.
+PER_FLOW, R_PHASE, X_PHASE, R_MUTUAL, X_MUTUAL = 4, 0, 1, 2, 3
+# `Equation.wiring`. Of the two meters' voltage unbalance: nine products and two squares. For each phase: its
+# current times the drop that is put down to it, and the current squared. Last, the residuals' squares.
+WIRING_TERMS, SAMPLES, PRODUCTS, UPPER, LOWER, DROPS, CURRENTS, RESIDUALS = 19, 0, 1, 10, 11, 12, 15, 18
+
+
+class Band:
+    """The filters that a window's three rows pass, held as columns by phases. Kept by stream/gate.py."""
+
+    def __init__(self, size: int) -> None:
+        self.level, self.smooth = zeros(3 * size), zeros(3 * size)
+        self.started = self.last = 0  # the last window that came
+        self.used = 0  # windows in all
+        self.fresh = self.gated = 0  # windows used and stepped over in this block
+        self.refused = 0  # windows in a row that have failed the gate
+
+
+class Recent:
+    """The open block and those held back. The gate adds to it, and stream/blocks.py empties it."""
+
+    def __init__(self, size: int) -> None:
+        self.moments = zeros(size * (size + 1) >> 1)
+        self.windows = self.held = 0
+        # As of the last block that was held: R's shift is score / information.
+        self.score = self.information = self.scatter = 0.0
+
+
+class Past:
+    """All the blocks before those, each weighted by the inverse of its noise. Kept by stream/blocks.py."""
+
+    def __init__(self, size: int) -> None:
+        self.moments = zeros(size * (size + 1) >> 1)
+        self.blocks = 0
+        self.rows = self.noise = 0.0
+        self.scatter = self.scatter_blocks = 0.0  # of the blocks' own R, in variances, and over how many
+        self.changed_at, self.r_before = 0, 0.0  # the window of the last change
+
+
+class Model:
+    """The last fit, which new windows and blocks are tested against. Kept by stream/blocks.py."""
+
+    def __init__(self, size: int) -> None:
+        self.values = zeros(size)  # the coefficients, and -1
+        self.slack = zeros(size)  # how far each may be off at the gate
+        self.direction = zeros(size)  # how they move when R does
+        self.gate = self.r = self.variance = 0.0
+
+
+class Equation:
+    def __init__(self, table: "Table", index: int) -> None:
+        layout = table.equation(index)
+        self.table, self.index = table, index
+        self.lower, self.upper, self.phases, self.kind = (
+            layout.lower,
+            layout.upper,
+            layout.phases,
+            layout.kind,
+        )
+        size = self.size = PER_FLOW * layout.flows + 2
+        self.band, self.recent, self.past, self.model = Band(size), Recent(size), Past(size), Model(size)
+        self.wiring = zeros(WIRING_TERMS)  # kept by stream/wiring_sums.py
+
+    @property
+    def lag(self) -> int:
+        """The column of the clocks' lag."""
+        return self.size - 2
+
+    def flows(self) -> list:
+        layout = self.table.equation(self.index)
+        return [self.table.flow(layout.first_flow + k) for k in range(layout.flows)]

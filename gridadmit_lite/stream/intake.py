@@ -1,0 +1,54 @@
+"""The one way into the state for a host that works through many readings at once.
+
+The state is then for solving, not for more readings: the open windows and the wiring sums are not fed.
+"""
+
+from ..algebra.arrays import flat, in_rows
+from ..state.meters import MEAN_TERMS, READING_TERMS
+from .blocks import WARM_UP
+from .gate import Gate
+from .kernel_array import Kernel
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..state.site import State
+
+
+class Intake:
+    def __init__(self, state: "State") -> None:
+        self._state = state
+        kernel = Kernel(state.table, state.cells, state.means.sums)
+        self.gates = [RunGate(equation, kernel.of(equation)) for equation in state.equations]
+
+    def note_newest(self, meter: int, time: int, values: "Any", stuck_at: int) -> None:
+        """A meter's newest possible reading, and when it was last frozen, or 0."""
+        tally = self._state.tallies[meter]
+        tally.newest, tally.stuck_at = time, stuck_at or tally.stuck_at
+        in_rows(self._state.newest, READING_TERMS)[meter] = values
+
+    def reject(self, meter: int, count: int) -> None:
+        self._state.tallies[meter].rejected += count
+
+    def use(self, meter: int, count: int, until: int, mean_sums: "Any") -> None:
+        state, clock = self._state, self._state.clock
+        state.tallies[meter].used += count
+        in_rows(state.means.sums, MEAN_TERMS)[meter] += mean_sums
+        state.means.fold(meter)
+        clock.now, clock.started = max(clock.now, until) if clock.started else until, 1
+
+
+class RunGate(Gate):
+    """A gate that also takes a run of windows, all of which have passed, within one block."""
+
+    def longest_run(self, most: int) -> int:
+        return most if self.equation.past.blocks else WARM_UP - self.equation.band.fresh
+
+    def add_run(self, count: int, last: int, level: "Any", smooth: "Any", products: "Any") -> None:
+        """`level` and `smooth` are the filters after the run, and `products` its packed moments."""
+        band = self.equation.band
+        flat(band.level)[:], flat(band.smooth)[:] = level, smooth
+        flat(self.equation.recent.moments)[:] += products
+        band.last, band.refused = last, 0
+        self.count(count)

@@ -1,0 +1,57 @@
+"""Which readings and windows count. The host's batch path shares these: they take floats or arrays alike."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..table import Meter
+
+VOLTS_BAND = 0.5  # either side of nominal
+MAX_POWER = 2e6  # per phase, in W or var
+# What loggers write for "over range", as far as it is below MAX_POWER. Less than the first is always fine.
+USUAL_POWER = 32767.0
+_OVERFLOW_CODES = (32767, 32768, 65535, 99999, 999999)
+
+# In a meter's first readings there is no sure model to tell a spike by, so a leap is taken for one: of one
+# phase's volts against the others', or of the total P and Q, if it is also many times the mean step.
+# By trial; lower ones also drop real steps of load.
+FIRST_READINGS = 900
+LEAST_LEAPS, _LEAP_RATIO = (8.05, 15000.5), 7
+
+# The share of a window's weight that its voltages need, and that a current alone needs.
+# By trial; higher ones trade windows for less sampling error.
+COMPLETE, USABLE = 0.93, 0.6
+# A meter that is missing changes what its neighbours' equations mean, so they wait this long for it.
+PATIENCE_S = 2 * 86400
+
+
+def volts_limits(nominal_v: float) -> tuple:
+    return nominal_v * (1 - VOLTS_BAND), nominal_v * (1 + VOLTS_BAND)
+
+
+def is_possible_power(power: "Any") -> "Any":
+    size = abs(power)
+    possible = size < MAX_POWER  # NaN fails every comparison
+    for code in _OVERFLOW_CODES:
+        possible &= size != code
+    return possible
+
+
+def stuck_after(interval: int, lively: bool) -> int:
+    """Repeats that mean a frozen meter. Three loaded phases never rest; one idle phase may."""
+    return max(8, 1800 // interval) if lively else max(24, 21600 // interval)
+
+
+def leap_values(values: "Any") -> tuple:
+    """From a reading's nine values, the two that are watched for leaps."""
+    va, vb, vc, pa, pb, pc, qa, qb, qc = values
+    return va + vb - 2 * vc, pa + pb + pc + qa + qb + qc
+
+
+def is_leap(step: "Any", least: "Any", earlier: "Any", earlier_steps: "Any") -> "Any":
+    return (step > least) & (step * earlier > _LEAP_RATIO * earlier_steps)
+
+
+def delay_of(meter: "Meter") -> int:
+    """An average stands for the middle of the interval that its time ends."""
+    return 0 if meter.snapshot else meter.interval_s >> 1

@@ -1,0 +1,38 @@
+"""Running sums of one equation, from which solve/wiring.py tells a miswired meter."""
+
+from array import array
+
+from ..algebra.floats import TYPECODE
+from ..algebra.matrices import blend
+from ..state.equation import R_MUTUAL, R_PHASE, X_PHASE
+from ..state.windows import SLOPE, VOLT_TERMS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..state.equation import Equation
+
+SAMPLE_EVERY = 7  # windows
+_KEEP = 0.995
+
+
+def sample_wiring(equation: "Equation", kernel: "Any", volts: array) -> None:
+    if not equation.past.blocks:
+        return
+    a, b, c = _unbalance(volts, VOLT_TERMS * equation.upper + SLOPE)
+    x, y, z = _unbalance(volts, VOLT_TERMS * equation.lower + SLOPE)
+    terms = [1.0, a * x, a * y, a * z, b * x, b * y, b * z, c * x, c * y, c * z]
+    terms += (a * a + b * b + c * c, x * x + y * y + z * z)
+    a, b, c = equation.band.smooth[3 * R_PHASE : 3 * X_PHASE]
+    x, y, z = kernel.residuals()
+    own = equation.model.values[R_PHASE] + equation.model.values[R_MUTUAL]
+    terms += (a * (own * a - x), b * (own * b - y), c * (own * c - z))
+    terms += (a * a, b * b, c * c, x * x + y * y + z * z)
+    blend(equation.wiring, _KEEP, array(TYPECODE, terms), 1.0)
+
+
+def _unbalance(volts: array, at: int) -> tuple:
+    a, b, c = volts[at : at + 3]
+    mean = (a + b + c) / 3
+    return a - mean, b - mean, c - mean

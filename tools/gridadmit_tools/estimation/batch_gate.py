@@ -1,0 +1,58 @@
+"""`Gate.add` for many windows, in runs that end at a spike, a new meter or the end of a block."""
+
+from functools import cache
+
+import numpy as np
+
+from gridadmit_lite.fit.tuning import TUNINGS
+from gridadmit_lite.stream.intake import RunGate
+
+_RUN = 128  # the filters run as one matrix product over at most this many windows
+
+
+def add_rows(gate: RunGate, numbers: np.ndarray, joined: np.ndarray, rows: np.ndarray) -> None:
+    """`rows` are windows by columns by phases."""
+    equation, rows = gate.equation, rows.reshape(len(rows), -1)
+    level = np.frombuffer(equation.band.level)
+    breaks = (np.diff(joined) != 0) | (np.diff(numbers // gate.block) != 0)
+    start = 0
+    for end in [*(np.flatnonzero(breaks) + 1).tolist(), len(numbers)]:
+        while start < end:
+            if gate.enter(int(numbers[start]), int(joined[start])):
+                run = slice(start, min(start + gate.longest_run(_RUN), end))
+                start += _add_run(gate, numbers[run], rows[run] - level)
+            else:
+                gate.kernel.rebase((rows[start] - level).reshape(-1, 3))
+                start += 1
+
+
+def _add_run(gate: RunGate, numbers: np.ndarray, run: np.ndarray) -> int:
+    """Takes the windows up to the first that fails, or that one alone. Returns how many it took."""
+    equation, tuning, good = gate.equation, TUNINGS[gate.equation.kind], len(run)
+    band, size = equation.band, equation.size
+    levels = tuning.follow * _decay(1 - tuning.follow)[:good, :good] @ run
+    run[1:] -= levels[:-1]
+    departures = run.reshape(-1, size, 3)
+    if equation.past.blocks:
+        failing, _ = (gate.kernel.excess(departures, False) > equation.model.gate).nonzero()
+        good = int(failing[0]) if len(failing) else good
+    if not good:
+        gate.doubt(departures[0])
+        return 1
+    run[0] += tuning.keep * np.frombuffer(band.smooth)
+    smoothed = _decay(tuning.keep)[:good, :good] @ run[:good]
+    columns = smoothed.reshape(good, size, 3).transpose(1, 0, 2).reshape(size, -1)
+    level, products = np.frombuffer(band.level) + levels[good - 1], (columns @ columns.T)[_triangle(size)]
+    gate.add_run(good, int(numbers[good - 1]), level, smoothed[-1], products)
+    return good
+
+
+@cache
+def _decay(pole: float) -> np.ndarray:
+    position = np.arange(_RUN)
+    return np.tril(pole ** abs(position[:, None] - position))
+
+
+@cache
+def _triangle(size: int) -> np.ndarray:
+    return np.tri(size, dtype=bool)
