@@ -52,7 +52,15 @@ def line_ends(site_dir):
     return {line.name: (line.parent, line.child) for line in load_site(site_dir).lines}
 
 
-def write_result(site_dir, path, **values):
+def section(start, end, lines, flags=None, **ohms):
+    """With the R of the conductors that are named, and the flags of some."""
+    conductors = dict.fromkeys("abcn")
+    for name, r in ohms.items():
+        conductors[name] = {"r_ohm": r, "r_ci": [0.9 * r, 1.1 * r], "flags": (flags or {}).get(name, [])}
+    return {"from": start, "to": end, "lines": lines, "conductors": conductors}
+
+
+def write_result(site_dir, path, sections=(), **values):
     """A result with the records told back, except for the lines named: each gets (R, X, R0, X0)."""
     lines = []
     for line in load_site(site_dir).lines:
@@ -64,7 +72,7 @@ def write_result(site_dir, path, **values):
             entry[f"{part}_basis"] = "unknown" if value is None else known
             entry[f"{part}_ci"] = None if value is None else [0.9 * value, 1.1 * value]
         lines.append(entry)
-    path.write_text(json.dumps({"format": 1, "sections": [], "lines": lines, "meters": []}))
+    path.write_text(json.dumps({"format": 1, "sections": sections, "lines": lines, "meters": []}))
     return path
 
 

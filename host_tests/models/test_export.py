@@ -22,6 +22,7 @@ from .support import (
     opendss,
     refusal,
     said,
+    section,
     write_result,
 )
 
@@ -142,6 +143,9 @@ def test_unknown_values_are_told_and_the_rest_still_solves(tmp_path, capsys, to)
         (lambda r: r["lines"][0].update(r_ohm=None), "r_ohm is null, but its basis is records"),
         (lambda r: r["lines"][0].update(r_ci=[1]), "r_ci"),
         (lambda r: r["lines"][0].update(flags=3), "flags"),
+        (lambda r: r["lines"][0].update(r_loop_basis="=1+1"), "r_loop_basis"),
+        (lambda r: r.update(sections=[section("root", "a", ["z"])]), "paths along its lines"),
+        (lambda r: r.update(sections=[section("root", "a", ["a"], n=-1)]), "to 'a': conductor 'n' needs"),
     ],
 )
 def test_a_result_that_does_not_fit_is_refused(tmp_path, capsys, damage, cause):
@@ -173,7 +177,7 @@ def test_inputs_are_never_the_output(tmp_path, capsys, target):
     assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
 
 
-@pytest.mark.parametrize("to", ["csv", "pandapower", "opendss", "ybus"])
+@pytest.mark.parametrize("to", ["csv", "pandapower", "power-grid-model", "opendss", "ybus"])
 def test_only_an_earlier_export_is_replaced(tmp_path, capsys, to):
     site, target = chain(tmp_path, ["A"]), tmp_path / "out"
     first = export(site, to, target).read_bytes()
@@ -186,3 +190,61 @@ def test_only_an_earlier_export_is_replaced(tmp_path, capsys, to):
 def test_text_is_not_passed_off_as_a_workbook(tmp_path, capsys):
     site = chain(tmp_path, ["A"])
     assert "write a .csv" in refusal(capsys, "export", site, "--to", "csv", "-o", tmp_path / "out.xlsx")
+
+
+def csv_rows(path):
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        return {row["line"]: row for row in csv.DictReader(file)}
+
+
+def test_the_csv_keeps_its_columns_in_place_and_adds_conductors_and_loops(tmp_path):
+    site = chain(tmp_path, ["a", "b", "c"])
+    loop = {"r_loop_ohm": 0.05, "r_loop_ci": [0.048, 0.052], "r_loop_basis": "measured"}
+    sections = [
+        section("root", "a", ["a"], {"n": ["high", "changed"]}, a=0.009, b=0.01, c=0.011, n=0.04) | loop,
+        section("a", "c", ["b", "c"], a=0.04) | loop,
+    ]
+    rows = csv_rows(export(site, "csv", tmp_path / "out.csv", sections=sections, c=(0.03, 0.01, 0.12, 0.04)))
+    assert ",".join(rows["a"]).startswith(
+        "line,from,to,length_m,r_ohm,x_ohm,r0_ohm,x0_ohm,r_low_ohm,r_high_ohm,r_basis,x_low_ohm,x_high_ohm,"
+        "x_basis,r_ohm_per_km,x_ohm_per_km,r0_ohm_per_km,x0_ohm_per_km,r_records_ohm,x_records_ohm,flags,missing,"
+    )
+
+    def cells(line, columns):
+        return [rows[line][column] for column in columns.split()]
+
+    assert cells("a", "r_c_ohm r_n_ohm r_n_low_ohm r_n_flags") == ["0.011", "0.04", "0.036", "high changed"]
+    assert cells("a", "r_loop_ohm r_loop_high_ohm r_loop_basis") == ["0.05", "0.052", "measured"]
+    assert cells("b", "r_a_ohm r_a_low_ohm r_b_ohm section_from") == ["0.01", "", "", ""]
+    assert cells("c", "r_a_ohm r_loop_ohm r_loop_low_ohm r_loop_basis") == [
+        "0.03",
+        "0.0375",
+        "",
+        "apportioned",
+    ]
+    assert cells("c", "section_from section_r_loop_ohm section_r_loop_low_ohm") == ["a", "0.05", "0.048"]
+
+
+def test_a_joint_is_not_put_in_a_line_that_a_sound_section_shares(tmp_path):
+    ends = {"trunk": ("root", "fork"), "left": ("fork", "L"), "right": ("fork", "R")}
+    lines = tuple(Line(name, *nodes, 50, 0.01, 0.004, 0.04, 0.015) for name, nodes in ends.items())
+    write_site(Site(tmp_path, "root", lines, ()), tmp_path / "site")
+    sections = [
+        section("root", "L", ["trunk", "left"], {"b": ["high"]}, a=0.02, b=0.05, c=0.02, n=0.02),
+        section("root", "R", ["trunk", "right"], a=0.02, b=0.02, c=0.02, n=0.02),
+    ]
+    left = 0.02, 0.004, 0.05, 0.015
+    rows = csv_rows(export(tmp_path / "site", "csv", tmp_path / "out.csv", sections=sections, left=left))
+    assert {name: (row["r_a_ohm"], row["r_b_ohm"], row["r_b_flags"]) for name, row in rows.items()} == {
+        "trunk": ("0.01", "0.01", ""),
+        "left": ("0.01", "0.04", "high"),
+        "right": ("0.01", "0.01", ""),
+    }
+
+
+def test_a_loop_that_was_seen_alone_reaches_a_model_as_r0(tmp_path):
+    site = chain(tmp_path, ["a"], length_m=1000.0)
+    old_board = [{"from": "root", "to": "a", "lines": ["a"], "r_loop_ohm": 0.05}]
+    path = export(site, "opendss", tmp_path / "net.dss", sections=old_board, a=(0.02, 0.01, None, None))
+    z1, z0 = measured_in_opendss(opendss(path), "root", "a")
+    assert (z1.real, (2 * z1 + z0).real / 3) == pytest.approx((0.02, 0.05), rel=1e-3)

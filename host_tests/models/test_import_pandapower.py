@@ -11,8 +11,19 @@ from gridadmit_tools.errors import InputError
 from gridadmit_tools.models.feeders import find_feeders
 from gridadmit_tools.models.network import Branch, Network, Source
 from gridadmit_tools.site import load_site
+from gridadmit_tools.site.elements import Transformer
 
-from .support import ODD_NAMES, add_cable, gridadmit, import_network, line_ends, lv_network, refusal, said
+from .support import (
+    ODD_NAMES,
+    add_cable,
+    export,
+    gridadmit,
+    import_network,
+    line_ends,
+    lv_network,
+    refusal,
+    said,
+)
 
 
 def test_cigre_gives_a_site_for_each_transformer(tmp_path):
@@ -116,13 +127,48 @@ def test_a_second_transformer_makes_a_loop_unless_it_is_off(tmp_path, capsys, cu
         assert "'T2' feeds it too, in a loop through lines 'AB' and 'BC'" in error
 
 
-def test_one_transformer_can_be_taken_from_a_model_with_a_mesh_elsewhere(tmp_path, capsys):
+def test_a_mesh_does_not_block_the_other_transformers(tmp_path, capsys):
     net = pandapower.networks.create_cigre_network_lv()
     add_cable(net, "tie", 3, 6)
-    assert len(line_ends(import_network(net, tmp_path, "--transformer", "Trafo C0-C1"))) == 19
-    arguments = "import", tmp_path / "net.json", tmp_path / "other"
-    assert "--transformer NAME" in refusal(capsys, *arguments)
-    assert "'Trafo I0-I1'" in refusal(capsys, *arguments, "--transformer", "nope")
+    assert {path.name for path in import_network(net, tmp_path).iterdir()} == {"Trafo_I0-I1", "Trafo_C0-C1"}
+    error = " ".join(capsys.readouterr().err.split())
+    assert "Not imported, below 'Trafo R0-R1'" in error and "'tie'" in error
+    arguments = "import", tmp_path / "net.json", tmp_path / "other", "--transformer"
+    assert "'tie'" in refusal(capsys, *arguments, "Trafo R0-R1")
+    assert "'Trafo I0-I1'" in refusal(capsys, *arguments, "nope")
+    assert gridadmit(*arguments, "Trafo C0-C1") == 0
+    assert len(line_ends(tmp_path / "other")) == 19
+
+
+@pytest.mark.parametrize("units, kva", [(1, 400), (2, 800)])
+def test_the_rating_plate_reaches_the_site(tmp_path, units, kva):
+    net = lv_network("A", "B")
+    add_cable(net, "AB", 0, 1)
+    if units == 2:
+        pp.create_transformer(net, 2, 0, "0.4 MVA 20/0.4 kV")
+    assert load_site(import_network(net, tmp_path)).transformer == Transformer(kva, 6, 1.425)
+
+
+@pytest.mark.parametrize("frequency", [{"f_hz": 60}, {"parameters": {"parameter": {"f_hz": 60}}}])
+def test_the_bare_tables_of_pandapower_1_go_in_and_back(tmp_path, frequency):
+    def table(*rows):
+        return {column: {str(n): row[column] for n, row in enumerate(rows)} for column in rows[0]}
+
+    cable = {"from_bus": 1, "to_bus": 2, "length_km": 0.25, "r_ohm_per_km": 0.2, "x_ohm_per_km": 0.08}
+    old = frequency | {
+        "bus": table(*({"name": name, "vn_kv": kv} for name, kv in (("MV", 10), ("A", 0.4), ("B", 0.4)))),
+        "line": table({"name": "AB", **cable}),
+        "trafo": table({"hv_bus": 0, "lv_bus": 1, "sn_kva": 250, "vsc_percent": 4, "vscr_percent": 1.2}),
+        "switch": {"bus": {}, "element": {}},
+    }
+    (tmp_path / "old.json").write_text(json.dumps(old))
+    assert gridadmit("import", tmp_path / "old.json", tmp_path / "site") == 0
+    site = load_site(tmp_path / "site")
+    assert (site.lines[0].r_ohm, site.settings["frequency_hz"]) == (pytest.approx(0.05), 60)
+    assert site.transformer == Transformer(250, 4, 1.2)
+    new = export(site.path, "pandapower", tmp_path / "new.json", AB=(0.075, None, None, None))
+    old["line"]["r_ohm_per_km"]["0"] = 0.3
+    assert json.loads(new.read_text()) == old
 
 
 def test_names_stay_text_and_become_distinct(tmp_path):
@@ -166,7 +212,7 @@ def test_a_bad_cell_is_named(tmp_path, capsys, column, value, cause):
         ('{"_object": {"bus"', "damaged JSON"),
         ("[1]", "not a network"),
         (json.dumps({"bus": 1, "line": 2}), "not a network"),
-        ('{"format": 1}', "no bus and line tables"),
+        ('{"format": 1}', "it has key 'format'"),
     ],
 )
 def test_other_files_are_refused(tmp_path, capsys, content, cause):
@@ -201,12 +247,15 @@ def test_any_graph_gives_a_tree_or_a_refusal_as_networkx_says(edges):
     graph.add_node(0)
     fed = graph.subgraph(networkx.node_connected_component(graph, 0))
     if fed.edges and networkx.is_tree(fed):
-        (feeder,), _ = find_feeders(network, "model")
+        (feeder,) = find_feeders(network, "model").feeders
         assert (
             len({line.name for line in feeder.lines})
             == len({line.child for line in feeder.lines})
             == len(fed) - 1
         )
+    elif fed.edges:
+        found = find_feeders(network, "model")
+        assert not found.feeders and [name for name, _ in found.refused] == ["T"]
     else:
         with pytest.raises(InputError):
             find_feeders(network, "model")

@@ -115,10 +115,13 @@ def test_another_file_is_not_overwritten(tmp_path, capsys, other):
     assert target.read_text() == content
 
 
-def test_the_frozen_archive_of_version_1_opens(tmp_path):
-    site = tmp_path / "site"
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_frozen_archives_open(tmp_path, version):
+    site, frozen = tmp_path / "site", Path(__file__).parent
     site.mkdir()
-    shutil.copy(Path(__file__).with_name("model_v1.zip"), site / "model.zip")
+    shutil.copy(frozen / f"model_v{version}.zip", site / "model.zip")
+    if version == 2:
+        shutil.copy(*frozen.glob("model-*.zip"), tmp_path)
     (site / "lines.csv").write_text("line,from,to\nMain,Bar,End\n")
     (site / "meters.csv").write_text("meter,node\n")
     text = export(site, "opendss", tmp_path / "new.dss", Main=(0.03, 0.01, 0.12, 0.04)).read_text()
@@ -134,7 +137,7 @@ def test_a_newer_or_damaged_archive_is_refused(tmp_path, capsys):
         (site / "model.zip").write_bytes(damaged)
         assert "model.zip: damaged" in refusal(capsys, *arguments, "pandapower")
     with zipfile.ZipFile(site / "model.zip", "w") as archive:
-        archive.writestr("origin.json", '{"version": 2}')
+        archive.writestr("origin.json", '{"version": 3}')
     assert "newer gridadmit" in refusal(capsys, *arguments, "pandapower")
     assert gridadmit(*arguments, "csv") == 0
     assert len(load_site(site).lines) == 2

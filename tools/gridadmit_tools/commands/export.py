@@ -31,9 +31,9 @@ def run(args: argparse.Namespace) -> None:
     site = load_site(args.site)
     check_target(site, args.to, args.output, args.result)
     if args.result:
-        lines = read_result(args.result, site)
+        result = read_result(args.result, site)
     else:
         with Progress() as progress:
-            lines = estimate(args.site, progress)["lines"]
-    for note in export(site, lines, args.to, args.output):
+            result = estimate(args.site, progress)
+    for note in export(site, result, args.to, args.output):
         print(format_paragraph(note, indent="  "), file=sys.stderr)

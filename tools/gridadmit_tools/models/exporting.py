@@ -12,30 +12,43 @@ from ..common.safe_files import is_in_read_only_folder, is_read_only, write_file
 from ..compiler import compile_table
 from ..errors import InputError, Problem
 from ..site import write_table
-from ..site.elements import Line, Site
+from ..site.elements import Site
 from ..tabular.words import listing
 from . import origin
+from .line_table import csv_row
 from .network import read_limited
-from .new_models import node_names, opendss_script, pandapower_json
-from .results import PARTS
+from .new_models import node_names, opendss_script, pandapower_json, pgm_json
+from .sharing import ESTIMATED, has_loop, lines_of, with_return_path
 from .write_back import write_back
 
-FORMATS = ("csv", "pandapower", "opendss", "ybus")
+FORMATS = ("csv", "pandapower", "power-grid-model", "opendss", "ybus")
 _SITE_FILES = ("lines", "meters", "corrections", "site")
 # What an earlier export holds. No other file is replaced.
 _MARKS = {
     "csv": b"r_low_ohm",
     "pandapower": b"r_basis",
+    "power-grid-model": b"r_basis",
     "opendss": b"! Line impedances estimated by gridadmit",
     "ybus": b"admittance in siemens, estimated by gridadmit",
 }
 # What stands in each format where a value is unknown.
-_WITHOUT_R = {"pandapower": "out of service", "opendss": "commented out", "ybus": "left out"}
-_WITHOUT_Z0 = {"pandapower": "left empty", "opendss": "written as R1 or X1, so only balanced studies hold"}
+_WITHOUT_R = {
+    "pandapower": "out of service",
+    "power-grid-model": "left out",
+    "opendss": "commented out",
+    "ybus": "left out",
+}
+_WITHOUT_Z0 = {
+    "pandapower": "left empty",
+    "power-grid-model": "left empty",
+    "opendss": "written as R1 or X1, so only balanced studies hold",
+}
 
 
 def check_target(site: Site, to: str, target: Path, result_file: Path | None) -> None:
     """Called before the long work. An export never replaces what it was made from, nor a stranger."""
+    if not site.lines:
+        raise InputError(Problem("the site has no lines to export", str(site.path)))
     folder, resolved = site.path.resolve(), target.resolve()
     is_site_file = resolved.parent == folder and (
         resolved.name == origin.FILE
@@ -63,22 +76,24 @@ def check_target(site: Site, to: str, target: Path, result_file: Path | None) ->
         raise InputError(Problem(cause, str(target)))
 
 
-def export(site: Site, lines: list[Entry], to: str, target: Path) -> list[str]:
-    """`lines` are a result's, in the site's order. Returns what the user should be told."""
-    notes = []
-    if not any(entry["r_basis"] in ("measured", "apportioned") for entry in lines):
+def export(site: Site, result: Entry, to: str, target: Path) -> list[str]:
+    """The result's lines are in the site's order. Returns what the user should be told."""
+    lines, notes = lines_of(result), []
+    if not any(entry["r_basis"] in ESTIMATED or has_loop(entry) for entry in lines):
         notes.append("No line has been measured yet: the values are those of the records.")
     wrote = f"Wrote {target}: {count(len(lines), 'line')}."
     if to == "csv":
-        rows = [_csv_row(line, entry) for line, entry in zip(site.lines, lines)]
+        rows = [csv_row(line, entry) for line, entry in zip(site.lines, lines)]
         write_table(target, list(rows[0]), rows)
         return [wrote, *notes]
+    lines = [with_return_path(entry) for entry in lines]
     imported = origin.read_origin(site.path) if to in origin.MODEL_NAMES else None
     if imported and imported.format == to:
         return [*write_back(site, imported, lines, target), *notes]
     if all(entry["r_ohm"] is None for entry in lines):
         raise InputError("no line's resistance is known: the site has neither usable readings nor records")
-    build = {"pandapower": pandapower_json, "opendss": opendss_script, "ybus": _matrix_market}[to]
+    builders = {"pandapower": pandapower_json, "power-grid-model": pgm_json, "opendss": opendss_script}
+    build = builders.get(to, _matrix_market)
     write_file(target, build(site, lines).encode())
     return [wrote, *notes, *_gaps(site, lines, to)]
 
@@ -94,29 +109,10 @@ def _gaps(site: Site, lines: list[Entry], to: str) -> Iterator[str]:
     if to != "ybus":
         without_z0 = [entry["line"] for entry in known if None in (entry["r0_ohm"], entry["x0_ohm"])]
         gaps[f"R0 or X0 is unknown and {_WITHOUT_Z0[to]}"] = without_z0
+    if to in ("pandapower", "opendss"):
         without_length = [line.name for line in site.lines if not line.length_m]
         gaps["The length is unknown and written as 1, with the whole line's ohms"] = without_length
     yield from (f"{gap}: {listing(names)}." for gap, names in gaps.items() if names)
-
-
-def _csv_row(line: Line, entry: Entry) -> dict[str, object]:
-    row: dict[str, object] = {"line": line.name, "from": line.parent, "to": line.child}
-    row["length_m"] = line.length_m
-    row |= {f"{part}_ohm": _short(entry[f"{part}_ohm"]) for part in PARTS}
-    for part in ("r", "x"):
-        row[f"{part}_low_ohm"], row[f"{part}_high_ohm"] = map(_short, entry.get(f"{part}_ci") or (None, None))
-        row[f"{part}_basis"] = entry[f"{part}_basis"]
-    for part in PARTS:
-        ohms = entry[f"{part}_ohm"]
-        row[f"{part}_ohm_per_km"] = (
-            None if ohms is None or not line.length_m else _short(ohms * 1000 / line.length_m)
-        )
-    row["r_records_ohm"], row["x_records_ohm"] = _short(line.r_ohm), _short(line.x_ohm)
-    return row | {field: " ".join(entry.get(field, ())) for field in ("flags", "missing")}
-
-
-def _short(value: float | None) -> float | None:
-    return None if value is None else float(f"{value:.7g}")
 
 
 def _matrix_market(site: Site, lines: list[Entry]) -> str:

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..errors import InputError, Problem
 from ..site.elements import MAX_LINES, Line
@@ -16,16 +17,26 @@ _LONGEST_NAME = 150  # leaves room for an identifier
 
 @dataclass
 class Feeder:
-    source: Source
+    sources: list[Source]  # all on one busbar
     root: str
     lines: list[Line]
     members: list[list[Branch]]  # for each line, the model's branches that it stands for
     customers: dict[str, int]
-    notes: list[str]
+    remarks: dict[str, str]  # what the user should know, and the elements that it is about
+
+    @property
+    def name(self) -> str:
+        return self.sources[0].name
 
 
-def find_feeders(network: Network, file: str, only: str | None = None) -> tuple[list[Feeder], list[str]]:
-    """The feeders, and notes on what was left out. `only` names the one transformer that is wanted."""
+class Found(NamedTuple):
+    feeders: list[Feeder]
+    refused: list[tuple[str, list[str]]]  # each transformer whose network makes no site, with the causes
+    notes: list[str]  # on what was left out
+
+
+def find_feeders(network: Network, file: str, only: str | None = None) -> Found:
+    """`only` names the one transformer that is wanted."""
     node_of = _groups([*(source.bus for source in network.sources), *network.buses], network.couplers)
     closed = [branch for branch in network.branches if branch.closed]
     island_of = _groups(network.buses, [*network.couplers, *(branch.ends for branch in closed)])
@@ -42,17 +53,13 @@ def find_feeders(network: Network, file: str, only: str | None = None) -> tuple[
     for bus in network.buses:
         buses[island_of[bus]].append(bus)
     customers = Counter(node_of[bus] for bus in network.customers)
-    feeders, problems = [], []
+    feeders, refused = [], []
     for island in wanted:
         nodes = {bus: node_of[bus] for bus in buses[island]}
         try:
             feeders.append(_feeder(network, fed[island], branches[island], nodes, customers))
         except InputError as error:
-            place = f"below {quoted(fed[island][0].name)}"
-            problems += [Problem(f"{place}: {problem.cause}", file) for problem in error.problems]
-    if problems:
-        hint = ["--transformer NAME imports one radial part alone"] if feeders else []
-        raise InputError(*problems, *hint)
+            refused.append((fed[island][0].name, [problem.cause for problem in error.problems]))
 
     left_out = {
         "switched open or out of service": [b for b in network.branches if not b.closed],
@@ -64,11 +71,12 @@ def find_feeders(network: Network, file: str, only: str | None = None) -> tuple[
             why: [b for b in found if any(island_of[end] in wanted for end in b.ends)]
             for why, found in left_out.items()
         }
-    return feeders, [
+    notes = [
         f"Left out, {why}: {listing((branch.name for branch in found), 'line')}."
         for why, found in left_out.items()
         if found
     ]
+    return Found(feeders, refused, notes)
 
 
 def shares(members: Sequence[Branch]) -> list[float]:
@@ -169,7 +177,7 @@ def _feeder(
     members = [bundles[index] for index, _, _ in tree.order]
     loads = {name: customers[node] for node, name in names.items() if customers[node]}
     joined = [(network.buses[bus], names[node]) for bus, node in node_of.items() if bus != node]
-    return Feeder(sources[0], root, lines, members, loads, _notes(sources, lines, members, joined))
+    return Feeder(sources, root, lines, members, loads, _remarks(sources, lines, members, joined))
 
 
 def _distinct(names: dict[str, str]) -> dict[str, str]:
@@ -209,18 +217,18 @@ def _rounded(value: float) -> float:
     return float(f"{value:.7g}")
 
 
-def _notes(
+def _remarks(
     sources: list[Source], lines: list[Line], members: list[list[Branch]], joined: list[tuple[str, str]]
-) -> list[str]:
-    notes = []
+) -> dict[str, str]:
+    found = {}
     if len(sources) > 1:
-        notes.append(f"{listing(source.name for source in sources)} feed the same busbar.")
+        found["Several sources feed one busbar"] = listing(source.name for source in sources)
     if sources[0].phase_v > _LOW_VOLTAGE_V:
-        notes.append("This is not a low-voltage network; the estimator has been tried only on those.")
+        found["Not low voltage, on which alone the estimator has been tried"] = quoted(sources[0].name)
     if joined:
         pairs = ", ".join(f"{quoted(bus)} into {quoted(node)}" for bus, node in joined[:8])
         more = f" and {len(joined) - 8:,} more" if len(joined) > 8 else ""
-        notes.append(f"Joined over closed couplers: {pairs}{more}.")
+        found["Joined over closed couplers"] = pairs + more
     remarks = {
         "Joined from parallel cables": [len(group) > 1 for group in members],
         "Series elements that stand as lines": [not all(b.is_line for b in group) for group in members],
@@ -229,5 +237,5 @@ def _notes(
     }
     for remark, applies in remarks.items():
         if any(applies):
-            notes.append(f"{remark}: {listing(line.name for line, hit in zip(lines, applies) if hit)}.")
-    return notes
+            found[remark] = listing(line.name for line, hit in zip(lines, applies) if hit)
+    return found

@@ -1,93 +1,118 @@
 """Makes site folders from a model."""
 
-import json
 import os
 import re
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
+from ..common.safe_files import write_file
 from ..errors import InputError, Problem
 from ..site import load_site, write_site
 from ..site.elements import Site
-from ..tabular.words import quoted
+from ..tabular.words import listing, quoted
 from . import origin
 from .feeders import Feeder, find_feeders
-from .network import decode
-from .opendss_model import OpenDssModel
-from .pandapower_model import PandapowerModel
+from .formats import Model, open_model
+from .site_settings import settings_text
 
-Model = PandapowerModel | OpenDssModel
-_STANDARD_V = (120, 127, 220, 230, 240, 277, 400)
-_OTHER_FORMATS = (".p", ".pkl", ".pickle", ".xlsx", ".xls", ".sqlite", ".db", ".zip", ".csv", ".xml", ".mat")
-
-
-def open_model(path: Path) -> Model:
-    with open(path, "rb") as file:
-        start = decode(file.read(4096))[0].lstrip("\ufeff \t\r\n")
-    if path.suffix.lower() == ".json" or start.startswith("{"):
-        return PandapowerModel(path)
-    if path.suffix.lower() in _OTHER_FORMATS or "\0" in start:
-        cause = (
-            "neither pandapower JSON nor an OpenDSS script. From pandapower, save it with to_json(net, FILE)"
-        )
-        raise InputError(Problem(cause, str(path)))
-    return OpenDssModel(path)
+# Up to this many sites each keep the model, and can be moved alone. More share one copy.
+_MOST_COPIES = 4
+_MOST_CAUSES = 5
+_DEFAULT_FREQUENCY = (
+    "The model sets no frequency, so its reactances and site.toml are for OpenDSS's default of 60 Hz. "
+    "If the grid runs at 50 Hz, put `Set DefaultBaseFrequency=50` before `New Circuit` and import it again."
+)
 
 
-def import_model(path: Path, folder: Path, only: str | None = None) -> tuple[dict[Path, Feeder], list[str]]:
-    """The sites that were made, and notes. Either all of them are written or none."""
+class Imported(NamedTuple):
+    sites: dict[Path, Feeder]
+    refusals: list[str]  # why some transformers have no site
+    notes: list[str]
+
+
+def import_model(path: Path, folder: Path, only: str | None = None) -> Imported:
+    """Writes every site that can be made. Raises InputError, and writes nothing, if none can."""
     model = open_model(path)
-    feeders, notes = find_feeders(model.network, str(path), only)
-    sites = {folder: feeders[0]} if len(feeders) == 1 else dict(zip(_subfolders(folder, feeders), feeders))
-    taken = [site / name for site in sites for name in ("lines.csv", "site.toml", origin.FILE)]
-    if problems := [Problem("already there; import into a new folder", str(p)) for p in taken if p.exists()]:
-        raise InputError(*problems)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(Problem("not a folder", str(folder)))
-
+    feeders, refused, notes = find_feeders(model.network, str(path), only)
+    alone = len(feeders) + len(refused) == 1
+    sites = dict(zip([folder] if alone else _subfolders(folder, feeders), feeders))
+    beside = _checked_destination(folder, list(sites))
     packed = origin.pack_model(model.files(origin.MODEL_NAMES[model.format], origin.DATA_FOLDER))
-    beside = next(parent for parent in (folder, *folder.absolute().parents) if parent.is_dir())
-    if not os.access(beside, os.W_OK):
-        raise InputError(Problem("the folder is read-only", str(beside)))
+    shared = origin.shared_name(packed) if len(sites) > _MOST_COPIES else None
     with tempfile.TemporaryDirectory(prefix=".import-", dir=beside) as scratch:
         drafts = {site: Path(scratch, str(number)) for number, site in enumerate(sites)}
         for site, draft in drafts.items():
-            _write_draft(draft, sites[site], model, packed)
-            try:
-                load_site(draft)
-            except InputError as error:
-                by_row = {row: f"line {quoted(line.name)}" for row, line in enumerate(sites[site].lines, 2)}
-                causes = [
-                    f"{by_row.get(problem.row or 0, 'it')} does not make a valid site: {problem.cause}"
-                    for problem in error.problems
-                ]
-                raise InputError(*(Problem(cause, str(path)) for cause in causes)) from None
-        for site, draft in drafts.items():
+            _write_draft(draft, sites[site], model, packed, shared)
+            if causes := _faults(draft, sites[site]):
+                refused.append((sites.pop(site).name, causes))
+        if not sites:
+            raise InputError(*(Problem(cause, str(path)) for cause in _refusals(refused)))
+        folder.mkdir(parents=True, exist_ok=True)
+        if shared:
+            write_file(folder / shared, packed)
+            notes.append(f"The sites share the model in {shared}. Keep it beside a site that you move.")
+        for site in sites:
             (site / "readings").mkdir(parents=True, exist_ok=True)
-            for file in draft.iterdir():
+            for file in drafts[site].iterdir():
                 if not (site / file.name).exists():  # the user's own meters.csv stays
                     os.replace(file, site / file.name)
-    return sites, notes
+    if model.network.frequency_is_default:
+        notes.append(_DEFAULT_FREQUENCY)
+    return Imported(sites, _refusals(refused), notes)
 
 
-def _write_draft(folder: Path, feeder: Feeder, model: Model, packed: bytes) -> None:
+def _checked_destination(folder: Path, sites: list[Path]) -> Path:
+    """The nearest folder that exists, from which drafts can be moved into place."""
+    taken = [site / name for site in sites for name in ("lines.csv", "site.toml", origin.FILE)]
+    if problems := [Problem("already there; import into a new folder", str(p)) for p in taken if p.exists()]:
+        raise InputError(*problems[:_MOST_CAUSES])
+    if folder.exists() and not folder.is_dir():
+        raise InputError(Problem("not a folder", str(folder)))
+    beside = next(parent for parent in (folder, *folder.absolute().parents) if parent.is_dir())
+    if not os.access(beside, os.W_OK):
+        raise InputError(Problem("the folder is read-only", str(beside)))
+    return beside
+
+
+def _write_draft(folder: Path, feeder: Feeder, model: Model, packed: bytes, shared: str | None) -> None:
     write_site(Site(folder, feeder.root, tuple(feeder.lines), ()), folder)
-    volts = feeder.source.phase_v
-    nominal_v = next((v for v in _STANDARD_V if abs(volts / v - 1) < 0.005), round(volts, 1))
-    root = json.dumps(feeder.root, ensure_ascii=False).replace("\x7f", "\\u007f")  # a TOML string too
-    settings = f"root = {root}\nnominal_v = {nominal_v}\n"
-    (folder / "site.toml").write_text(f"{settings}frequency_hz = {model.network.frequency_hz:g}\n", "utf-8")
+    (folder / "site.toml").write_text(settings_text(feeder, model.network), "utf-8")
     links = [
         origin.Link(line.name, [line.parent, line.child], [[b.key, b.name, *b.ends] for b in members])
         for line, members in zip(feeder.lines, feeder.members)
     ]
-    origin.write_origin(folder, origin.Origin(model.format, links, feeder.customers), packed)
+    origin.write_origin(folder, origin.Origin(model.format, links, feeder.customers, shared), packed)
+
+
+def _faults(draft: Path, feeder: Feeder) -> list[str]:
+    try:
+        load_site(draft)
+    except InputError as error:
+        by_row = {row: f"line {quoted(line.name)}" for row, line in enumerate(feeder.lines, 2)}
+        return [
+            f"{by_row.get(problem.row or 0, 'it')} does not make a valid site: {problem.cause}"
+            for problem in error.problems
+        ]
+    return []
+
+
+def _refusals(refused: list[tuple[str, list[str]]]) -> list[str]:
+    """Every cause for one transformer; of several, each one's first, as far as a screen holds them."""
+    shown = [
+        f"below {quoted(name)}: {cause}"
+        for name, causes in refused[:_MOST_CAUSES]
+        for cause in (causes if len(refused) == 1 else causes[:1])
+    ]
+    if others := [name for name, _ in refused[_MOST_CAUSES:]]:
+        shown.append(f"below {listing(others)}: --transformer NAME gives the cause for each")
+    return shown
 
 
 def _subfolders(folder: Path, feeders: list[Feeder]) -> list[Path]:
     names: dict[str, str] = {}
     for feeder in feeders:
-        name = stem = re.sub(r"[^\w-]+", "_", feeder.source.name).strip("_-")[:60] or "site"
+        name = stem = re.sub(r"[^\w-]+", "_", feeder.name).strip("_-")[:60] or "site"
         number = 1
         while name.casefold() in names:
             number += 1

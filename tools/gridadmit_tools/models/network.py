@@ -4,9 +4,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import InputError, Problem
+from ..site.elements import THREE_PHASE, Transformer
 
 MAX_MODEL_BYTES = 100_000_000
-THREE_PHASES = frozenset((1, 2, 3))
+PARTS = ("r", "x", "r0", "x0")
+PHASE_NAMES = {1: "a", 2: "b", 3: "c"}
 
 
 @dataclass(frozen=True)
@@ -19,9 +21,10 @@ class Branch:
     length_m: float | None = None
     z1: complex | None = None
     z0: complex | None = None
-    phases: frozenset[int] = THREE_PHASES
+    phases: frozenset[int] = frozenset(PHASE_NAMES)
     closed: bool = True  # in service, and no switch at either end is open
     is_line: bool = True
+    by_conductor: bool = False  # it has a place for each conductor's R
     fault: str = ""  # why no site can hold it
 
 
@@ -33,16 +36,19 @@ class Source:
     bus: str
     phase_v: float
     primary: str | None = None
+    plate: Transformer | None = None
+    system: str = THREE_PHASE
 
 
 @dataclass
 class Network:
-    frequency_hz: float
+    frequency_hz: float | None
     buses: dict[str, str] = field(default_factory=dict)  # identifier: name
     branches: list[Branch] = field(default_factory=list)
     couplers: list[tuple[str, str]] = field(default_factory=list)  # closed ones only
     sources: list[Source] = field(default_factory=list)
     customers: list[str] = field(default_factory=list)  # the bus of each load and generator
+    frequency_is_default: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,9 @@ class Change:
     x: float | None = None
     r0: float | None = None
     x0: float | None = None
+    conductors: dict[str, float] = field(
+        default_factory=dict
+    )  # the R of those of a, b, c and n that are known
 
 
 def read_limited(path: Path, limit: int = MAX_MODEL_BYTES) -> bytes:

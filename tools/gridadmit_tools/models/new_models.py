@@ -1,5 +1,6 @@
 """Builds a model of the lines alone, for a site that came from no such model."""
 
+import json
 import math
 import re
 import unicodedata
@@ -9,7 +10,7 @@ from ..common.phrases import Entry
 from ..common.printable import printable
 from ..errors import InputError
 from ..site.elements import Site
-from .results import PARTS
+from .network import PARTS
 
 
 def pandapower_json(site: Site, lines: list[Entry]) -> str:
@@ -47,6 +48,28 @@ def pandapower_json(site: Site, lines: list[Entry]) -> str:
     if not all(entry["x_ohm"] for entry in lines):
         pandapower.set_user_pf_options(net, init="flat")  # the usual DC start divides by X
     return pandapower.to_json(net)
+
+
+def pgm_json(site: Site, lines: list[Entry]) -> str:
+    """Names and bases are attributes that power-grid-model passes over."""
+    ids = {name: number for number, name in enumerate(node_names(site), 1)}
+    nodes = [{"id": number, "name": name, "u_rated": 1000 * _line_kv(site)} for name, number in ids.items()]
+    branches = [
+        {
+            "id": len(ids) + number,
+            "name": line.name,
+            "from_node": ids[line.parent],
+            "to_node": ids[line.child],
+        }
+        | {"from_status": 1, "to_status": 1, "r1": entry["r_ohm"], "x1": entry["x_ohm"] or 0.0}
+        | {"r0": entry["r0_ohm"], "x0": entry["x0_ohm"], "c1": 0.0, "tan1": 0.0, "c0": 0.0, "tan0": 0.0}
+        | {"r_basis": entry["r_basis"], "x_basis": entry["x_basis"]}
+        for number, (line, entry) in enumerate(zip(site.lines, lines), 1)
+        if entry["r_ohm"] is not None
+    ]
+    source = {"id": 2 * len(ids), "node": ids[site.root], "status": 1, "u_ref": 1.0}
+    head = {"version": "1.0", "type": "input", "is_batch": False, "attributes": {}}
+    return json.dumps(head | {"data": {"node": nodes, "line": branches, "source": [source]}}, indent=2)
 
 
 def opendss_script(site: Site, lines: list[Entry]) -> str:

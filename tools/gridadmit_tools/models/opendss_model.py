@@ -1,6 +1,5 @@
 """Reads an OpenDSS model with the OpenDSS engine, and adds Edit commands to its script."""
 
-import math
 import re
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -8,10 +7,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, Problem
 from ..tabular.words import listing
-from .network import Branch, Change, Network, Source, read_limited, read_text
-from .opendss_line import Conductors
+from .network import Change, Network, read_limited, read_text
+from .opendss_circuit import Lines, read_circuit
+from .opendss_line import OpenDssLine, side_by_side
 from .opendss_script import Script, Statement, complete, split_rows
 
 # Only these are run. The model's own studies can take hours, write files and open windows.
@@ -19,15 +21,11 @@ _BUILDING = {
     *("new", "edit", "more", "m", "~", "=", "select", "batchedit", "var", "clear", "clearall"),
     *("open", "close", "enable", "disable", "remove", "reconductor", "makebuslist"),
 }
-_BUILDING_OPTIONS = {"defaultbasefrequency", "basefrequency", "earthmodel", "allowduplicates"}
-_CUSTOMERS = ("load", "generator", "pvsystem", "storage", "indmach012")
+_FREQUENCY_OPTIONS = {"defaultbasefrequency", "basefrequency"}
+_BUILDING_OPTIONS = {*_FREQUENCY_OPTIONS, "earthmodel", "allowduplicates"}
 _OPTION = re.compile(r"(\w+)\s*=\s*([^\s,]+)")
 _NAME = re.compile(r"""(?:\bbus\w*\s*=\s*|\b(?:line|transformer|reactor)\.)["'\[(]?([^\s.,=\])"']+)""", re.I)
 _ABOUT_A_LINE = re.compile(r"""\s*(?:\w+\s+(?:object\s*=\s*)?)?["']?line\.|\s*reconductor""", re.I)
-_ODD_NODES = (
-    "three or more conductors are on nodes above 3, so the phases are not known. Number the phases .1.2.3 "
-    "and the neutral .4, and give each circuit of a pole a bus of its own"
-)
 _MARK = "! estimated by gridadmit"
 
 
@@ -51,31 +49,42 @@ class OpenDssModel:
         if changes and not rows[-1].endswith(("\n", "\r")):
             rows[-1] += ending
         hertz = self.network.frequency_hz
-        edits = {
-            _edit(
-                key
-            ): f"{_edit(key)}{self._lines[key].properties(change)} basefreq={hertz:g} {_MARK}{ending}"
-            for key, change in changes.items()
-        }
+        wanted = {key: line.series_ohm for parts in self._lines.values() for key, line in parts.items()}
+        edits = {}
+        for key, line, series_ohm in self._changed_lines(changes):
+            wanted[key] = series_ohm
+            edits[_edit(key)] = (
+                f"{_edit(key)}{line.properties(series_ohm)} basefreq={hertz:g} {_MARK}{ending}"
+            )
         place = _last_row_about_a_line(self._script.statements)
         # An earlier export's edit of the same line is replaced, not piled up.
         kept = [row for row in rows[:place] if _MARK not in row or row[: row.find('" ') + 2] not in edits]
         text = "".join([*kept, *edits.values(), *rows[place:]])
-        self._verify(text, changes)
+        self._verify(text, wanted)
         return text.encode(self._encoding)
 
-    def _verify(self, text: str, changes: Mapping[str, Change]) -> None:
+    def _changed_lines(self, changes: Mapping[str, Change]) -> Iterator[tuple[str, OpenDssLine, np.ndarray]]:
+        for owner, change in changes.items():
+            conductors = side_by_side(list(self._lines[owner].values()))
+            assert conductors, "a line without an impedance is never changed"
+            series_ohm = conductors.changed(change).series_ohm
+            for key, line in self._lines[owner].items():
+                count = len(line.nodes)
+                yield key, line, series_ohm[:count, :count]
+                series_ohm = series_ohm[count:, count:]
+
+    def _verify(self, text: str, wanted: Mapping[str, np.ndarray | None]) -> None:
         _, _, lines = _load(self._path, text)
-        wrong = []
-        for key, before in self._lines.items():
-            wanted = before.wanted(changes[key]) if key in changes else before.sequence()
-            if key not in lines or any(
-                abs(a - b) > 1e-4 * abs(b) for a, b in zip(lines[key].sequence(), wanted)
-            ):
-                wrong.append(key)
-        if wrong:
+        found = {key: line.series_ohm for parts in lines.values() for key, line in parts.items()}
+        if wrong := [key for key, series_ohm in wanted.items() if not _same(found.get(key), series_ohm)]:
             cause = f"OpenDSS does not take the new values of {listing(wrong, 'line')}; nothing was written"
             raise InputError(Problem(cause, str(self._path)))
+
+
+def _same(found: np.ndarray | None, wanted: np.ndarray | None) -> bool:
+    if found is None or wanted is None:
+        return found is wanted
+    return found.shape == wanted.shape and abs(found - wanted).max() <= 1e-5 * abs(wanted).max()
 
 
 def _edit(key: str) -> str:
@@ -108,13 +117,14 @@ def _engine() -> Any:
     return opendssdirect
 
 
-def _load(path: Path, text: str) -> tuple[Script, Network, dict[str, Conductors]]:
+def _load(path: Path, text: str) -> tuple[Script, Network, Lines]:
     dss = _engine().NewContext()
     commands = [dss.Executive.Command(n + 1).lower() for n in range(dss.Executive.NumCommands())]
     options = [dss.Executive.Option(n + 1).lower() for n in range(dss.Executive.NumOptions())]
     script = Script(path, text, commands)
     could_change_dir = dss.Basic.AllowChangeDir()
     place: tuple[str, int | None] = str(path), None
+    stated = set()
     with tempfile.TemporaryDirectory() as scratch:
         try:
             dss.Basic.AllowChangeDir(False)
@@ -125,7 +135,8 @@ def _load(path: Path, text: str) -> tuple[Script, Network, dict[str, Conductors]
                     dss.Text.Command(statement.code)
                 elif statement.command == "set":
                     for word, value in _OPTION.findall(statement.code):
-                        if complete(word.lower(), options) in _BUILDING_OPTIONS:
+                        if (option := complete(word.lower(), options)) in _BUILDING_OPTIONS:
+                            stated.add(option)
                             dss.Text.Command(f"set {word}={value}")
                 elif statement.command not in commands:
                     raise InputError(
@@ -135,7 +146,9 @@ def _load(path: Path, text: str) -> tuple[Script, Network, dict[str, Conductors]
             if not dss.Basic.NumCircuits():
                 raise InputError(Problem("no New Circuit here: give the model's master file", *place))
             dss.Solution.BuildYMatrix(1, True)
-            return script, *_read_circuit(dss, _spellings(script))
+            network, lines = read_circuit(dss, _spellings(script))
+            network.frequency_is_default = not stated & _FREQUENCY_OPTIONS
+            return script, network, lines
         except _engine().DSSException as error:
             raise InputError(Problem(f"OpenDSS says: {' '.join(error.args[-1].split())}", *place)) from None
         finally:
@@ -147,67 +160,3 @@ def _spellings(script: Script) -> dict[str, str]:
     """The engine gives names in lower case; users know them as they wrote them."""
     names = [name for statement in script.statements for name in _NAME.findall(statement.code)]
     return {name.lower(): name for name in reversed(names)}
-
-
-def _read_circuit(dss: Any, spelt: dict[str, str]) -> tuple[Network, dict[str, Conductors]]:
-    network = Network(dss.Solution.Frequency())
-    lines = {}
-    # A switch control opens its switch only once the circuit is solved.
-    to_open = {c.SwitchedObj().lower() for c in dss.SwtControls if c.Action() == 1 and not c.IsLocked()}
-    for element in dss.Circuit.AllElementNames():
-        kind, key = element.lower().split(".", 1)
-        if kind not in ("line", "reactor", "capacitor", "vsource", "transformer", *_CUSTOMERS):
-            continue
-        dss.Circuit.SetActiveElement(element)
-        name = spelt.get(key, key)
-        buses = [bus.split(".")[0].lower() for bus in dss.CktElement.BusNames()]
-        network.buses.update({bus: spelt.get(bus, bus) for bus in buses})
-        live = [dss.CktElement.Enabled() and not _is_open(dss, n + 1) for n in range(len(buses))]
-        closed = all(live) and element.lower() not in to_open
-        if kind == "transformer" and element.lower() not in to_open:
-            network.sources += _secondaries(dss, key, name, buses, live)
-        elif kind == "vsource" and closed:
-            dss.Vsources.Name(key)
-            network.sources.append(
-                Source(name, buses[0], _phase_v(dss.Vsources.BasekV(), dss.Vsources.Phases()))
-            )
-        elif kind in _CUSTOMERS and closed:
-            network.customers.append(buses[0])
-        elif kind in ("reactor", "capacitor") and len(set(buses)) == 2:
-            network.branches.append(Branch(element, name, (buses[0], buses[1]), closed=closed, is_line=False))
-        elif kind == "line" and not closed:
-            network.branches.append(Branch(key, name, (buses[0], buses[1]), closed=False))
-        elif kind == "line" and buses[0] != buses[1]:
-            dss.Lines.Name(key)
-            line = Conductors.of_active_line(dss)
-            if dss.Lines.IsSwitch():
-                network.couplers.append((buses[0], buses[1]))
-            elif len({node for node in line.nodes if node > 3}) > 2:  # more than a neutral and an earth wire
-                network.branches.append(Branch(key, name, (buses[0], buses[1]), fault=_ODD_NODES))
-            elif line.phases:
-                lines[key] = line
-                phases = frozenset(line.nodes[index] for index in line.phases)
-                ends = buses[0], buses[1]
-                network.branches.append(Branch(key, name, ends, line.length_m, *line.sequence(), phases))
-    return network, lines
-
-
-def _is_open(dss: Any, terminal: int) -> bool:
-    """On every phase: with one blown fuse the line still carries the others."""
-    return all(dss.CktElement.IsOpen(terminal, phase + 1) for phase in range(dss.CktElement.NumPhases()))
-
-
-def _secondaries(dss: Any, key: str, name: str, buses: list[str], live: list[bool]) -> Iterator[Source]:
-    dss.Transformers.Name(key)
-    volts = []
-    for winding in range(len(buses)):
-        dss.Transformers.Wdg(winding + 1)
-        volts.append(_phase_v(dss.Transformers.kV(), dss.CktElement.NumPhases()))
-    primary = volts.index(max(volts))
-    secondaries = {bus: v for bus, v, on in zip(buses, volts, live) if on and bus != buses[primary]}
-    if live[primary]:
-        yield from (Source(name, bus, v, buses[primary]) for bus, v in secondaries.items())
-
-
-def _phase_v(kv: float, phases: int) -> float:
-    return kv * 1000 / (1 if phases == 1 else math.sqrt(3))

@@ -9,15 +9,15 @@ from ..common.phrases import Entry
 from ..errors import InputError, Problem
 from ..site.elements import Site
 from ..tabular.words import listing, quoted, tidy
-from .network import read_text
+from .network import PARTS, read_text
+from .sharing import CONDUCTORS
 
-PARTS = ("r", "x", "r0", "x0")
 _BASES = ("measured", "apportioned", "records", "unknown")
 _MOST_PROBLEMS = 10
 
 
-def read_result(path: Path, site: Site) -> list[Entry]:
-    """The result's lines, in the site's order."""
+def read_result(path: Path, site: Site) -> Entry:
+    """The result, with its lines in the site's order."""
 
     def refuse(*causes: str) -> InputError:
         return InputError(*(Problem(cause, str(path)) for cause in causes[:_MOST_PROBLEMS]))
@@ -50,11 +50,32 @@ def read_result(path: Path, site: Site) -> list[Entry]:
         raise refuse(f"not a result of this site: {'; '.join(causes)}")
     if causes := [f"line {quoted(e['line'])}: {fault}" for e in entries if (fault := _fault(e))]:
         raise refuse(*causes)
-    return [by_name[line.name] for line in site.lines]
+    for part in ("sections", "high_resistance"):
+        places = result.get(part, [])
+        if not isinstance(places, list) or not all(_lies_on(place, by_name) for place in places):
+            raise refuse(f"its {part} are not a list of paths along its lines")
+        if causes := [f"{part}, to {quoted(e['to'])}: {fault}" for e in places if (fault := _path_fault(e))]:
+            raise refuse(*causes)
+    return result | {"lines": [by_name[line.name] for line in site.lines]}
 
 
 def _is_named(entry: Any) -> bool:
     return isinstance(entry, dict) and isinstance(entry.get("line"), str)
+
+
+def _lies_on(place: Any, lines: dict[str, Entry]) -> bool:
+    if not isinstance(place, dict) or not _are_words([place.get("from"), place.get("to")]):
+        return False
+    return _are_words(place.get("lines")) and set(place["lines"]) <= lines.keys()
+
+
+def _are_words(words: Any) -> bool:
+    return isinstance(words, list) and all(isinstance(word, str) for word in words)
+
+
+def _is_interval(bounds: Any) -> bool:
+    is_pair = isinstance(bounds, list) and len(bounds) == 2
+    return bounds is None or (is_pair and all(_is_ohms(bound, -math.inf) for bound in bounds))
 
 
 def _is_ohms(value: Any, least: float = 0) -> bool:
@@ -72,15 +93,35 @@ def _fault(entry: Entry) -> str | None:
             return f"{part}_basis is not one of {', '.join(_BASES)}"
         if entry[f"{part}_ohm"] is None and entry[f"{part}_basis"] != "unknown":
             return f"{part}_ohm is null, but its basis is {entry[f'{part}_basis']}"
-        bounds = entry.get(f"{part}_ci") or [None, None]
-        if (
-            not isinstance(bounds, list)
-            or len(bounds) != 2
-            or not all(_is_ohms(b, -math.inf) for b in bounds)
-        ):
+        if not _is_interval(entry.get(f"{part}_ci")):
             return f"{part}_ci is not a pair of numbers"
     for field in ("flags", "missing"):
-        words = entry.get(field, [])
-        if not isinstance(words, list) or not all(isinstance(word, str) for word in words):
+        if not _are_words(entry.get(field, [])):
             return f"{field} is not a list of words"
+    return _loop_fault(entry)
+
+
+def _loop_fault(entry: Entry) -> str | None:
+    """Older boards give none of these fields."""
+    if not (_is_ohms(entry.get("r_loop_ohm")) and _is_ohms(entry.get("x_loop_ohm"), -1e12)):
+        return "its loop is no impedance"
+    if not _is_interval(entry.get("r_loop_ci")):
+        return "r_loop_ci is not a pair of numbers"
+    if entry.get("r_loop_basis") not in (None, *_BASES):
+        return f"r_loop_basis is not one of {', '.join(_BASES)}"
     return None
+
+
+def _path_fault(place: Entry) -> str | None:
+    conductors = place.get("conductors") or {}
+    if not isinstance(conductors, dict) or place.get("conductor") not in (None, *CONDUCTORS):
+        return "its conductors are not a, b, c and n"
+    for name, found in conductors.items():
+        if found is not None and not (
+            isinstance(found, dict)
+            and _is_ohms(found.get("r_ohm", ""))
+            and _is_interval(found.get("r_ci"))
+            and _are_words(found.get("flags", []))
+        ):
+            return f"conductor {quoted(name)} needs a resistance r_ohm, a pair r_ci and a list of flags"
+    return _loop_fault(place)

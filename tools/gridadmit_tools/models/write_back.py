@@ -10,11 +10,11 @@ from ..errors import InputError, Problem
 from ..site.elements import Site
 from ..tabular.words import listing
 from .feeders import in_parallel, shares
-from .importing import Model, open_model
-from .network import Branch, Change
+from .formats import Model, open_model
+from .network import PARTS, Branch, Change
 from .opendss_script import plain_name
 from .origin import Origin, unpack_model
-from .results import PARTS
+from .sharing import conductor_ohms, has_loop
 
 _SAME = 2e-5  # records come back from the core in single precision, rounded
 _OR_ELSE = "Give -o a new file name, or remove this file"
@@ -71,7 +71,7 @@ def _changes(
         raise InputError(Problem("most lines are no longer those of the imported model", "lines.csv"))
 
     changes: dict[str, Change] = {}
-    absent, unknown = [], []
+    absent, unknown, averaged = [], [], []
     for entry in lines:
         group = members.get(entry["line"], [])
         if not group or not all(branch.is_line and branch.z1 for branch in group):
@@ -79,16 +79,36 @@ def _changes(
             continue
         if entry["r_ohm"] is None or entry["x_ohm"] is None:
             unknown.append(entry["line"])
-        positive = _shared_out(entry["r_ohm"], entry["x_ohm"], [branch.z1 for branch in group], group)
-        zero = _shared_out(entry["r0_ohm"], entry["x0_ohm"], [branch.z0 for branch in group], group)
-        for branch, z1, z0 in zip(group, positive, zero):
-            if any(value is not None for value in (*z1, *z0)):
-                changes[branch.key] = Change(**dict(zip(PARTS, (*z1, *z0))))
+        flagged = any(found["flags"] for found in entry["conductors"].values())
+        if flagged and not all(branch.by_conductor for branch in group):
+            averaged.append(entry["line"])
+        changes |= _changes_of_line(entry, group)
     remarks = {
         "Not written, as the model has no such line in service": absent,
         "The model's value stays where R or X is unknown": unknown,
+        "A conductor is flagged, but the model has only sequence values, in which it is averaged": averaged,
     }
     return changes, [f"{remark}: {listing(names)}." for remark, names in remarks.items() if names]
+
+
+def _changes_of_line(entry: Entry, group: list[Branch]) -> dict[str, Change]:
+    r, x, r0, x0 = (entry[f"{part}_ohm"] for part in PARTS)
+    weights, now = shares(group), [branch.z1 for branch in group]
+    if all(len(branch.phases) == 1 for branch in group):
+        if min(weights) < 1:  # single cores, which the model does not couple
+            r0, x0 = r, x
+        elif has_loop(entry):
+            r = r0 = entry["r_loop_ohm"]
+            x, x0 = (entry["x_loop_ohm"],) * 2 if entry.get("x_loop_ohm") else (x, x0)
+    positive = _shared_out(r, x, now, group)
+    zero = _shared_out(r0, x0, [branch.z0 for branch in group], group)
+    changes = {}
+    for branch, z1, z0, factor in zip(group, positive, zero, _factors(now, weights)):
+        known = conductor_ohms(entry) if branch.by_conductor else {}
+        change = Change(*z1, *z0, conductors={name: ohms * factor for name, ohms in known.items()})
+        if change != Change():
+            changes[branch.key] = change
+    return changes
 
 
 def _shared_out(
@@ -102,6 +122,12 @@ def _shared_out(
         x = None if x is None or math.isclose(x, whole.imag, rel_tol=_SAME) else x
         if len(group) > 1 and (r, x) != (None, None):
             r, x = whole.real if r is None else r, whole.imag if x is None else x
-    sizes = [abs((z if whole else branch.z1) or 1) for z, branch in zip(now, group)]
+    factors = _factors(now if whole else [branch.z1 for branch in group], weights)
+    return [(r and r * factor, x and x * factor) for factor in factors]
+
+
+def _factors(impedances: list[complex | None], weights: list[float]) -> list[float]:
+    """Each cable's impedance against that of all of them together."""
+    sizes = [abs(z or 1) for z in impedances]
     total = sum(weight / size for weight, size in zip(weights, sizes))
-    return [(r and r * size * total, x and x * size * total) for size in sizes]
+    return [size * total for size in sizes]

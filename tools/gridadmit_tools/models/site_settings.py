@@ -1,0 +1,51 @@
+"""The site.toml of an imported feeder."""
+
+import json
+
+from ..site.elements import THREE_PHASE, Transformer
+from .feeders import Feeder
+from .network import Network, Source
+
+_STANDARD_V = (120, 127, 220, 230, 240, 277, 400)
+# What site.toml accepts. Beyond it a model holds a stand-in, such as an ideal transformer.
+_RATING_KVA, _IMPEDANCE_PERCENT, _MOST_RESISTANCE_PERCENT = (1, 100_000), (0.5, 25), 10
+
+
+def settings_text(feeder: Feeder, network: Network) -> str:
+    source, *others = feeder.sources
+    nominal_v = next(
+        (v for v in _STANDARD_V if abs(source.phase_v / v - 1) < 0.005), round(source.phase_v, 1)
+    )
+    root = json.dumps(feeder.root, ensure_ascii=False).replace("\x7f", "\\u007f")  # a TOML string too
+    rows = [f"root = {root}", f"nominal_v = {nominal_v}"]
+    if network.frequency_hz:
+        remark = "  # only OpenDSS's default" if network.frequency_is_default else ""
+        rows.append(f"frequency_hz = {network.frequency_hz:g}{remark}")
+    if source.system != THREE_PHASE and not others:  # several single-phase units are a bank
+        rows.append(f'system = "{source.system}"')
+    if plate := _joint_plate(feeder.sources):
+        # Dotted keys, so that a setting which is added at the end does not land in this table.
+        rows += [f"transformer.{key} = {value:.6g}" for key, value in vars(plate).items() if value]
+    return "\n".join([*rows, ""])
+
+
+def _joint_plate(sources: list[Source]) -> Transformer | None:
+    """Like units add up: in parallel, or as a bank of three."""
+    plate, units = sources[0].plate, len(sources)
+    if plate is None or any(source.plate != plate for source in sources):
+        return None
+    if sources[0].system != THREE_PHASE and units not in (1, 3):
+        return None
+    rating, impedance, resistance = (
+        units * plate.rating_kva,
+        plate.impedance_percent,
+        plate.resistance_percent,
+    )
+    if not _within(rating, *_RATING_KVA) or (impedance and not _within(impedance, *_IMPEDANCE_PERCENT)):
+        return None
+    has_resistance = impedance and resistance and resistance <= min(impedance, _MOST_RESISTANCE_PERCENT)
+    return Transformer(rating, impedance, resistance if has_resistance else None)
+
+
+def _within(value: float, low: float, high: float) -> bool:
+    return low <= value <= high
