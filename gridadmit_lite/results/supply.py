@@ -1,0 +1,89 @@
+"""The supply above each topmost meter, as the objects of the JSON result."""
+
+from collections import namedtuple
+
+from ..fit.supply import FEWEST_STEPS, fit_loop, variance_of
+from ..state.supply import LATE, LATE_SCATTER, LOWEST, PP, RISEN, STEPS, SUNNY_STEPS, topmost
+from .impedances import interval
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+    from collections.abc import Iterator
+    from typing import Any
+
+    from ..state.supply import Supply
+    from ..table import Meter, Table
+
+# `doubt` names the largest part of R's variance, as the reason if that is too large.
+_Value = namedtuple("_Value", "r variance doubt x x_variance x_decided")
+
+_SURE = 0.15  # relative spread
+# The relative spread from the voltage gain, which counts twice, and from loads that follow the voltage.
+_VOLTS_ERROR = 0.008
+_TILT, _TILT_SPREAD = 0.05, 0.1  # Q over P of the steps, where the meter gives no Q: most are of heaters
+# The spread from neighbours that move with the meter's own load, for each second between readings.
+_SHARED_OHM = 1e-5
+
+
+def describe_supplies(table: "Table", supplies: "dict[int, Supply]") -> "Iterator[dict[str, Any]]":
+    for index in topmost(table):
+        meter = table.meter(index)
+        found: dict[str, Any] = {"meter": table.meter_name(index), "node": table.node_name(meter.node)}
+        for key in ("r_loop_ohm", "r_loop_ci", "x_loop_ohm", "x_loop_ci", "r_loop_before_ohm", "phase"):
+            found[key] = None
+        found.update(r_loop_basis="unknown", reason="too_slow", flags=[], steps=0, by_phase={})
+        if index in supplies:
+            loops = {name: sums for name, sums in zip("abc", supplies[index].loops) if len(sums)}
+            _describe(found, meter, loops)
+        yield found
+
+
+def _describe(found: "dict[str, Any]", meter: "Meter", loops: "dict[str, array]") -> None:
+    """The figures are those of the worst phase: one that has risen, else the one that is surely highest."""
+    found["steps"] = steps = int(sum(sums[STEPS] for sums in loops.values()))
+    values = {name: _value(sums, meter) for name, sums in loops.items() if sums[STEPS] >= FEWEST_STEPS}
+    sure = {name: one for name, one in values.items() if one.r > 0 and one.variance < (_SURE * one.r) ** 2}
+    found["by_phase"] = {name: sure[name].r if name in sure else None for name in loops}
+    risen = [name for name in sorted(loops) if loops[name][RISEN]]
+    if risen:
+        found["flags"].append("changed")
+        found["r_loop_before_ohm"] = min(loops[name][LOWEST] for name in risen)
+    candidates = [name for name in risen or sorted(loops) if name in sure]
+    if candidates:
+        phase = max(candidates, key=lambda name: sure[name].r - 3 * sure[name].variance ** 0.5)
+        r, variance, _, x, x_variance, x_decided = sure[phase]
+        found.update(r_loop_ohm=r, r_loop_ci=interval(r, variance), r_loop_basis="measured", reason=None)
+        found.update(x_loop_ohm=x if x_decided else None, x_loop_ci=interval(x, x_variance), phase=phase)
+    elif sum(sums[SUNNY_STEPS] for sums in loops.values()) > steps:
+        found["reason"] = "solar"
+    elif values:
+        found["reason"] = values[max(sorted(values), key=lambda name: loops[name][PP])].doubt
+    else:
+        found["reason"] = "too_few_steps"
+
+
+def _value(sums: "array", meter: "Meter") -> _Value:
+    loop = fit_loop(sums)
+    r, x = loop.r, max(0.0, loop.x)
+    from_x = variance_of(loop) - loop.noise
+    if not meter.has_q:
+        r -= _TILT * x
+        from_x = _TILT * _TILT * loop.x_variance + _TILT_SPREAD * _TILT_SPREAD * (x * x + loop.x_variance)
+    # A voltage that is read before or after the power has part of its step in the readings around it.
+    # A hint of that widens the interval, and only proof moves the value.
+    late, late_noise = sums[LATE] / sums[PP], sums[LATE_SCATTER] / sums[PP] ** 2
+    from_late = max(0.0, late * late - 2 * late_noise)
+    is_late = late * late > 9 * late_noise
+    if is_late:
+        r += late
+    doubts = (
+        (loop.noise, "too_few_steps"),
+        (from_x, "q_movement"),
+        (from_late, "out_of_step" if is_late else "too_few_steps"),
+        ((_SHARED_OHM * meter.interval_s) ** 2, "too_slow"),
+    )
+    gain = _VOLTS_ERROR**2 + (meter.accuracy / 100) ** 2 / 3
+    variance = sum(part for part, _ in doubts) + gain * r * r
+    x_decided = loop.x_variance < min(0.25 * loop.x_prior_variance, (_SURE * x) ** 2)
+    return _Value(r, variance, max(doubts)[1], x, loop.x_variance + gain * x * x, x_decided)

@@ -1,0 +1,161 @@
+"""The supply above a meter: when its own load steps, its voltage steps by the loop's impedance times that.
+
+All else that moves the voltage is noise, as long as it does not step at the same moment.
+"""
+
+from math import sqrt
+from struct import pack_into
+
+from ..algebra.floats import FLOAT_BYTES, TYPECODE, clear
+from ..fit.supply import FEWEST_STEPS, fit_loop, variance_of
+from ..state import supply as at
+from ..state.meters import READING_TERMS
+from ..state.supply import KEPT
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+    from collections.abc import Sequence
+    from typing import Any
+
+    from ..state.supply import Supply
+    from ..table import Table
+
+BEAT_S = 4  # one reading is taken in each: a meter needs a second or two to follow a step
+# A phase that exports has panels, and so have its neighbours, under the same clouds. It stays suspect
+# for this many readings.
+EXPORT_W, SUNNY_READINGS = -50.0, 30
+_LEAST_STEP_W = 100.0  # smaller steps cost time and add next to nothing
+_ALONE = 3  # a step is this many times those of the other phases, whose return shares the neutral
+_NINE = "9" + TYPECODE
+_WATTS, _VARS = 3, 6  # where they start in a reading
+
+_KEEP = 1 - 1 / 3000  # of the sums at each step: some weeks of a house, over which its cables warm and cool
+# The limit follows the residuals, so that this share stays inside it. It is then about their spread, and
+# weights the quiet hours. A faster pace follows those better, and makes the weights noisier.
+_INSIDE, _PACE, _FIRST_LIMIT_V, _LEAST_LIMIT_V = 0.7, 0.2, 1.0, 0.1
+_ROUNDING_V = 0.001  # of single precision, and no change
+_UNCUT_STEPS = 4  # until there is a fit to take residuals from
+# Page's test, for a move by half of R. No step counts for more than two spreads, so it takes over five.
+_MOVE, _EVIDENCE = 0.5, 10.0
+_LEAST_MOVE_PER_A = 0.1  # in spreads: a far larger move widens the limit, and must not hide behind it
+_RISE = 1.3  # more than the seasons do to a cable
+
+
+def longest_gap(interval_s: int) -> int:
+    """In beats. One lost reading is no gap."""
+    return 5 * interval_s // (2 * BEAT_S) + 1
+
+
+def is_step(before: "Any", step: "Any", after: "Any", all_phases: "Any") -> "Any":
+    """From the sizes of changes in watts, or arrays of them: a switch does this, and a cloud does not."""
+    return (step >= _LEAST_STEP_W) & (step > before + after) & (step > _ALONE * (all_phases - step))
+
+
+class Watch:
+    """Finds the steps in one meter's readings."""
+
+    def __init__(self, table: "Table", meter: int, supply: "Supply") -> None:
+        self._supply, self._longest = supply, longest_gap(table.meter(meter).interval_s)
+
+    def add(self, reading: tuple) -> None:
+        """Takes what the screen gives."""
+        supply = self._supply
+        time, va, vb, vc, pa, pb, pc, qa, qb, qc = reading
+        beat = time // BEAT_S
+        if beat == supply.beat:
+            return
+        supply.run = run = supply.run + 1 if 0 < beat - supply.beat <= self._longest else 1
+        supply.beat = beat
+        kept, sunny_for, newest = supply.readings, supply.sunny_for, run % KEPT * READING_TERMS
+        pack_into(_NINE, kept, FLOAT_BYTES * newest, va, vb, vc, pa, pb, pc, qa, qb, qc)
+        for phase in range(3):
+            if kept[newest + _WATTS + phase] < EXPORT_W:
+                sunny_for[phase] = SUNNY_READINGS
+            elif sunny_for[phase]:
+                sunny_for[phase] -= 1
+        if run < KEPT:
+            return
+        start, end = (run - 2) % KEPT * READING_TERMS, (run - 1) % KEPT * READING_TERMS
+        largest, total, stepping = 0.0, 0.0, 0
+        for phase in range(3):
+            size = abs(kept[end + _WATTS + phase] - kept[start + _WATTS + phase])
+            total += size
+            if size > largest:
+                largest, stepping = size, phase
+        if is_step(0.0, largest, 0.0, total):
+            self._judge(stepping, ((run - 3) % KEPT * READING_TERMS, start, end, newest), total)
+
+    def _judge(self, phase: int, places: tuple, all_phases: float) -> None:
+        supply = self._supply
+        v, p, q = ([supply.readings[k + part + phase] for k in places] for part in (0, _WATTS, _VARS))
+        first, start, end, last = p
+        if is_step(abs(start - first), abs(end - start), abs(last - end), all_phases):
+            if supply.sunny_for[phase]:
+                supply.loops[phase][at.SUNNY_STEPS] += 1
+            else:
+                learn(supply.loops[phase], *changes(v, p, q))
+
+
+def changes(v: "Any", p: "Any", q: "Any") -> "list[Any]":
+    """From four readings, or arrays of them: the step in drop and both currents, then those around it."""
+    active, reactive = [p[k] / v[k] for k in range(KEPT)], [q[k] / v[k] for k in range(KEPT)]
+    series = ([-volts for volts in v], active, reactive)
+    return [[end - start for _, start, end, _ in series], [a - b + d - c for b, a, c, d in series]]
+
+
+def learn(sums: "array", step: "Sequence[float]", around: "Sequence[float]") -> None:
+    """One pass of a robust regression: the step counts as the fit so far, plus its residual cut to size."""
+    (v, p, q), (v_around, p_around, q_around) = step, around
+    for volts in (abs(v), abs(v_around)):
+        if volts > _ROUNDING_V and not 0 < sums[at.GRAIN] < volts:
+            sums[at.GRAIN] = volts
+    if sums[at.STEPS]:
+        loop = fit_loop(sums)
+        r, x = loop.r, loop.x
+        if sums[at.STEPS] >= FEWEST_STEPS:
+            _note_level(sums, r, sqrt(variance_of(loop)))
+    else:
+        sums[at.LIMIT], sums[at.INSIDE] = _FIRST_LIMIT_V, 1.0
+        r, x = v / p, 0.0
+    limit = max(sums[at.LIMIT], sums[at.GRAIN] / 2, _LEAST_LIMIT_V)
+    residual, expected = v - r * p - x * q, r * p + x * q
+    if sums[at.STEPS] >= _UNCUT_STEPS:
+        move = abs(p) * max(_MOVE * r / limit, _LEAST_MOVE_PER_A)
+        if _has_moved(sums, (residual if p > 0 else -residual) / limit, move):
+            clear(sums, 0, at.RESTARTED)
+            return
+        sums[at.LIMIT] = limit * (1 + _PACE * (_INSIDE - (abs(residual) <= limit)))
+        cut = _cut(residual, max(limit, sums[at.GRAIN]))  # a meter's rounding is no outlier
+        sums[at.INSIDE] += ((cut == residual) - sums[at.INSIDE]) / min(sums[at.STEPS] + 1, 50)
+        residual = cut / max(sums[at.INSIDE], 0.5)
+    late = _cut(v_around - r * p_around - x * q_around, 2 * limit + abs(expected))
+    wp, wq, v = p / (limit * limit), q / (limit * limit), expected + residual
+    for term, value in enumerate((wp * p, wp * q, wq * q, wp * v, wq * v, wp * late)):
+        sums[term] = _KEEP * sums[term] + value
+    for term, value in ((at.SCATTER, wp * residual), (at.LATE_SCATTER, wp * late)):
+        sums[term] = _KEEP * _KEEP * sums[term] + value * value
+    sums[at.STEPS] += 1
+
+
+def _cut(value: float, limit: float) -> float:
+    return max(-limit, min(limit, value))
+
+
+def _has_moved(sums: "array", excess: float, move: float) -> bool:
+    """The drop that is too much, and that which a move would add, both in spreads."""
+    excess, move = _cut(excess, 2.0), min(2.0, move)
+    sums[at.UP] = max(0.0, sums[at.UP] + move * (excess - move / 2))
+    sums[at.DOWN] = max(0.0, sums[at.DOWN] - move * (excess + move / 2))
+    return max(sums[at.UP], sums[at.DOWN]) > _EVIDENCE
+
+
+def _note_level(sums: "array", r: float, spread: float) -> None:
+    """Holds R against the lowest that it has been, so that a slow rise counts like a sudden one."""
+    low, high = r - 3 * spread, r + 3 * spread
+    if low > 0 and not 0 < sums[at.LOWEST_BOUND] < high:
+        sums[at.LOWEST], sums[at.LOWEST_BOUND] = r, high
+    if low > _RISE * sums[at.LOWEST_BOUND] > 0:
+        sums[at.RISEN] = 1
+    elif high < _RISE * sums[at.LOWEST_BOUND]:
+        sums[at.RISEN] = 0
