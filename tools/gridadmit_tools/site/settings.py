@@ -9,10 +9,8 @@ from ..tabular.encoding import STRAY_BYTES, find_encoding
 from ..tabular.sheets import read_head
 from ..tabular.words import folded, quoted
 from .elements import MAX_INTERVAL_S, MIN_INTERVAL_S, SYSTEMS
-from .file_options import ALL_FILES, ANY_FILE, ONE_FILE, FileOptions, file_options, matches, time_zone
+from .file_options import ALL_FILES, ANY_FILE, ONE_FILE
 from .setting_values import Checks, as_choice, as_number, as_text
-
-__all__ = ["FILE", "FileOptions", "file_options", "matches", "read_settings", "time_zone"]
 
 FILE = "site.toml"
 _MAX_BYTES = 1 << 20
