@@ -6,6 +6,7 @@ from ..solve.health import describe
 from ..solve.paper import PaperMethod
 from ..table import HAS_LENGTH, R0, R1, X0, X1
 from .impedances import COLD, HOT, Impedances, interval
+from .supply import describe_supplies
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ class Document:
                 "from": table.node_name(section.top),
                 "to": table.node_name(section.node),
                 "meter": table.meter_name(section.meter),
+                "method": "stream",
             }
             if (section.top, section.node) in self._loops:
                 found["r_loop_ohm"] = self._loops[section.top, section.node]
@@ -82,12 +84,17 @@ class Document:
     def meters(self) -> "Iterator[Entry]":
         for meter in range(self._table.meters):
             self._tick()
-            yield describe(self._state, meter)
+            found, phases = describe(self._state, meter), self._table.meter(meter).phases
+            found["phases"] = "".join("abc"[k] for k in range(3) if phases >> k & 1)
+            yield found
+
+    def supply(self) -> "Iterator[Entry]":
+        return describe_supplies(self._table, self._state.supplies)
 
     def write_json(self, write: "Callable[[str], object]") -> None:
         """One object on each line of text, so that the whole is never in memory."""
         write('{"format": ' + str(FORMAT))
-        for name in ("sections", "lines", "meters"):
+        for name in ("sections", "lines", "meters", "supply"):
             write(',\n"' + name + '": [')
             separator = "\n"
             for found in getattr(self, name)():

@@ -49,7 +49,7 @@ def solve(state: "State", tick: "Callable[[], object]") -> Solution:
 class _Joint:
     def __init__(self, state: "State") -> None:
         table = self._table = state.table
-        self._equations_of = state.equations_of
+        self._equations_of, self._tallies = state.equations_of, state.tallies
         segments = map(table.segment, range(table.segments))
         uppers = array("H", [NONE if segment.from_anchor else segment.above for segment in segments])
         self.parts = [Smoother(uppers) for _ in range(4)]
@@ -72,6 +72,7 @@ class _Joint:
         if r <= 0:
             return "load"
         meter = self._table.meter(equation.lower)
+        has_q = meter.has_q and not self._tallies[equation.lower].lacks_q
         lasting = (_GAIN * meter.accuracy) ** 2 + _MODEL**2
         for index, flow in enumerate(fit.flows):
             if flow.segment == NONE:
@@ -79,10 +80,10 @@ class _Joint:
             at = PER_FLOW * index
             if flow.tie == UNTIED:
                 doubt = lasting + (flow.share_spread / flow.share) ** 2
-                self._observe_flow(fit, at, flow.segment, flow.share, doubt, meter.has_q)
+                self._observe_flow(fit, at, flow.segment, flow.share, doubt, has_q)
             # A junction counts where the readings, not the prior, place it, and place it on the path.
             elif fit.spread(at) < 0.5 * flow.share_spread * r and -0.1 * r < fit.values[at] < 1.1 * r:
-                self._observe_flow(fit, at, flow.segment, 1.0, lasting, meter.has_q)
+                self._observe_flow(fit, at, flow.segment, 1.0, lasting, has_q)
         if spread < 0.1 * r:
             return None
         loop, covariance = r + fit.values[R_MUTUAL], fit.covariance

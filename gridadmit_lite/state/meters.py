@@ -16,12 +16,17 @@ class Tally:
 
     def __init__(self) -> None:
         self.used = self.rejected = 0
+        self.without_q = 0  # of those used
         self.newest = 0  # its true time
         self.seen = 0  # a bit for each of the last slots of time that has had a reading
         self.in_slot = 0  # how far into its slot the newest reading lies
         self.late = 0  # very late readings in a row
         self.repeats = 0  # identical readings in a row
         self.stuck_at = 0  # when it was last found frozen
+
+    @property
+    def lacks_q(self) -> bool:
+        return 50 * self.without_q > self.used
 
 
 class Means:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     ReadInto = Callable[[Any], int | None]
 
 _MAGIC = b"GATS"
-_VERSION = 1
+_VERSION = 2
 _HEADER = "<4sHHI"  # magic, version, bytes in a float, the table's fingerprint; then their own CRC
 _FRAME_BYTES = 20  # the header and both CRCs
 _RUN = 32  # numbers packed at a time
@@ -39,7 +39,7 @@ class Fields:
         setattr(self._owner, self._names[index], value)
 
 
-def parts(state: "State") -> "Iterator[Any]":
+def parts(state: "State", version: int = _VERSION) -> "Iterator[Any]":
     """Arrays of floats, lists of integers, and Fields. Their order and sizes are the format."""
     cells, means, clock = state.cells, state.means, state.clock
     for tally in state.tallies:
@@ -72,6 +72,14 @@ def parts(state: "State") -> "Iterator[Any]":
         ):
             yield Fields(owner, names, False)
         yield equation.wiring
+    if version < 2:
+        return
+    for tally in state.tallies:
+        yield Fields(tally, "without_q", True)
+    for meter in sorted(state.supplies):
+        supply = state.supplies[meter]
+        yield from supply.loops
+        yield from (supply.readings, supply.sunny_for, Fields(supply, "beat run", True))
 
 
 def size(state: "State") -> int:
@@ -82,7 +90,7 @@ def save(state: "State", write: "Callable[[bytes], object]", tick: "Tick") -> No
     data = pack(_HEADER, _MAGIC, _VERSION, FLOAT_BYTES, state.table.fingerprint)
     crc = crc32(data)
     write(data + pack("<I", crc))
-    for part, places, layout, _ in _runs(state, FLOAT_BYTES, tick):
+    for part, places, layout, _ in _runs(state, _VERSION, FLOAT_BYTES, tick):
         data = pack(layout, *[part[index] for index in places])
         crc = crc32(data, crc)
         write(data)
@@ -90,21 +98,26 @@ def save(state: "State", write: "Callable[[bytes], object]", tick: "Tick") -> No
 
 
 def restore(state: "State", readinto: "ReadInto", tick: "Tick") -> None:
+    _empty(state)  # what an older version lacks starts anew
     try:
         _load(state, readinto, tick)
     except Exception:
-        for part in parts(state):
-            clear(part)
+        _empty(state)
         raise
+
+
+def _empty(state: "State") -> None:
+    for part in parts(state):
+        clear(part)
 
 
 def _is_whole(part: "Any") -> bool:
     return part.whole if isinstance(part, Fields) else isinstance(part, list)
 
 
-def _runs(state: "State", float_bytes: int, tick: "Tick") -> "Iterator[tuple]":
+def _runs(state: "State", version: int, float_bytes: int, tick: "Tick") -> "Iterator[tuple]":
     """Yields a part, the places of a run in it, the run's layout and its size."""
-    for part in parts(state):
+    for part in parts(state, version):
         tick()
         code, width = ("q", 8) if _is_whole(part) else ("d" if float_bytes == 8 else "f", float_bytes)
         for start in range(0, len(part), _RUN):
@@ -119,11 +132,11 @@ def _load(state: "State", readinto: "ReadInto", tick: "Tick") -> None:
         raise FormatError("not a gridadmit state")
     crc = crc32(header)
     _check(readinto, crc)
-    if version != _VERSION or float_bytes not in (4, 8):
+    if not 1 <= version <= _VERSION or float_bytes not in (4, 8):
         raise FormatError("state is newer than this release: version " + str(version))
     if fingerprint != state.table.fingerprint:
         raise TopologyError("state is from another topology")
-    for part, places, layout, length in _runs(state, float_bytes, tick):
+    for part, places, layout, length in _runs(state, version, float_bytes, tick):
         data = _read(readinto, length)
         crc = crc32(data, crc)
         for index, value in zip(places, unpack(layout, data)):

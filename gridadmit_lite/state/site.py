@@ -3,6 +3,7 @@
 from ..algebra.floats import zeros
 from .equation import Equation
 from .meters import MEAN_TERMS, READING_TERMS, Means, Tally
+from .supply import supplies
 from .windows import Cells, Clock
 
 TYPE_CHECKING = False
@@ -17,6 +18,7 @@ class State:
         self.tallies = [Tally() for _ in range(table.meters)]
         self.newest = zeros(READING_TERMS * table.meters)  # each meter's newest reading, kept by the screen
         self.means = Means(self.tallies)
+        self.supplies = supplies(table)
         self.equations = [Equation(table, index) for index in range(table.equations)]
         # For each meter, the equations that compare its voltage.
         self.equations_of: list[tuple] = [()] * table.meters

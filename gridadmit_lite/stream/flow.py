@@ -4,6 +4,7 @@ from ..algebra.matrices import ON_ARRAYS
 from .gate import Gate
 from .rules import FIRST_READINGS
 from .screen import Screen
+from .supply import Watch
 from .windows import AWAITED, WHOLE, Windows
 from .wiring_sums import SAMPLE_EVERY, sample_wiring
 
@@ -34,12 +35,15 @@ class Stream:
         self._screen = Screen(table, state.tallies, state.newest)
         self._windows = Windows(table, state.clock, state.cells, self._kernel, self._hand_over)
         self._gates = [Gate(equation, self._kernel.of(equation)) for equation in state.equations]
+        self._watches = {meter: Watch(table, meter, supply) for meter, supply in state.supplies.items()}
 
     def add(self, meter: int, time: int, v: "Any", p: "Any", q: "Any") -> bool:
         reading = self._screen.check(meter, time, v, p, q)
         if reading is None:
             return False
         self._windows.add(meter, reading)
+        if meter in self._watches:
+            self._watches[meter].add(reading)
         used = self._tallies[meter].used
         if used <= FIRST_READINGS:
             self._windows.drop_if_leap(meter, reading, used - 1)

@@ -71,6 +71,9 @@ class Screen:
         """The true time and the nine true values, or None for a reading that must not be used."""
         plain, grain, offset, drift, since, low, high, least, most = self._setups[meter]
         tally = self._tallies[meter]
+        no_q = q is None
+        if no_q:
+            q = _NO_POWER
         try:
             if not plain:
                 v, p, q = self._corrected(meter, v, p, q)
@@ -113,6 +116,8 @@ class Screen:
                 tally.repeats = 0
                 pack_into(_NINE, last, FLOAT_BYTES * at, va, vb, vc, pa, pb, pc, qa, qb, qc)
         tally.used += 1
+        if no_q:
+            tally.without_q += 1
         return time, va, vb, vc, pa, pb, pc, qa, qb, qc
 
     def _corrected(self, index: int, v: "Three", p: "Three", q: "Three") -> tuple:

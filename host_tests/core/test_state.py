@@ -81,7 +81,7 @@ def test_a_bad_state_is_refused_and_leaves_the_estimator_empty():
             with raises(FormatError):
                 estimator.restore(BytesIO(bad).readinto)
         assert saved(estimator) == empty
-    newer = data[:4] + b"\2" + data[5:12]
+    newer = data[:4] + b"\3" + data[5:12]
     with raises(FormatError, "newer"):
         restored(newer + struct.pack("<I", crc32(newer)) + data[16:])
 

@@ -12,6 +12,7 @@ from ..readings.site_time import true_period
 from ..site.corrections import apply_correction
 from .batch import Batch
 from .batch_screen import BatchScreen
+from .batch_supply import BatchSupply
 from .preparing import Prepared, Progress, raw_readings, usable_meters
 
 Divert = Callable[[int, np.ndarray, np.ndarray], object]
@@ -61,6 +62,7 @@ class _Feeder:
         self._prepared, self._table, self._divert = prepared, table, divert
         self._meters = usable_meters(prepared)
         self._screens = {index: BatchScreen(table, index, intake) for index in self._meters}
+        self._supplies = {m: BatchSupply(table, m, one) for m, one in estimator.learnt.supplies.items()}
         self._batch = Batch(table, intake)
 
     def feed_span(self, first: int, stop: int, end: int) -> bool:
@@ -74,6 +76,8 @@ class _Feeder:
             times, values = apply_correction(meter.correction, *raw)
             busy = busy or len(times) > 0
             times, values = screen.passed(times, values)
+            if index in self._supplies:
+                self._supplies[index].add(times, values)
             if self._divert:
                 self._divert(index, times, values)
             else:
