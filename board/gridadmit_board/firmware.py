@@ -29,6 +29,8 @@ class Firmware:
         feed: Callable[[], None]  # the watchdog
         wires: list[Wire]
         tasks: list[Any]  # each has step(now) -> whether it found work
+        idle_tasks: list[Any]
+        console: Wire
         take_text: Callable[..., None]
         config: dict[str, Any]
         sequence: int
@@ -41,6 +43,8 @@ class Firmware:
         self.last_reading: int | None = None
         self.problems: dict[str, str | None] = {}
         self.spare_saves = 3  # a day, for `pull`
+        self.summary: Any = None
+        self.listeners: list[Callable[[Any], None]] = []
         self._adding = False
         load("start").assemble(self)
         self.estimator.make_room()
@@ -48,8 +52,10 @@ class Firmware:
     def add(self, meter: int, time: int, values: "Sequence[float]") -> bool:
         self.feed()
         self._adding = True
-        used = self.estimator.add(meter, time, values[:3], values[3:6], values[6:])
+        q = values[6:] if any(value == value for value in values[6:]) else None
+        used = self.estimator.add(meter, time, values[:3], values[3:6], q)
         self._adding = False
+        self.health.taken(meter, self.clock.now, used)
         if used:
             self.unsaved += 1
             self.last_reading = self.clock.now
@@ -109,7 +115,7 @@ class Firmware:
             now = self.clock.update()
             self.estimator.resume()
             busy = False
-            for task in self.tasks:
+            for task in self.tasks + self.idle_tasks:
                 busy = task.step(now) or busy
             if now >= next_save:
                 next_save = now + config["checkpoint_s"]

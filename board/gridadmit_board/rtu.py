@@ -8,9 +8,8 @@ from .wire import BAD_FRAME, EXCEPTION, TIMEOUT, Fault, Wire
 _MOST_BYTES = 600  # an echo, a late reply and the real one
 
 
-def crc16(data: bytes) -> int:
+def crc16(data: bytes, crc: int = 0xFFFF) -> int:
     """Zero over a frame that ends in its own CRC."""
-    crc = 0xFFFF
     for byte in data:
         low = (crc ^ byte) & 0xFF
         # Eight shifts at once; bit n of 0x6996 is the parity of n.

@@ -11,19 +11,14 @@ from gridadmit_lite.table import Table
 from .checkpoint import restore
 from .clock import Clock
 from .firmware import load
-from .health import Health
 from .lines import Lines
 from .stages import StagedEstimator
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from .firmware import Firmware
 
-# lwIP, the boards' network stack, has only a handful of connections.
-_MOST_CONNECTIONS = 4
-_DONE_WITH = ("start", "checkpoint")
+_DONE_WITH = ("start", "connect", "checkpoint")
 
 
 def _on_board() -> bool:
@@ -66,54 +61,16 @@ def assemble(firmware: "Firmware") -> None:
 
     config["ulab"] = ON_ARRAYS and sys.implementation.name == "micropython"
     estimator.make_room()
-    firmware.health = Health(table.meters)
 
     firmware.sequence, firmware.saved, firmware.problems["state"] = restore(
         firmware.estimator, table.fingerprint
     )
     # How long the power was off is not known, and does not matter: all meters paused together.
     firmware.started = (firmware.saved // config["interval_s"] + 1) * config["interval_s"]
-    _connect(firmware, config, on_board)
     firmware.clock = Clock(firmware.started)
+    firmware.console = firmware.system.Console({})
+    load("connect").connect(firmware, config, on_board)
+    firmware.tasks.append(Lines(firmware.console, firmware.command, 1))
     # Whatever of the core has been loaded since the estimator was made is needed only for a while.
     drivers = [name for name in sys.modules if name.startswith("gridadmit_board")]
     estimator.resident = [name for name in set(core + drivers) if name.split(".")[-1] not in _DONE_WITH]
-
-
-def _connect(firmware: "Firmware", config: "dict[str, Any]", on_board: bool) -> None:
-    system = firmware.system
-    tasks = firmware.tasks = []
-    wifi = config.pop("wifi", None)
-    if wifi and on_board:
-        tasks.append(load("wifi").Wifi(wifi))
-
-    links = config.pop("links")
-    brief = on_board and sum("host" in link for link in links) > _MOST_CONNECTIONS
-    console = system.Console({})
-    wires = firmware.wires = []
-    for link in links:
-        if link["name"] == "console":
-            wire = console
-            wire.settings = link
-        elif "host" in link:
-            wire = load("sockets").Socket(link)
-            if brief:
-                link["brief"] = True
-        else:
-            wire = load("uart").Uart(link) if on_board else system.Terminal(link)
-        wires.append(wire)
-        if "meters" in link:
-            firmware.take_text = load("text").take
-            if wire is not console:
-                tasks.append(Lines(wire, lambda line, wire: firmware.take_text(firmware, line, wire), 256))
-    # Text has to be fetched before the UART's buffer overflows.
-    config["idle_ms"] = 20 if any("meters" in link for link in links) else 1000
-
-    maps = config.pop("maps")
-    meters = [
-        meter and (load(meter[0]).read_registers, wires[meter[1]], meter[2], maps[meter[3]])
-        for meter in config.pop("polled")
-    ]
-    if any(meters):
-        tasks.append(load("poller").Poller(firmware, meters, config["poll_s"], config["interval_s"]))
-    tasks.append(Lines(console, firmware.command, 1))

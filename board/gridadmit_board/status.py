@@ -13,6 +13,9 @@ if TYPE_CHECKING:
 
 def _board(firmware: "Firmware") -> "dict[str, Any]":
     now = firmware.clock.now
+    states = {
+        task.name: task.state for task in firmware.tasks + firmware.idle_tasks if hasattr(task, "state")
+    }
     gc.collect()
     return {
         "format": 1,
@@ -22,19 +25,15 @@ def _board(firmware: "Firmware") -> "dict[str, Any]":
         "checkpoint_age_s": now - firmware.saved if firmware.sequence else None,
         "free_bytes": gc.mem_free() if hasattr(gc, "mem_free") else None,
         "ulab": firmware.config["ulab"],
-        "wifi": getattr(firmware.tasks[0], "state", None),
+        "wifi": states.get("wifi"),
+        "mqtt": states.get("mqtt"),
         "problems": [problem for problem in firmware.problems.values() if problem],
     }
 
 
 def _meter(firmware: "Firmware", meter: int) -> "dict[str, Any]":
-    counts = firmware.health.counts[8 * meter : 8 * meter + 8]
-    live = firmware.health.live[9 * meter : 9 * meter + 9]
     found = firmware.estimator.meter_health(meter)
-    found["counts"] = list(counts[:6])
-    found["last"] = counts[6]
-    found["age_s"] = firmware.clock.now - counts[7] if counts[7] else None
-    found["live"] = [value if counts[7] and value == value else None for value in live]
+    found.update(firmware.health.describe(meter, firmware.clock.now))
     return found
 
 

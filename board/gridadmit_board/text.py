@@ -3,7 +3,6 @@
 from binascii import crc32
 
 from .health import NAN
-from .wire import GOOD, INVALID
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -56,7 +55,5 @@ def take(firmware: "Firmware", line: bytes, wire: "Wire") -> None:
         wire.error = "not UTF-8" if isinstance(error, UnicodeError) else str(error)
         return
     now = firmware.clock.now
-    firmware.health.show(meter, now, values)
-    firmware.health.count(
-        meter, GOOD if firmware.add(meter, now if time is None else time, values) else INVALID
-    )
+    if firmware.health.screen(meter, now, values):
+        firmware.add(meter, now if time is None else time, values)

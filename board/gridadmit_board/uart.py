@@ -12,6 +12,11 @@ class Uart(Wire):
         settings = self.settings
         try:
             self._direction = Pin(settings["de"], Pin.OUT, value=0) if "de" in settings else None
+            options: dict[str, object] = {
+                role: Pin(settings[role]) for role in ("tx", "rx") if role in settings
+            }
+            if settings.get("invert"):
+                options["invert"] = UART.INV_RX
             return UART(
                 settings["uart"],
                 baudrate=settings["baud"],
@@ -19,9 +24,9 @@ class Uart(Wire):
                 stop=settings["stop_bits"],
                 rxbuf=settings["buffer"],
                 timeout=0,
-                **{role: Pin(settings[role]) for role in ("tx", "rx") if role in settings},
+                **options,
             )
-        except (ValueError, TypeError) as error:
+        except (ValueError, TypeError, AttributeError) as error:
             raise OSError(str(error))  # noqa: B904 (MicroPython has no exception chaining)
 
     def write(self, data: bytes) -> None:

@@ -4,6 +4,8 @@ import network
 
 
 class Wifi:
+    name = "wifi"
+
     def __init__(self, settings: "dict[str, str]") -> None:
         self._settings = settings
         self._retry_at = 0
@@ -26,6 +28,7 @@ class Wifi:
                 station.disconnect()
                 station.connect(self._settings["ssid"], self._settings.get("password"))
             except (OSError, RuntimeError, ValueError) as error:
-                # Only the type: a driver's message might quote the password.
-                self.state = f"not connected ({type(error).__name__})"
+                # A driver's message might quote the password.
+                text = str(error).replace(self._settings.get("password") or "***", "***")
+                self.state = f"not connected ({type(error).__name__}: {text})"
         return False

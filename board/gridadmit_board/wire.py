@@ -23,6 +23,7 @@ class Wire:
         self.poll: Any = None
         self.discarded = 0  # replies that came too late, or text lines that were no reading
         self.error: str | None = None
+        self.quiet_since = 0  # ticks
 
     def connect(self) -> "Any":
         raise NotImplementedError

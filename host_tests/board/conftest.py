@@ -2,6 +2,7 @@ import pytest
 
 from gridadmit_tools.device.bench.board import EmulatedBoard
 from gridadmit_tools.device.bench.meters import Servers
+from gridadmit_tools.device.bench.terminals import Cable
 
 from ..runtimes import UNIX
 
@@ -16,3 +17,10 @@ def board(tmp_path):
 def servers():
     with Servers() as running:
         yield running
+
+
+@pytest.fixture
+def cable():
+    cable = Cable()
+    yield cable
+    cable.close()

@@ -41,7 +41,13 @@ class HeapRig:
             replace(meter, extra={"model": "sdm630", "link": "bus", "modbus_id": str(unit)})
             for unit, meter in enumerate(site.meters, 1)
         ]
-        settings = {"board": {"poll_s": POLL_S, "serial": {"bus": {"uart": 1, "tx": 4, "rx": 5, "de": 6}}}}
+        settings = {
+            "board": {
+                "interval_s": 150,
+                "poll_s": POLL_S,
+                "serial": {"bus": {"uart": 1, "tx": 4, "rx": 5, "de": 6}},
+            }
+        }
         wiring = read_wiring(replace(site, meters=tuple(wired), settings=settings))
         self.image = build_image(wiring, compile_modules(mpy))
         self._replies = f"{meters} {POLL_S} {len(simulation.at_meters)}"

@@ -9,7 +9,6 @@ import pytest
 from pymodbus.client.mixin import ModbusClientMixin
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from gridadmit_tools.device.bench.terminals import Cable
 from gridadmit_tools.device.status import format_status
 
 from ..runtimes import CPYTHON, UNIX, UNIX_PORTS
@@ -40,11 +39,11 @@ q = { address = 200, type = "int32", scale = -0.1 }
 everywhere = pytest.mark.parametrize("runtime", (CPYTHON, *UNIX_PORTS), ids=lambda runtime: runtime.name)
 
 
-def device(unit, model):
+def device(unit, model, nine=VALUES):
     function, order, *quantities = SOURCES[model]
     registers = {}
     for index, (address, kind, counts) in enumerate(quantities):
-        values = [value * counts for value in VALUES[3 * index : 3 * index + 3]]
+        values = [value * counts for value in nine[3 * index : 3 * index + 3]]
         values = values if kind is FLOAT else [round(value) for value in values]
         words = [
             word for value in values for word in ModbusClientMixin.convert_to_registers(value, kind, order)
@@ -65,13 +64,6 @@ def flashed(tmp_path, rows, settings):
     meters = HEADER + "".join(f"M{n},N{n},{row}\n" for n, row in enumerate(rows))
     gridadmit("flash", write_site(tmp_path / "site", meters, settings, chain), "--to", tmp_path / "run")
     return tmp_path / "run"
-
-
-@pytest.fixture
-def cable():
-    cable = Cable()
-    yield cable
-    cable.close()
 
 
 @everywhere
@@ -96,6 +88,23 @@ def test_rtu_through_a_transparent_converter(tmp_path, servers):
     with gateway(UNIX, folder := flashed(tmp_path, [f"b23,rtu://{link},5"], FAST)):
         status = wait_for_status(folder, lambda status: status["meters"][0]["used"])
     assert status["meters"][0]["q"] == pytest.approx(VALUES[6:])
+
+
+def test_a_shelly_and_a_b23_without_q(tmp_path, servers):
+    words = [0] * 46
+    for phase in range(3):  # voltage, current and active power, twenty registers apart
+        for at, value in ((0, VALUES[phase]), (2, 6.5), (4, VALUES[3 + phase])):
+            at += 20 * phase
+            words[at : at + 2] = ModbusClientMixin.convert_to_registers(value, FLOAT, "little")
+    shelly = SimDevice(1, [SimData(1020, values=words, datatype=DataType.REGISTERS)])
+    link = servers.tcp([shelly, device(2, "b23", [*VALUES[:6], *[0x7FFFFFFF / 100] * 3])])
+    rows = [f"Shelly Pro 3EM,{link},", f"b23,{link},2"]
+    with gateway(UNIX, folder := flashed(tmp_path, rows, FAST.replace("interval_s = 2", ""))):
+        status = wait_for_status(folder, lambda status: all(meter["used"] for meter in status["meters"]))
+    for meter, missing in zip(status["meters"], ([], ["q"])):
+        assert meter["v"] + meter["p"] + meter["q"] == pytest.approx(VALUES[:6] + [None] * 3, abs=0.01)
+        assert (meter["state"], meter["missing"]) == ("ok", missing)
+    assert "M1: Q is missing" in format_status(status)
 
 
 @everywhere
@@ -128,7 +137,9 @@ def test_a_dropped_connection_is_made_again(tmp_path, servers):
         wait_for_status(folder, lambda status: status["meters"][0]["polls"]["good"])
         servers.hang_up()
         status = wait_for_status(folder, lambda status: status["meters"][0]["polls"]["dropped"])
-    assert status["meters"][0]["last_poll"] == "good"
+        (meter,) = status["meters"]
+        wait_for_status(folder, lambda status: status["meters"][0]["polls"]["good"] > meter["polls"]["good"])
+    assert meter["state"] == "ok"
 
 
 def text_lines(meter, count, start=1_777_593_600):

@@ -46,6 +46,8 @@ def problems_of(tmp_path, *files):
         ("M1,N1,b23,rs485,1", "same link and modbus_id as 'M0'"),
         ("M1,N1,text,rs485,", "cannot carry both rtu and text"),
         ("M1,N1,own,rs485,2", "has no p"),
+        ("M1,N1,p1,rs485,", "cannot carry both rtu and p1"),
+        ("M1,N1,p1,192.0.2.1,", "with its port"),
     ],
 )
 def test_a_bad_row_is_named_with_its_cause(tmp_path, row, cause):
@@ -62,6 +64,8 @@ def test_a_bad_row_is_named_with_its_cause(tmp_path, row, cause):
         ("[board]\ntimeout_ms = 9000\n" + BUS, "timeout_ms"),
         ("[board]\ninterval_s = true\n" + BUS, "interval_s"),
         (BUS + "baud = 9601\n", "[board.serial.rs485] baud must be"),
+        (BUS + "pause_ms = -1\n", "pause_ms must be a whole number from 0 to 2000"),
+        ("[board]\nalarm_pin = 6\n" + BUS, "alarm_pin and port 'rs485' both use pin 6"),
         (BUS + 'parity = "E"\n', "'none' or 'even' or 'odd'"),
         (BUS.replace("de = 6", "de = 5"), "one pin twice"),
         (BUS + 'device = "/dev/ttyUSB0; true"\n', "device must be a path"),
@@ -108,7 +112,9 @@ def test_links_and_models_as_people_write_them(tmp_path):
     )
     meters = meters.replace("modbus_id\n", "modbus_id,measures\n").replace("none,", "none,,voltage")
     wiring = wiring_of(tmp_path, meters, BUS)
-    assert wiring.config["polled"] == [["rtu", 0, 7, 0], ["tcp", 1, 1, 1], ["rtu", 2, 3, 2]]
+    polled = [(each["protocol"], each["link"], each["unit"]) for each in wiring.config["polled"]]
+    assert polled == [("rtu", 0, 7), ("tcp", 1, 1), ("rtu", 2, 3)]
+    assert [link.get("pause_ms") for link in wiring.config["links"]] == [100, None, 100]
     assert [link["name"] for link in wiring.config["links"]] == ["rs485", "192.0.2.1:502", "192.0.2.2:4001"]
     assert [meter.name for meter in wiring.site.meters] == ["M0", "M1", "M2"]
 
@@ -131,32 +137,61 @@ def test_a_single_phase_model_needs_its_phase(tmp_path):
     meters = "meter,node,model,link,modbus_id,phases\nM0,N0,own,rs485,1,{}\n"
     assert "single-phase" in problems_of(tmp_path, meters.format(""), BUS + OWN_WITH_P)[0].cause
     wiring = wiring_of(tmp_path, meters.format("b"), BUS + OWN_WITH_P)
-    assert wiring.config["maps"][0][4] == [[0, 1, 1, 0], [2, 2, 4, 0]]
+    assert wiring.config["maps"][0]["requests"] == [(0, 1, [1], [0]), (2, 2, [4], [0])]
     assert not wiring.site.meters[0].has_q
 
 
-def test_a_slow_bus_is_pointed_out(tmp_path):
-    assert not wiring_of(tmp_path).notes
-    assert (
-        "higher baud rate"
-        in wiring_of(tmp_path, BUS_METERS, f"[board]\npoll_s = 1\n{BUS}baud = 1200").notes[0]
-    )
+def test_every_poll_is_a_reading_unless_the_board_averages(tmp_path):
+    site = load_site(write_site(tmp_path))
+    for averaged, expected in ((False, ("snapshot", 5, True)), (True, ("average", 150, False))):
+        wiring = read_wiring(site, averaged)
+        assert {(meter.sampling, meter.interval_s, meter.polled) for meter in wiring.site.meters} == {
+            expected
+        }
+        assert ("poll_means" in wiring.config["modules"]) == averaged
+
+
+def test_meters_are_polled_branch_by_branch(tmp_path):
+    lines = LINES + "L3,N0,N3,10,0.6,0.08\nL4,N3,N4,10,0.6,0.08\n"
+    meters = HEADER + "".join(f"M{n},N{n},sdm630,rs485,{n + 1}\n" for n in (4, 1, 3, 0, 2))
+    wiring = wiring_of(tmp_path, meters, BUS, lines)
+    order = "".join(wiring.site.meters[polled["meter"]].node[1] for polled in wiring.config["polled"])
+    assert order in ("01234", "03412")
+
+
+def test_a_round_that_does_not_fit_is_pointed_out(tmp_path):
+    lines = "line,from,to,length_m\n" + "".join(f"L{n},N{n},N{n + 1},50\n" for n in range(30))
+    meters = HEADER + "".join(f"M{n},N{n},sdm630,rs485,{n + 1}\n" for n in range(30))
+    # 81 characters of 11 bits at 9600 baud, 30 ms to turn round and the pause: 223 ms for each.
+    wiring = wiring_of(tmp_path, meters, BUS, lines)
+    assert "about 6.7 s, longer than poll_s = 5. The board will poll every 7 s" in wiring.notes[0]
+    assert wiring.config["poll_s"] == wiring.site.meters[0].interval_s == 7
+    assert "without a rest" in wiring_of(tmp_path, meters, "[board]\ninterval_s = 60\n" + BUS, lines).notes[0]
+    for settings in (BUS + "pause_ms = 20\n", "[board]\npause_ms = 20\n" + BUS):
+        assert not wiring_of(tmp_path, meters, settings, lines).notes
 
 
 def test_requests_of_the_built_in_maps():
-    requests = {name: [b[:2] for b in plan(layout, [0, 1, 2], True)[4]] for name, layout in BUILT_IN.items()}
-    assert requests["sdm630"] == [[0, 30]]
-    assert requests["em340"] == [[0, 20], [20, 16]]
-    assert requests["em24"] == [[0, 6], [18, 6], [30, 6]]
+    plans = {name: plan(layout, [0, 1, 2], True, over_rtu=True) for name, layout in BUILT_IN.items()}
+    requests = {name: [request[:2] for request in planned["requests"]] for name, planned in plans.items()}
+    assert requests["sdm630"] == [(0, 30)]
+    assert requests["em340"] == [(0, 20), (20, 16)]
+    assert requests["em24"] == [(0, 6), (18, 6), (30, 6)]
+    assert requests["pro3em"] == [(1020, 6), (1040, 6), (1060, 6)]
+    # Only where two replies look alike.
+    assert plans["em24"]["fence"] == [0, 2] and "fence" not in plans["em340"]
+    assert "fence" not in plan(BUILT_IN["em24"], [0, 1, 2], True, over_rtu=False)
 
 
 @given(st.lists(st.integers(0, 150), min_size=9, max_size=9, unique=True), st.integers(2, 125), st.booleans())
 def test_requests_cover_each_value_once_within_the_limit(places, limit, gaps):
     v, p, q = (Quantity(tuple(2 * place for place in places[i : i + 3])) for i in (0, 3, 6))
     found = []
-    for address, count, *fields in plan(RegisterMap(3, v, p, q, False, limit, gaps), [0, 1, 2], True)[4]:
-        assert count <= limit and fields[-1] + 4 == 2 * count and (gaps or count == len(fields))
-        found += [(slot, address + at // 2) for slot, at in zip(fields[::2], fields[1::2])]
+    planned = plan(RegisterMap(3, v, p, q, False, limit, gaps), [0, 1, 2], True, True)
+    for address, count, slots, offsets in planned["requests"]:
+        assert count <= limit and offsets[-1] + 4 == 2 * count and (gaps or count == 2 * len(slots))
+        assert [address, count] != planned.get("fence")
+        found += [(slot, address + at // 2) for slot, at in zip(slots, offsets)]
     assert sorted(found) == [(slot, 2 * place) for slot, place in enumerate(places)]
 
 
@@ -165,4 +200,5 @@ def test_the_examples_in_the_docs(tmp_path):
     meters, settings = ("".join(re.findall(f"```{kind}\n(.*?)```", page, re.S)) for kind in ("csv", "toml"))
     lines = LINES.replace("N1", "N4").replace("N2", "N7") + "L3,N7,N8,10,0.6,0.08\n"
     config = wiring_of(tmp_path, meters + "M3,N8,mine,rs485,3\n", settings, lines).config
-    assert [block[:2] for block in config["maps"][3][4]] == [[256, 3], [512, 2], [528, 2], [544, 2], [768, 6]]
+    requests = [request[:2] for request in config["maps"][3]["requests"]]
+    assert requests == [(256, 3), (512, 2), (528, 2), (544, 2), (768, 6)]

@@ -22,7 +22,10 @@ class Pin:
 
 
 class UART:
-    def __init__(self, number, baudrate, parity, stop, rxbuf, timeout, tx, rx):
+    INV_RX = 2
+
+    def __init__(self, number, baudrate, parity, stop, rxbuf, timeout, tx, rx, invert=0):
+        self.invert = invert
         events.append(("uart", number, baudrate, parity, stop, tx.number, rx.number))
 
     def write(self, data):
@@ -70,7 +73,7 @@ sys.modules["machine"] = Module(Pin=Pin, UART=UART)
 sys.modules["network"] = Module(WLAN=WLAN, STA_IF=0, country=events.append)
 sys.modules["time"] = Module(sleep_us=lambda us: events.append(("sleep", us)))
 
-from gridadmit_board import uart, wifi, wire  # noqa: E402
+from gridadmit_board import alarm_pin, uart, wifi, wire  # noqa: E402
 
 wire.select = Module(POLLIN=1, poll=lambda: Module(register=lambda *_: None))
 PORT = {"uart": 1, "tx": 4, "rx": 5, "de": 6, "baud": 9600, "parity": 0, "stop_bits": 1, "buffer": 512}
@@ -92,6 +95,21 @@ def check_a_wrong_pin_is_an_error_of_the_link():
         raise AssertionError
 
 
+def check_a_p1_port_is_inverted():
+    assert [uart.Uart(dict(PORT, invert=invert)).open().invert for invert in (False, True)] == [0, 2]
+
+
+def check_the_alarm_pin_follows_the_alarms():
+    events.clear()
+    firmware = Module(problems={})
+    pin = alarm_pin.AlarmPin(firmware, 15)
+    for firmware.summary in (None, Module(alarms=[{}]), Module(alarms=[])):
+        pin.step(0)
+    assert events == [("pin", 15, 0), ("pin", 15, 1), ("pin", 15, 0)]
+    alarm_pin.AlarmPin(firmware, 99).step(0)
+    assert "invalid pin" in firmware.problems["alarm_pin"]
+
+
 def check_wifi_is_joined_and_joined_again():
     events.clear()
     station = wifi.Wifi({"ssid": "yard", "password": "hunter2hunter2", "country": "DE"})
@@ -104,12 +122,12 @@ def check_wifi_is_joined_and_joined_again():
     assert station.state == "not connected (status -3)"
 
 
-def check_wifi_errors_do_not_quote_the_password():
+def check_wifi_errors_show_their_text_but_not_the_password():
     WLAN.joined, WLAN.failure = False, ValueError("bad key hunter2hunter2")
     station = wifi.Wifi({"ssid": "yard", "password": "hunter2hunter2"})
     station.step(0)
     WLAN.failure = None
-    assert station.state == "not connected (ValueError)"
+    assert station.state == "not connected (ValueError: bad key ***)"
 
 
 run_all(globals())

@@ -13,13 +13,13 @@ from typing import Any
 
 from ..errors import InputError
 from .image import HOME
+from .polls import decode_meter
 from .port import open_port
 
 PORT_HELP = "the board's serial port (default: the only one on USB), or the folder that a gateway runs from"
 _PATIENCE_S = 60  # of silence; a small board may be in the middle of its daily solve
 _REPEAT_S = 10
 _MOST_BYTES = 64 << 20
-_OUTCOMES = ("good", "timeouts", "bad_frames", "exceptions", "dropped", "invalid")
 
 
 class Console:
@@ -50,11 +50,7 @@ class Console:
         self._check_format(board)
         board["problems"] += status.pop("problems", [])
         for meter in status["meters"]:
-            live, last = meter.pop("live"), meter.pop("last")
-            counts = dict(zip(_OUTCOMES, meter.pop("counts")))
-            meter |= {"v": live[:3], "p": live[3:6], "q": live[6:], "polls": counts}
-            meter["last_poll"] = _OUTCOMES[last & 7] if any(counts.values()) else None
-            meter["exception_code"] = last >> 3 or None
+            decode_meter(meter)
         return {"format": board.pop("format"), "board": board, **status}
 
     def _check_format(self, answer: dict[str, Any]) -> None:

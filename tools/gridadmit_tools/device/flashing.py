@@ -9,6 +9,7 @@ from ..errors import InputError, Problem
 from ..site import load_site
 from .board import Facts, stopped
 from .console import Console, is_running
+from .fit import check_board
 from .folder import Folder
 from .image import CURRENT_MPY, Image, build_image, compile_modules
 from .install import Outcome, install
@@ -84,20 +85,9 @@ def flash_board(
 
 def check_fit(wiring: Wiring, needed: int, facts: Facts) -> None:
     config = wiring.config
-    causes = []
-    serial_ports = [link for link in config["links"] if "stop_bits" in link]
-    for link in serial_ports:
-        if (key := "uart" if facts.has_uart else "device") not in link:
-            causes.append(f"[board.serial.{link['name']}] needs {key} on this board")
-        elif link.get("uart") == 0 and facts.platform == "esp32":
-            causes.append(f"[board.serial.{link['name']}] uart 0 is an ESP32's console; use 1")
+    causes = check_board(wiring, facts)
     if facts.has_uart and config["checkpoint_s"] < CHECKPOINT_S:
         causes.append(f"[board] checkpoint_s below {CHECKPOINT_S} could wear the flash out within ten years")
-    if facts.platform != "linux":
-        if config.get("wifi") and not facts.has_wifi:
-            causes.append(f"[wifi] is set, but {facts.machine} has no Wi-Fi")
-        elif "wifi" not in config and any("host" in link for link in config["links"]):
-            causes.append("Modbus TCP needs [wifi]; leave that table empty if boot.py sets up the network")
     problems = [Problem(cause, str(wiring.site.path / "site.toml")) for cause in causes]
     if needed > facts.free_heap:
         problems.append(

@@ -37,7 +37,8 @@ class Folder:
         (self._path / folder).mkdir(exist_ok=True)
 
     def write(self, path: str, data: bytes) -> None:
-        mode = 0o600 if path.startswith(CONFIG) and b'"wifi":' in data else 0o666
+        has_password = path.startswith(CONFIG) and (b'"wifi":' in data or b'"mqtt":' in data)
+        mode = 0o600 if has_password else 0o666
         (self._path / path).unlink(missing_ok=True)
         with open(self._path / path, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             file.write(data)

@@ -25,8 +25,7 @@ def heaps(table_bytes: bytes, config: dict[str, Any], compiled: bool) -> tuple[H
     """On a 32-bit single-precision board, and where words or floats have 64 bits."""
     table = Table(table_bytes)
     meters, links = max(table.meters, table.equations), config["links"]
-    drivers = {meter[0] for meter in config["polled"] if meter}
-    drivers |= {"text" for link in links if "meters" in link} | ({"wifi"} & config.keys())
+    drivers = set(config["modules"]) - {"poller", "registers", "uart", "sockets"}
     code = _CODE + _DRIVER * (len(drivers) - 1) + (0 if compiled else _COMPILER)
     data = state_bytes(table) + _METER * meters
     data += _NODE * max(0, table.nodes - _FREE_NODES)

@@ -107,7 +107,7 @@ def build_image(wiring: Wiring, modules: dict[str, bytes], for_cpython: bool = F
     compiled = all(name.endswith(".mpy") for name in modules)
     needs = heaps(table, wiring.config, compiled)
     # The build is shown in `status`, so the password stays out of it.
-    public = json.dumps({**wiring.config, "wifi": None}).encode()
+    public = json.dumps({**wiring.config, "wifi": None, "mqtt": None}).encode()
     build = hashlib.sha256(b"".join([public, *files.values()])).hexdigest()[:8]
     config = json.dumps(
         {**wiring.config, "build": build, "heaps": needs}, separators=(",", ":"), ensure_ascii=False

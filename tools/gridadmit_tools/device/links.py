@@ -8,28 +8,40 @@ from .settings import Settings
 
 Link = dict[str, Any]
 
-_SERIAL_KEYS = ("uart", "tx", "rx", "de", "device", "baud", "parity", "stop_bits")
+_SERIAL_KEYS = ("uart", "tx", "rx", "de", "device", "baud", "parity", "stop_bits", "pause_ms", "invert")
 _PARITIES = {"none": None, "even": 0, "odd": 1}
 _BAUD_RATES = (9600, 1200, 2400, 4800, 19200, 38400, 57600, 115200, 230400)
+LONGEST_PAUSE_MS = 2000
+
+
+def read_pin(table: Settings, key: str) -> int | str | None:
+    pin = table.values.get(key)
+    if (type(pin) is int and 0 <= pin <= 255) or (isinstance(pin, str) and re.fullmatch(r"\w+", pin)):
+        return pin
+    if pin is not None:
+        table.refuse(f"{key} must be a pin's GPIO number or name, not {pin!r}")
+    return None
 
 
 def serial_link(ports: Settings, name: str) -> Link:
+    """What the user has left out and the port's protocol decides is added when a meter uses it."""
     table = ports.table(name, _SERIAL_KEYS)
     link: Link = {
         "name": name,
-        "baud": table.choice("baud", *_BAUD_RATES),
         "parity": _PARITIES[table.choice("parity", *_PARITIES)],
         "stop_bits": table.choice("stop_bits", 1, 2),
-        "buffer": 512,
     }
+    if "baud" in table.values:
+        link["baud"] = table.choice("baud", *_BAUD_RATES)
+    if "pause_ms" in table.values:
+        link["pause_ms"] = table.integer("pause_ms", 0, 0, LONGEST_PAUSE_MS)
+    if "invert" in table.values:
+        link["invert"] = table.choice("invert", False, True)
     if "uart" in table.values:
         link["uart"] = table.integer("uart", 1, 0, 10)
     for role in ("tx", "rx", "de"):
-        pin = table.values.get(role)
-        if (type(pin) is int and 0 <= pin <= 255) or (isinstance(pin, str) and re.fullmatch(r"\w+", pin)):
+        if (pin := read_pin(table, role)) is not None:
             link[role] = pin
-        elif pin is not None:
-            table.refuse(f"{role} must be a pin's GPIO number or name, not {pin!r}")
     pins = [link[role] for role in ("tx", "rx", "de") if role in link]
     if len(set(pins)) < len(pins):
         table.refuse("uses one pin twice")
@@ -44,7 +56,7 @@ def serial_link(ports: Settings, name: str) -> Link:
     return link
 
 
-def network_link(text: str) -> tuple[str, Link] | None:
+def network_link(text: str, usual_port: int = 502) -> tuple[str, Link] | None:
     """The protocol and the link for `[tcp://|rtu://]ADDRESS[:PORT]`; None if it is not that."""
     match = re.fullmatch(r"(?:(tcp|rtu)://)?([0-9.]+)(?::([0-9]{1,5}))?/?", text.lower())
     if not match:
@@ -53,14 +65,10 @@ def network_link(text: str) -> tuple[str, Link] | None:
         host = str(ipaddress.IPv4Address(match[2]))
     except ValueError:
         return None
-    port = int(match[3] or 502)
+    port = int(match[3] or usual_port)
     if not 0 < port < 0x10000:
         return None
-    protocol = match[1] or "tcp"
-    link: Link = {"name": f"{host}:{port}", "host": host, "port": port}
-    if protocol == "rtu":
-        link["baud"] = 9600  # of the bus behind the converter; it only lengthens the time-out
-    return protocol, link
+    return match[1] or "tcp", {"name": f"{host}:{port}", "host": host, "port": port}
 
 
 def wifi_settings(site: Settings) -> dict[str, str]:

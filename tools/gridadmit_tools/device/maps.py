@@ -2,7 +2,7 @@
 
 import struct
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from .settings import Settings
 
@@ -47,6 +47,9 @@ BUILT_IN = {
     "pac3200": _SIEMENS,
     "em24": replace(_GAVAZZI, max_registers=11),
     "em340": _GAVAZZI,
+    "pro3em": RegisterMap(
+        4, Quantity((1020, 1040, 1060)), Quantity((1024, 1044, 1064)), None, True, max_registers=6
+    ),
     "b23": RegisterMap(3, _three(0x5B00, "I", 0.1), _three(0x5B16, "i", 0.01), _three(0x5B1E, "i", 0.01)),
 }
 
@@ -93,26 +96,50 @@ def _read_quantity(model: Settings, key: str) -> Quantity | None:
     return quantity
 
 
-def plan(layout: RegisterMap, channels: list[int], with_power: bool) -> list[Any]:
-    """The map as the firmware's poller takes it, cut into as few requests as the meter allows."""
+class Request(NamedTuple):
+    address: int
+    registers: int
+    slots: list[int]  # which of the nine values it holds
+    offsets: list[int]  # and where, in bytes
+
+
+def plan(layout: RegisterMap, channels: list[int], with_power: bool, over_rtu: bool) -> dict[str, Any]:
+    """The map as the firmware's reader takes it."""
     quantities = [layout.v, layout.p, layout.q] if with_power else [layout.v]
+    requests = _requests(layout, quantities, channels)
+    planned = {
+        "driver": "registers",
+        "function": layout.function,
+        "low_word_first": layout.low_word_first,
+        "codes": "".join(quantity.code if quantity else "f" for quantity in quantities),
+        "scales": [quantity.scale if quantity else 1 for quantity in quantities],
+        "requests": requests,
+    }
+    lengths = {request.registers for request in requests}
+    if over_rtu and len(lengths) < len(requests):
+        # A request whose reply cannot be taken for any of the others'; of whole values, if that can be.
+        length = next(length for length in (2, 1, *range(3, 12)) if length not in lengths)
+        planned["fence"] = [requests[0].address, length]
+    return planned
+
+
+def _requests(layout: RegisterMap, quantities: list[Any], channels: list[int]) -> list[Request]:
+    """As few as the meter allows."""
     wanted = sorted(
         (quantity.addresses[channel % len(quantity.addresses)], quantity.registers, 3 * index + channel)
         for index, quantity in enumerate(quantities)
         if quantity
         for channel in channels
     )
-    blocks: list[list[int]] = []
+    requests: list[Request] = []
     for address, registers, slot in wanted:
         if (
-            not blocks
-            or address + registers - blocks[-1][0] > layout.max_registers
-            or (address > blocks[-1][0] + blocks[-1][1] and not layout.read_gaps)
+            not requests
+            or address + registers - requests[-1].address > layout.max_registers
+            or (address > requests[-1].address + requests[-1].registers and not layout.read_gaps)
         ):
-            blocks.append([address, 0])
-        block = blocks[-1]
-        block[1] = address + registers - block[0]
-        block += [slot, 2 * (address - block[0])]
-    codes = "".join(quantity.code if quantity else "f" for quantity in quantities)
-    scales = [quantity.scale if quantity else 1 for quantity in quantities]
-    return [layout.function, layout.low_word_first, codes, scales, blocks]
+            requests.append(Request(address, 0, [], []))
+        last = requests[-1] = requests[-1]._replace(registers=address + registers - requests[-1].address)
+        last.slots.append(slot)
+        last.offsets.append(2 * (address - last.address))
+    return requests

@@ -1,15 +1,9 @@
 """The board's status as a technician wants it: does each meter answer, and if not, what to check."""
 
-from ..common.phrases import Entry, count, duration, listing
+from ..common.phrases import Entry, duration
 from ..terminal import format_paragraph, format_table, format_voltages
+from .polls import advice, errors_of, state_of
 
-_FAULTS = {
-    "timeouts": ("no reply", "Check its power, the A and B wires, its modbus_id and the baud rate."),
-    "bad_frames": ("garbled", "Check parity, termination, and that no two meters share a modbus_id."),
-    "exceptions": ("refused", "Check its model; exception 10 or 11 means that a converter cannot reach it."),
-    "dropped": ("no link", "Check its link, as listed above."),
-    "invalid": ("bad values", "Check its model, its phases, the site's nominal_v and its voltage leads."),
-}
 _HEADER = ("Meter", "Node", "State", "Age", "V a/b/c", "P a/b/c, W", "Q a/b/c, var", "Readings", "Errors")
 
 
@@ -25,9 +19,7 @@ def format_status(status: Entry, all_nodes: bool = False) -> str:
             )
             error = [f"last error: {link['error']}"] * bool(link["error"])
             warnings.append(f"Link {link['link']}: {'; '.join(discarded + error)}.")
-    for outcome, (state, advice) in _FAULTS.items():
-        if names := [meter["meter"] for meter in meters if meter["last_poll"] == outcome]:
-            warnings.append(f"{listing(names)}: {state}. {advice}")
+    warnings += advice(meters)
     if warnings:
         blocks.append("\n".join(format_paragraph(warning, "! ", "  ") for warning in warnings))
     if status["nodes"]:
@@ -67,6 +59,8 @@ def _board_sentences(board: Entry) -> str:
         sentences.append(f"{board['free_bytes'] // 1024} KB of memory free.")
     if board["wifi"]:
         sentences.append(f"Wi-Fi {board['wifi']}.")
+    if board.get("mqtt"):
+        sentences.append(f"MQTT {board['mqtt']}.")
     return " ".join(sentences)
 
 
@@ -74,12 +68,8 @@ def _cells(meter: Entry) -> tuple[str, ...]:
     def three(key: str, digits: int) -> str:
         return " / ".join("-" if value is None else f"{value:.{digits}f}" for value in meter[key])
 
-    last = meter["last_poll"]
-    state = "waiting" if last is None else "ok" if last == "good" else _FAULTS[last][0]
-    if meter["exception_code"]:
-        state += f" (exception {meter['exception_code']})"
+    state = state_of(meter)
     flags = [flag.replace("_", " ") for flag in meter["flags"] if flag != "silent" or meter["used"]]
-    errors = [f"{n:,} {_FAULTS[kind][0]}" for kind, n in meter["polls"].items() if n and kind != "good"]
     return (
         meter["meter"],
         meter["node"],
@@ -89,5 +79,5 @@ def _cells(meter: Entry) -> tuple[str, ...]:
         three("p", 0),
         three("q", 0),
         f"{meter['used']:,}",
-        f"{', '.join(errors)} in {count(sum(meter['polls'].values()), 'poll')}" if errors else "",
+        errors_of(meter),
     )

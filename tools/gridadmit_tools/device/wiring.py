@@ -7,47 +7,60 @@ from typing import Any
 
 from ..errors import InputError, Problem
 from ..site.elements import DEFAULT_INTERVAL_S, MAX_INTERVAL_S, Correction, Meter, Site
-from .links import Link, network_link, serial_link, wifi_settings
-from .maps import BUILT_IN, plan, read_map
+from .broker import mqtt_settings
+from .links import LONGEST_PAUSE_MS, Link, network_link, read_pin, serial_link, wifi_settings
+from .maps import BUILT_IN, RegisterMap, plan, read_map
+from .rounds import poll_seconds, tree_order
 from .settings import Settings
+from .sunspec import SUNSPEC
 
 CHECKPOINT_S = 3600  # the default, and the least that flash memory is asked to bear
-_BOARD_KEYS = ("interval_s", "poll_s", "timeout_ms", "checkpoint_s", "serial", "model", "text")
+_BOARD_KEYS = "interval_s poll_s timeout_ms pause_ms checkpoint_s alarm_pin serial model text".split()
 _LONGEST_TEXT_NAME = 100  # bytes; a line has 255
-_TURNAROUND_S = 0.03  # a guess at how long a meter takes to start its reply
+_P1_HAS_Q = {"p1": False, "p1q": True}
+# What a link has unless the user says otherwise. On `rtu://`, the baud rate only lengthens the time-out.
+_USUAL: dict[str, Link] = {
+    "rtu": {"baud": 9600, "buffer": 512},
+    "tcp": {},
+    "text": {"baud": 9600, "buffer": 2048},
+    "p1": {"baud": 115200, "buffer": 4096, "invert": True},
+}
 
 
 @dataclass(frozen=True)
 class Wiring:
     site: Site  # with the intervals, sampling and corrections that apply on the board
-    config: dict[str, Any]  # for the firmware; holds the Wi-Fi password
+    config: dict[str, Any]  # for the firmware; holds the passwords
     notes: list[str]
 
     def __repr__(self) -> str:
         return f"Wiring({self.site.path})"
 
 
-def read_wiring(site: Site) -> Wiring:
-    return _Reader(site).read()
+def read_wiring(site: Site, averaged: bool = False) -> Wiring:
+    """Every poll is a reading, unless `averaged` or site.toml asks for the means of intervals."""
+    return _Reader(site, averaged).read()
 
 
 def _key(model: str) -> str:
     """Lets `Eastron SDM-630` and `UMG 96RM` name the built-in maps."""
     letters = re.sub(r"[\s_-]", "", model.lower())
-    return re.sub("^(eastron|janitza|siemens|carlogavazzi|abb)(?=.)", "", letters)
+    return re.sub("^(eastron|janitza|siemens|carlogavazzi|abb|shelly)(?=.)", "", letters)
 
 
 class _Reader:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, averaged: bool) -> None:
         self.site = site
         self.problems: list[Problem] = []
         self.notes: list[str] = []
         self.toml = Settings("", site.settings, None, str(site.path / "site.toml"), self.problems)
         board = self.board = self.toml.table("board", _BOARD_KEYS)
+        self.averaged = averaged or "interval_s" in board.values
         self.interval_s = board.integer("interval_s", DEFAULT_INTERVAL_S, 2, MAX_INTERVAL_S)
         self.poll_s = board.integer("poll_s", min(5, self.interval_s // 2), 1, self.interval_s // 2)
         # A connect and a reply must both fit between two feeds of the watchdog.
         self.timeout_ms = board.integer("timeout_ms", 500, 20, 3000)
+        self.pause_ms = board.integer("pause_ms", 100, 0, LONGEST_PAUSE_MS)
         ports, models = board.table("serial"), board.table("model")
         self.ports = {name.lower(): serial_link(ports, name) for name in ports.values}
         self.models = BUILT_IN | {_key(name): read_map(models, name) for name in models.values}
@@ -56,7 +69,8 @@ class _Reader:
         self.links: list[Link] = []
         self.protocols: dict[str, str] = {}  # by link
         self.addresses: dict[tuple[str, int, str], str] = {}
-        self.maps: list[list[Any]] = []
+        self.maps: list[dict[str, Any]] = []
+        self.polled: list[dict[str, Any]] = []
 
     def read(self) -> Wiring:
         meters = [meter for meter in self.site.meters if meter.extra.get("link", "").lower() != "none"]
@@ -73,74 +87,92 @@ class _Reader:
         if self.text["stamps"] and not all_text:
             text.refuse("stamps = true needs every meter to be text: polled meters are on the board's time")
 
-        polled = []
         for index, meter in enumerate(meters):
             try:
-                meters[index], entry = self._connect(index, meter)
-                polled.append(entry)
+                meters[index] = self._connect(index, meter)
             except ValueError as error:
                 cause = f"meter {meter.name!r}: {error}"
                 self.problems.append(Problem(cause, str(self.site.path / "meters.csv"), meter.row))
-        config = {
+        config = self._outputs()
+        config["checkpoint_s"] = self.board.integer("checkpoint_s", CHECKPOINT_S, 60, 86400)
+        self._check_ports(config.get("alarm_pin"))
+        if self.problems:
+            raise InputError(*dict.fromkeys(self.problems))
+
+        self._set_beat(meters)
+        places = tree_order(self.site)
+        config |= {
             "format": 1,
             "interval_s": self.interval_s,
             "poll_s": self.poll_s,
-            "checkpoint_s": self.board.integer("checkpoint_s", CHECKPOINT_S, 60, 86400),
             "links": self.links,
             "maps": self.maps,
-            "polled": polled,
+            "polled": sorted(self.polled, key=lambda polled: places[meters[polled["meter"]].node]),
+            "meters": [[_owed(meter), meter.interval_s] for meter in meters],
         }
-        if "wifi" in self.site.settings:
-            config["wifi"] = wifi_settings(self.toml)
-        self._check_ports()
-        if self.problems:
-            raise InputError(*dict.fromkeys(self.problems))
-        self._check_bus_time(polled)
+        config["modules"] = _modules(config)
         return Wiring(replace(self.site, meters=tuple(meters)), config, self.notes)
 
-    def _connect(self, index: int, meter: Meter) -> tuple[Meter, list[Any] | None]:
+    def _outputs(self) -> dict[str, Any]:
+        config: dict[str, Any] = {}
+        if "wifi" in self.site.settings:
+            config["wifi"] = wifi_settings(self.toml)
+        if "mqtt" in self.site.settings:
+            config["mqtt"] = mqtt_settings(self.toml, self.site.path)
+        if (pin := read_pin(self.board, "alarm_pin")) is not None:
+            config["alarm_pin"] = pin
+        return config
+
+    def _connect(self, index: int, meter: Meter) -> Meter:
         model = meter.extra.get("model", "")
-        is_text = _key(model) == "text"
+        key = _key(model)
         place = meter.extra.get("link", "")
         if not place:
             raise ValueError("has no link; write `none` to leave it out")
-        if not is_text and _key(model) not in self.models:
-            known = ", ".join([*self.models, "text"])
+        if key == "text":
+            _, link = self._link(place, "text")
+            return self._as_text(index, meter, link)
+        if key not in (*self.models, *SUNSPEC, *_P1_HAS_Q):
+            known = ", ".join([*self.models, "sunspec", "sunspec-inverter", "p1", "p1-q", "text"])
             given = f"model {model!r} is not known" if model else "has no model"
             raise ValueError(f"{given}; use one of {known}, or describe it under [board.model.NAME]")
-        protocol, link = self._link(place, is_text)
-        if is_text:
-            return self._as_text(index, meter, link), None
 
-        layout = self.models[_key(model)]
-        if layout.p is None and meter.measures != "voltage":
-            raise ValueError(f"model {model!r} has no p, so it can only measure `voltage`")
-        channels = ["abc".index(phase) for phase in meter.phases or "abc"]
-        if len(layout.v.addresses) < len(channels):
-            raise ValueError(f"model {model!r} is single-phase: say which in the column phases")
-        unit = self._unit(meter, protocol, link, channels, len(layout.v.addresses) == 1)
-        requests = plan(layout, channels, meter.measures != "voltage")
-        if requests not in self.maps:
-            self.maps.append(requests)
-        polled = replace(
-            meter,
-            sampling="average",
-            interval_s=self.interval_s,
-            has_q=layout.q is not None,
-            correction=self._wiring_only(meter),
-        )
-        return polled, [protocol, self.links.index(link), unit, self.maps.index(requests)]
-
-    def _link(self, place: str, is_text: bool) -> tuple[str, Link]:
-        link: Link
-        if place.lower() == "console" and is_text:
-            protocol, link = "text", {"name": "console"}
-        elif place.lower() in self.ports:
-            protocol, link = "text" if is_text else "rtu", self.ports[place.lower()]
-        elif not is_text and (found := network_link(place)):
-            protocol, link = found
+        channels = _channels(meter)
+        protocol, link = self._link(place, "p1" if key in _P1_HAS_Q and key not in self.models else "rtu")
+        if protocol == "p1":
+            if (other := self.addresses.setdefault((link["name"], 0, "p1"), meter.name)) != meter.name:
+                raise ValueError(f"has the same P1 port as {other!r}")
+            layout = {"driver": "p1", "moved_to": channels[0] if len(channels) == 1 else 0}
+            has_q, unit = _P1_HAS_Q[key], None
+        elif registers := self.models.get(key):
+            _check_map(meter, registers)
+            layout = plan(registers, channels, meter.measures != "voltage", protocol == "rtu")
+            terminals = [0] if len(registers.v.addresses) == 1 else channels
+            has_q, unit = registers.q is not None, self._unit(meter, protocol, link, terminals)
         else:
-            other = "`console`" if is_text else "an IPv4 address such as 192.168.1.20:502 (no host names)"
+            layout = SUNSPEC[key].plan(channels)
+            has_q, unit = True, self._unit(meter, protocol, link, channels)
+        if layout not in self.maps:
+            self.maps.append(layout)
+        where = {"protocol": protocol, "link": self.links.index(link), "unit": unit}
+        self.polled.append({"meter": index, **where, "map": self.maps.index(layout)})
+        return replace(meter, has_q=has_q, correction=self._wiring_only(meter))
+
+    def _link(self, place: str, protocol: str) -> tuple[str, Link]:
+        """`protocol` is what the meter speaks on a serial port."""
+        link: Link
+        if place.lower() == "console" and protocol == "text":
+            link = {"name": "console"}
+        elif place.lower() in self.ports:
+            link = self.ports[place.lower()]
+        elif protocol == "rtu" and (found := network_link(place)):
+            protocol, link = found
+        elif protocol == "p1" and "/" not in place and (found := network_link(place, usual_port=0)):
+            _, link = found
+        else:
+            other = {"text": "`console`", "p1": "an IPv4 address with its port, such as 192.168.1.20:23"}.get(
+                protocol, "an IPv4 address such as 192.168.1.20:502 (no host names)"
+            )
             ports = f" ({', '.join(self.ports)})" if self.ports else ""
             raise ValueError(
                 f"link {place!r} is neither a port described under [board.serial.NAME]{ports} nor {other}"
@@ -152,23 +184,26 @@ class _Reader:
         for known in self.links:
             if known["name"] == link["name"]:
                 return protocol, known
-        if is_text:
-            link |= {**self.text, "meters": [], "buffer": 2048}
+        link = _USUAL[protocol] | link
+        if protocol == "text":
+            link |= {**self.text, "meters": []}
         else:
             link["timeout_ms"] = self.timeout_ms
+        if protocol == "rtu":
+            link.setdefault("pause_ms", self.pause_ms)
         self.links.append(link)
         return protocol, link
 
-    def _unit(self, meter: Meter, protocol: str, link: Link, channels: list[int], single: bool) -> int:
+    def _unit(self, meter: Meter, protocol: str, link: Link, terminals: list[int]) -> int:
         text = meter.extra.get("modbus_id", "") or ("1" if protocol == "tcp" else "")
         low, high = (0, 255) if protocol == "tcp" else (1, 247)
         digits = re.fullmatch(r"([0-9]{1,9})(?:[.,]0+)?", text)
         if not digits or not low <= int(digits[1]) <= high:
             raise ValueError(f"modbus_id must be from {low} to {high}" + (f", not {text!r}" if text else ""))
         unit = int(digits[1])
-        # One device may serve several rows: by its separate terminals, or by maps of the user's own.
+        # One device may serve several rows: by its separate terminals, or by maps that are not built in.
         model = _key(meter.extra["model"])
-        for channel in [0] if single else channels:
+        for channel in terminals:
             source = f"{'' if model in BUILT_IN else model} {channel}"
             other = self.addresses.setdefault((link["name"], unit, source), meter.name)
             if other != meter.name:
@@ -182,7 +217,7 @@ class _Reader:
         link["meters"].append(index)
         correction = meter.correction
         if not self.text["stamps"]:
-            correction = Correction(correction.order, correction.power_scale)
+            correction = Correction(correction.order, correction.power_scale, q_sign=correction.q_sign)
         interval_s = meter.interval_s or self.site.interval_s
         return replace(meter, interval_s=interval_s, has_q=self.text_has_q, correction=correction)
 
@@ -195,24 +230,81 @@ class _Reader:
                 f"Meter {meter.name}: the factor of 1000 in corrections.csv is not used, "
                 "as the register map already gives W."
             )
-        return Correction(meter.correction.order, (a, b, c))
+        return Correction(meter.correction.order, (a, b, c), q_sign=meter.correction.q_sign)
 
-    def _check_ports(self) -> None:
+    def _check_ports(self, alarm_pin: int | str | None) -> None:
         for key in ("uart", "device"):
             owners: dict[Any, str] = {}
             for link in self.links:
                 if key in link and owners.setdefault(link[key], link["name"]) != link["name"]:
                     self.board.refuse(f"ports {owners[link[key]]!r} and {link['name']!r} have the same {key}")
+        users: dict[int | str | None, str] = {alarm_pin: "alarm_pin"}
+        for link in self.links:
+            port = f"port {link['name']!r}"
+            for pin in (link[role] for role in ("tx", "rx", "de") if role in link):
+                if users.setdefault(pin, port) != port:
+                    self.board.refuse(f"{users[pin]} and {port} both use pin {pin}")
 
-    def _check_bus_time(self, polled: list[Any]) -> None:
+    def _set_beat(self, meters: list[Meter]) -> None:
+        """Settles how often the meters are polled, and what a reading is."""
         round_s = sum(
-            (21 + 2 * block[1]) * 11 / self.links[link]["baud"] + _TURNAROUND_S
-            for protocol, link, _, requests in filter(None, polled)
-            if protocol == "rtu"
-            for block in self.maps[requests][4]
+            poll_seconds(polled["protocol"], self.links[polled["link"]], self.maps[polled["map"]])
+            for polled in self.polled
         )
         if round_s > self.poll_s:
+            # Single polls must come at the interval that the table states.
+            poll_s = self.poll_s if self.averaged else min(math.ceil(round_s), MAX_INTERVAL_S)
+            outcome = "without a rest" if self.averaged else f"every {poll_s} s"
             self.notes.append(
                 f"Reading every meter once takes about {round_s:.1f} s, longer than poll_s = {self.poll_s}. "
-                "The board will poll without a pause; a higher baud rate gives better averages."
+                f"The board will poll {outcome}; a higher baud rate or a shorter pause_ms makes it quicker."
             )
+            self.poll_s = poll_s
+        if self.polled and not self.averaged:
+            self.interval_s = self.poll_s
+        for polled in self.polled:
+            meters[polled["meter"]] = replace(
+                meters[polled["meter"]],
+                sampling="average" if self.averaged else "snapshot",
+                interval_s=self.interval_s,
+                polled=not self.averaged,
+            )
+
+
+def _channels(meter: Meter) -> list[int]:
+    return ["abc".index(phase) for phase in meter.phases or "abc"]
+
+
+def _check_map(meter: Meter, registers: RegisterMap) -> None:
+    model = meter.extra["model"]
+    if registers.p is None and meter.measures != "voltage":
+        raise ValueError(f"model {model!r} has no p, so it can only measure `voltage`")
+    if len(registers.v.addresses) < len(_channels(meter)):
+        raise ValueError(f"model {model!r} is single-phase: say which in the column phases")
+
+
+def _owed(meter: Meter) -> int:
+    """A bit for each of the nine values that the meter must give."""
+    quantities = 1 if meter.measures == "voltage" else 3 if meter.has_q else 2
+    return sum(1 << 3 * quantity + channel for quantity in range(quantities) for channel in _channels(meter))
+
+
+def _modules(config: dict[str, Any]) -> list[str]:
+    """The firmware's optional modules that this site loads."""
+    modules = {polled["protocol"] for polled in config["polled"]}
+    modules |= {layout["driver"] for layout in config["maps"]}
+    for needed, is_needed in (
+        ("poller", config["polled"]),
+        ("poll_means", config["polled"] and config["interval_s"] > config["poll_s"]),
+        ("registers", "sunspec" in modules),
+        ("rtu", "p1" in modules),
+        ("text", any("meters" in link for link in config["links"])),
+        ("sockets", any("host" in link for link in config["links"])),
+        ("uart", any("uart" in link for link in config["links"])),
+        ("wifi", config.get("wifi")),
+        ("alarm_pin", "alarm_pin" in config),
+        ("publisher messages home_assistant mqtt", "mqtt" in config),
+        ("secure", "ca" in config.get("mqtt", ())),
+    ):
+        modules.update(needed.split() if is_needed else ())
+    return sorted(modules)

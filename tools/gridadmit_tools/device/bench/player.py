@@ -17,6 +17,7 @@ POLL_S = 50
 _MODELS = ("sdm630", "umg96rm", "pac2200", "em340", "b23")
 _SETTINGS = f"""
 [board]
+interval_s = 150
 poll_s = {POLL_S}  # seldom, so that the days pass quickly; the default is 5
 timeout_ms = 2000
 

@@ -1,0 +1,123 @@
+"""What is published, as pairs of topic and payload. docs/mqtt.md lists them."""
+
+from json import dumps
+
+from .home_assistant import Discovery
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+    from gridadmit_lite.result import Result
+
+    from .firmware import Firmware
+
+    Outbox = Iterator[tuple[str, str]]
+
+_CONDUCTORS = {"n": "Neutral", "a": "Phase a", "b": "Phase b", "c": "Phase c", None: "Loop"}
+
+
+def topic_level(name: str) -> str:
+    """Percent-encoded as in a URL, so that no name can add a level or a wildcard."""
+    return "".join(
+        chr(byte) if bytes([byte]).isalpha() or chr(byte) in "0123456789_-." else f"%{byte:02X}"
+        for byte in name.encode()
+    )
+
+
+def _in_words(alarm: "dict[str, Any]") -> str:
+    place = "the supply above " + alarm["meter"] if "meter" in alarm else alarm["from"] + " to " + alarm["to"]
+    fault = "has changed" if "changed" in alarm["flags"] else "is high"
+    return f"{_CONDUCTORS[alarm.get('conductor')]} of {place}: resistance {fault}."
+
+
+def _section(section: "dict[str, Any]") -> "dict[str, Any]":
+    """A value from the records would pass for a measurement on a dashboard, so it is left out."""
+    short = {key: section[key] for key in ("from", "to", "flags")}
+    for part in ("r", "x", "r_loop"):
+        measured = section.get(part + "_basis") == "measured"
+        for key in (part + "_ohm", part + "_ci"):
+            short[key] = section[key] if measured else None
+    for name in "abcn":
+        conductor = (section.get("conductors") or {}).get(name)
+        short[f"r_{name}_ohm"] = conductor and conductor["r_ohm"]
+    return short
+
+
+class Messages:
+    def __init__(self, firmware: "Firmware", settings: "dict[str, Any]") -> None:
+        self._firmware = firmware
+        self._settings = settings
+        self._root = settings["topic"] + "/"
+        self.will = self._root + "availability", "offline"
+        self._sections: list[tuple[str, str, str]] = []  # from, to and the payload
+        self._flags: list[tuple] = [()] * firmware.table.meters
+        self._sent_alarm: Any = None  # of which summary; a new connection forgets these three
+        self._sent_result: Any = None
+        self._is_announced = False
+
+    def keep(self, result: "Result") -> None:
+        """As text, which takes far less memory than the objects."""
+        self._sections = []
+        for section in result.sections():
+            self._sections.append((section["from"], section["to"], dumps(_section(section))))
+        self._flags = [tuple(meter["flags"]) for meter in result.meters()]
+
+    @property
+    def has_news(self) -> bool:
+        return self._firmware.summary is not self._sent_result
+
+    def greeting(self) -> "Outbox":
+        self._sent_alarm = self._sent_result = None
+        self._is_announced = False
+        return iter([(self.will[0], "online")])
+
+    def new_alarm(self) -> "tuple[str, str] | None":
+        """Nothing before the first solve, so a restart does not clear an alarm that still stands."""
+        summary = self._firmware.summary
+        if summary is self._sent_alarm:
+            return None
+        self._sent_alarm = summary
+        alarms = summary.alarms
+        text = " ".join(map(_in_words, alarms))
+        return self._root + "alarm", dumps({"alarm": bool(alarms), "text": text, "alarms": alarms})
+
+    def update(self) -> "Outbox":
+        firmware, summary = self._firmware, self._firmware.summary
+        is_new, self._sent_result = self.has_news, summary
+        for meter in range(firmware.table.meters):
+            name = firmware.table.meter_name(meter)
+            yield self._topic("meter", name), dumps(self._meter(meter, name))
+        if is_new:
+            for _, to, payload in self._sections:
+                yield self._topic("section", to), payload
+            for supply in summary.supply:
+                yield self._topic("supply", supply["meter"]), dumps(supply)
+            if self._settings["discovery"] and not self._is_announced:
+                self._is_announced = True
+                yield from self._announcements(summary)
+
+    def _topic(self, kind: str, name: str) -> str:
+        return self._root + kind + "/" + topic_level(name)
+
+    def _meter(self, meter: int, name: str) -> "dict[str, Any]":
+        health = self._firmware.health.describe(meter, self._firmware.clock.now)
+        # What a meter said before it fell silent is no live value.
+        live = health["live"] if health["state"] == "ok" else [None] * 9
+        found = {"meter": name, "flags": self._flags[meter], "v": live[:3], "p": live[3:6], "q": live[6:]}
+        for key in ("state", "missing"):
+            found[key] = health[key]
+        return found
+
+    def _announcements(self, summary: "Any") -> "Outbox":
+        firmware = self._firmware
+        discovery = Discovery(self._settings, self.will[0])
+        yield discovery.alarm(self._root + "alarm")
+        for meter in range(firmware.table.meters):
+            name = firmware.table.meter_name(meter)
+            yield from discovery.meter(self._topic("meter", name), name, firmware.health.phases(meter))
+        for top, to, _ in self._sections:
+            yield from discovery.section(self._topic("section", to), top, to)
+        for supply in summary.supply:
+            yield discovery.supply(self._topic("supply", supply["meter"]), supply["meter"])

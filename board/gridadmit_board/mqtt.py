@@ -1,0 +1,139 @@
+"""An MQTT 3.1.1 client that only publishes, and never waits. MicroPython's own blocks on a slow broker.
+
+Each packet is acknowledged before the next is sent. So nothing piles up, here or in the network stack,
+whose `send` can hang for seconds once its memory is full.
+"""
+
+import errno
+import select
+import socket
+from struct import pack
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+KEEP_ALIVE_S = 180  # no pings are sent: the caller publishes more often than this
+_CONNECT, _CONNACK, _PUBACK = 0x10, 0x20, 0x40
+_RETAINED_AT_LEAST_ONCE = 0x33
+_CLEAN_WITH_RETAINED_WILL = 0x2E
+_WITH_USER, _WITH_PASSWORD = 0x80, 0x40
+_ANSWER_BYTES = 4
+_REFUSALS = {
+    1: "it does not speak MQTT 3.1.1",
+    2: "it does not take the name",
+    3: "it is not available",
+    4: "wrong user or password",
+    5: "not authorised; check user and password",
+}
+
+
+def _text(text: str) -> bytes:
+    data = text.encode()
+    return pack(">H", len(data)) + data
+
+
+def _packet(kind: int, body: bytes) -> bytes:
+    head, size = bytearray([kind]), len(body)
+    while size > 127:
+        head.append(size & 127 | 128)
+        size >>= 7
+    head.append(size)
+    return bytes(head) + body
+
+
+class _Plain:
+    """Like a MicroPython stream: None where the call would have to wait."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        self._connection = connection
+        self.close = connection.close
+
+    def write(self, data: bytes) -> "int | None":
+        return self._try(self._connection.send, data)
+
+    def read(self, size: int) -> "bytes | None":
+        return self._try(self._connection.recv, size)
+
+    def _try(self, call: "Callable[[Any], Any]", argument: "Any") -> "Any":
+        try:
+            return call(argument)
+        except OSError as error:
+            if error.errno != errno.EAGAIN:
+                raise
+            return None
+
+
+class Connection:
+    """Any call may raise OSError, and the connection is then of no more use.
+
+    `secure` turns the connected socket into a stream. `will` is the topic and the payload of the last will.
+    """
+
+    def __init__(
+        self, settings: "dict[str, Any]", will: "tuple[str, str]", secure: "Callable[[Any], Any] | None"
+    ) -> None:
+        flags = _CLEAN_WITH_RETAINED_WILL
+        fields = _text(settings["client"]) + b"".join(map(_text, will))
+        for key, flag in (("user", _WITH_USER), ("password", _WITH_PASSWORD)):
+            if key in settings:
+                flags |= flag
+                fields += _text(settings[key])
+        self._unsent = _packet(_CONNECT, _text("MQTT") + pack(">BBH", 4, flags, KEEP_ALIVE_S) + fields)
+        self._awaited: bytes | None = pack(">BBH", _CONNACK, 2, 0)
+        self._answer = b""
+        self._number = 0
+        self._secure = secure or _Plain
+        self._stream: Any = None
+        # The host is a numeric address, so no name server can hold this up.
+        address = socket.getaddrinfo(settings["host"], settings["port"])[0][-1]
+        self._socket = socket.socket()
+        try:
+            self._socket.setblocking(False)
+            self._socket.connect(address)
+        except OSError as error:
+            if error.errno != errno.EINPROGRESS:
+                self.close()
+                raise
+
+    def publish(self, topic: str, payload: str) -> None:
+        """Retained. Only once `is_ready`, which then sends it."""
+        self._number = self._number % 0xFFFF + 1
+        body = _text(topic) + pack(">H", self._number) + payload.encode()
+        self._unsent = _packet(_RETAINED_AT_LEAST_ONCE, body)
+        self._awaited = pack(">BBH", _PUBACK, 2, self._number)
+
+    def is_ready(self) -> bool:
+        """Does what can be done at once. True if the broker has acknowledged everything."""
+        if self._stream is None:
+            poll = select.poll()
+            poll.register(self._socket, select.POLLOUT)
+            events = poll.poll(0)
+            if not events:
+                return False
+            if events[0][1] != select.POLLOUT:
+                raise OSError("connection refused")
+            self._stream = self._secure(self._socket)
+        if self._unsent:
+            self._unsent = self._unsent[self._stream.write(self._unsent) or 0 :]
+        if not self._unsent:
+            self._receive()
+        return self._awaited is None
+
+    def _receive(self) -> None:
+        data = self._stream.read(_ANSWER_BYTES - len(self._answer))
+        if data == b"":
+            raise OSError("closed by the broker")
+        answer = self._answer = self._answer + (data or b"")
+        if len(answer) == _ANSWER_BYTES:
+            if answer != self._awaited:
+                refusal = answer[0] == _CONNACK and _REFUSALS.get(answer[3])
+                raise OSError(refusal or "its answer is not MQTT")
+            self._answer, self._awaited = b"", None
+
+    def close(self) -> None:
+        """With no goodbye, so the broker sends the last will."""
+        for part in (self._stream, self._socket):
+            if part is not None:
+                part.close()

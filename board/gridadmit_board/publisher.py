@@ -1,0 +1,86 @@
+"""Keeps a broker up to date. All is retained state, and all is sent again on each new connection."""
+
+from .firmware import load
+from .messages import Messages
+from .mqtt import Connection
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+    from .firmware import Firmware
+
+_EVERY_S = 60  # the meters' health; well within the connection's keep-alive
+_PATIENCE_S = 20  # for an acknowledgement
+_FIRST_WAIT_S, _LONGEST_WAIT_S = 2, 60  # before connecting again
+_LOOK_AGAIN_MS = 20
+
+
+class Publisher:
+    name = "mqtt"
+
+    def __init__(self, firmware: "Firmware", settings: "dict[str, Any]") -> None:
+        self.state = "starting"
+        self._firmware = firmware
+        self._settings = settings
+        self._messages = Messages(firmware, settings)
+        firmware.listeners.append(self._messages.keep)
+        self._tls = load("secure") if "ca" in settings else None
+        self._secure = None
+        self._connection: Connection | None = None
+        self._outbox: Iterator[tuple[str, str]] = iter(())
+        self._wait_s = _FIRST_WAIT_S
+        self._retry_at = self._asked_at = 0
+
+    def step(self, now: int) -> bool:
+        if now >= self._retry_at:
+            try:
+                self._advance(now)
+            # MicroPython refuses a certificate with a ValueError, and TLS needs a large piece of the heap.
+            except (OSError, ValueError, ImportError, MemoryError) as error:
+                self._give_up(now, " ".join(str(error).split()) or type(error).__name__)
+        return False
+
+    def _advance(self, now: int) -> None:
+        connection = self._connection or self._connect(now)
+        if connection.is_ready():
+            self.state = "connected"
+            message = self._messages.new_alarm() or self._next(now)
+            if not message:
+                self._wait_s = _FIRST_WAIT_S
+                return
+            self._asked_at = now
+            connection.publish(*message)
+            connection.is_ready()
+        elif now - self._asked_at > _PATIENCE_S:
+            raise OSError("the broker does not answer")
+        self._firmware.clock.wake_in(_LOOK_AGAIN_MS)
+
+    def _connect(self, now: int) -> Connection:
+        if self._tls and not self._secure:
+            self._secure = self._tls.securer(self._settings)
+        connection = self._connection = Connection(self._settings, self._messages.will, self._secure)
+        self._outbox = self._messages.greeting()
+        self._asked_at = self._due_at = now
+        return connection
+
+    def _next(self, now: int) -> "tuple[str, str] | None":
+        for message in self._outbox:
+            return message
+        if now >= self._due_at or self._messages.has_news:
+            self._due_at = now + _EVERY_S
+            self._outbox = self._messages.update()
+            return next(self._outbox)
+        return None
+
+    def _give_up(self, now: int, why: str) -> None:
+        connection, self._connection = self._connection, None
+        self.state = f"not connected ({why})"
+        self._retry_at = now + self._wait_s
+        self._wait_s = min(2 * self._wait_s, _LONGEST_WAIT_S)
+        if connection:
+            try:
+                connection.close()
+            except OSError:
+                pass

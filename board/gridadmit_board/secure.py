@@ -1,0 +1,61 @@
+"""TLS on a socket that does not block. The broker's certificate and its name are always checked."""
+
+import sys
+import time
+from binascii import a2b_base64
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_VALIDITY = b"\x17\x0d"  # starts a certificate's first date, YYMMDDhhmmssZ, after the byte for the pair
+_UNSET_BEFORE = 2024  # an ESP32's clock starts in 2000, and a Pico's in 2021
+
+
+def valid_from(certificate: bytes) -> tuple:
+    """Year, month, day, hour, minute and second; empty if it has no such date."""
+    for pair in (b"\x30\x1e", b"\x30\x20"):
+        digits = certificate.partition(pair + _VALIDITY)[2][:12]
+        if len(digits) == 12 and digits.isdigit():
+            year, *rest = (int(digits[at : at + 2].decode()) for at in range(0, 12, 2))
+            return (year + (2000 if year < 50 else 1900),) + tuple(rest)
+    return ()
+
+
+class _OnMicroPython:
+    def __init__(self, settings: "dict[str, Any]") -> None:
+        import tls
+
+        self._name = settings["server_name"]
+        self._context = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
+        self._context.verify_mode = tls.CERT_REQUIRED
+        for authority in settings["ca"]:
+            self._context.load_verify_locations(a2b_base64(authority))
+        self._date: tuple = ()
+        # A board that does not know the date would refuse every certificate as not valid yet. It takes the
+        # date from the chain that it was shown last, so it checks all but the expiry.
+        if time.gmtime()[0] < _UNSET_BEFORE:
+            self._context.verify_callback = self._note_date
+
+    def _note_date(self, certificate: "Any", depth: int) -> int:
+        self._date = max(self._date, valid_from(bytes(certificate)))
+        return 0  # no objection beyond those of the TLS library
+
+    def __call__(self, connection: "Any") -> "Any":
+        date, self._date = self._date, ()
+        if date:
+            from machine import RTC
+
+            RTC().datetime(date[:3] + (0,) + date[3:] + (0,))  # with the weekday and subseconds
+        return self._context.wrap_socket(
+            connection, server_hostname=self._name, do_handshake_on_connect=False
+        )
+
+
+def securer(settings: "dict[str, Any]") -> "Any":
+    """What turns a connected socket into a stream, whose first writes carry out the handshake."""
+    if sys.implementation.name == "micropython":
+        return _OnMicroPython(settings)
+    from .secure_cpython import securer
+
+    return securer(settings)
