@@ -142,6 +142,7 @@ def test_a_new_model_solves_and_keeps_its_names(tmp_path):
         (lambda d: d["data"]["line"][0].pop("to_status"), "'to_status' is missing"),
         (lambda d: d["data"]["asym_line"][0].pop("x_nb"), "needs both r_nb and x_nb"),
         (lambda d: d["data"]["node"][1].pop("u_rated"), "node 1 has no u_rated"),
+        (lambda d: d["data"]["node"][1].update(u_rated=1), "it does not make a valid site: nominal_v"),
         (lambda d: d["data"].update(node=[1]), "laid out otherwise"),
     ],
 )

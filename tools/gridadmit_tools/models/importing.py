@@ -89,10 +89,10 @@ def _faults(draft: Path, feeder: Feeder) -> list[str]:
     try:
         load_site(draft)
     except InputError as error:
-        by_row = {row: f"line {quoted(line.name)}" for row, line in enumerate(feeder.lines, 2)}
+        lines = {("lines.csv", row): f"line {quoted(line.name)}" for row, line in enumerate(feeder.lines, 2)}
         return [
-            f"{by_row.get(problem.row or 0, 'it')} does not make a valid site: {problem.cause}"
-            for problem in error.problems
+            f"{lines.get((str(one.file), one.row or 0), 'it')} does not make a valid site: {one.cause}"
+            for one in error.problems
         ]
     return []
 
