@@ -142,9 +142,9 @@ def zipped(name, data):
         (table("time,p_a,p_b,p_c", "500,500,500"), "no column holds a phase's voltage"),
         (table() + "1" * 1_100_000, "row 22: the row is longer than the limit"),
         ("a," * 20_000, "row 1: the row has more than the limit of 16,384 cells"),
-        (b"\xd0\xcf\x11\xe0" + bytes(600), "an old (.xls)"),
+        (b"\xd0\xcf\x11\xe0" + bytes(600), "the workbook is damaged"),
         (bytes(range(256)).replace(b"A", bytes(20)), "not a text file"),
-        (zipped("M1.csv", table()), "an archive, but not xlsx"),
+        ("<html><table>", "XML or a web page"),
         (zipped("[Content_Types].xml", "<"), "the workbook is damaged"),
     ],
     ids=lambda value: "" if len(value) > 70 else value,
@@ -161,7 +161,7 @@ def test_the_decimal_setting(tmp_path):
 
 
 def test_limits_of_size(tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook, "MAX_HELD_BYTES", 1 << 20)
+    monkeypatch.setattr(workbook, "MAX_TEXT_BYTES", 1 << 20)
     assert "unpacks to more than" in refusal(tmp_path, zipped("[Content_Types].xml", bytes(2 << 20)))
     os.truncate(tmp_path / "readings/M1.csv", 9 << 30)
     os.mkfifo(tmp_path / "readings/M1 pipe.csv")

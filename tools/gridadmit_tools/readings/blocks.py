@@ -8,18 +8,23 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import starmap
 
 import numpy as np
 
 from ..errors import InputError, Problem
+from ..tabular.batches import Batch, TypedSheet
 from ..tabular.grid import Grid
 from ..tabular.numbers import AmbiguousNumber, Measure, StoredNumber, find_decimal_mark, parse_number
 from ..tabular.sheets import NumberedRow, Sheet, TextSheet
+from ..tabular.words import quoted
 from .layout import Layout
 
 BLOCK_CHARS = 1 << 19
-_BLOCK_CELLS = 50_000  # of a worksheet
+_WIDE = 32  # columns; a wider sheet gets larger blocks, as each column of each block takes its time
+_MOST_BLOCKS_IN_ONE = 16
+_ROWS_COMPARED = 24  # with a last row that may be cut short
+_ANNOTATIONS = ("#group", "#datatype", "#default")  # InfluxDB's, above each table
 _TEXT_CHARS = 256
 
 
@@ -58,20 +63,43 @@ class BlockReader:
     measures: dict[int, Measure]
     decimal: str | None
     check_row: Callable[[int, list[str]], bool] = lambda number, cells: True  # of rows that may be headers
+    spare: set[int] = field(default_factory=set)  # columns that may turn out not to be needed
     bad_rows: Tally = field(default_factory=Tally)
     bad_cells: dict[int, Tally] = field(default_factory=dict)
 
     def __iter__(self) -> Iterator[Block]:
         first = self.layout.sample[0][0]
         self._find_decimal(self.layout.sample)
-        if isinstance(self.sheet, TextSheet):
-            chunks = self.sheet.chunks(first, BLOCK_CHARS)
-            blocks = (self._plain(*chunk) or self._careful(self._split(*chunk)) for chunk in chunks)
+        chars = BLOCK_CHARS * min(1 + len(self.measures) // _WIDE, _MOST_BLOCKS_IN_ONE)
+        if isinstance(self.sheet, TypedSheet):
+            blocks = map(self._of_batch, self.sheet.batches(first, chars // 8))
         else:
-            rows = (row for row in self.sheet.rows() if row[0] >= first)
-            size = 1 + _BLOCK_CELLS // len(self.layout.names)
-            blocks = map(self._careful, iter(lambda: list(islice(rows, size)), []))  # type: ignore[assignment]
+            assert isinstance(self.sheet, TextSheet)
+            blocks = starmap(self._of_text, self.sheet.chunks(first, chars))  # type: ignore[assignment]
         return (block for block in blocks if len(block.rows))
+
+    def _of_batch(self, batch: Batch) -> Block:
+        return self._plain(batch.first, batch) or self._careful(list(batch.text_rows()))
+
+    def _of_text(self, first: int, text: str) -> Block:
+        if not text.endswith("\n"):
+            text = self._without_cut_row(first, text)
+        text = text.rstrip("\n")
+        width, grid = self._usual_width(), None
+        if max([*self.texts, *self.measures]) < width <= len(self.layout.names) and self.decimal:
+            grid = Grid.of(text, str(self.sheet.separator), width)
+        return (grid and self._plain(first, grid)) or self._careful(self._split(first, text))
+
+    def _without_cut_row(self, first: int, text: str) -> str:
+        """A file that was copied while it grew ends in mid-cell. Others just have no last line end."""
+        tail = "\n".join(text.rsplit("\n", _ROWS_COMPARED + 1)[-_ROWS_COMPARED - 1 :])
+        *before, (_, last) = self._split(0, tail)
+        at = len(last) - 1
+        others = [cells[at].strip() for _, cells in before if len(cells) == len(last) > 0]
+        if at not in (*self.texts, *self.measures) or not _seems_cut(last[at].strip(), others):
+            return text
+        self.bad_rows.add(first + text.count("\n"), f"the file ends in mid-row, at {quoted(last[at])}")
+        return text.rpartition("\n")[0]
 
     def _find_decimal(self, rows: list[NumberedRow]) -> None:
         wanted = self.measures.items()
@@ -81,15 +109,11 @@ class BlockReader:
     def _usual_width(self) -> int:
         return Counter(len(cells) for _, cells in self.layout.sample).most_common(1)[0][0]
 
-    def _plain(self, first: int, text: str) -> Block | None:
-        width = self._usual_width()
-        if not max([*self.texts, *self.measures]) < width <= len(self.layout.names) or not self.decimal:
-            return None
-        grid = Grid.of(text, str(self.sheet.separator), width)
-        if grid is None:
-            return None
+    def _plain(self, first: int, grid: Grid | Batch) -> Block | None:
         texts = {at: grid.texts(at, _TEXT_CHARS) for at in self.texts}
-        numbers = {at: grid.numbers(at, self.decimal) for at in self.measures}
+        numbers = {at: grid.numbers(at, self.decimal or ".") for at in self.measures}
+        if not self.decimal and any(len(left) for _, left in numbers.values()):
+            return None
         stamps = texts[self.layout.time[0]]
         odd_rows = min((left for _, left in numbers.values()), key=len, default=np.empty(0, int))
         if any(map(_is_wordy, stamps[odd_rows].tolist())) or (stamps == "").any():
@@ -122,7 +146,7 @@ class BlockReader:
         least = min(self._usual_width(), named, needed + 1) if self.sheet.separator else 0
         kept = []
         for number, cells in rows:
-            if not "".join(cells).strip("\0\x1a` \t"):
+            if not "".join(cells).strip("\0\x1a` \t") or cells[0] in _ANNOTATIONS:
                 continue
             if len(cells) < least or (len(cells) > named and "".join(cells[last_name:]).strip()):
                 if self.check_row(number, cells):
@@ -150,12 +174,25 @@ class BlockReader:
         for cell, row in zip(cells, rows):
             try:
                 values.append(parse_number(cell, self.decimal, self.measures[index]))
-            except AmbiguousNumber as error:
-                raise InputError(Problem(str(error), self.sheet.label, row)) from None
             except ValueError as error:
+                if isinstance(error, AmbiguousNumber) and index not in self.spare:
+                    raise InputError(Problem(str(error), self.sheet.label, row)) from None
                 self.bad_cells.setdefault(index, Tally()).add(row, str(error))
                 values.append(math.nan)
         return np.array(values)
+
+
+def _seems_cut(cell: str, others: list[str]) -> bool:
+    """Whether it is shorter than all the cells above it, or has fewer decimals than they all have."""
+
+    def decimals(text: str) -> int:
+        return len(text.replace(",", ".").partition(".")[2])
+
+    if len(others) < 3:
+        return False
+    fixed = set(map(decimals, others))
+    shorter = len(cell.lstrip("-")) < min(len(other.lstrip("-")) for other in others)
+    return shorter or (len(fixed) == 1 and decimals(cell) < min(fixed))
 
 
 def _is_wordy(stamp: str) -> bool:

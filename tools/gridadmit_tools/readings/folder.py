@@ -12,16 +12,23 @@ from ..site.settings import FILE as SETTINGS_FILE
 from ..tabular.sheets import Sheet, open_sheets
 from ..tabular.words import listing, quoted
 from .clock import ZoneShown
+from .files import (
+    ARCHIVE_EXTENSIONS,
+    MAX_FILE_BYTES,
+    NO_TABLE,
+    File,
+    files_within,
+    reading_files,
+    why_not_opened,
+)
 from .layout import Layout, NoTable, find_layout
-from .matching import TABLE_EXTENSIONS, MeterNames, reading_files
+from .matching import MeterNames
 from .owners import Owners
 from .readings import Readings
 from .sheet_reader import SheetReader, UnclearDates
 from .times import utc_text
 
-MAX_FILE_BYTES = 8 << 30
 _EMPTY = "it has no rows of readings"
-_NO_TABLE = "it is not a table in CSV, text or xlsx"
 
 Progress = Callable[[str, float], object]
 
@@ -67,6 +74,7 @@ class _FolderReader:
         self._names = MeterNames(readings.logs)
         self._unused: dict[str, list[str]] = {}  # files, by the reason
         self._problems: list[Problem] = []
+        self._seen: set[str] = set()  # the names that a [files] pattern may match
         self._strays: list[tuple[str, Problem]] = []  # files with a meter's name, but no known column
         self._unclear: dict[Path, set[str]] = {}  # sheets that do not show the order of their dates
         self._orders: dict[tuple[str, ...], set[str]] = {}  # what others have shown, by their header
@@ -74,11 +82,11 @@ class _FolderReader:
     def read(self) -> None:
         files = [path.relative_to(self._site.path) for path in reading_files(self._site.path)]
         for index, file in enumerate(files):
-            self._read_file(
+            self._read_path(
                 file, lambda part, done=index: self._progress("reading", (done + part) / len(files))
             )
         for file, labels in self._unclear.items():
-            self._read_file(file, lambda part: None, again=labels)
+            self._read_path(file, lambda part: None, again=labels)
         for meter, problem in self._strays:
             if self._readings.logs[meter].files:  # then it is a log of events, or somebody's notes
                 self._skip(str(problem.file), problem.cause)
@@ -86,43 +94,74 @@ class _FolderReader:
                 self._problems.append(problem)
         self._report(files)
 
-    def _read_file(self, file: Path, progress: Callable[..., object], again: set[str] | None = None) -> None:
-        label = file.as_posix()
+    def _read_path(self, path: Path, progress: Callable[..., object], again: set[str] | None = None) -> None:
+        label = path.as_posix()
         options = file_options(self._site.settings, label)
-        own = self._names.in_cell(options.meter) if options.meter else self._names.in_path(file)
         if options.ignore:
             return
-        if options.meter and own is None:
-            cause = f"meter {quoted(options.meter)} is not in meters.csv"
-            return self._problems.append(Problem(cause, SETTINGS_FILE))
-        if file.suffix.lower() not in TABLE_EXTENSIONS and not options.meter:
-            return self._skip(label, _NO_TABLE)
-        if file.suffix.lower() in (".xls", ".ods") and any(
-            (self._site.path / file).with_suffix(suffix).is_file() for suffix in (".csv", ".xlsx")
+        if not options.meter and (reason := why_not_opened(path, in_archive=False)):
+            return self._skip(label, reason)
+        if path.suffix.lower() in (".xls", ".ods") and any(
+            (self._site.path / path).with_suffix(suffix).is_file() for suffix in (".csv", ".xlsx")
         ):
             return self._skip(label, "the CSV or xlsx file of the same name is read instead")
         try:
-            with open_sheets(self._site.path / file, label, options.encoding, MAX_FILE_BYTES) as sheets:
-                for sheet, layout in self._tables(sheets, label, options, expected=own is not None):
-                    by_title = not options.meter and (own is None or len(sheets) > 1)
-                    meter = (self._names.in_cell(sheet.title) if by_title else None) or own
-                    try:
-                        if again is None or sheet.label in again:
-                            self._read_sheet(sheet, layout, options, meter, progress, retry=bool(again))
-                    except InputError as error:
-                        if isinstance(error, UnclearDates) and again is None:
-                            self._unclear.setdefault(file, set()).add(sheet.label)
-                        else:
-                            self._problems += error.problems
+            for file in files_within(self._site.path, path):
+                for unclear in self._read_file(file, label, progress, again):
+                    self._unclear.setdefault(path, set()).add(unclear)
         except InputError as error:
-            if own is None and not isinstance(error, NoTable):  # it may have nothing to do with the site
-                return self._skip(label, error.problems[0].cause)
-            if own and isinstance(error, NoTable) and error.rank < NoTable.HAS_COLUMNS:
-                return self._strays.append((own, error.problems[0]))
+            is_archive = path.suffix.lower() in ARCHIVE_EXTENSIONS  # which may hold any meter's readings
+            self._fail(label, error, options.meter or self._names.in_path(path), matters=is_archive)
+
+    def _read_file(
+        self, file: File, container: str, progress: Callable[..., object], again: set[str] | None
+    ) -> list[str]:
+        """Gives the labels of the sheets to read `again`, when others have shown the order of their dates."""
+        names = (container, file.label, file.plain_name.as_posix())
+        self._seen.update(names)
+        options = file_options(self._site.settings, *names)
+        own = self._names.in_cell(options.meter) if options.meter else self._names.in_path(file.plain_name)
+        if options.ignore:
+            return []
+        if options.meter and own is None:
+            self._problems.append(
+                Problem(f"meter {quoted(options.meter)} is not in meters.csv", SETTINGS_FILE)
+            )
+            return []
+        if not options.meter and (reason := why_not_opened(file.plain_name, file.label != container)):
+            self._skip(file.label, reason)
+            return []
+        unclear = []
+        with file.opened() as path:
+            try:
+                sheets = open_sheets(path, file.label, options.encoding, MAX_FILE_BYTES)
+                tables = self._tables(sheets, file.label, options, own)
+            except InputError as error:
+                self._fail(file.label, error, own)
+                return []
+            for sheet, layout in (table for table in tables if again is None or table[0].label in again):
+                by_title = not options.meter and (own is None or len(sheets) > 1)
+                meter = (self._names.in_cell(sheet.title) if by_title else None) or own
+                try:
+                    self._read_sheet(sheet, layout, options, meter, progress, retry=bool(again))
+                except InputError as error:
+                    if isinstance(error, UnclearDates) and again is None:
+                        unclear.append(sheet.label)
+                    else:
+                        self._fail(sheet.label, error, meter, matters=True)
+        return unclear
+
+    def _fail(self, label: str, error: InputError, own: str | None, matters: bool = False) -> None:
+        """A file that is named for no meter may have nothing to do with the site, unless it `matters`."""
+        if own and isinstance(error, NoTable) and error.rank < NoTable.HAS_COLUMNS:
+            self._strays.append((own, error.problems[0]))
+        elif own or matters or isinstance(error, NoTable):
             self._problems += error.problems
+        else:
+            self._skip(label, error.problems[0].cause)
 
     def _tables(
-        self, sheets: list[Sheet], label: str, options: FileOptions, expected: bool
+        self, sheets: list[Sheet], label: str, options: FileOptions, own: str | None
     ) -> list[tuple[Sheet, Layout]]:
         tables = []
         failures: dict[str, NoTable] = {}
@@ -134,12 +173,12 @@ class _FolderReader:
             if tables and sheet.separator:
                 return tables
         nearest = max(failures.values(), key=lambda failure: failure.rank, default=None)
-        if nearest and not tables and (expected or nearest.rank >= NoTable.HAS_COLUMNS):
+        if nearest and not tables and (own or nearest.rank >= NoTable.HAS_COLUMNS):
             raise nearest
         for name, failure in failures.items():
             if failure.rank:
                 known = "neither its name nor its columns are known"
-                self._skip(name, _NO_TABLE if failure.rank == 1 else known)
+                self._skip(name, NO_TABLE if failure.rank == 1 else known)
         if not tables and not (nearest and nearest.rank):
             self._skip(label, _EMPTY)
         return tables
@@ -185,6 +224,7 @@ class _FolderReader:
                 by_text.setdefault(text, []).append(sheet.label)
         notes = unused + [f"{_files(labels)}: {text}" for text, labels in by_text.items()]
         names = [path.name for path in self._site.path.iterdir()] + [file.as_posix() for file in files]
+        names += self._seen
         for pattern in self._site.settings.get("files", {}):
             if not any(matches(pattern, name) for name in names):
                 notes.append(f"No file matches [files.{quoted(pattern)}] in {SETTINGS_FILE}")
@@ -196,7 +236,7 @@ class _FolderReader:
         for first, *others in by_cause.values():
             labels = list(dict.fromkeys(str(problem.file) for problem in (first, *others)))
             readings.problems.append(replace(first, file=_files(labels)))
-        lost = [labels for reason, labels in self._unused.items() if reason not in (_EMPTY, _NO_TABLE)]
+        lost = [labels for reason, labels in self._unused.items() if reason not in (_EMPTY, NO_TABLE)]
         nothing = not readings.problems and not any(log.files for log in readings.logs.values())
         if readings.logs and nothing and (lost or readings.sheets):  # an estimate would only hide that
             readings.problems += [Problem(note) for note in notes]

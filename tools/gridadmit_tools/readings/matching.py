@@ -1,38 +1,12 @@
-"""Finds the files of readings, and the meter that each is named for."""
+"""Finds a meter of meters.csv in a cell, or in the name of a file."""
 
-import os
 import re
 from collections.abc import Iterable
-from pathlib import Path
+from pathlib import PurePath
 
-from ..errors import InputError, Problem
 from ..tabular.formulas import unguarded
 from ..tabular.words import tidy
-
-MAX_FILES = 100_000
-TABLE_EXTENSIONS = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
-_CLUTTER = ("thumbs.db", "desktop.ini", "__macosx")
-
-
-def reading_files(site: Path) -> list[Path]:
-    """All in readings/ and below, and readings.csv beside it. What desktops leave behind is skipped."""
-    files: list[Path] = []
-    waiting = [path for path in site.iterdir() if path.stem.lower() == "readings"]
-    seen = set()  # a link may lead back up
-    while waiting:
-        path = waiting.pop()
-        if not path.is_dir():
-            files.append(path)
-        elif (real := os.path.realpath(path)) not in seen:
-            seen.add(real)
-            for inner in path.iterdir():
-                if not inner.name.startswith((".", "~$")) and inner.name.lower() not in _CLUTTER:
-                    waiting.append(inner)
-                if len(files) + len(waiting) > MAX_FILES:
-                    raise InputError(
-                        Problem(f"it holds more than the limit of {MAX_FILES:,} files", "readings")
-                    )
-    return sorted(files)
+from .files import reading_files as reading_files
 
 
 class MeterNames:
@@ -68,7 +42,7 @@ class MeterNames:
         found = {name for part in parts if (name := self._loose.get(part)) and not part.isdigit()}
         return found.pop() if len(found) == 1 else None
 
-    def in_path(self, relative: Path) -> str | None:
+    def in_path(self, relative: PurePath) -> str | None:
         """By a whole name of the file or its folder before a part of one."""
         texts = [relative.stem, *reversed(relative.parts[1:-1])]
         whole = self._exact.get("/".join([*relative.parts[1:-1], relative.stem]))

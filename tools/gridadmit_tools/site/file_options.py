@@ -33,12 +33,12 @@ class FileOptions:
     columns: dict[str, str] = field(default_factory=dict)  # by folded name
 
 
-def file_options(settings: dict[str, Any], name: str) -> FileOptions:
-    """For the file `name`: the site's settings, then those of each [files."PATTERN"] that it matches."""
+def file_options(settings: dict[str, Any], *names: str) -> FileOptions:
+    """The site's settings, then those of each [files."PATTERN"] that one of a file's `names` matches."""
     chosen = {key: value for key, value in settings.items() if key in ANY_FILE}
     columns = dict(settings.get("columns", {}))
     for pattern, table in settings.get("files", {}).items():
-        if matches(pattern, name):
+        if any(matches(pattern, name) for name in names):
             chosen |= table
             columns |= chosen.pop("columns", {})
     return FileOptions(**chosen, columns={folded(theirs): ours for theirs, ours in columns.items()})

@@ -82,9 +82,9 @@ def load_table(
         name = options.columns.get(folded(name), name)
         return "" if name == "ignore" else recognise(name) or "_".join(tidy(name).lower().split())
 
-    with open_sheets(path, path.name, options.encoding, MAX_BYTES) as sheets:
-        sheet, start = _find_header(sheets, required, our_name, path)
-        (header_row, names), *body = _rows(sheet, start, max_rows, options)
+    sheets = open_sheets(path, path.name, options.encoding, MAX_BYTES)
+    sheet, start = _find_header(sheets, required, our_name, path)
+    (header_row, names), *body = _rows(sheet, start, max_rows, options)
     body = [row for row in body if row[1] != names]  # tables that were joined repeat their header
     names = [tidy(name) for name in names]
     if body and _is_unit_row(body[0][1], [key in required for key in _keys(names, required, our_name)]):

@@ -1,1 +1,1 @@
-"""Cells out of CSV and xlsx files, however they were saved."""
+"""Cells out of text files, workbooks, Parquet and archives, however they were saved."""

@@ -22,9 +22,13 @@ class Grid:
 
     @classmethod
     def of(cls, text: str, separator: str, width: int) -> "Grid | None":
-        """None unless the text is ASCII without quotation marks, and every line has `width` cells."""
-        if not (text.isascii() and separator.isascii()) or '"' in text or "\0" in text:
+        """None unless the text is ASCII, every line has `width` cells, and quotes only wrap cells."""
+        if not (text.isascii() and separator.isascii()) or "\0" in text:
             return None
+        if '"' in text:
+            if not _only_wraps_cells(text, separator):
+                return None
+            text = text.replace('"', "")
         text = "".join(("\0" * _PADDING, text, "\n", "\0" * _PADDING))
         data = np.frombuffer(text.encode(), np.uint8)
         line_ends = data == ord("\n")
@@ -81,3 +85,12 @@ class Grid:
     def _windows(self, kind: str) -> np.ndarray:
         """An item of that kind starting at every byte."""
         return np.ndarray((len(self._data) - np.dtype(kind).itemsize + 1,), kind, self._data, strides=(1,))
+
+
+def _only_wraps_cells(text: str, separator: str) -> bool:
+    """Whether its quotation marks come in pairs, at the two ends of a cell that holds no separator."""
+    data = np.frombuffer(f"\n{text}\n".encode(), np.uint8)
+    ends = np.flatnonzero((data == ord(separator)) | (data == ord("\n")))
+    first, last = ends[:-1] + 1, ends[1:] - 1
+    wrapped = (data[first] == ord('"')) & (data[last] == ord('"')) & (first < last)
+    return 2 * np.count_nonzero(wrapped) == text.count('"')

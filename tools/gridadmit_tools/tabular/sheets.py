@@ -4,24 +4,18 @@ import csv
 import re
 import stat
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol, TextIO
 
 from ..errors import InputError, Problem
 from .encoding import STRAY_BYTES, find_encoding
+from .formats import ARCHIVES, WORKBOOKS, find_format
 
 MAX_ROW_CHARS = 500_000
 MAX_COLUMNS = 16_384  # as in Excel
 HEADER_WITHIN_ROWS = 200
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _HEAD_BYTES = 1 << 16
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel file",
-    b"\x1f\x8b": "a compressed file",
-    b"%PDF": "a PDF",
-    b"SQLite format": "a database",
-}
 
 NumberedRow = tuple[int, list[str]]
 
@@ -66,7 +60,10 @@ class TextSheet:
                 raise InputError(Problem(cause, self.label, number)) from None
 
     def chunks(self, first_row: int, size: int) -> Iterator[tuple[int, str]]:
-        """Whole lines from `first_row` on, about `size` characters at a time, with the first one's number."""
+        """Whole lines from `first_row` on, about `size` characters at a time, with the first one's number.
+
+        Only the last can lack its line end.
+        """
         total = self._path.stat().st_size
         with self._open(newline=None) as file:
             for _ in range(first_row - 1):
@@ -79,7 +76,7 @@ class TextSheet:
                     raise self._too_long(first_row + text.count("\n"))
                 self.fraction_read = min(file.buffer.tell() / total, 1.0)
                 before = text + rest
-                yield first_row, before.rstrip("\n")
+                yield first_row, before
 
     def _lines(self, file: TextIO) -> Iterator[str]:
         for number, line in enumerate(iter(lambda: file.readline(MAX_ROW_CHARS), ""), 1):
@@ -95,22 +92,23 @@ class TextSheet:
         return InputError(Problem(cause, self.label, row))
 
 
-@contextmanager
-def open_sheets(path: Path, label: str, encoding: str | None, max_bytes: int) -> Iterator[list[Sheet]]:
+def open_sheets(path: Path, label: str, encoding: str | None, max_bytes: int) -> list[Sheet]:
     """A workbook's sheets, or a text file once for each separator that it may have, the likeliest first.
 
     Only the caller can tell which of those shows the header that it expects. An empty file has none.
     """
     head = read_head(path, label, max_bytes, _HEAD_BYTES)
-    if head.startswith(b"PK\x03\x04"):
-        from .workbook import open_workbook
+    form = find_format(path, head, label)
+    if form in ARCHIVES:
+        raise InputError(Problem(f"this is a {form} archive. Unpack it", label))
+    if form in WORKBOOKS:
+        from .workbook import read_workbook
 
-        with open_workbook(path, label, max_bytes) as sheets:
-            yield sheets
-        return
-    for magic, kind in _OTHER_FORMATS.items():
-        if head.startswith(magic):
-            raise InputError(Problem(f"this is {kind}. Save its table as CSV or xlsx", label))
+        return list(read_workbook(path, label, form, max_bytes))
+    if form == "parquet":
+        from .parquet import ParquetSheet
+
+        return [ParquetSheet(path, label, max_bytes)]
     if not head.isascii() and len(head) == _HEAD_BYTES:
         head = head[: head.rfind(b"\n") + 1] or head
     encoding = find_encoding(head, encoding)
@@ -123,7 +121,7 @@ def open_sheets(path: Path, label: str, encoding: str | None, max_bytes: int) ->
     if declared[:4].lower() == "sep=" and declared[4:5] not in '"\r\n':
         separators.insert(0, declared[4])
     found = [mark for mark in dict.fromkeys(separators) if mark in text] or [","]
-    yield [TextSheet(path, label, encoding, mark) for mark in found] if text.strip("\0 \t\r\n") else []
+    return [TextSheet(path, label, encoding, mark) for mark in found] if text.strip("\0 \t\r\n") else []
 
 
 def read_head(path: Path, label: str, max_bytes: int, count: int) -> bytes:

@@ -1,132 +1,88 @@
-"""An xlsx workbook as sheets of text cells."""
+"""The sheets of an xlsx, xls or ods workbook, read by calamine."""
 
-import re
-import warnings
 import zipfile
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager
-from datetime import datetime, time, timedelta
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
-import openpyxl
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ..errors import InputError, Problem
-from .numbers import StoredNumber
-from .sheets import NumberedRow, Sheet
+from .batches import BATCH_CELLS, Batch, TypedSheet
+from .damage import reporting_damage
+from .xlsx_scan import Unvalued, scan_worksheets
 
 MAX_UNPACKED_BYTES = 1 << 30
-MAX_HELD_BYTES = 64 << 20  # of any part but a worksheet: those are held in memory whole
-_MAX_ROWS = 1 << 20  # Excel's own limit
-_UNSAVED_FORMULA = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
+MAX_TEXT_BYTES = 64 << 20  # of the parts of an xlsx file that are no worksheets
+MAX_CELLS = 30_000_000  # calamine holds every cell of a sheet's rectangle, and aborts if it cannot
 
 
-class Worksheet:
-    separator: str | None = None
-
-    def __init__(self, sheet: Any, formulas: Any, label: str) -> None:
-        """`formulas` is the same sheet without its values, if some formula has none. It then shows itself."""
-        self.label = label
-        self.title: str = sheet.title
-        self.form = "xlsx"
-        self.fraction_read = 0.0
+class Worksheet(TypedSheet):
+    def __init__(self, sheet: CalamineSheet, unvalued: Unvalued, label: str, form: str) -> None:
+        super().__init__(label, sheet.name, form)
         self._sheet = sheet
-        self._stated_rows = sheet.max_row or _MAX_ROWS
-        self._formulas = formulas
-        for view in filter(None, (sheet, formulas)):
-            view.reset_dimensions()  # many writers state too few rows
+        self._unvalued = unvalued
 
-    def rows(self) -> Generator[NumberedRow, None, None]:
-        cells = self._sheet.iter_rows(values_only=True)
-        if self._formulas:
-            cells = map(_or_formulas, cells, self._formulas.iter_rows(values_only=True))
-        rows = enumerate(cells, 1)
+    def batches(self, first_row: int, cells: int = BATCH_CELLS) -> Iterator[Batch]:
+        if self._sheet.start is None or self._sheet.end is None:
+            return
+        (_, left), (bottom, right) = self._sheet.start, self._sheet.end
+        width = max([right, *(column for row in self._unvalued.values() for column in row)]) + 1
+        before, after = [""] * left, [""] * (width - right - 1)
+        source = islice(self._sheet.iter_rows(), first_row - 1, None)  # it starts at row 1, but not column A
         while True:
-            with _reading(self.label):
-                batch = list(islice(rows, 64))
-            if not batch:
+            with reporting_damage("workbook", self.label):
+                rows = [[*before, *row, *after] for row in islice(source, 1 + cells // width)]
+            if not rows:
                 return
-            if batch[-1][0] > _MAX_ROWS:
-                raise InputError(Problem(f"the sheet has more than {_MAX_ROWS:,} rows", self.label))
-            self.fraction_read = min(batch[-1][0] / self._stated_rows, 1.0)
-            for number, values in batch:
-                yield number, [_text(value) for value in values]
+            for number, row in enumerate(rows if self._unvalued else (), first_row):
+                for column, text in self._unvalued.get(number, {}).items():
+                    row[column] = text
+            self.fraction_read = min((first_row + len(rows)) / (bottom + 1), 1.0)
+            yield Batch(first_row, len(rows), width, list(zip(*rows)).__getitem__)
+            first_row += len(rows)
 
 
-@contextmanager
-def open_workbook(path: Path, label: str, max_bytes: int) -> Iterator[list[Sheet]]:
-    with open(path, "rb") as file:  # openpyxl would judge a path by its extension
-        with _reading(label):
+def read_workbook(path: Path, label: str, form: str, max_bytes: int) -> list[Worksheet]:
+    """Its visible sheets. `form` is "xlsx", "xls" or "ods"."""
+    with open(path, "rb") as file, reporting_damage("workbook", label):
+        unvalued: dict[str, Unvalued] = {}
+        if form != "xls":
             archive = zipfile.ZipFile(file)
             _check_size(archive, label, min(max_bytes * 8, MAX_UNPACKED_BYTES))
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            formulas = None
-            if _has_unsaved_formulas(archive):
-                formulas = openpyxl.load_workbook(file, read_only=True, keep_links=False)
-            shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            sheets: list[Sheet] = [
-                Worksheet(
-                    sheet,
-                    formulas and formulas[sheet.title],
-                    f"{label}, sheet {sheet.title}" if len(shown) > 1 else label,
-                )
-                for sheet in shown
-            ]
-        yield sheets
-
-
-def _has_unsaved_formulas(archive: zipfile.ZipFile) -> bool:
-    """Scripts write formulas without their results, which would read as empty cells."""
-    for name in (name for name in archive.namelist() if "worksheets/" in name):
-        with archive.open(name) as part:
-            text = b""
-            while more := part.read(1 << 20):
-                text = text[-10_000:] + more
-                if b"<f" in text and _UNSAVED_FORMULA.search(text):
-                    return True
-    return False
-
-
-def _or_formulas(values: tuple[object, ...], formulas: tuple[object, ...]) -> list[object]:
-    return [
-        getattr(formula, "text", formula) if value is None else value
-        for value, formula in zip(values, formulas)
-    ]
+            if form == "xlsx":
+                cells, unvalued = scan_worksheets(archive)
+                if cells > MAX_CELLS:
+                    cause = f"its sheets span more than the limit of {MAX_CELLS:,} cells. Save it as CSV"
+                    raise InputError(Problem(cause, label))
+        file.seek(0)
+        book = CalamineWorkbook.from_filelike(file)  # a path would be judged by its extension
+        titles = [
+            sheet.name
+            for sheet in book.sheets_metadata
+            if sheet.visible == SheetVisibleEnum.Visible and sheet.typ == SheetTypeEnum.WorkSheet
+        ]
+        return [
+            Worksheet(
+                book.get_sheet_by_name(title),
+                unvalued.get(title, {}),
+                f"{label}, sheet {title}" if len(titles) > 1 else label,
+                form,
+            )
+            for title in titles
+        ]
 
 
 def _check_size(archive: zipfile.ZipFile, label: str, limit: int) -> None:
     parts = archive.infolist()
-    if "[Content_Types].xml" not in archive.namelist():
-        raise InputError(Problem("this is an archive, but not xlsx. Save its table as CSV or xlsx", label))
-    held = [part for part in parts if "worksheets/" not in part.filename and part.filename.endswith(".xml")]
-    for chosen, most in ((parts, limit), (held, MAX_HELD_BYTES)):
+    texts = [
+        part
+        for part in parts
+        if part.filename.endswith(".xml")
+        and "worksheets/" not in part.filename
+        and part.filename != "content.xml"
+    ]
+    for chosen, most in ((parts, limit), (texts, MAX_TEXT_BYTES)):
         if sum(part.file_size for part in chosen) > most:
             cause = f"the workbook unpacks to more than the limit of {most >> 20:,} MB. Save it as CSV"
             raise InputError(Problem(cause, label))
-
-
-@contextmanager
-def _reading(label: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions that are not needed
-            yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # openpyxl passes on whatever zipfile, zlib or the XML parser raise
-        raise InputError(Problem(f"the workbook is damaged ({type(error).__name__})", label)) from None
-
-
-def _text(value: object) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return StoredNumber(repr(value).removesuffix(".0"))
-    if isinstance(value, datetime):
-        if value.year < 1905:  # a time of day, on the calendar's first day
-            return value.time().isoformat()
-        return value.date().isoformat() if value.time() == time() else value.isoformat(" ")
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return str(value)
