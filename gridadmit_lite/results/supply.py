@@ -3,7 +3,7 @@
 from collections import namedtuple
 
 from ..fit.supply import FEWEST_STEPS, fit_loop, variance_of
-from ..state.supply import LATE, LATE_SCATTER, LOWEST, PP, RISEN, STEPS, SUNNY_STEPS, topmost
+from ..state.supply import LATE, LATE_SCATTER, LOWEST, PP, QQ, RISEN, STEPS, SUNNY_STEPS, topmost
 from .impedances import interval
 
 TYPE_CHECKING = False
@@ -67,7 +67,7 @@ def _value(sums: "array", meter: "Meter") -> _Value:
     loop = fit_loop(sums)
     r, x = loop.r, max(0.0, loop.x)
     from_x = variance_of(loop) - loop.noise
-    if not meter.has_q:
+    if not sums[QQ]:
         r -= _TILT * x
         from_x = _TILT * _TILT * loop.x_variance + _TILT_SPREAD * _TILT_SPREAD * (x * x + loop.x_variance)
     # A voltage that is read before or after the power has part of its step in the readings around it.

@@ -13,7 +13,8 @@ from ..common.phrases import Entry, count, listing
 from ..errors import InputError
 from ..readings.site_time import format_time, parse_time, site_zone, true_span
 from ..site.corrections import clock_error_s
-from . import Prepared, Progress, feed, prepare, usable_meters
+from . import Prepared, Progress, prepare, usable_meters
+from .solving import solve
 
 _NEAR_INTERVALS = 2
 _NEAR_MARGIN_S = 30
@@ -32,7 +33,8 @@ def node_voltages(site_dir: Path, at: str | None = None, progress: Progress | No
             raise InputError("the site has no usable readings, so no voltage is known")
         # Not the very last reading: one logger may have been read out days after the rest.
         time = median_high(last for _, last in spans) if at is None else parse_time(at, zone)
-        moment = readings_near(prepared, time)
+        solved = solve(prepared, progress=progress)
+        moment = readings_near(solved.prepared, time)
         absent = [meter.name for index, meter in enumerate(meters) if moment.learnt.latest(index) is None]
         if len(absent) == len(meters):
             first, last = min(first for first, _ in spans), max(last for _, last in spans)
@@ -40,10 +42,9 @@ def node_voltages(site_dir: Path, at: str | None = None, progress: Progress | No
                 f"no meter has a usable reading near {format_time(time, zone)}. "
                 f"The readings run from {format_time(first, zone)} to {format_time(last, zone)}"
             )
-        result = feed(prepared, progress=progress).solve()
-        if at is not None and any("changed" in section["flags"] for section in result.sections()):
-            result = feed(prepared, until=time).solve()  # today's R is not that of the time asked for
-        nodes = list(sweep(moment.table, result.impedance, moment.learnt.latest))
+        if at is not None and any("changed" in section["flags"] for section in solved.result["sections"]):
+            solved = solve(prepared, until=time)  # today's R is not that of the time asked for
+        nodes = list(sweep(moment.table, solved.impedance, moment.learnt.latest))
     notes = [
         f"Left out {count(len(absent), 'meter')} with no usable reading near that time: {listing(absent)}."
     ]

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 from ..common.phrases import Entry, count, listing, section_name
+from .entries import is_measured
 from .finding import Finding
+from .supply import has_supply
 
 # cause: (level, what is wrong with {these} sections, the remedy)
 _MISSING = {
@@ -11,6 +13,17 @@ _MISSING = {
         "act",
         "The readings contradict each other on {these}",
         "Check the meters at both ends: the node that each is on, CT direction and phase order.",
+    ),
+    "topology": (
+        "check",
+        "The readings do not fit the recorded tree at {these}",
+        "Settle where the meters and cables are, and correct meters.csv or lines.csv.",
+    ),
+    "fit": (
+        "check",
+        "No cable explains the readings on {these}, so they decide nothing there",
+        "Look for what the records lack: a second feed or a loop, a regulator, or a large unmetered load. "
+        "Then check the meters at both ends.",
     ),
     "working_meter": (
         "check",
@@ -44,14 +57,15 @@ def gap_findings(result: Entry) -> Iterator[Finding]:
     yield from _no_sections(result)
     yield from _missing(result["sections"], result["meters"])
     yield from _unseen_lines(result)
-    yield from _no_records(result["lines"])
+    if result["sections"] or not result.get("supply"):
+        yield from _no_records(result["lines"])
 
 
 def _no_sections(result: Entry) -> Iterator[Finding]:
-    if not result["sections"]:
+    if not result["sections"] and (result["lines"] or not result.get("supply")):
         yield Finding(
-            "check",
-            "Nothing can be measured yet",
+            "note" if has_supply(result) else "check",
+            "No line can be measured by itself" if result.get("supply") else "Nothing can be measured yet",
             "That takes two meters, one downstream of the other.",
             "`gridadmit plan SITE --add 2` says where meters teach the most.",
         )
@@ -61,8 +75,13 @@ def _missing(sections: list[Entry], meters: list[Entry]) -> Iterator[Finding]:
     # The first cause hides the others: without readings there is no telling what the load does.
     by_cause: dict[str, list[Entry]] = {cause: [] for cause in _MISSING}
     blind = {meter.get("node") for meter in meters} - {meter.get("node") for meter in meters if meter["used"]}
+    misplaced = {meter["meter"] for meter in meters if meter.get("suggested_node")}
     for section in sections:
         missing = set(section.get("missing", ()))
+        if section.get("meter") in misplaced:  # which has its own finding
+            continue
+        if is_measured(section):
+            missing -= {"unbalance", "load"}  # its loop is known, and single-phase meters show no more
         if "readings" in missing and blind & {section["from"], section["to"]}:
             missing.add("working_meter")
         cause = next((cause for cause in _MISSING if cause in missing), None)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from .markup import Content, Markup, svg, tag
 
-_WIDTH, _HEIGHT = 236, 176
 _LEFT, _RIGHT, _TOP, _BOTTOM = 36, 12, 20, 32
 
 
@@ -38,11 +37,19 @@ class Axis:
 class Chart:
     x: Axis
     y: Axis
+    width: int = 236
+    height: int = 176
 
     def dots(self, style: str, xs: Sequence[float], ys: Sequence[float]) -> Markup:
         # Zero-length strokes with round caps: a tenth of the bytes of as many circles.
         spots = dict.fromkeys(f"M{self._point(x, y)}h0" for x, y in zip(xs, ys))
         return tag(f"path.{style}", d="".join(spots))
+
+    def label(self, text: str, x: float, y: float) -> Markup:
+        """Beside a point, on the side that has more room."""
+        if self.x.share(x) > 0.5:
+            return tag("text.end", text, x=self._across(x) - 8, y=self._down(y) + 4)
+        return tag("text", text, x=self._across(x) + 8, y=self._down(y) + 4)
 
     def line(self, style: str, xs: Sequence[float], ys: Sequence[float]) -> Markup:
         return tag(f"path.{style}", d="M" + "L".join(map(self._point, xs, ys)))
@@ -56,10 +63,10 @@ class Chart:
         plot = tag(
             "svg", *marks, x=_LEFT, y=_TOP, width=self._across(self.x.high), height=self._down(self.y.low)
         )
-        return svg(_WIDTH, _HEIGHT, description, self._axes(), plot, kind="chart")
+        return svg(self.width, self.height, description, self._axes(), plot, kind="chart")
 
     def _axes(self) -> Iterator[Markup]:
-        right, bottom = _WIDTH - _RIGHT, _HEIGHT - _BOTTOM
+        right, bottom = self.width - _RIGHT, self.height - _BOTTOM
         grid = []
         for tick in self.x.ticks():
             x = _LEFT + self._across(tick)
@@ -71,14 +78,14 @@ class Chart:
             yield tag("text.end", f"{tick:g}", x=_LEFT - 4, y=y + 3.5)
         yield tag("path.grid", d="".join(grid))
         yield tag("path.axis", d=f"M{_LEFT} {_TOP}V{bottom}H{right}")
-        yield tag("text.middle", self.x.title, x=(_LEFT + right) / 2, y=_HEIGHT - 4)
+        yield tag("text.middle", self.x.title, x=(_LEFT + right) / 2, y=self.height - 4)
         yield tag("text", self.y.title, x=4, y=11)
 
     def _across(self, x: float) -> float:
-        return self.x.share(x) * (_WIDTH - _LEFT - _RIGHT)
+        return self.x.share(x) * (self.width - _LEFT - _RIGHT)
 
     def _down(self, y: float) -> float:
-        return (1 - self.y.share(y)) * (_HEIGHT - _TOP - _BOTTOM)
+        return (1 - self.y.share(y)) * (self.height - _TOP - _BOTTOM)
 
     def _point(self, x: float, y: float) -> str:
         return f"{self._across(x):.1f} {self._down(y):.1f}"

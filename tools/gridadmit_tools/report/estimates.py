@@ -26,7 +26,7 @@ _REACH = 6  # the strip runs from a sixth of the records to six times them
 _TICKS = {0.25: "¼", 0.5: "½", 1: "1", 2: "2", 4: "4"}
 
 
-def section_tables(sections: list[Entry], paper: Paper) -> Markup:
+def section_tables(sections: list[Entry], paper: Paper, links: dict[str, str]) -> Markup:
     keys = legend(
         (_estimate_mark(13, 2, 24, 6, "measured"), "estimate and 95 % interval"),
         (tag("path.recorded.upright", d="M13 0V12"), "records (the estimate, where there are none)"),
@@ -36,9 +36,9 @@ def section_tables(sections: list[Entry], paper: Paper) -> Markup:
     return join(
         keys,
         tag("h3", "Resistance"),
-        _section_table(sections, paper, "r"),
+        _section_table(sections, paper, links, "r"),
         tag("h3", "Reactance"),
-        _section_table(sections, paper, "x"),
+        _section_table(sections, paper, links, "x"),
     )
 
 
@@ -49,7 +49,7 @@ def line_table(lines: list[Entry]) -> Markup:
     return _named_table(("Line", "Between"), header(*titles, ">Case", ">Paper's |Z|, mΩ", ""), rows)
 
 
-def _section_table(sections: list[Entry], paper: Paper, part: str) -> Markup:
+def _section_table(sections: list[Entry], paper: Paper, links: dict[str, str], part: str) -> Markup:
     symbol = part.upper()
     reference = "records" if any(section[f"{part}_records_ohm"] for section in sections) else "estimate"
     ticks = (tag("text.middle", label, x=_place(ratio), y=11) for ratio, label in _TICKS.items())
@@ -59,8 +59,13 @@ def _section_table(sections: list[Entry], paper: Paper, part: str) -> Markup:
         *header(">Paper", f">{symbol}₀", ""),
     ]
     rows = [
-        (section_name(s), section_lines(s), f"#section-{k}", _section_cells(s, paper.get(s["to"], []), part))
-        for k, s in enumerate(sections)
+        (
+            section_name(s),
+            section_lines(s),
+            links.get(s["to"]),
+            _section_cells(s, paper.get(s["to"], []), part),
+        )
+        for s in sections
     ]
     return _named_table(("Section", "Lines"), titles, rows)
 

@@ -1,8 +1,10 @@
 """Small pieces that several chapters of the page share."""
 
-from ..common.phrases import Entry
+from ..common.phrases import Entry, count
 from ..findings import warning
 from .markup import Markup, tag
+
+MOST_OPEN_ROWS = 30
 
 
 def basis_badge(basis: str) -> Markup:
@@ -10,8 +12,19 @@ def basis_badge(basis: str) -> Markup:
 
 
 def warning_badge(entry: Entry) -> Markup | None:
-    word = warning(entry)
-    return tag(f"span.badge.is-{word}", word) if word else None
+    return word_badge(warning(entry))
+
+
+def word_badge(word: str) -> Markup | None:
+    return (
+        tag("span.badge.is-differs" if word == "differs" else "span.badge.is-inspect", word) if word else None
+    )
+
+
+def folded(number: int, noun: str, content: Markup, most_open: int = 0) -> Markup:
+    if number <= most_open:
+        return content
+    return tag("details", tag("summary", f"All {count(number, noun)} (printed only when opened)"), content)
 
 
 def is_faulty(meter: Entry) -> bool:

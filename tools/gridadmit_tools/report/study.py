@@ -1,7 +1,6 @@
 """Everything that the page shows, worked out from a site folder."""
 
 import cmath
-import json
 from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
@@ -9,7 +8,8 @@ from pathlib import Path
 from gridadmit_lite import Estimator
 
 from ..common.phrases import Entry
-from ..estimation import Prepared, Progress, annotate, feed, prepare
+from ..estimation import Prepared, Progress, feed, prepare
+from ..estimation.solving import Solved, is_joint, solve, solved_by_stream
 from ..readings.site_time import site_zone, true_period
 from ..site.elements import Site
 from .cards import Step
@@ -36,26 +36,24 @@ class Study:
 
 def study_site(site_dir: Path, progress: Progress | None = None) -> Study:
     with prepare(site_dir, progress) as prepared:
-        site = prepared.site
-        period = true_period(site, prepared.readings)
-        estimator, history = _settle(prepared, period or (0, 0), progress)
-        parts: list[str] = []
-        estimator.solve().write_json(parts.append)
-        result = annotate(json.loads("".join(parts)), prepared)
+        period = true_period(prepared.site, prepared.readings)
+        solved, history = _settle(prepared, period or (0, 0), progress)
+        site, result = solved.prepared.site, solved.result
         stuck = {meter["meter"] for meter in result["meters"] if "stuck" in meter["flags"]}
         samples = sample_readings(site, prepared.readings, stuck, progress)
         usable = {name: sample for name, sample in samples.items() if prepared.diagnoses[name].usable}
     sections = result["sections"]
-    paper = _paper(site, estimator, sections)
-    return Study(
-        site, site_zone(site), period, result, paper, clouds(site, sections, usable), history, samples
-    )
+    paper = _paper(site, solved.estimator, sections)
+    drops = clouds(site, sections, usable) if solved.method == "stream" else {}
+    return Study(site, site_zone(site), period, result, paper, drops, history, samples)
 
 
 def _settle(
     prepared: Prepared, period: tuple[int, int], progress: Progress | None
-) -> tuple[Estimator, dict[str, list[Step]]]:
-    """The estimator with all readings in it, and each section's R on the way there."""
+) -> tuple[Solved, dict[str, list[Step]]]:
+    """The solution, and each section's R on the way there. A joint fit is too slow to be repeated."""
+    if is_joint(prepared):
+        return solve(prepared, progress=progress), {}
     first, last = period
     history: dict[str, list[Step]] = {}
     noted = first
@@ -81,7 +79,7 @@ def _settle(
             note(time, feed(prepared, until=time))
         estimator = feed(prepared, progress=progress)
     note(last, estimator)
-    return estimator, history
+    return solved_by_stream(prepared, estimator), history
 
 
 def _paper(site: Site, estimator: Estimator, sections: list[Entry]) -> Paper:

@@ -6,13 +6,16 @@ from string import digits
 
 from ..common.phrases import Entry, count, difference, interval, milliohms, percent, section_name
 from ..findings import SUSPECT_EXCESS
+from ..findings.entries import is_loop_only, loop_basis
+from ..findings.joints import lines_with_joints
 from ..site.elements import Site
 from .markup import Markup, join, legend, stroke, svg, tag
-from .parts import is_faulty
+from .parts import folded, is_faulty
 from .tree_layout import WIDTH, Layout, lay_out, text_width
 
 _FEW_LINES = 120  # up to here every node is named, where there is room
 _LONGEST_LABEL = 24
+_MOST_OPEN_METERS = 80  # each takes a row of each drawing
 
 _BASIS_KEYS = {
     "measured": "measured",
@@ -83,14 +86,24 @@ def feeder(site: Site, result: Entry) -> Markup:
     marks = [(_meter_mark(13, 6, False), "meter")] if meters else []
     if any(map(is_faulty, result["meters"])):
         marks.append((_meter_mark(13, 6, True), "meter with a fault"))
+    joints = lines_with_joints(result)
+    if joints:
+        marks.append((stroke("joint"), "holds a bad joint"))
+
+    def basis(line: Entry) -> str:
+        if line["line"] in joints:
+            return "joint"
+        return loop_basis(line) if is_loop_only(line) else line["r_basis"]
+
     by_basis = tag(
         "figure",
-        tag("h3", "What each line's R rests on"),
+        tag("h3", "What each line's resistance rests on"),
         legend(*((stroke(basis), meaning) for basis, meaning in _BASIS_KEYS.items()), *marks),
-        drawing.draw("The feeder, coloured by basis", lambda line: line["r_basis"], with_notes=False),
+        drawing.draw("The feeder, coloured by basis", basis, with_notes=False),
     )
     if all(difference(line) is None for line in result["lines"]):
-        return join(by_basis, tag("p.aside", "No line has both an estimate and records to compare it with."))
+        remark = tag("p.aside", "No line has both an estimate and records to compare it with.")
+        return folded(len(site.meters), "meter", join(by_basis, remark), _MOST_OPEN_METERS)
     keys = [(stroke(style), meaning) for style, (_, meaning) in _DIFFERENCE_KEYS.items()]
     by_difference = tag(
         "figure",
@@ -104,7 +117,7 @@ def feeder(site: Site, result: Entry) -> Markup:
             "Each percentage is for the stretch of lines that ends at it.",
         ),
     )
-    return join(by_basis, by_difference)
+    return folded(len(site.meters), "meter", join(by_basis, by_difference), _MOST_OPEN_METERS)
 
 
 def _layout(site: Site, lines: list[Entry], metered: Collection[str]) -> Layout:
