@@ -11,6 +11,7 @@ from .meter_log import MeterLog
 from .series import Series
 from .sheet_reader import SheetReport
 from .spool import Rows, Spool
+from .system import with_system
 from .times import utc_text
 
 
@@ -71,6 +72,11 @@ class Readings:
         self._check_levels()
         self._check_zones()
         self._check_overlap(periods)
+        try:
+            self.site, notes = with_system(self.site, self._series)
+            self.notes += notes
+        except InputError as error:
+            self.problems += error.problems
 
     def _check_voltage_columns(self) -> None:
         with_voltage = {name for sheet in self.sheets if sheet.recipe.voltage for name in sheet.meters}
