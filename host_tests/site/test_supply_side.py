@@ -32,6 +32,11 @@ def test_system_and_transformer(tmp_path):
     assert (site.system, site.transformer) == (SPLIT_PHASE, Transformer(25, 2.1))
 
 
+def test_meters_are_read_together_only_if_the_user_says_so(tmp_path):
+    for stated, polled in (("", False), ("read_together = true", True)):
+        assert load(tmp_path, LINES, "meter,node\nM1,A\n", stated).meters[0].polled is polled
+
+
 @pytest.mark.parametrize(
     "stated, cause",
     [

@@ -60,7 +60,7 @@ class Meter:
     correction: Correction = Correction()
     row: int | None = None  # in meters.csv
     extra: dict[str, str] = field(default_factory=dict)  # the other columns, by lower-case name
-    polled: bool = False  # a board reads it in one round with the others
+    polled: bool = False  # one clock reads it in one round with the others
     phase_listed: bool = True  # False: it reads one phase, nobody has said which, and it is held as "a"
 
 

@@ -61,6 +61,8 @@ def read_site(folder: Path, lines_needed: bool = True) -> tuple[Site, Table, Tab
     if problems or feeder is None:
         raise InputError(*problems)
     meters = [replace(meter, correction=corrections.get(meter.name, meter.correction)) for meter in meters]
+    if settings.get("read_together"):
+        meters = [replace(meter, polled=True) for meter in meters]
     stated: dict[str, Any] = {key: settings[key] for key in _SITE_FIELDS if key in settings}
     if "transformer" in settings:
         stated["transformer"] = Transformer(**settings["transformer"])

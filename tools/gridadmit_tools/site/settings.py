@@ -10,7 +10,7 @@ from ..tabular.sheets import read_head
 from ..tabular.words import folded, quoted
 from .elements import MAX_INTERVAL_S, MIN_INTERVAL_S, SYSTEMS
 from .file_options import ALL_FILES, ANY_FILE, ONE_FILE
-from .setting_values import Checks, as_choice, as_number, as_text
+from .setting_values import Checks, as_choice, as_flag, as_number, as_text
 
 FILE = "site.toml"
 _MAX_BYTES = 1 << 20
@@ -49,6 +49,7 @@ _SITE: Checks = ALL_FILES | {
     "interval_s": as_number(MIN_INTERVAL_S, MAX_INTERVAL_S, whole=True),
     "frequency_hz": as_number(16, 400),
     "system": as_choice(*SYSTEMS),
+    "read_together": as_flag,
 }
 _TRANSFORMER: Checks = {
     "rating_kva": as_number(1, 100_000),
@@ -56,7 +57,7 @@ _TRANSFORMER: Checks = {
     "resistance_percent": as_number(0, 10),
 }
 # Appended to the file, these land in whichever table stands last, where nobody would read them.
-_OFTEN_MISPLACED = {*ANY_FILE, "root", "nominal_v", "system"}
+_OFTEN_MISPLACED = {*ANY_FILE, "root", "nominal_v", "system", "read_together"}
 
 
 class _Checker:
