@@ -16,7 +16,7 @@ def answer(firmware: "Firmware", request: bytes, wire: "Wire") -> None:
 
     def write(text: str) -> None:
         nonlocal crc
-        firmware.feed()
+        firmware.tick()
         data = text.encode()
         crc = crc32(data, crc)
         wire.write(data)
@@ -24,18 +24,14 @@ def answer(firmware: "Firmware", request: bytes, wire: "Wire") -> None:
     wire.write(b"\n#begin " + tag + b"\n")
     try:
         if request.startswith(b"#status"):
-            if load("status").write_status(firmware, write):
-                firmware.estimator.make_room()
-                try:
-                    load("nodes").write_nodes(firmware, write)
-                except MemoryError:  # the meters' health is still worth having
-                    write('["problems", "there is not enough memory for the node voltages"]\n')
+            load("status").write_status(firmware, write)
         else:
             # The laptop may be what powers the board, and is about to be unplugged.
             if firmware.spare_saves and firmware.unsaved:
                 firmware.spare_saves -= 1
                 firmware.save()
             firmware.estimator.solve().write_json(write)
+            firmware.next_solve = 0  # so that the status and the alarms do not lag behind it
     except Exception as error:
         wire.write(b"\n#failed " + tag + b" " + repr(error).encode() + b"\n")
         raise

@@ -1,9 +1,17 @@
-"""The loop. Code that is seldom needed is imported for the moment and then dropped, to leave room."""
+"""The loop, and how it keeps its beat.
 
+Tasks talk to the meters and the console, in short steps. Jobs are long: learning from readings, solving,
+saving. A job calls `tick` often, which steps the tasks. So what a task finds has to wait in a queue.
+"""
+
+from struct import pack, unpack
+
+from .clock import ticks_diff, ticks_ms
 from .stages import unload_all_but
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
     from collections.abc import Callable, Sequence
     from typing import Any
 
@@ -13,6 +21,11 @@ if TYPE_CHECKING:
     from .health import Health
     from .stages import StagedEstimator
     from .wire import Wire
+
+_READING = "<Hq9f"  # meter, time and values
+_SLICE_MS = 25  # of a job between two steps of the tasks; a step that finds nothing takes a Pico 1 ms
+_MOST_REQUESTS = 4
+_PULL_SAVES = 3  # a day, to spare the flash
 
 
 def load(module: str) -> "Any":
@@ -27,102 +40,169 @@ class Firmware:
         health: Health
         system: Any  # the module `hardware` or `gateway`
         feed: Callable[[], None]  # the watchdog
+        console: Wire
         wires: list[Wire]
         tasks: list[Any]  # each has step(now) -> whether it found work
-        idle_tasks: list[Any]
-        console: Wire
+        idle_tasks: list[Any]  # the same, but too deep for the stack that a job leaves
         take_text: Callable[..., None]
         config: dict[str, Any]
+        impedances: array[float]  # from the last solve; see summary.py
         sequence: int
         started: int
         saved: int
 
     def __init__(self) -> None:
-        self.running = True
+        self.running = self.holds_status = False
         self.unsaved = 0  # readings
         self.last_reading: int | None = None
         self.problems: dict[str, str | None] = {}
-        self.spare_saves = 3  # a day, for `pull`
+        self.spare_saves = _PULL_SAVES
         self.summary: Any = None
-        self.listeners: list[Callable[[Any], None]] = []
-        self._adding = False
+        self.listeners: list[Callable[[Any], object]] = []  # each is given the result of every solve
+        self.next_solve = 0
+        self._unsolved = True
+        self._readings: list[bytes] = []
+        self._requests: list[tuple[bytes, Wire]] = []
+        self._adding = self._answering = False
+        self._stepped, self._slice_ms = ticks_ms(), _SLICE_MS
         load("start").assemble(self)
         self.estimator.make_room()
 
-    def add(self, meter: int, time: int, values: "Sequence[float]") -> bool:
-        self.feed()
-        self._adding = True
-        q = values[6:] if any(value == value for value in values[6:]) else None
-        used = self.estimator.add(meter, time, values[:3], values[3:6], q)
-        self._adding = False
-        self.health.taken(meter, self.clock.now, used)
-        if used:
-            self.unsaved += 1
-            self.last_reading = self.clock.now
-        return used
+    # What tasks call.
 
-    def attempt(self, module: str, function: str, *arguments: "Any") -> bool:
-        """Do a job whose failure, on a full disk for one, must not stop the estimating."""
-        self.feed()
-        self.estimator.make_room()
-        try:
-            getattr(load(module), function)(*arguments)
-            self.problems[module] = None
-        except Exception as error:
-            self.problems[module] = module + " failed: " + repr(error)
-        self.estimator.make_room()
-        return not self.problems[module]
+    def add(self, meter: int, time: int, values: "Sequence[float]") -> None:
+        self._readings.append(pack(_READING, meter, time, *values))
+
+    def command(self, line: bytes, wire: "Wire") -> None:
+        if line == b"\3" or line == b"#stop":
+            self.running = False
+        elif line.startswith(b"#status ") or line.startswith(b"#result "):
+            if len(self._requests) < _MOST_REQUESTS and (line, wire) not in self._requests:
+                self._requests.append((line, wire))
+        elif "meters" in wire.settings and not line.startswith(b"#"):
+            self.take_text(self, line, wire)
+
+    # What jobs call.
+
+    def tick(self) -> None:
+        if ticks_diff(ticks_ms(), self._stepped) < self._slice_ms:
+            return
+        # Enough steps for a round, if the meters need no pause.
+        for _ in range(self.table.meters):
+            if not self._step_tasks():
+                break
+        if self._requests and not self._answering and self._is_light(self._requests[0]):
+            self._answer()
+        self._stepped = ticks_ms()
 
     def save(self) -> None:
         now = self.clock.now
-        if self.unsaved and self.attempt(
+        if self.unsaved and self._job(
             "checkpoint", "save", self.estimator, self.table.fingerprint, self.sequence + 1, now
         ):
             self.sequence += 1
             self.saved = now
             self.unsaved = 0
 
-    def command(self, line: bytes, wire: "Wire") -> None:
-        if line == b"\3" or line == b"#stop":
-            self.running = False
-        elif line.startswith(b"#status ") or line.startswith(b"#result "):
-            self.attempt("answer", "answer", self, line, wire)
-        elif "meters" in wire.settings and not line.startswith(b"#"):
-            self.take_text(self, line, wire)
-
     def run(self) -> None:
         """Until told to stop. After a crash the watchdog restarts from the last checkpoint."""
+        self.running = True
         self.system.begin(self)
+        self._slice_ms = min(_SLICE_MS, self.config["idle_ms"])
         try:
             self._loop()
+            self._learn()
             self.save()
         except KeyboardInterrupt:  # only on a gateway; a board reads Ctrl-C between two steps
+            self.running = False
             if not self._adding:
                 self.save()
         finally:
             self.system.end()
-            # Whoever imports the core next needs the whole of it.
-            unload_all_but(())
+            unload_all_but(())  # whoever imports the core next needs the whole of it
         self.feed()
         print("gridadmit: stopped" + (", not saved" if self.unsaved else ""))
 
     def _loop(self) -> None:
-        config = self.config
+        config, clock = self.config, self.clock
         next_save = self.started + config["checkpoint_s"]
         day = self.started // 86400
-        while self.running:
-            self.feed()
-            now = self.clock.update()
+        while self.running or self._requests:
             self.estimator.resume()
-            busy = False
-            for task in self.tasks + self.idle_tasks:
-                busy = task.step(now) or busy
-            if now >= next_save:
-                next_save = now + config["checkpoint_s"]
+            busy = self._step_tasks()
+            for task in self.idle_tasks:
+                busy = task.step(clock.now) or busy
+            busy = self._learn() or busy
+            # One job at a time, so that the queue has to last for only one.
+            if self._requests:
+                self._answer()
+            elif not self.running:
+                return
+            elif clock.now >= next_save:
+                next_save = clock.now + config["checkpoint_s"]
                 self.save()
-            if now // 86400 != day:
-                day = now // 86400
-                self.spare_saves = 3
-                self.attempt("result_file", "write", self)
-            if not busy:
-                self.clock.sleep(config["idle_ms"])
+            elif clock.now // 86400 != day:
+                day = clock.now // 86400
+                self.spare_saves = _PULL_SAVES
+                self._job("result_file", "write", self)
+            elif clock.now >= self.next_solve and self._unsolved:
+                self._unsolved = False
+                self.next_solve = clock.now + config["solve_s"]
+                self._job("summary", "update", self)
+            elif not busy:
+                clock.sleep(config["idle_ms"])
+
+    def _step_tasks(self) -> bool:
+        """While the queue is full, text waits on its wire and polls are left out."""
+        self.feed()
+        if not self.running:
+            return False
+        now, busy = self.clock.update(), False
+        if len(self._readings) < self.config["most_queued"]:
+            for task in self.tasks:
+                busy = task.step(now) or busy
+        self._stepped = ticks_ms()
+        return busy
+
+    def _learn(self) -> bool:
+        """From the readings that are queued now. False if there are none."""
+        waiting = len(self._readings)
+        for _ in range(waiting):
+            meter, time, *values = unpack(_READING, self._readings.pop(0))
+            q = values[6:]
+            has_q = q[0] == q[0] or q[1] == q[1] or q[2] == q[2]
+            self._adding = True
+            used = self.estimator.add(meter, time, values[:3], values[3:6], q if has_q else None)
+            self._adding = False
+            self.health.taken(meter, self.clock.now, used)
+            if used:
+                self.unsaved += 1
+                self.last_reading, self._unsolved = self.clock.now, True
+            self.tick()
+        return waiting > 0
+
+    def _is_light(self, request: "tuple[bytes, Wire]") -> bool:
+        """Whether it can be answered beside whatever else is in memory."""
+        line, _ = request
+        return self.holds_status and line.startswith(b"#status")
+
+    def _answer(self) -> None:
+        request = self._requests.pop(0)
+        self._answering = True
+        (self._attempt if self._is_light(request) else self._job)("answer", "answer", self, *request)
+        self._answering = False
+
+    def _job(self, module: str, function: str, *arguments: "Any") -> bool:
+        self.estimator.make_room()
+        done = self._attempt(module, function, *arguments)
+        self.estimator.make_room()
+        return done
+
+    def _attempt(self, module: str, function: str, *arguments: "Any") -> bool:
+        """A failure, on a full disk for one, must not stop the estimating."""
+        try:
+            getattr(load(module), function)(*arguments)
+            self.problems[module] = None
+        except Exception as error:
+            self.problems[module] = module + " failed: " + repr(error)
+        return not self.problems[module]

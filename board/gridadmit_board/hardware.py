@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 
     from .firmware import Firmware
 
+# The console is looked at this often. At 115200 baud, an ESP32's is full after 22 ms.
+_REQUEST_MS, _TEXT_MS = 100, 5
+
 
 class Console(Wire):
     def connect(self) -> "BinaryIO":
@@ -31,9 +34,12 @@ def watchdog() -> "Callable[[], None]":
 
 
 def begin(firmware: "Firmware") -> None:
+    if sys.platform == "linux":  # the bench, whose clock skips ahead by one sleep at a time
+        return
     # Ctrl-C becomes an ordinary byte, so that it cannot land in the middle of a sum.
-    if sys.platform != "linux":
-        micropython.kbd_intr(-1)
+    micropython.kbd_intr(-1)
+    has_text = "meters" in firmware.console.settings
+    firmware.config["idle_ms"] = min(firmware.config["idle_ms"], _TEXT_MS if has_text else _REQUEST_MS)
 
 
 def end() -> None:

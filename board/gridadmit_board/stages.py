@@ -1,6 +1,7 @@
 """Holds the core's code in memory one stage at a time: the stream, the solver, the results, or saving.
 
 Nothing else knows of this. Import it before the core, whose own `__init__` would load every layer.
+Frozen code takes no heap, so none of this is done for it.
 """
 
 import gc
@@ -18,10 +19,11 @@ if TYPE_CHECKING:
 
 
 class _BarePackage:
-    __path__ = __file__.rsplit("gridadmit_board", 1)[0] + "gridadmit_lite"
+    __path__ = "gridadmit/gridadmit_lite"
 
 
-if sys.implementation.name == "micropython":
+_FROM_FILES = sys.implementation.name == "micropython" and __file__.startswith("gridadmit/")
+if _FROM_FILES:
     sys.modules.setdefault("gridadmit_lite", _BarePackage())  # type: ignore[arg-type]
 
 
@@ -44,21 +46,27 @@ def _pace_collector(parts: int) -> None:
 
 
 class StagedEstimator:
-    """Does what `Estimator` does. The modules named in `resident` are never unloaded."""
+    """Does what `Estimator` does. With `all_at_once` it unloads nothing."""
 
-    def __init__(self, table: "Table", tick: "Callable[[], object]") -> None:
+    def __init__(self, table: "Table", tick: "Callable[[], object]", all_at_once: bool) -> None:
         from gridadmit_lite.state.site import State
 
         self.table, self.learnt, self._tick = table, State(table), tick
-        self.resident = list(sys.modules)
+        self._unloads = _FROM_FILES and not all_at_once
         self._stream: Stream | None = None
+        self.keep_loaded()
+
+    def keep_loaded(self, but: "Container[str]" = ()) -> None:
+        """The modules that are loaded now stay for good."""
+        self._resident = [name for name in sys.modules if name not in but]
 
     def make_room(self) -> None:
         if self._stream:
             self._stream.flush()
-        self._stream = None
-        unload_all_but(self.resident)
-        _pace_collector(32)
+        if self._unloads:
+            self._stream = None
+            unload_all_but(self._resident)
+            _pace_collector(32)
 
     def resume(self) -> "Stream":
         """Loads the code for readings while the collector is still quick, so that it lies in one piece."""

@@ -2,8 +2,8 @@
 
 import gc
 import json
-import os
 import sys
+from array import array
 
 from gridadmit_lite.algebra.floats import FLOAT_BYTES
 from gridadmit_lite.table import Table
@@ -16,61 +16,92 @@ from .stages import StagedEstimator
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from .firmware import Firmware
 
-_DONE_WITH = ("start", "connect", "checkpoint")
+_DONE_WITH = ("gridadmit_board.start", "gridadmit_board.connect", "gridadmit_board.checkpoint")
 
 
-def _on_board() -> bool:
+def _has(module: str, name: str = "__name__") -> bool:
     try:
-        import machine
+        return hasattr(__import__(module), name)
     except ImportError:
         return False
-    return hasattr(machine, "UART")  # the unix port has a `machine` without one
 
 
-def _open_table(heaps: "list[list[int]]") -> Table:
-    """Spends the heap that the site does not need on speed: first on the table in RAM, then on ulab."""
-    path = "gridadmit/table.bin"
-    free = getattr(__import__("__main__"), "gridadmit_free", None)  # main.py sets it on MicroPython
-    if free:
-        least, for_ulab = heaps[sys.maxsize > 1 << 31 or FLOAT_BYTES == 8]
-        spare, for_table = free - least, 2 * os.stat(path)[6]
-        if spare < for_table + for_ulab:
-            sys.modules["ulab"] = None  # type: ignore[assignment]
-        if spare < for_table:
-            return Table(open(path, "rb"))
-    with open(path, "rb") as file:
+def _afford(heaps: "list[dict[str, int]]", free: "int | None") -> "list[str]":
+    """What the heap has room for beyond the site's least. Each comes only after those before it."""
+    needs = heaps[sys.maxsize > 1 << 31 or FLOAT_BYTES == 8]
+    extras, total = [], needs["least"]
+    for extra in ("status", "table", "ulab", "code"):
+        total += needs[extra]
+        if free is None or total <= free:
+            extras.append(extra)
+    return extras
+
+
+def _free_heap(config: "dict[str, Any]") -> "int | None":
+    """As main.py found it, less what Wi-Fi takes: an ESP32 counts that as free until it has started."""
+    main: Any = __import__("__main__")
+    if not hasattr(main, "gridadmit_free"):
+        return None
+    if config.get("wifi") and _has("network", "WLAN"):
+        import network
+
+        gc.collect()
+        before = gc.mem_free()  # type: ignore[attr-defined]
+        try:
+            network.WLAN(network.STA_IF).active(True)
+        except (OSError, RuntimeError):  # the Wi-Fi's task will try again, and say why
+            pass
+        gc.collect()
+        main.gridadmit_free -= max(0, before - gc.mem_free())  # type: ignore[attr-defined]
+    return main.gridadmit_free
+
+
+def _open_table(in_memory: bool) -> Table:
+    file = open("gridadmit/table.bin", "rb")
+    if not in_memory:
+        return Table(file)
+    with file:
         return Table(file.read())
 
 
 def assemble(firmware: "Firmware") -> None:
-    on_board = _on_board()
-    firmware.system = load("hardware" if on_board else "gateway")
-    firmware.feed = firmware.system.watchdog()
+    on_board = _has("machine", "UART")  # the unix port has a `machine` without one
+    system = firmware.system = load("hardware" if on_board else "gateway")
+    firmware.feed = system.watchdog()
     with open("gridadmit/config.json") as file:
         config = firmware.config = json.load(file)
     if config["format"] != 1:
         raise ValueError("unknown settings")
+    extras = _afford(config.pop("heaps"), _free_heap(config))
+    if "ulab" not in extras:
+        sys.modules["ulab"] = None  # type: ignore[assignment]
+
     # The large arrays come early, while the heap is still in one piece.
     gc.collect()
-    table = firmware.table = _open_table(config.pop("heaps"))
-    estimator = firmware.estimator = StagedEstimator(table, firmware.feed)
-    core = estimator.resident
+    table = firmware.table = _open_table("table" in extras)
+    firmware.impedances = array("f", bytes(16 * table.nodes))
+    estimator = firmware.estimator = StagedEstimator(table, firmware.tick, "code" in extras)
     from gridadmit_lite.algebra.matrices import ON_ARRAYS
 
     config["ulab"] = ON_ARRAYS and sys.implementation.name == "micropython"
+    firmware.sequence, firmware.saved, firmware.problems["state"] = restore(estimator, table.fingerprint)
     estimator.make_room()
 
-    firmware.sequence, firmware.saved, firmware.problems["state"] = restore(
-        firmware.estimator, table.fingerprint
-    )
     # How long the power was off is not known, and does not matter: all meters paused together.
     firmware.started = (firmware.saved // config["interval_s"] + 1) * config["interval_s"]
     firmware.clock = Clock(firmware.started)
-    firmware.console = firmware.system.Console({})
+    has_backlog = on_board and any(link["name"] == "console" for link in config["links"])
+    firmware.console = load("backlog").Backlog({}) if has_backlog else system.Console({})
     load("connect").connect(firmware, config, on_board)
-    firmware.tasks.append(Lines(firmware.console, firmware.command, 1))
-    # Whatever of the core has been loaded since the estimator was made is needed only for a while.
-    drivers = [name for name in sys.modules if name.startswith("gridadmit_board")]
-    estimator.resident = [name for name in set(core + drivers) if name.split(".")[-1] not in _DONE_WITH]
+    firmware.tasks.append(Lines(firmware.console, firmware.command, 256 if has_backlog else 1))
+
+    firmware.holds_status = "status" in extras
+    if firmware.holds_status:  # a job has no stack left for imports
+        load("answer")
+        load("status")
+        estimator.meter_health(0)
+    estimator.keep_loaded(_DONE_WITH)

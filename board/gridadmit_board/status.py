@@ -1,7 +1,12 @@
-"""The status: one JSON object a line, for the board, then each link and meter."""
+"""The status, one JSON pair of a kind and an item on each line. It solves nothing, so that it is quick.
+
+The node voltages would take a Pico seconds. It sends what they follow from, and the host works them out.
+"""
 
 import gc
 import json
+from binascii import b2a_base64
+from struct import pack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -10,45 +15,66 @@ if TYPE_CHECKING:
 
     from .firmware import Firmware
 
+_PIECE_BYTES = 384
+
+
+def write_status(firmware: "Firmware", write: "Callable[[str], None]") -> None:
+    def line(kind: str, item: "Any") -> None:
+        write(json.dumps([kind, item]) + "\n")
+
+    def piece(kind: str, data: "Any") -> None:
+        write('["' + kind + '", "' + b2a_base64(data)[:-1].decode() + '"]\n')
+
+    line("board", _board(firmware))
+    for wire in firmware.wires:
+        line("links", {"link": wire.settings["name"], "discarded": wire.discarded, "error": wire.error})
+    meters = range(firmware.table.meters)
+    for meter in meters:
+        found = firmware.estimator.meter_health(meter)
+        found.update(firmware.health.describe(meter, firmware.clock.now))
+        line("meters", found)
+    if not firmware.summary:
+        return
+    for alarm in firmware.summary.alarms:
+        line("alarms", alarm)
+    for supply in firmware.summary.supply:
+        line("supply", supply)
+
+    # The estimator's time stands still when every meter is silent, so it cannot tell that they are stale.
+    if (
+        firmware.last_reading is None
+        or firmware.clock.now - firmware.last_reading > firmware.config["recent_s"]
+    ):
+        return
+    for meter in meters:
+        if latest := firmware.estimator.learnt.latest(meter):
+            age_s, values = latest
+            piece("latest", pack("<H10f", meter, age_s, *values))
+    for start in range(0, len(firmware.impedances), _PIECE_BYTES // 4):
+        piece("impedances", firmware.impedances[start : start + _PIECE_BYTES // 4])
+    with open("gridadmit/table.bin", "rb") as file:
+        while data := file.read(_PIECE_BYTES):
+            piece("table", data)
+
 
 def _board(firmware: "Firmware") -> "dict[str, Any]":
     now = firmware.clock.now
-    states = {
-        task.name: task.state for task in firmware.tasks + firmware.idle_tasks if hasattr(task, "state")
-    }
     gc.collect()
-    return {
+    board = {
         "format": 1,
         "build": firmware.config["build"],
         "interval_s": firmware.config["interval_s"],
         "uptime_s": now - firmware.started,
         "checkpoint_age_s": now - firmware.saved if firmware.sequence else None,
+        "solve_age_s": now - firmware.summary.time if firmware.summary else None,
+        "rounds_lost": firmware.health.rounds_lost,
         "free_bytes": gc.mem_free() if hasattr(gc, "mem_free") else None,
         "ulab": firmware.config["ulab"],
-        "wifi": states.get("wifi"),
-        "mqtt": states.get("mqtt"),
+        "wifi": None,
+        "mqtt": None,
         "problems": [problem for problem in firmware.problems.values() if problem],
     }
-
-
-def _meter(firmware: "Firmware", meter: int) -> "dict[str, Any]":
-    found = firmware.estimator.meter_health(meter)
-    found.update(firmware.health.describe(meter, firmware.clock.now))
-    return found
-
-
-def write_status(firmware: "Firmware", write: "Callable[[str], None]") -> bool:
-    """True if the readings are recent enough to give the node voltages."""
-
-    def line(kind: str, item: "dict[str, Any]") -> None:
-        write(json.dumps([kind, item]) + "\n")
-
-    line("board", _board(firmware))
-    for wire in firmware.wires:
-        line("links", {"link": wire.settings["name"], "discarded": wire.discarded, "error": wire.error})
-    longest_s = 0
-    for meter in range(firmware.table.meters):
-        line("meters", _meter(firmware, meter))
-        longest_s = max(longest_s, firmware.table.meter(meter).interval_s)
-    # The estimator's time stands still when every meter is silent, so it cannot tell that they are stale.
-    return firmware.last_reading is not None and firmware.clock.now - firmware.last_reading <= 3 * longest_s
+    for task in firmware.tasks + firmware.idle_tasks:
+        if hasattr(task, "state"):
+            board[task.name] = task.state
+    return board

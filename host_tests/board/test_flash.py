@@ -64,7 +64,7 @@ def test_a_boards_life(tmp_path, board, servers):
     site = write_site(tmp_path / "site")
     assert "is not running" in gridadmit("status", "--port", board.console.near, status=2)
     assert "The firmware is running" in flash(site, board)
-    assert {path.suffix for path in board.storage.glob("gridadmit/gridadmit_*/*")} == {".mpy"}
+    assert {path.suffix for path in board.storage.glob("gridadmit/gridadmit_*/**/*.*")} == {".mpy"}
     used = learn(board, servers)
 
     # Nothing has been saved yet: it is the flash that makes the firmware save.
@@ -117,7 +117,7 @@ def test_a_flash_that_outlasts_the_watchdog(tmp_path, board):
     gridadmit("flash", site, "--to", board.storage)
     board.power_on()
     ask("status", board.console.near)
-    for module in sorted(board.storage.glob("gridadmit/gridadmit_lite/*.mpy")):
+    for module in sorted(board.storage.glob("gridadmit/gridadmit_lite/**/*.mpy")):
         module.write_bytes(b"older")
     board.console.bytes_per_s = 5760
     start = time.monotonic()

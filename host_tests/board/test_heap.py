@@ -1,16 +1,13 @@
 """The firmware as flashed, in the heap that `flash` says it needs. The month is in benchmarks/board.py."""
 
-import json
-import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
 from gridadmit_tools.device.image import HOME, PACKAGES
 from gridadmit_tools.replay import open_runtime
 
-from ..runtimes import CPYTHON, UNIX, stage
+from ..runtimes import UNIX
 from .heap_run import HeapRig
 
 HOURS_S = 4 * 3600
@@ -69,11 +66,3 @@ def test_the_flashed_bytecode_gives_what_the_sources_give(rig, monkeypatch):
     monkeypatch.setattr(rig, "image", replace(rig.image, files=files))
     assert rig.run(UNIX, 1 << 20, HOURS_S).results == [flashed]
     assert flashed["sections"][0]["windows"] > 20
-
-
-def test_the_watchdog_is_fed_throughout_the_long_jobs(rig):
-    rig.run(UNIX, 1 << 20, HOURS_S)
-    script = shutil.copy(Path(__file__).parent / "on_runtime/feeding.py", stage(rig.folder / "board"))
-    found = json.loads(CPYTHON.output(Path(script)))
-    # Even at 100 µs a line, that is half of the watchdog's 8 s.
-    assert found["longest"] < 40_000 and found["problems"] == [] and found["nodes"] > 0

@@ -13,6 +13,7 @@ from typing import Any
 
 from ..errors import InputError
 from .image import HOME
+from .nodes import take_nodes
 from .polls import decode_meter
 from .port import open_port
 
@@ -42,7 +43,7 @@ class Console:
         return result
 
     def status(self) -> dict[str, Any]:
-        status: dict[str, Any] = {"board": [], "links": [], "meters": [], "nodes": []}
+        status: dict[str, Any] = {"board": [], "links": [], "meters": [], "alarms": [], "supply": []}
         for line in self._ask("status").split(b"\n")[:-1]:
             kind, item = json.loads(line)
             status.setdefault(kind, []).append(item)
@@ -51,6 +52,8 @@ class Console:
         board["problems"] += status.pop("problems", [])
         for meter in status["meters"]:
             decode_meter(meter)
+        if "nodes" not in status:  # the first release's firmware works them out itself
+            status["nodes"] = take_nodes(status)
         return {"format": board.pop("format"), "board": board, **status}
 
     def _check_format(self, answer: dict[str, Any]) -> None:

@@ -9,16 +9,21 @@ from gridadmit_lite import Table
 
 from ..compiler import state_bytes
 
-_CODE, _COMPILER = 59_000, 28_000
+_CODE, _COMPILER = 70_000, 28_000
 _DRIVER, _LINK, _MAP = 2000, 700, 500
 _METER, _NODE = 820, 75
 _FREE_NODES = 130  # so many fit where the code for readings was
+_STATUS, _STAGES = 8000, 30_000
 _ULAB, _ULAB_METER = 6000, 1300
 
 
 class Heap(NamedTuple):
     least: int
-    ulab: int  # what it takes on top to use ulab
+    # What it takes on top:
+    status: int  # to answer a status in the middle of a job
+    table: int  # to hold the table in memory
+    ulab: int
+    code: int  # to hold every stage at once
 
 
 def heaps(table_bytes: bytes, config: dict[str, Any], compiled: bool) -> tuple[Heap, Heap]:
@@ -31,4 +36,8 @@ def heaps(table_bytes: bytes, config: dict[str, Any], compiled: bool) -> tuple[H
     data += _NODE * max(0, table.nodes - _FREE_NODES)
     data += _LINK * (len(links) - 1) + _MAP * (len(config["maps"]) - 1)
     ulab = _ULAB + _ULAB_METER * meters
-    return Heap(code + data, ulab), Heap(round(1.44 * code + 1.95 * data), 2 * ulab)
+    in_memory = len(table_bytes) * 5 // 4
+    return (
+        Heap(code + data, _STATUS, in_memory, ulab, _STAGES),
+        Heap(round(1.44 * code + 1.95 * data), _STATUS * 3 // 2, in_memory, 2 * ulab, _STAGES * 3 // 2),
+    )

@@ -14,6 +14,8 @@ import gridadmit_lite
 
 from ..compiler import compile_table
 from ..compiler.bytecode import compile_module
+from ..errors import InputError
+from ..site.system import check_system, doubt
 from .bundle import bundle
 from .heap import Heap, heaps
 from .shrink import shrink
@@ -24,6 +26,8 @@ MANIFEST = f"{HOME}/manifest"
 CONFIG = f"{HOME}/config.json"
 PACKAGES = {package.__name__: Path(package.__path__[0]) for package in (gridadmit_lite, gridadmit_board)}
 CURRENT_MPY = 6  # the bytecode of every MicroPython since 1.19
+_SOLVE_S, _SOLVE_WINDOWS = 600, 8  # between two solves, at least
+_LONGEST_JOB_S = 45  # readings are queued for so long
 _ALWAYS_LOADED = {
     "gridadmit_lite.state": "table state.meters state.windows state.equation state.site",
     "gridadmit_board.firmware": "clock wire health lines",
@@ -101,18 +105,29 @@ def compile_modules(mpy: int | None) -> dict[str, bytes]:
     return modules
 
 
+def _pace(table: gridadmit_lite.Table) -> dict[str, int]:
+    intervals = [table.meter(meter).interval_s for meter in range(table.meters)]
+    return {
+        "solve_s": max(_SOLVE_S, _SOLVE_WINDOWS * table.window_s),
+        "most_queued": sum(_LONGEST_JOB_S // interval_s + 1 for interval_s in intervals) + 1,
+        "recent_s": 3 * max(intervals) + _LONGEST_JOB_S,  # of a reading that gives node voltages
+    }
+
+
 def build_image(wiring: Wiring, modules: dict[str, bytes], for_cpython: bool = False) -> Image:
+    check_system(wiring.site)
+    if problem := doubt(wiring.site):  # a board has no readings to settle it by
+        raise InputError(problem)
     table = compile_table(wiring.site)
     files = {**modules, f"{HOME}/table.bin": table}
     compiled = all(name.endswith(".mpy") for name in modules)
-    needs = heaps(table, wiring.config, compiled)
+    settings = wiring.config | _pace(gridadmit_lite.Table(table))
+    needs = heaps(table, settings, compiled)
     # The build is shown in `status`, so the password stays out of it.
-    public = json.dumps({**wiring.config, "wifi": None, "mqtt": None}).encode()
+    public = json.dumps({**settings, "wifi": None, "mqtt": None}).encode()
     build = hashlib.sha256(b"".join([public, *files.values()])).hexdigest()[:8]
-    config = json.dumps(
-        {**wiring.config, "build": build, "heaps": needs}, separators=(",", ":"), ensure_ascii=False
-    )
-    files[CONFIG] = config.encode()
+    settings |= {"build": build, "heaps": [heap._asdict() for heap in needs]}
+    files[CONFIG] = json.dumps(settings, separators=(",", ":"), ensure_ascii=False).encode()
     if for_cpython:
         files[f"{HOME}/source.zip"] = _source_archive()
     return Image(_main(), files, gridadmit_lite.Table(table).fingerprint, build, compiled, needs)

@@ -1,15 +1,21 @@
 """The board's status as a technician wants it: does each meter answer, and if not, what to check."""
 
-from ..common.phrases import Entry, duration
+from ..common.phrases import Entry, count, duration, interval, milliohms, section_name
+from ..findings.meters import meter_findings
 from ..terminal import format_paragraph, format_table, format_voltages
 from .polls import advice, errors_of, state_of
 
+_FIRST_ROUND_S = 10
+_CONDUCTORS = {"n": "The neutral", "a": "Phase a", "b": "Phase b", "c": "Phase c", None: "The cable"}
+_JOBS = {"result_file": "writing result.json", "summary": "the periodic solve"}
 _HEADER = ("Meter", "Node", "State", "Age", "V a/b/c", "P a/b/c, W", "Q a/b/c, var", "Readings", "Errors")
 
 
 def format_status(status: Entry, all_nodes: bool = False) -> str:
     board, meters = status["board"], status["meters"]
     blocks = [format_paragraph(_board_sentences(board))]
+    if status["alarms"]:
+        blocks.append("\n".join(map(_format_alarm, status["alarms"])))
     blocks.append(format_table(_HEADER, map(_cells, meters), "<<<>>>>><"))
     warnings = [describe_problem(problem) for problem in board["problems"]]
     for link in status["links"]:
@@ -19,14 +25,19 @@ def format_status(status: Entry, all_nodes: bool = False) -> str:
             )
             error = [f"last error: {link['error']}"] * bool(link["error"])
             warnings.append(f"Link {link['link']}: {'; '.join(discarded + error)}.")
-    warnings += advice(meters)
+    if board.get("rounds_lost"):
+        lost = count(board["rounds_lost"], "round")
+        warnings.append(f"{lost} of polls left out. If that goes on, raise poll_s or the baud rate.")
+    warnings += advice(meters) + _meter_faults(meters)
     if warnings:
         blocks.append("\n".join(format_paragraph(warning, "! ", "  ") for warning in warnings))
+    if status["supply"]:
+        blocks.append("\n".join(format_paragraph(_supply_sentence(above)) for above in status["supply"]))
     if status["nodes"]:
         blocks.append(format_voltages(status["nodes"], all_nodes))
     elif not any("voltages" in problem for problem in board["problems"]):
-        wait = duration(board["interval_s"])
-        blocks.append(f"No node voltages: they need a recent reading, and one takes {wait} to average.")
+        every = duration(board["interval_s"])
+        blocks.append(f"No node voltages: they need a recent reading, and one is due every {every}.")
     return "\n\n".join(blocks)
 
 
@@ -34,19 +45,55 @@ def too_early(status: Entry) -> str | None:
     """What to say of a board without a reading, for as long as that is no fault."""
     board = status["board"]
     # An interval that the start has cut short may not count.
-    if board["uptime_s"] > 2 * board["interval_s"]:
+    if board["uptime_s"] > 2 * board["interval_s"] + _FIRST_ROUND_S:
         return None
     return format_paragraph(
-        f"No result yet: the board has been up for {duration(board['uptime_s'])}, and a reading takes "
-        f"{duration(board['interval_s'])} to average. `gridadmit status` shows whether the meters answer."
+        f"No result yet: the board has been up for {duration(board['uptime_s'])}, and a reading is due every "
+        f"{duration(board['interval_s'])}. `gridadmit status` shows whether the meters answer."
     )
 
 
 def describe_problem(problem: str) -> str:
-    words = problem.replace("result_file failed", "writing result.json failed")
+    job, failed, cause = problem.partition(" failed")
+    words = _JOBS.get(job, job) + failed + cause
     if "OSError(28," in problem:
         words = words.partition(":")[0] + ", as its storage is full. It goes on estimating"
     return f"On the board, {words}."
+
+
+def _format_alarm(alarm: Entry) -> str:
+    if "meter" in alarm:
+        subject = f"The supply above meter {alarm['meter']}"
+    else:
+        subject = f"{_CONDUCTORS[alarm['conductor']]} of {section_name(alarm)}"
+    fault = "has changed its resistance" if "changed" in alarm["flags"] else "has a high resistance"
+    value = "" if alarm["r_ohm"] is None else f": {milliohms(alarm['r_ohm'])} mΩ"
+    if alarm["conductor"] == "n":
+        label = "SAFETY "
+        action = "A failing neutral can burn appliances and shock people. Have its joints inspected now."
+    else:
+        label, action = "ACT    ", "Have its joints inspected."
+    return format_paragraph(f"{subject} {fault}{value}. {action}", label, " " * len(label))
+
+
+def _meter_faults(meters: list[Entry]) -> list[str]:
+    """What the readings show of the wiring. The polls say more about a silent meter than its flag does."""
+    flagged = [
+        meter | {"flags": flags}
+        for meter in meters
+        if (flags := [flag for flag in meter["flags"] if flag != "silent"])
+    ]
+    return [
+        " ".join(filter(None, [f"{found.title}.", found.detail, found.action]))
+        for found in meter_findings({"meters": flagged})
+    ]
+
+
+def _supply_sentence(above: Entry) -> str:
+    subject = f"Supply above meter {above['meter']}"
+    if above["r_loop_ohm"] is None:
+        return f"{subject}: no value ({above['reason'].replace('_', ' ')})."
+    return f"{subject}: a loop of {milliohms(above['r_loop_ohm'])} mΩ (95 %: {interval(above, 'r_loop')})."
 
 
 def _board_sentences(board: Entry) -> str:
@@ -55,6 +102,8 @@ def _board_sentences(board: Entry) -> str:
         f"Up for {duration(board['uptime_s'])}.",
         "No checkpoint yet." if age is None else f"Last checkpoint {duration(age)} of running time ago.",
     ]
+    if board.get("solve_age_s") is not None:
+        sentences.append(f"Last solve {duration(board['solve_age_s'])} ago.")
     if board["free_bytes"] is not None:
         sentences.append(f"{board['free_bytes'] // 1024} KB of memory free.")
     if board["wifi"]:
