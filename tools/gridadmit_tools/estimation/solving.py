@@ -1,16 +1,20 @@
 """The result of a site, as `gridadmit estimate --json` prints it, by the method that suits the site."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
 from gridadmit_lite import Estimator
 from gridadmit_lite.results.document import FORMAT
 
+from ..compiler import compile_table
+from ..joint.beat import MOST_CHANNELS, Beat, homes_beat, is_too_large
+from ..readings.site_time import true_span
+from .fault_levels import fault_levels
 from .feeding import feed
 from .notes import annotate
-from .preparing import Prepared, Progress, prepare
+from .preparing import Prepared, Progress, prepare, usable_meters
 
 
 @dataclass(frozen=True)
@@ -32,12 +36,22 @@ def result_of(prepared: Prepared, progress: Progress | None = None) -> dict[str,
 
 
 def is_joint(prepared: Prepared) -> bool:
-    return False
+    return not is_too_large(prepared.site) and homes_beat(prepared.site, prepared.readings) is not None
 
 
 def solve(prepared: Prepared, until: int | None = None, progress: Progress | None = None) -> Solved:
     """From every usable reading before `until`."""
-    return solved_by_stream(prepared, feed(prepared, until, progress=progress))
+    beat = homes_beat(prepared.site, prepared.readings)
+    too_large = beat and is_too_large(prepared.site)
+    if beat and not too_large and (solved := _solved_jointly(prepared, beat, until, progress)):
+        return solved
+    solved = solved_by_stream(prepared, feed(prepared, until, progress=progress))
+    if too_large:
+        solved.result["notes"].append(
+            f"The meters read more than {MOST_CHANNELS:,} phases in all, which is too many for the joint "
+            "fit. Make a site of each feeder."
+        )
+    return solved
 
 
 def solved_by_stream(prepared: Prepared, estimator: Estimator) -> Solved:
@@ -47,5 +61,43 @@ def solved_by_stream(prepared: Prepared, estimator: Estimator) -> Solved:
         "sections": list(solved.sections()),
         "lines": list(solved.lines()),
         "meters": list(solved.meters()),
+        "supply": list(solved.supply()),
     }
-    return Solved("stream", annotate(result, prepared), solved.impedance, estimator, prepared)
+    result = annotate(result, prepared)
+    result["fault_levels"] = fault_levels(prepared.site, result)
+    return Solved("stream", result, solved.impedance, estimator, prepared)
+
+
+def _solved_jointly(
+    prepared: Prepared, beat: Beat, until: int | None, progress: Progress | None
+) -> Solved | None:
+    """None if the meters share too few readings."""
+    # Imported here, so that other sites do not wait for them.
+    from ..joint.panel import Panel
+    from ..joint.phases import with_phases
+    from ..joint.result import completed
+    from ..joint.study import study
+
+    usable = usable_meters(prepared)
+    spans = [span for meter in usable.values() if (span := true_span(meter, prepared.readings))]
+    panel = Panel(prepared.site, beat, spans, until)
+    estimator = feed(prepared, until, progress=progress, divert=panel.add)
+    if not panel.close():
+        return None
+    found = study(panel, lambda share: progress("fitting", share) if progress else None)
+    unusable = {index for index, one in enumerate(prepared.diagnoses.values()) if not one.usable}
+    outcome = completed(solved_by_stream(prepared, estimator).result, found, unusable)
+    site, lines = with_phases(prepared.site, outcome.phases), outcome.result["lines"]
+    outcome.result["fault_levels"] = fault_levels(site, outcome.result)
+    diagnoses = {
+        name: replace(one, usable=False) if index in outcome.untrue else one
+        for index, (name, one) in enumerate(prepared.diagnoses.items())
+    }
+    table = compile_table(site) if outcome.phases else prepared.table
+
+    def impedance(node: int) -> tuple | None:
+        parts = tuple(lines[node - 1][f"{part}_ohm"] for part in ("r", "x", "r0", "x0"))
+        return None if parts[0] is None else parts
+
+    amended = replace(prepared, site=site, table=table, diagnoses=diagnoses)
+    return Solved("joint", outcome.result, impedance, estimator, amended)

@@ -1,0 +1,100 @@
+"""What is believed of the unknowns before the readings.
+
+The errors of a cable's records are factors, so its parts are log-normal.
+"""
+
+import numpy as np
+
+from .circuit import Circuit
+from .feeder import R_NEUTRAL, R_PHASE, SUPPLY, X_MUTUAL, X_PHASE, Feeder
+
+# Standard deviations of logarithms.
+_R_RECORDED, _X_RECORDED, _R_GUESSED, _X_GUESSED, _ANYTHING = 0.28, 0.2, 0.8, 0.7, 1.5
+RETURN_SPREAD = 0.3  # of the neutral against the phases
+_THIN_NEUTRAL = 1.2  # the neutral's R against a phase's, where the records do not say: some are thinner
+_LEAST_LEARNT = 0.33  # a spread that is learnt from the feeder's own cables is at least this
+_GUESS_WEIGHT = 2  # the guessed spread counts as this many stretches
+# Standard deviations of the other unknowns.
+_GAIN_PER_CLASS, _VOLTAGE_GAIN, _SHAPE = 0.006, 0.003, 0.3
+_JOINT_OHM, _WRONG_SCALE = 1.0, 0.3
+_TANGENT, _TANGENT_SPREAD = 0.15, 0.2  # Q over P in a home's steps, where Q is not read
+
+
+def recorded(feeder: Feeder, field: str) -> np.ndarray:
+    """For each stretch, whether all its lines have this record."""
+    given = np.zeros(len(feeder.parent), bool)
+    given[1 : len(feeder.site.lines) + 1] = [getattr(line, field) is not None for line in feeder.site.lines]
+    return np.array([given[nodes].all() for nodes in feeder.nodes_of])
+
+
+class Beliefs:
+    def __init__(self, feeder: Feeder) -> None:
+        self._feeder = feeder
+        self.medians = feeder.prior.copy()  # [stretch, part]
+        self.medians[~recorded(feeder, "r0_ohm"), R_NEUTRAL] *= _THIN_NEUTRAL
+        has_r, has_x = recorded(feeder, "r_ohm"), recorded(feeder, "x_ohm")
+        self.r_spread = np.where(has_r, _R_RECORDED, _R_GUESSED)
+        self.x_spread = np.where(has_x, _X_RECORDED, _X_GUESSED)
+        unlisted = ~feeder.is_listed
+        self.r_spread[unlisted] = self.x_spread[unlisted] = _ANYTHING
+        self.first_spreads = np.column_stack((self.r_spread, self.x_spread))
+        guessed = ~has_r & ~unlisted
+        self._families = [guessed & feeder.is_service, guessed & ~feeder.is_service]
+
+    def covariances(self) -> np.ndarray:
+        """[stretch, part, part], of the logarithms."""
+        covariances = np.zeros((len(self.medians), 4, 4))
+        for spread, phase, back in ((self.r_spread, R_PHASE, R_NEUTRAL), (self.x_spread, X_PHASE, X_MUTUAL)):
+            covariances[:, phase : back + 1, phase : back + 1] = spread[:, None, None] ** 2
+            covariances[:, back, back] += RETURN_SPREAD**2
+        covariances[SUPPLY] = _ANYTHING**2 * np.eye(4)
+        return covariances
+
+    def others(self, circuit: Circuit) -> tuple[np.ndarray, np.ndarray]:
+        """Means and standard deviations, laid out as the circuit's values, but for those of the cables."""
+        feeder, means, spreads = self._feeder, np.ones(len(circuit.values)), np.ones(len(circuit.values))
+        meters = feeder.panel.meter
+        scales = np.array([feeder.amendments.scales.get(meter, 1.0) for meter in meters])
+        gain = _GAIN_PER_CLASS * np.array([feeder.site.meters[meter].accuracy_class for meter in meters])
+        gain = np.where(scales == 1, gain, _WRONG_SCALE * abs(scales))
+        means[circuit.excesses], spreads[circuit.excesses] = 0, _JOINT_OHM
+        means[circuit.gains], spreads[circuit.gains] = scales[feeder.loads], gain[feeder.loads]
+        means[circuit.tangents], spreads[circuit.tangents] = _TANGENT, _TANGENT_SPREAD
+        spreads[circuit.output_gains] = [*[_VOLTAGE_GAIN] * circuit.channels, *gain[feeder.totals]]
+        means[circuit.shape], spreads[circuit.shape] = 0, _SHAPE
+        return means, spreads
+
+    def score(self, circuit: Circuit) -> np.ndarray:
+        """The slope of the beliefs' logarithm at the circuit's values."""
+        means, spreads = self.others(circuit)
+        score, parts = (means - circuit.values) / spreads**2, circuit.parts()
+        pulls = np.linalg.solve(self.covariances(), np.log(self.medians / parts)[:, :, None])[:, :, 0]
+        score[circuit.cables] = (pulls / parts).ravel()
+        return score
+
+    def add_information(self, circuit: Circuit, information: np.ndarray) -> None:
+        """Adds their curvature there, as far as it is positive."""
+        rest, parts = np.arange(circuit.cables.stop, len(information)), circuit.parts()
+        information[rest, rest] += self.others(circuit)[1][rest] ** -2
+        own, precisions = np.arange(parts.size).reshape(-1, 4), np.linalg.inv(self.covariances())
+        information[own[:, :, None], own[:, None]] += precisions / parts[:, :, None] / parts[:, None]
+        information[own, own] += np.maximum(self.score(circuit)[own], 0) / parts
+
+    def learn(self, circuit: Circuit, covariance: np.ndarray) -> None:
+        """Where R has no records, a service cable is expected to be like the others, and so is a main."""
+        phase = 4 * np.arange(len(self.medians)) + R_PHASE
+        back = phase + R_NEUTRAL - R_PHASE
+        loops, expected = (
+            parts[:, [R_PHASE, R_NEUTRAL]].sum(axis=1) for parts in (circuit.parts(), self.medians)
+        )
+        variances = (
+            covariance[phase, phase] + 2 * covariance[phase, back] + covariance[back, back]
+        ) / loops**2
+        known = np.clip(1 - variances / self.r_spread**2, 0, 1)
+        departures = np.clip(np.log(loops / expected), -2.5 * self.r_spread, 2.5 * self.r_spread)
+        for family in self._families:
+            weight = known[family].sum()
+            shift = departures[family].sum() / max(weight, 1)
+            squares = ((departures - known * shift)[family] ** 2).sum() + _GUESS_WEIGHT * _R_GUESSED**2
+            self.medians[family, R_PHASE : R_NEUTRAL + 1] *= np.exp(shift)
+            self.r_spread[family] = max(np.sqrt(squares / (weight + _GUESS_WEIGHT)), _LEAST_LEARNT)

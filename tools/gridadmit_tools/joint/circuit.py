@@ -1,0 +1,174 @@
+"""The physics: how the loads' currents give the outputs, and how that changes with each unknown.
+
+The outputs are every channel's drop in voltage, then the current of every total. With each current as a
+phasor against its own phase of the source, they are exactly Re(transfer @ currents).
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .feeder import SUPPLY, X_PHASE, Feeder
+
+NEUTRAL = 3  # as a conductor, after the three phases
+# A conductor's resistance, and then each part of a stretch, in the matrix of phase-to-neutral loops.
+CONDUCTORS = np.array([*(np.diag(row) for row in np.eye(3)), np.ones((3, 3))])
+_PARTS = np.array([np.eye(3), np.ones((3, 3)), 1j * np.eye(3), 1j * np.ones((3, 3))])
+# How the reactances may depart from their means, as shares of X1: four cores in a square are not symmetrical.
+_SHAPES = 1j * np.array(
+    [
+        [[1, 0, 0], [0, 0, 0], [0, 0, -1]],
+        [[-0.5, 0, 0], [0, 1, 0], [0, 0, -0.5]],
+        [[0, 1, 0], [1, 0, -1], [0, -1, 0]],
+        [[0, -0.5, 1], [-0.5, 0, -0.5], [1, -0.5, 0]],
+    ]
+)
+_ROWS_AT_ONCE = 512
+
+
+class Joint(NamedTuple):
+    """A resistance in one conductor of one stretch, beyond the cable's own."""
+
+    stretch: int
+    conductor: int
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """Unknown k moves the outputs by the sum over j of `outputs[j, :, k]` times `inputs[j, :, k] @ x`.
+
+    x holds the currents' real parts, then their imaginary parts. In this form every sum over time comes from
+    two small matrices, whatever the number of readings.
+    """
+
+    outputs: np.ndarray
+    inputs: np.ndarray
+
+    def score(self, cross: np.ndarray) -> np.ndarray:
+        """`cross` is the sum of each weighted residual times each x."""
+        return np.einsum("jok,jok->k", self.outputs, cross @ self.inputs)
+
+    def information(self, other: "Slopes", weights: np.ndarray, gram: np.ndarray, out: np.ndarray) -> None:
+        """Adds to `out`. `weights` is the outputs' inverse covariance, and `gram` the sum of x xᵀ."""
+        for u, v in zip(other.outputs, other.inputs):
+            weighted, summed = weights @ u, gram @ v
+            for own_u, own_v in zip(self.outputs, self.inputs):
+                rows, columns = own_u.any(axis=1), own_v.any(axis=1)
+                left, right, own_u, own_v = weighted[rows], summed[columns], own_u[rows].T, own_v[columns].T
+                for start in range(0, len(own_u), _ROWS_AT_ONCE):
+                    some = slice(start, start + _ROWS_AT_ONCE)
+                    out[some] += (own_u[some] @ left) * (own_v[some] @ right)
+
+
+class Circuit:
+    """Holds the unknowns in one vector, `values`. Each kind of them has its slice of it."""
+
+    def __init__(self, feeder: Feeder, joints: list[Joint]) -> None:
+        self.feeder, self.joints = feeder, joints
+        self.channels = len(feeder.phase)
+        self.channel_of = np.concatenate((np.arange(self.channels), feeder.totals))  # of each output
+        self.without_q = np.flatnonzero(~feeder.panel.has_q[feeder.loads])
+        sizes = [feeder.prior.size, len(joints), len(feeder.loads), len(self.without_q), len(self.channel_of)]
+        ends = np.cumsum([0, *sizes, len(_SHAPES)])
+        self.cables, self.excesses, self.gains, self.tangents, self.output_gains, self.shape = map(
+            slice, ends, ends[1:]
+        )
+        self.values = np.zeros(ends[-1])
+        self._turns = feeder.turn / feeder.turn[:, None]
+
+    def parts(self) -> np.ndarray:
+        """[stretch, part] of the cables alone; a view."""
+        return self.values[self.cables].reshape(-1, 4)
+
+    def joint_pattern(self, joint: Joint) -> np.ndarray:
+        """Where only one phase is metered, its conductor and the neutral look alike: each gets half."""
+        if self.feeder.carries[joint.stretch].sum() == 1:
+            return (np.eye(3) + CONDUCTORS[NEUTRAL]) / 2
+        return CONDUCTORS[joint.conductor]
+
+    def matrices(self) -> np.ndarray:
+        """Each stretch's matrix of loops."""
+        matrices = np.einsum("sk,skpq->spq", self.parts(), self._part_patterns())
+        for joint, ohm in zip(self.joints, self.values[self.excesses]):
+            matrices[joint.stretch] += ohm * self.joint_pattern(joint)
+        return matrices
+
+    def drops(self, matrices: np.ndarray, reach: np.ndarray, phases: np.ndarray) -> np.ndarray:
+        """[channel, source]: the complex drop for one ampere drawn at each of these places and phases."""
+        drops = np.empty((self.channels, len(phases)), complex)
+        for phase, row in enumerate((matrices * self._turns).transpose(1, 0, 2)):
+            own = self.feeder.phase == phase
+            drops[own] = self.feeder.behind[own] @ (row[:, phases] * reach.T)
+        return drops
+
+    def response(self, reach: np.ndarray, phases: np.ndarray) -> np.ndarray:
+        """As `drops`, for every output as its meter reads it."""
+        feeder = self.feeder
+        feet = feeder.stretch[feeder.meter_node[feeder.panel.meter[feeder.totals]]]
+        totals = (reach[:, feet].T > 1 - 1e-9) & (feeder.phase[feeder.totals, None] == phases)
+        return np.vstack((self.drops(self.matrices(), reach, phases), totals)) * self._output_gains()
+
+    def load_factors(self) -> np.ndarray:
+        """What turns each load's current, as read, into the true one."""
+        factors = self.values[self.gains].astype(complex)
+        factors[self.without_q] -= 1j * self.values[self.tangents]
+        return factors
+
+    def load_response(self) -> np.ndarray:
+        return self.response(self.feeder.behind[self.feeder.loads], self.feeder.phase[self.feeder.loads])
+
+    def transfer(self) -> np.ndarray:
+        """[output, x], real."""
+        return _real(self.load_response() * self.load_factors())
+
+    def shape_transfers(self) -> list[np.ndarray]:
+        """The transfer's slope for each shape. These touch every stretch, so `Slopes` cannot hold them."""
+        feeder, sizes = self.feeder, self.parts()[:, X_PHASE, None, None].copy()
+        sizes[SUPPLY] = 0
+        places = feeder.behind[feeder.loads], feeder.phase[feeder.loads]
+        drops = (self.drops(sizes * shape, *places) * self.load_factors() for shape in _SHAPES)
+        return [np.pad(_real(one), ((0, len(feeder.totals)), (0, 0))) for one in drops]
+
+    def slopes(self) -> Slopes:
+        """Of all unknowns but the shape."""
+        stretches = [*np.repeat(range(len(self.feeder.prior)), 4), *(joint.stretch for joint in self.joints)]
+        patterns = [*self._part_patterns().reshape(-1, 3, 3), *map(self.joint_pattern, self.joints)]
+        slopes = self.stretch_slopes(np.array(stretches), np.array(patterns), self.shape.start)
+        response, loads = self.load_response(), len(self.feeder.loads)
+        for kind, which, change in ((self.gains, np.arange(loads), 1), (self.tangents, self.without_q, -1j)):
+            for half, output in enumerate(np.hsplit(_real(response[:, which] * change), 2)):
+                slopes.outputs[half, :, kind] = output
+                slopes.inputs[half, half * loads + which, np.arange(kind.start, kind.stop)] = 1
+        slopes.outputs[0, :, self.output_gains] = np.eye(len(response))
+        slopes.inputs[0, :, self.output_gains] = (self.transfer() / self._output_gains()).T
+        return slopes
+
+    def stretch_slopes(self, stretches: np.ndarray, patterns: np.ndarray, room: int = 0) -> Slopes:
+        """Of unknowns that each add one pattern to one stretch's matrix."""
+        feeder, count = self.feeder, max(room, len(stretches))
+        slopes = Slopes(
+            np.zeros((3, len(self.channel_of), count)), np.zeros((3, 2 * len(feeder.loads), count))
+        )
+        behind = feeder.behind[:, stretches]
+        read, drawn = (
+            behind * self._output_gains()[: self.channels],
+            behind[feeder.loads].T * self.load_factors(),
+        )
+        for phase, row in enumerate((patterns * self._turns).transpose(1, 0, 2)):
+            slopes.outputs[phase, : self.channels, : len(stretches)] = read * (feeder.phase == phase)[:, None]
+            slopes.inputs[phase, :, : len(stretches)] = _real(row[:, feeder.phase[feeder.loads]] * drawn).T
+        return slopes
+
+    def _part_patterns(self) -> np.ndarray:
+        patterns = np.tile(_PARTS, (len(self.feeder.prior), 1, 1, 1))
+        patterns[SUPPLY + 1 :, X_PHASE] += np.tensordot(self.values[self.shape], _SHAPES, 1)
+        return patterns
+
+    def _output_gains(self) -> np.ndarray:
+        return self.values[self.output_gains, None]
+
+
+def _real(factors: np.ndarray) -> np.ndarray:
+    """The real matrix that gives Re(factors @ currents) from x."""
+    return np.hstack((factors.real, -factors.imag))

@@ -1,0 +1,121 @@
+"""Weighted least squares over all stretches and meters at once, by Gauss-Newton rounds."""
+
+import numpy as np
+
+from .beliefs import Beliefs
+from .circuit import Circuit, Joint, Slopes
+from .feeder import Feeder
+from .noise import Noise
+from .steps import steps_of
+
+# Steps count for less than independent ones would. Each shares a reading with the next; and metered load goes
+# a little with unmetered load, which no number of steps averages out. Found by trial: a larger first figure
+# or a smaller second widens the intervals, and leans harder on the records.
+_OVERCOUNT, _WORTH_AT_MOST = 1.25, 2700
+_MOST_ROUNDS = 8
+_SETTLED = 0.5  # standard deviations that any unknown may still move
+_MOST_FALL = 4  # factor by which a cable's part may fall in one round
+_BLOCK = 256
+
+
+class Fit:
+    """`span` chooses the panel's steps. After `settle`, `covariance` is that of the circuit's values."""
+
+    def __init__(self, feeder: Feeder, span: slice = slice(None), doubted: np.ndarray | None = None) -> None:
+        self.feeder, self.span, self.doubted = feeder, span, doubted
+        self.beliefs, self.circuit = Beliefs(feeder), Circuit(feeder, [])
+        self.circuit.values = self.beliefs.others(self.circuit)[0]
+        self.circuit.parts()[:] = self.beliefs.medians
+        self._noise = Noise(feeder.phase, len(self.circuit.channel_of))
+        self._look()
+
+    def settle(self, rounds: int = _MOST_ROUNDS) -> None:
+        """Ends before its last move, so that evidence, covariance and move all belong to the same values."""
+        for done in range(1, rounds + 1):
+            self._noise.learn(self.evidence.scatter, len(self.steps.x))
+            self._look()
+            self._solve()
+            moved = self.moved()
+            if (
+                done == rounds
+                or (abs(moved - self.circuit.values) < _SETTLED * np.sqrt(np.diag(self.covariance))).all()
+            ):
+                break
+            self.circuit.values = moved
+            self.beliefs.learn(self.circuit, self.covariance)
+
+    def moved(self) -> np.ndarray:
+        """The values after the move."""
+        values, cables = self.circuit.values + self.move, self.circuit.cables
+        values[cables] = np.maximum(values[cables], self.circuit.values[cables] / _MOST_FALL)
+        return values
+
+    def add_joints(self, joints: dict[Joint, float]) -> None:
+        """Each with a first guess of its ohms. Their cables, which had taken those up, start afresh."""
+        old, self.circuit = self.circuit, Circuit(self.feeder, [*self.circuit.joints, *joints])
+        self.circuit.values = np.insert(old.values, old.excesses.stop, list(joints.values()))
+        stretches = [joint.stretch for joint in joints]
+        self.circuit.parts()[stretches] = self.beliefs.medians[stretches]
+
+    def information_with(self, others: Slopes) -> np.ndarray:
+        """[unknown, other]: between the circuit's unknowns and some that it does not have."""
+        evidence = self.evidence
+        found = np.zeros((len(self.circuit.values), others.outputs.shape[2]))
+        self.information(self.circuit.slopes(), others, found[: self.circuit.shape.start])
+        for row, transfer in enumerate(self.circuit.shape_transfers(), self.circuit.shape.start):
+            found[row] = others.score(evidence.weights @ transfer @ evidence.gram) * self.worth
+        return found
+
+    def information(self, ours: Slopes, others: Slopes, out: np.ndarray) -> None:
+        """Adds what the readings say of each pair of unknowns.
+
+        The mean weights and the sums of the currents each count a meter's gaps. But its voltage and its
+        current are missing together, so the second half gives back what was taken twice.
+        """
+        weights, gram, loads = self.evidence.weights * self.worth, self.evidence.gram, self.feeder.loads
+        ours.information(others, weights, gram, out)
+        own = np.tile(loads, 2)
+        absent = np.minimum(self.steps.absent[:, own].mean(axis=0), 1 - 1 / len(self.steps.x))
+        sizes = np.diag(gram) / np.diag(weights)[own] * absent / (1 - absent)
+        left, right = ((weights[own] @ one.outputs * one.inputs).sum(axis=0) for one in (ours, others))
+        for start in range(0, len(out), _BLOCK):
+            out[start : start + _BLOCK] += (left[:, start : start + _BLOCK].T * sizes) @ right
+
+    def _look(self) -> None:
+        self.steps = steps_of(self.circuit, self.span, self.doubted)
+        self.worth = 1 / (_OVERCOUNT + len(self.steps.x) / _WORTH_AT_MOST)  # of one step
+        self.evidence = self._noise.weigh(self.steps, self.circuit.transfer())
+
+    def _solve(self) -> None:
+        """Finds the covariance, and Newton's move."""
+        circuit, evidence, shape = self.circuit, self.evidence, self.circuit.shape
+        slopes, transfers = circuit.slopes(), circuit.shape_transfers()
+        self.covariance = information = np.zeros((len(circuit.values),) * 2)
+        self.information(slopes, slopes, information[: shape.start, : shape.start])
+        information[shape] = [
+            _score(slopes, transfers, self.worth * evidence.weights @ one @ evidence.gram)
+            for one in transfers
+        ]
+        information[:, shape] = information[shape].T
+        score = _score(slopes, transfers, self.worth * evidence.cross) + self.beliefs.score(circuit)
+        self.beliefs.add_information(circuit, information)
+        _invert(information)
+        self.move = self.covariance @ score
+
+
+def _score(slopes: Slopes, shape_transfers: list[np.ndarray], cross: np.ndarray) -> np.ndarray:
+    return np.append(slopes.score(cross), [np.vdot(one, cross) for one in shape_transfers])
+
+
+def _invert(matrix: np.ndarray) -> None:
+    """In place, by blocks: numpy's own would hold four copies of a matrix that may take 200 MB."""
+    blocks = [slice(start, start + _BLOCK) for start in range(0, len(matrix), _BLOCK)]
+    for pivot in blocks:
+        inverse = np.linalg.inv(matrix[pivot, pivot])
+        matrix[pivot, pivot] = np.eye(len(inverse))
+        matrix[pivot] = inverse @ matrix[pivot]
+        for rows in blocks:
+            if rows != pivot:
+                column = matrix[rows, pivot].copy()
+                matrix[rows, pivot] = 0
+                matrix[rows] -= column @ matrix[pivot]

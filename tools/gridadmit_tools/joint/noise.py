@@ -1,0 +1,101 @@
+"""What the metered loads do not explain, learnt from the residuals, and the weights that follow.
+
+Each output has noise of its own. The source's voltage and each unmetered home move many outputs together:
+they are the covariance's factors.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .steps import Steps
+
+_LEAST_VARIANCE = 1e-4  # V² or A²; keeps an output that is explained exactly from outweighing all others
+_FREE = 1e3  # V² or A²: the variance of what may take any value
+_ROUNDS = 3
+_TAIL = 8  # degrees of freedom of a step's Student t, which makes a restless step count for less
+_CELLS_AT_ONCE = 1 << 20
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Sums over the steps, with what was missing in each taken out."""
+
+    pull: np.ndarray  # [step, output]: the residuals times their weights
+    step_weights: np.ndarray
+    cross: np.ndarray  # [output, x]: pull times x
+    gram: np.ndarray  # [x, x]
+    weights: np.ndarray  # [output, output]: the mean inverse covariance
+    scatter: np.ndarray  # [output, output]: the residuals' covariance
+
+
+class Noise:
+    def __init__(self, phases: np.ndarray, outputs: int) -> None:
+        """`phases` are those of the voltages, which are the first outputs."""
+        self._source = np.zeros(outputs)
+        self._source[: len(phases)] = 1
+        self._own = np.where(self._source, 0.03, 10.0)
+        by_phase = np.pad(phases[:, None] == phases, (0, outputs - len(phases)))
+        self._weights = self._inverse(np.diag(self._own) + by_phase)
+
+    def learn(self, scatter: np.ndarray, steps: int) -> None:
+        """A factor counts if it stands above what chance gives (the Marchenko-Pastur edge)."""
+        outputs = len(scatter)
+        edge = (1 + np.sqrt(outputs / steps)) ** 2
+        # With more factors than Ledermann's bound, each output's own noise is left open.
+        most = max(1, int(outputs + 0.5 - np.sqrt(2 * outputs + 0.25)))
+        for _ in range(_ROUNDS):
+            scale = np.sqrt(self._own)
+            sizes, directions = np.linalg.eigh(scatter / np.outer(scale, scale))
+            strong = np.flatnonzero(sizes > edge)[-most:]
+            factors = scale[:, None] * directions[:, strong] * np.sqrt(sizes[strong] - 1)
+            self._weights = self._inverse(np.diag(self._own) + factors @ factors.T)
+            misfit = ((self._weights @ scatter) * self._weights).sum(axis=1) / np.diag(self._weights)
+            self._own = np.maximum(self._own * misfit, _LEAST_VARIANCE)
+
+    def weigh(self, steps: Steps, transfer: np.ndarray) -> Evidence:
+        """A missing output may have any value. A missing current is one more factor, in that step only."""
+        outputs, count = len(transfer), len(steps.x)
+        residuals = steps.outputs - steps.x @ transfer.T
+        effects = np.hstack((np.eye(outputs), transfer))
+        present = np.maximum(1, count - steps.absent[:, outputs:].sum(axis=0))
+        usual = np.einsum("ti,ti->i", steps.x, steps.x) / present
+        firmness = 1 / np.concatenate((np.full(outputs, _FREE), usual + _LEAST_VARIANCE))
+        weighted = self._weights @ effects
+        filled, doubt = _fill_in(effects.T @ weighted + np.diag(firmness), residuals @ weighted, steps.absent)
+        residuals -= filled @ effects.T
+        pull = residuals @ self._weights
+        misfit = np.einsum("to,to->t", pull, residuals) + filled**2 @ firmness
+        seen = outputs - 1 - steps.absent[:, :outputs].sum(axis=1)
+        step_weights = (_TAIL + seen) / (_TAIL + misfit)
+        step_weights /= step_weights.mean()
+        roots = np.sqrt(step_weights)[:, None]
+        residuals, x = residuals * roots, steps.x * roots
+        pull *= step_weights[:, None]
+        return Evidence(
+            pull,
+            step_weights,
+            pull.T @ steps.x,
+            x.T @ x,
+            self._weights - weighted @ doubt @ weighted.T / count,
+            (residuals.T @ residuals + effects @ doubt @ effects.T) / count,
+        )
+
+    def _inverse(self, covariance: np.ndarray) -> np.ndarray:
+        """The source's voltage is left free: the feeder's load moves it, and so does everyone else's."""
+        return np.linalg.inv(covariance + _FREE * np.outer(self._source, self._source))
+
+
+def _fill_in(precision: np.ndarray, pull: np.ndarray, absent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The likeliest values of what is absent in each step, and the sum of their covariances."""
+    filled, doubt = np.zeros(absent.shape), np.zeros(precision.size)
+    counts = absent.sum(axis=1)
+    for count in np.unique(counts[counts > 0]):
+        alike = np.flatnonzero(counts == count)
+        for rows in np.array_split(alike, min(len(alike), 1 + len(alike) * count**2 // _CELLS_AT_ONCE)):
+            which = np.nonzero(absent[rows])[1].reshape(len(rows), count)
+            cells = which[:, :, None] * len(precision) + which[:, None, :]
+            covariances = np.linalg.inv(precision.take(cells))
+            filled[rows[:, None], which] = (covariances @ pull[rows[:, None], which, None])[:, :, 0]
+            np.add.at(doubt, cells.ravel(), covariances.ravel())
+    return filled, doubt.reshape(precision.shape)

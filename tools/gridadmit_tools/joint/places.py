@@ -1,0 +1,121 @@
+"""Checks each home's phase, place and scale.
+
+A home's current lowers the other meters' voltages in a pattern that depends on where it is drawn. Each
+other phase and place is scored by how much of the fit's misfit it would take away.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..site.elements import TWO_WIRE
+from .feeder import UNSEEN, Amendments
+from .fit import Fit
+
+# The gains in chi-square that count: for one of two other phases, and for any place or scale. Found by trial:
+# less finds homes that are nearer their recorded place, and invents some.
+_FOR_PHASE, _FOR_PLACE = 20, 40
+_STRONG_SHARE = 0.2  # of the strongest finding; a weaker one may only be its echo, and waits a round
+_MOST_PLACES = 1500
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The best account of one meter. None: as the fit has it."""
+
+    meter: int
+    gain: float = 0.0
+    phase: int | None = None
+    place: int | None = None
+    scale: float | None = None
+    phase_is_sure: bool = True  # any other phase would fit much worse
+
+
+class Inspector:
+    def __init__(self, fit: Fit) -> None:
+        self._feeder, self._circuit, self._evidence = fit.feeder, fit.circuit, fit.evidence
+        feeder = fit.feeder
+        self._enough = _FOR_PLACE / fit.worth
+        self._enough_for_phase = _FOR_PHASE / fit.worth
+        self._transfer = fit.circuit.transfer()
+        seen = np.flatnonzero(feeder.stretch[: len(feeder.site.lines) + 1] != UNSEEN)
+        feet = [nodes[-1] for nodes in feeder.nodes_of]
+        self._nodes = np.union1d(seen[:: len(seen) // _MOST_PLACES + 1], feet)
+        self._reach = feeder.reach(self._nodes)
+        responses = [fit.circuit.response(self._reach, np.full(len(self._nodes), p)).real for p in range(3)]
+        self._responses = np.array(responses)  # [phase, output, place]
+        self._weighted = fit.evidence.weights @ self._responses
+
+    def findings(self) -> list[Finding]:
+        return [self._inspect(meter) for meter in np.unique(self._feeder.panel.meter).tolist()]
+
+    def _inspect(self, meter: int) -> Finding:
+        feeder = self._feeder
+        channels = np.flatnonzero(feeder.panel.meter == meter)
+        loads = np.flatnonzero(np.isin(feeder.loads, channels))
+        here, own = int(np.searchsorted(self._nodes, feeder.meter_node[meter])), feeder.phase[channels]
+        gains, scale_gain, scale = np.zeros((1, len(self._nodes))), 0.0, 1.0
+        choices = [own]
+        if len(channels) == 1 and feeder.site.system != TWO_WIRE and channels[0] not in feeder.totals:
+            choices += [np.array([phase]) for phase in range(feeder.phases) if phase != own[0]]
+        if len(loads) == len(channels):
+            gains, scale_gain, scale = self._gains_of_current(channels, loads, choices, here)
+        in_place = gains[:, here] + [0, *(self._gain_of_voltage(channels[0], one[0]) for one in choices[1:])]
+        gains[:, self._nodes > len(feeder.site.lines)] = 0  # another moved home is no place to hang on
+        choice, place = np.unravel_index(gains.argmax(), gains.shape)
+        if scale_gain > max(self._enough, gains.max(), in_place.max()):
+            return Finding(meter, scale_gain, scale=scale)
+        if gains.max() > self._enough + 2 * max(0, gains[:, here].max()):
+            phase = int(choices[choice][0]) if choice else None
+            return Finding(meter, gains.max(), phase, int(self._nodes[place]))
+        if in_place.max() > self._enough_for_phase:
+            return Finding(meter, in_place.max(), int(choices[in_place.argmax()][0]))
+        return Finding(meter, phase_is_sure=bool((in_place[1:] < -self._enough_for_phase).all()))
+
+    def _gains_of_current(
+        self, channels: np.ndarray, loads: np.ndarray, choices: list[np.ndarray], here: int
+    ) -> tuple[np.ndarray, float, float]:
+        """[choice of phases, place]; then the gain of another scale, and that scale.
+
+        The meter's own voltages are left out, for its service cable can explain anything in them.
+        """
+        evidence, factors = self._evidence, self._circuit.load_factors()[loads].real
+        own = np.linalg.solve(evidence.weights[np.ix_(channels, channels)], evidence.weights[channels])
+        cross = (evidence.cross[:, loads] - own.T @ evidence.cross[np.ix_(channels, loads)]) * factors
+        gram = evidence.gram[np.ix_(loads, loads)] * np.outer(factors, factors)
+
+        def gain(change: np.ndarray, weighted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            """Its linear and its square term, for changes of the response by [load, output, place]."""
+            weighted = weighted - own.T @ weighted[:, channels]
+            return np.einsum("lon,ol->n", change, cross), (change * np.tensordot(gram, weighted, 1)).sum(
+                (0, 1)
+            )
+
+        now, weighted_now = (one[choices[0], :, here : here + 1] for one in (self._responses, self._weighted))
+        terms = [gain(self._responses[one] - now, self._weighted[one] - weighted_now) for one in choices]
+        linear, square = (float(term[0]) for term in gain(now, weighted_now))
+        change = linear / square if square > 0 else 0.0
+        return np.array([2 * a - b for a, b in terms]), linear * change, float(factors.mean() * (1 + change))
+
+    def _gain_of_voltage(self, channel: int, phase: int) -> float:
+        """If its voltage were of that phase. This shows even where nobody is at home."""
+        feeder, evidence = self._feeder, self._evidence
+        loads, turns = feeder.loads, feeder.turn / feeder.turn[phase]
+        rows = (self._circuit.matrices()[:, phase] * turns)[:, feeder.phase[loads]]
+        drops = feeder.behind[channel] @ (rows * feeder.behind[loads].T) * self._circuit.load_factors()
+        change = np.concatenate((drops.real, -drops.imag)) - self._transfer[channel]
+        change[np.tile(loads == channel, 2)] = 0
+        return 2 * change @ evidence.cross[channel] - evidence.weights[channel, channel] * (
+            change @ evidence.gram @ change
+        )
+
+
+def amended(amendments: Amendments, findings: list[Finding]) -> Amendments:
+    least = _STRONG_SHARE * max(finding.gain for finding in findings)
+    strong = [finding for finding in findings if finding.gain > least]
+    return replace(
+        amendments,
+        phases=amendments.phases | {one.meter: one.phase for one in strong if one.phase is not None},
+        places=amendments.places | {one.meter: one.place for one in strong if one.place is not None},
+        scales=amendments.scales | {one.meter: one.scale for one in strong if one.scale is not None},
+    )

@@ -1,0 +1,57 @@
+"""The changes from each reading to the next, which are what the fit explains.
+
+Levels would not do: a meter's gain error is larger than most drops, and unmetered load follows the same
+daily pattern as metered load.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .circuit import Circuit
+from .panel import is_usable
+
+_MOST_WORK = 4e10  # a step costs the cube of its missing values; beyond this the emptiest steps are dropped
+
+
+@dataclass(frozen=True)
+class Steps:
+    """By step. A missing value is 0, and marked."""
+
+    numbers: np.ndarray  # in the panel
+    outputs: np.ndarray
+    x: np.ndarray  # the loads' currents: real parts, then imaginary parts
+    absent: np.ndarray  # for the outputs, then for x
+
+
+def steps_of(circuit: Circuit, span: slice, doubted: np.ndarray | None) -> Steps:
+    """`doubted` marks steps of channels, over the whole panel, that count as missing."""
+    feeder, panel = circuit.feeder, circuit.feeder.panel
+    volts, amps = panel.volts[span], panel.amps[span]
+    drops = circuit.drops(circuit.matrices(), feeder.behind[feeder.loads], feeder.phase[feeder.loads])
+    drops = (drops * circuit.load_factors()).astype(np.complex64)
+    # The drops so far give each voltage's angle against the source, which no meter reads.
+    angles = -(_bridged(amps[:, feeder.loads]) @ drops.T).imag / volts
+    currents = np.diff(amps * (np.cos(angles) + 1j * np.sin(angles)), axis=0)
+    falls = -np.diff(volts * np.cos(angles), axis=0)
+    absent = np.isnan(falls) if doubted is None else np.isnan(falls) | doubted[span][: len(falls)]
+    falls[absent], currents[absent] = 0, 0
+
+    missing = absent.sum(axis=1)
+    order = np.argsort(missing, kind="stable")
+    kept = np.sort(order[is_usable(absent)[order] & (np.cumsum((3.0 * missing[order]) ** 3) < _MOST_WORK)])
+    currents, loads = currents[kept], feeder.loads
+    return Steps(
+        kept + (span.start or 0),
+        np.hstack((falls[kept], currents[:, feeder.totals].real), dtype=float),
+        np.hstack((currents[:, loads].real, currents[:, loads].imag), dtype=float),
+        absent[kept][:, np.concatenate((circuit.channel_of, loads, loads))],
+    )
+
+
+def _bridged(amps: np.ndarray) -> np.ndarray:
+    steps = np.arange(len(amps))
+    for column in amps.T:
+        known = np.isfinite(column)
+        column[~known] = np.interp(steps[~known], steps[known], column[known]) if known.any() else 0
+    return amps
