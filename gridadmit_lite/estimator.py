@@ -51,7 +51,7 @@ class Estimator:
 
     def state(self) -> "Iterator[Any]":
         """The runs of numbers that `save` writes."""
-        return saving.parts(self.learnt)
+        return saving.own_parts(self.learnt)
 
     def save(self, write: "Callable[[bytes], object]") -> None:
         saving.save(self.learnt, write, self._keep_alive)

@@ -9,11 +9,12 @@ if TYPE_CHECKING:
     from typing import Any
 
 MAGIC = b"GATB"
-VERSION = 1
+VERSION = 2
 NONE = 0xFFFF
 UNTIED = 255
 INFLOW, LOAD, VOLTAGE = range(3)  # what a meter measures
 ALL_PHASES = 7  # phases are bits, a first
+THREE_PHASE, TWO_WIRE, SPLIT_PHASE = range(3)  # the system
 R1, X1, R0, X0 = range(4)  # the parts of an impedance
 HAS_LENGTH = 16  # in `Node.given`, after a bit for each part
 PLAIN, SEVERAL_FLOWS, SNAPSHOTS, BLIND = range(4)  # the kinds of equation
@@ -24,15 +25,18 @@ LEAST_OHM = 1e-8
 
 # A node, and the line that feeds it. `case` is the paper's. `given` has a bit for what the records give.
 Node = namedtuple("Node", "parent segment case given prior length_m")
-# True phase k is read on channel `order[k]`, and its power is multiplied by `scales[k]`.
+# True phase k is read on channel `order[k]`, and its power is multiplied by `scales[k]`; Q also by `q_sign`.
+# A meter that is `polled` is read together with the others, by one clock.
 Meter = namedtuple(
-    "Meter", "node kind phases interval_s snapshot has_q accuracy order scales offset_s drift_ppm since"
+    "Meter",
+    "node kind phases interval_s snapshot has_q accuracy order scales offset_s drift_ppm since q_sign polled",
 )
 # Currents are numbered: the meters' own, zero, then these sums, left + factor·right.
 # Without readings from the meter `guard`, a sum keeps its last value.
 Sum = namedtuple("Sum", "left right factor guard")
 # It compares the voltages of two meters, and waits for the `others`, whose currents it uses.
-Layout = namedtuple("Layout", "lower upper phases kind first_flow flows others")
+# `grid` is its place in `Table.windows_s`. Unless it is lean, it `has_cores`: columns for single conductors.
+Layout = namedtuple("Layout", "lower upper phases kind first_flow flows grid has_cores others")
 # A current whose coefficients are the impedance down to the foot of `segment`. If it is tied, they are
 # expected at `share` times those of flow `tie`. Else they are `share` of that impedance, about `r` and `x`.
 Flow = namedtuple("Flow", "current segment tie share share_spread r x x_basis")
@@ -42,9 +46,12 @@ Segment = namedtuple("Segment", "above from_anchor r_basis x_basis prior")
 Section = namedtuple("Section", "top node above last meter")
 
 PREFIX = "<4sII"  # magic, version, length: the same in every version
-HEADER = "<IfH7H"  # fingerprint, nominal volts, window, then the number of records of each kind
+# Fingerprint, nominal volts, window, the number of records of each kind, the fast meters' window, the system.
+HEADER = "<IfH7HHB"
 NODES, METERS, SUMS, EQUATIONS, FLOWS, SEGMENTS, SECTIONS = range(7)
-RECORDS = ("<HHBB5f", "<HBBHBBf3s3fqfq", "<HHbH", "<HHBBHBB6H", "<HHB5f", "<HBBB4f", "<5H")
+RECORDS = ("<HHBB5f", "<HBBHBBf3s3fqfqbB", "<HHbH", "<HHBBHBB6HBB", "<HHB5f", "<HBBB4f", "<5H")
+# Version 2 added two fields to the header, to a meter and to an equation. In version 1 they are all 0.
+_ADDED_BYTES, _ADDED_TO_HEADER = (0, 2, 0, 2, 0, 0, 0), 3
 X_BASIS_CODES = (0.0, 1.1, X_SPREAD)  # how a flow's `x_basis` is stored
 
 
@@ -62,11 +69,14 @@ class Table:
     def __init__(self, data: "Any") -> None:
         """`data` is the table's bytes, or its open file, which then has to stay open."""
         self._data, self._is_file = data, hasattr(data, "seek")
-        length = self._verify()
-        self.fingerprint, self.nominal_v, self.window_s, *counts = self._unpack(HEADER, 12, calcsize(HEADER))
+        version, length = self._verify()
+        start = calcsize(HEADER) - (_ADDED_TO_HEADER if version == 1 else 0)
+        header = self._padded(HEADER, 12, start)
+        self.fingerprint, self.nominal_v, self.window_s, *counts, fast_window_s, self.system = header
         self.nodes, self.meters, self.sums, self.equations, _, self.segments, self.sections = counts
-        self._counts, self._sizes = counts, [calcsize(layout) for layout in RECORDS]
-        self._starts = [12 + calcsize(HEADER)]
+        self.windows_s = (self.window_s, fast_window_s) if fast_window_s else (self.window_s,)
+        self._counts, self._starts = counts, [12 + start]
+        self._sizes = [calcsize(one) - added * (version == 1) for one, added in zip(RECORDS, _ADDED_BYTES)]
         for count, size in zip(counts, self._sizes):
             self._starts.append(self._starts[-1] + count * size)
         self._text = self._starts[-1] + 4 * (2 * self.nodes + self.meters + 1)
@@ -86,16 +96,17 @@ class Table:
         return case
 
     def meter(self, meter: int) -> Meter:
-        *fields, scale_a, scale_b, scale_c, offset_s, drift_ppm, since = self._record(METERS, meter)
-        fields += (scale_a, scale_b, scale_c), offset_s, drift_ppm, since
+        *fields, a, b, c, offset_s, drift_ppm, since, q_sign, polled = self._record(METERS, meter)
+        fields += (a, b, c), offset_s, drift_ppm, since, q_sign or 1, polled
         return Meter(*fields)
 
     def sum(self, index: int) -> Sum:
         return Sum(*self._record(SUMS, index))
 
     def equation(self, index: int) -> Layout:
-        lower, upper, phases, kind, first_flow, flows, waits, *others = self._record(EQUATIONS, index)
-        return Layout(lower, upper, phases, kind, first_flow, flows, tuple(others[:waits]))
+        *fields, grid, has_cores = self._record(EQUATIONS, index)
+        lower, upper, phases, kind, first_flow, flows, waits, *others = fields
+        return Layout(lower, upper, phases, kind, first_flow, flows, grid, has_cores, tuple(others[:waits]))
 
     def flow(self, index: int) -> Flow:
         *fields, code = self._record(FLOWS, index)
@@ -128,7 +139,7 @@ class Table:
         if not 0 <= index < self._counts[kind]:
             raise IndexError(index)
         size = self._sizes[kind]
-        return self._unpack(RECORDS[kind], self._starts[kind] + index * size, size)
+        return self._padded(RECORDS[kind], self._starts[kind] + index * size, size)
 
     def _name(self, index: int) -> str:
         start, end = self._unpack("<II", self._starts[-1] + 4 * index, 8)
@@ -145,7 +156,14 @@ class Table:
             return unpack_from(layout, self._read(start, size))
         return unpack_from(layout, self._data, start)
 
-    def _verify(self) -> int:
+    def _padded(self, layout: str, start: int, size: int) -> tuple:
+        """Fields beyond `size`, which an older version lacks, are 0."""
+        lacking = calcsize(layout) - size
+        if lacking:
+            return unpack_from(layout, self._read(start, size) + bytes(lacking))
+        return self._unpack(layout, start, size)
+
+    def _verify(self) -> tuple:
         if not MAGIC.startswith(self._read(0, 4)):
             raise FormatError("not a gridadmit table")
         actual = self._data.seek(0, 2) if self._is_file else len(self._data)
@@ -157,6 +175,6 @@ class Table:
             crc = crc32(self._read(start, min(256, length - 4 - start)), crc)
         if actual > length or (crc,) != self._unpack("<I", length - 4, 4):
             raise FormatError("table is damaged: wrong CRC")
-        if version != VERSION:
+        if not 1 <= version <= VERSION:
             raise FormatError("table is newer than this release: version " + str(version))
-        return length
+        return version, length

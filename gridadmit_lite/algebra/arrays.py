@@ -49,7 +49,14 @@ def times(packed: "array", vector: "array", size: int) -> "Any":
     return dot(_square(packed, size), flat(vector)[:size]).tolist()
 
 
-def invert(packed: "array", size: int) -> None:
+def take_out(packed: "array", vector: "array", weight: float) -> None:
+    size, values = len(vector), flat(vector)
+    square = values.reshape((size, 1)) * (values * weight)
+    block = flat(packed)[: size * (size + 1) >> 1]
+    block -= square.flatten()[triangle(size)]
+
+
+def invert(packed: "array", size: int, tick: object) -> None:
     square = _square(packed, size)
     # ulab tests its pivots against an absolute threshold, so make the diagonal 1 first.
     scale = (_diagonal(square) ** -0.5).reshape((size, 1))

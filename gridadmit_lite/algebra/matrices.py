@@ -2,6 +2,8 @@
 
 from sys import implementation
 
+from .floats import zeros
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
@@ -9,13 +11,13 @@ if TYPE_CHECKING:
 try:
     ON_ARRAYS = bool(__import__("ulab" if implementation.name == "micropython" else "numpy"))
     if ON_ARRAYS:  # a program hides the module by setting it to None
-        from .arrays import blend, invert, times
+        from .arrays import blend, invert, take_out, times
 except (ImportError, AttributeError):  # a firmware may have ulab without some of its functions
     ON_ARRAYS = False
 if not ON_ARRAYS:
-    from .packed import blend, invert, times  # type: ignore[assignment]
+    from .packed import blend, invert, take_out, times  # type: ignore[assignment]
 
-__all__ = ["ON_ARRAYS", "blend", "diagonal", "dot", "invert", "place", "times"]
+__all__ = ["ON_ARRAYS", "along", "blend", "diagonal", "dot", "invert", "place", "take_out", "times"]
 
 
 def place(row: int, column: int) -> int:
@@ -25,6 +27,16 @@ def place(row: int, column: int) -> int:
 
 def diagonal(index: int) -> int:
     return index * (index + 3) >> 1
+
+
+def along(packed: "array", terms: tuple, size: int) -> "array":
+    """The matrix times a vector that is given as a few (index, value)."""
+    product = zeros(size)
+    for column, factor in terms:
+        start = place(column, 0)
+        for row in range(size):
+            product[row] += factor * packed[start + row if row < column else (row * (row + 1) >> 1) + column]
+    return product
 
 
 def dot(left: "array", right: "array", size: int) -> float:

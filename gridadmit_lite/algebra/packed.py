@@ -5,6 +5,7 @@ from .floats import zeros
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
+    from collections.abc import Callable
 
 
 def blend(target: "array", keep: float, source: "array", weight: float) -> None:
@@ -25,22 +26,28 @@ def times(packed: "array", vector: "array", size: int) -> "array":
     return product
 
 
-def invert(packed: "array", size: int) -> None:
+def take_out(packed: "array", vector: "array", weight: float) -> None:
+    """Subtracts `weight` times the vector's square from the leading block."""
+    at = 0
+    for i in range(len(vector)):
+        factor = weight * vector[i]
+        for j in range(i + 1):
+            packed[at + j] -= factor * vector[j]
+        at += i + 1
+
+
+def invert(packed: "array", size: int, tick: "Callable[[], object]") -> None:
     """Inverts the leading block, which is positive definite, in place with the sweep operator."""
     column = zeros(size)
     for k in range(size):
+        tick()
         places = [(k * (k + 1) >> 1) + i if i < k else (i * (i + 1) >> 1) + k for i in range(size)]
         for i in range(size):
             column[i] = packed[places[i]]
         if not column[k] > 0:
             raise ValueError("singular")
         inverse = 1 / column[k]
-        at = 0
-        for i in range(size):
-            factor = column[i] * inverse
-            for j in range(i + 1):
-                packed[at + j] -= factor * column[j]
-            at += i + 1
+        take_out(packed, column, inverse)
         for i in range(size):
             packed[places[i]] = column[i] * inverse
         packed[places[k]] = -inverse

@@ -6,35 +6,47 @@ from .regression import Fit, noise_of
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..state.equation import Equation
+    from .regression import Tick
 
 MIN_BLOCK = 10  # windows
 YOUNG = 400  # rows, below which a block's own noise says little. By trial: more delays the first change
 
 
 def recent_rows(equation: "Equation") -> float:
-    return equation.recent.windows * bin(equation.phases).count("1")
+    return equation.recent.weight * bin(equation.phases).count("1")
 
 
-def fit_both(equation: "Equation") -> "Fit | None":
+def fit_both(equation: "Equation", tick: "Tick", shape: tuple) -> "Fit | None":
     past, rows = equation.past, recent_rows(equation)
     moments = past.moments[:]
     if past.rows < YOUNG:
+        if equation.band.used < MIN_BLOCK:
+            return None
         blend(moments, past.noise, equation.recent.moments, 1.0)
-        return Fit(equation, moments, past.rows + rows, 0.0, 3) if equation.band.used >= MIN_BLOCK else None
+        return Fit(equation, moments, past.rows + rows, 0.0, 3, tick, shape)
     if rows:
-        _, _, noise = compare(equation)
-        blend(moments, 1.0, equation.recent.moments, weight_of(equation, noise))
-    return Fit(equation, moments, past.rows + rows, 1.0, 2)
+        blend(moments, 1.0, equation.recent.moments, weight_of(equation, Comparison(equation).noise))
+    return Fit(equation, moments, past.rows + rows, 1.0, 2, tick, shape)
 
 
-def compare(equation: "Equation") -> tuple:
-    """The recent horizon against the model: R's shift is score / information. Then the noise."""
-    size, moments, model = equation.size, equation.recent.moments, equation.model
-    errors = times(moments, model.values, size)
-    score = -dot(model.direction, errors, size)
-    information = dot(model.direction, times(moments, model.direction, size), size)
-    squares = dot(model.values, errors, size) - (score * score / information if information > 0 else 0.0)
-    return score, information, noise_of(squares, moments[diagonal(size - 1)], recent_rows(equation))
+class Comparison:
+    """The recent horizon against the model. R's shift is `score / information`, and leaves `noise`.
+
+    `errors` has each column's product with the residuals, and `squares` the residuals' own.
+    """
+
+    def __init__(self, equation: "Equation") -> None:
+        size, moments, model = equation.size, equation.recent.moments, equation.model
+        self._signal, self._rows = moments[diagonal(size - 1)], recent_rows(equation)
+        self.errors = times(moments, model.values, size)
+        self.squares = dot(model.values, self.errors, size)
+        self.score = -dot(model.direction, self.errors, size)
+        self.information = dot(model.direction, times(moments, model.direction, size), size)
+        self.noise = self.noise_after(self.score, self.information)
+
+    def noise_after(self, score: float, information: float) -> float:
+        explained = score * (score / information) if information > 0 else 0.0
+        return noise_of(self.squares - explained, self._signal, self._rows)
 
 
 def weight_of(equation: "Equation", noise: float) -> float:

@@ -1,29 +1,30 @@
-"""Least squares on one equation's moments, with priors on what the readings may not show."""
+"""Least squares on one equation's moments and its priors."""
 
 from math import sqrt
 
 from ..algebra.floats import zeros
-from ..algebra.matrices import blend, diagonal, dot, invert, place, times
-from ..state.equation import PER_FLOW, R_MUTUAL, R_PHASE, X_MUTUAL, X_PHASE
-from ..table import DATA_SHEET, LENGTHS, UNTIED, X_SPREAD
+from ..algebra.matrices import along, blend, diagonal, dot, invert, place, take_out, times
+from ..state.equation import R_MUTUAL, R_PHASE, X_PHASE
+from .conductors import above_mean, resistance, square_of, value_of
+from .priors import ANY_SHAPE, Priors
 from .tuning import TUNINGS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
+    from collections.abc import Callable
 
     from ..state.equation import Equation
 
-# Low-voltage lines, from thin cable to heavy overhead conductor, when nothing else is known.
-X_TO_R, X_TO_R_SPREAD = 0.35, 0.5
-_MUTUAL_SPREAD = 0.5  # Zm is about Z1, within this much
-_OVERHEAD_SPREAD, _MUTUAL_X_SPREAD = 2.5, 1.2  # where only the length is known: a cable, or four times its X
+    Tick = Callable[[], object]
+
 _FREE_Q = 0.035  # of P's movement; by trial, cables' losses alone reach 0.02
-_LAG_SPREAD = 0.5
 # By trial; both trade early intervals' width for their coverage.
-_INFLATION_BLOCKS = 4.0  # what the assumed inflation counts for
+ASSUMED_BLOCKS = 4.0  # what the assumed inflation counts for
 _FEW_ROWS = 100  # so few may rest on one step of load, and their residual says little
-_FLAT = 30.0  # a prior this many times wider than the value only keeps the matrix regular
+# Sound phases look alike within this much, mostly from the meter's gains. They are held to that unless they
+# differ by so many standard deviations. By trial: fewer find smaller joints, and make every R noisier.
+_ALIKE, _APART_SIGMAS = 0.012, 3.5
 _RIDGE = 1.000002  # keeps columns that move together apart in single precision
 _NOISE_FLOOR = 1e-10  # 2 mV in 230 V, squared
 _MODEL_FLOOR = 1e-4  # the linear model is not better than 1 % of the drop
@@ -34,49 +35,60 @@ def noise_of(squares: float, signal: float, rows: float) -> float:
     return max(squares / rows, _MODEL_FLOOR * signal / rows, _NOISE_FLOOR)
 
 
-def inflation_of(equation: "Equation") -> float:
-    past = equation.past
-    total = TUNINGS[equation.kind].inflation * _INFLATION_BLOCKS + past.scatter
-    return max(2.0, total / (_INFLATION_BLOCKS + past.scatter_blocks))
+def inflation_of(equation: "Equation", scatter: float, blocks: float) -> float:
+    """From the sum of the squared departures of so many blocks, each in its textbook variances."""
+    return max(2.0, (TUNINGS[equation.kind].inflation * ASSUMED_BLOCKS + scatter) / (ASSUMED_BLOCKS + blocks))
 
 
 def penalty(equation: "Equation", rows: float) -> float:
     """How many times the textbook variance the true one is."""
-    return inflation_of(equation) * (1 + _FEW_ROWS / rows) + TUNINGS[equation.kind].lasting ** 2 * rows
+    inflation = inflation_of(equation, equation.past.scatter, equation.past.scatter_blocks)
+    return inflation * (1 + _FEW_ROWS / rows + rows / TUNINGS[equation.kind].enough)
 
 
 class Fit:
     """`values` are the coefficients and -1; `covariance` is packed. `noise` is in the moments' own units.
 
     `noise` comes in as a guess, 0 for none; each pass improves it, and `r`, which sets the priors' scale.
+    `apart` has each phase's variance if nothing holds it to the others.
     """
 
     def __init__(
-        self, equation: "Equation", moments: "array", rows: float, noise: float, passes: int
+        self,
+        equation: "Equation",
+        moments: "array",
+        rows: float,
+        noise: float,
+        passes: int,
+        tick: "Tick",
+        shape: tuple = ANY_SHAPE,
     ) -> None:
         size = self.size = equation.size - 1
         self.flows = equation.flows()
         self.covariance = matrix = moments[:]
         self.values = zeros(size + 1)
-        signal = moments[diagonal(size)]
+        signal, neutral = moments[diagonal(size)], equation.model.values[R_MUTUAL]
         self.noise = noise or noise_of(signal, 0.0, rows)
         self.r = equation.model.r or self.flows[0].r
         self.phantom, excess = 0.0, penalty(equation, rows)
         for _ in range(passes):
+            tick()
             blend(matrix, 0.0, moments, 1 / (self.noise * excess))
             for k in range(1, size):
                 matrix[diagonal(k)] *= _RIDGE
-            self._add_priors()
-            self._expect(equation.lag, 0.0, _LAG_SPREAD)
+            self.priors = Priors(equation, self.flows, matrix, self.r, neutral, shape)
             right = matrix[place(size, 0) :]
-            invert(matrix, size)
+            invert(matrix, size, tick)
             for k, value in enumerate(times(matrix, right, size)):
                 self.values[k] = value
             self.values[size] = -1.0
+            tick()
             squares = dot(self.values, times(moments, self.values, size + 1), size + 1)
             # Neighbouring rows repeat each other, so each coefficient uses up more than one.
             self.noise = noise_of(squares, signal, max(rows - 2 * size, rows / 4))
-            found, spread = abs(self.values[R_PHASE]), self.spread(R_PHASE)
+            if equation.cores:
+                self._hold_phases_alike(equation, tick)
+            found, spread, neutral = abs(self.values[R_PHASE]), self.spread(R_PHASE), self.values[R_MUTUAL]
             if spread < 0.5 * max(self.r, found):
                 self.r = found + spread
         # At a fixed power factor, what little else moves in Q is the lines' own losses, which mislead.
@@ -90,49 +102,41 @@ class Fit:
     def spread(self, column: int) -> float:
         return sqrt(abs(self.covariance[diagonal(column)])) + (self.phantom if column == R_PHASE else 0.0)
 
-    def zero_sequence(self, column: int) -> tuple:
-        """Z1 + 3·Zm and its variance."""
-        covariance, mutual = self.covariance, column + R_MUTUAL
-        variance = covariance[diagonal(column)] + 6 * covariance[place(mutual, column)]
-        variance += 9 * covariance[diagonal(mutual)]
-        return self.values[column] + 3 * self.values[mutual], abs(variance) + self.phantom**2
+    def combined(self, terms: tuple) -> tuple:
+        """The value and the variance of a sum of columns, each with its factor."""
+        return value_of(terms, self.values), abs(square_of(terms, self.covariance)) + self.phantom**2
 
-    def _add_priors(self) -> None:
-        scale_r = scale_x = 0.0
-        for index, flow in enumerate(self.flows):
-            at, x = PER_FLOW * index, flow.x
-            if flow.tie != UNTIED:
-                for k in range(PER_FLOW):
-                    spread = flow.share_spread * (scale_x if k in (X_PHASE, X_MUTUAL) else scale_r)
-                    self._expect(at + k, 0.0, spread, PER_FLOW * flow.tie + k, flow.share)
-                continue
-            scale_r = max(flow.r if index else self.r, 1e-4)
-            self._expect(at + R_PHASE, 0.0, _FLAT * scale_r + 1.0)
-            self._expect(at + R_MUTUAL, 0.0, _MUTUAL_SPREAD * scale_r, at + R_PHASE, 1.0)
-            scale_x = max(x, 0.02 * scale_r)
-            if flow.x_basis == LENGTHS:
-                # Cable or overhead line? Xm, which unbalance shows even where Q is tied to P, tells.
-                self._expect(at + X_MUTUAL, 0.0, _MUTUAL_X_SPREAD * scale_x, at + X_PHASE, 1.0)
-                spread = scale_x = _OVERHEAD_SPREAD * scale_x
-                self._expect(at + X_PHASE, x, spread)
-            elif flow.x_basis == DATA_SHEET:
-                spread = X_SPREAD * scale_x
-                self._expect(at + X_PHASE, x, spread)
-                self._expect(at + X_MUTUAL, scale_x, 2 * scale_x)
-            else:
-                x = X_TO_R * scale_r
-                spread = scale_x = X_TO_R_SPREAD * scale_r
-                self._expect(at + X_PHASE, 0.0, spread, at + R_PHASE, X_TO_R)
-                self._expect(at + X_MUTUAL, scale_x, 2 * scale_x)
-            if not index:
-                self.x_prior, self.x_prior_spread = x, spread
+    def _hold_phases_alike(self, equation: "Equation", tick: "Tick") -> None:
+        """Either the three phases are alike, or two are and the third has a joint, or all three differ."""
+        self.apart = [abs(square_of(resistance(equation, phase), self.covariance)) for phase in range(3)]
+        changed = [phase for phase in range(3) if equation.changes.at[phase]]
+        if len(changed) > 1:
+            return
+        choices = []
+        for odd in changed or range(3):
+            above, others = above_mean(equation, odd), _difference_of_others(equation, odd)
+            # Joints only ever add resistance.
+            choices.append((self._sigmas(others) + (value_of(above, self.values) < 0), others, above))
+        _, others, above = min(choices)
+        for terms in (others,) if changed else (others, above):
+            if self._sigmas(terms) > _APART_SIGMAS:
+                return
+            tick()
+            column = along(self.covariance, terms, self.size)
+            gain = 1 / (value_of(terms, column) + (_ALIKE * self.r) ** 2)
+            error = gain * value_of(terms, self.values)
+            for k in range(self.size):
+                self.values[k] -= error * column[k]
+            take_out(self.covariance, column, gain)
 
-    def _expect(self, column: int, value: float, spread: float, earlier: int = 0, share: float = 0.0) -> None:
-        """One more observation: `column` is `value`, or `share` times the column `earlier`."""
-        matrix, weight = self.covariance, 1 / (spread * spread)
-        matrix[diagonal(column)] += weight
-        if share:
-            matrix[place(column, earlier)] -= weight * share
-            matrix[diagonal(earlier)] += weight * share * share
-        else:
-            matrix[place(self.size, column)] += weight * value
+    def _sigmas(self, terms: tuple) -> float:
+        value, variance = self.combined(terms)
+        return abs(value) / sqrt(variance + (_ALIKE * self.r) ** 2 + _TINY)
+
+
+def _difference_of_others(equation: "Equation", odd: int) -> tuple:
+    """One of the other two phases less the third. As the three add up to 0: twice it, and the odd one."""
+    factors = dict(above_mean(equation, odd))
+    for column, factor in above_mean(equation, (odd + 1) % 3):
+        factors[column] = factors.get(column, 0.0) + 2 * factor
+    return tuple(sorted(factors.items()))

@@ -4,7 +4,8 @@ from json import dumps
 
 from ..solve.health import describe
 from ..solve.paper import PaperMethod
-from ..table import HAS_LENGTH, R0, R1, X0, X1
+from ..table import HAS_LENGTH, NONE, R0, R1, X0, X1
+from .conductors import add_change, add_conductors, add_loop
 from .impedances import COLD, HOT, Impedances, interval
 from .supply import describe_supplies
 
@@ -15,19 +16,19 @@ if TYPE_CHECKING:
 
     from ..solve.solution import Note, Solution
     from ..state.site import State
+    from ..table import Section
     from .impedances import Estimate
 
     Entry = dict[str, Any]
 
 FORMAT = 1
 _ALL_GIVEN = 15
-_TAKEN_BACK = 0.1  # a change that later readings have brought this near to the old value was none
 
 
 class Document:
     def __init__(self, state: "State", solution: "Solution", tick: "Callable[[], object]") -> None:
         self._state, self._table, self._tick = state, state.table, tick
-        self._notes, self._loops = solution.notes, solution.loops
+        self._notes = solution.notes
         self._impedances = Impedances(state.table, solution.parts)
 
     def sections(self) -> "Iterator[Entry]":
@@ -41,8 +42,6 @@ class Document:
                 "meter": table.meter_name(section.meter),
                 "method": "stream",
             }
-            if (section.top, section.node) in self._loops:
-                found["r_loop_ohm"] = self._loops[section.top, section.node]
             node, names, records, given = section.node, [], [0.0] * 4, _ALL_GIVEN
             while node != section.top:
                 names.append(table.line_name(node))
@@ -55,7 +54,7 @@ class Document:
             note = self._notes.get(section.node)
             _describe(found, parts, records, given, note)
             found["lines"], found["windows"] = names, note.equation.band.used if note else 0
-            self._add_change(found, note)
+            self._add_conductors(found, section, parts, records, given)
             yield found
 
     def lines(self) -> "Iterator[Entry]":
@@ -77,7 +76,9 @@ class Document:
             parts = [self._impedances.of_line(part, line) for part in range(4)]
             _describe(found, parts, line.prior, line.given, note)
             if section and (section.top, section.node) == (line.parent, node):
-                self._add_change(found, note)
+                whole: Entry = {"r_ohm": found["r_ohm"], "r_basis": found["r_basis"], "flags": found["flags"]}
+                self._add_conductors(whole, section, parts, line.prior, line.given)
+                found.update({key: value for key, value in whole.items() if key != "conductors"})
             found["paper"] = paper.line(node)
             yield found
 
@@ -90,6 +91,10 @@ class Document:
 
     def supply(self) -> "Iterator[Entry]":
         return describe_supplies(self._table, self._state.supplies)
+
+    def impedance(self, node: int) -> "tuple | None":
+        """R1, X1, R0 and X0 of the line that feeds `node`, None for those that are unknown."""
+        return self._impedances.values(node)
 
     def write_json(self, write: "Callable[[str], object]") -> None:
         """One object on each line of text, so that the whole is never in memory."""
@@ -104,14 +109,27 @@ class Document:
             write("\n]")
         write("}\n")
 
-    def _add_change(self, found: "Entry", note: "Note | None") -> None:
-        if not (note and note.equation.past.changed_at and found["r_basis"] == "measured"):
-            return
-        past = note.equation.past
-        if abs(found["r_ohm"] - past.r_before) > _TAKEN_BACK * past.r_before:
-            found["flags"].append("changed")
-            age = self._state.clock.now - past.changed_at * self._table.window_s
-            found["r_before_ohm"], found["changed_age_s"] = past.r_before, max(0, age)
+    def _add_conductors(
+        self,
+        found: "Entry",
+        section: "Section",
+        parts: "list[Estimate]",
+        records: "Sequence[float]",
+        given: int,
+    ) -> None:
+        note, now, segment = (
+            self._notes.get(section.node),
+            self._state.clock.now,
+            self._table.segment(section.last),
+        )
+        while segment.above != section.above:
+            segment = self._table.segment(segment.above)
+        # An equation runs from the anchor, which may lie above the section's own top.
+        own = note if segment.from_anchor or segment.above == NONE else None
+        recorded = (records[R0] - records[R1]) / 3 if given >> R0 & 1 else records[R1] * (given >> R1 & 1)
+        add_loop(found, own, parts[R1], parts[R0])
+        add_conductors(found, own, parts[R1], recorded, now)
+        add_change(found, note, found["conductors"], now)
 
 
 def _describe(
@@ -137,5 +155,7 @@ def _describe(
         missing.append((note.lacks or "load") if note else "meter")
     elif found["x_basis"] in ("records", "unknown"):
         missing.append("q_movement")
+    if note and note.lacks == "fit" and "fit" not in missing:
+        missing.append("fit")
     if "unknown" in (found["r_basis"], found["x_basis"]):
         missing.append("records")

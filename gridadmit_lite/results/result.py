@@ -11,10 +11,6 @@ if TYPE_CHECKING:
 
 
 class Result(Document):
-    def impedance(self, node: int) -> "tuple | None":
-        """R1, X1, R0 and X0 of the line that feeds `node`, None for those that are unknown."""
-        return self._impedances.values(node)
-
     def admittance(self) -> "Iterator[tuple]":
         return positive_sequence(self._table, self.impedance)
 

@@ -8,7 +8,7 @@ from array import array
 
 from ..algebra.floats import clear
 from ..state.meters import READING_TERMS
-from ..table import INFLOW, LOAD, VOLTAGE
+from ..table import INFLOW, LOAD, SPLIT_PHASE, VOLTAGE
 from .admittance import sequence_impedances
 
 TYPE_CHECKING = False
@@ -30,6 +30,7 @@ _LEAF_WEIGHT = 3  # a cable that ends has a customer there; a node on the way ma
 # A meter's voltage is good to about 0.3 %. A drop is as doubtful as that across this many ohms.
 _METER_DOUBT_OHM = 0.1
 _TURNS = (1, -0.5 - 0.8660254j, -0.5 + 0.8660254j)  # each phase's voltage angle
+_SPLIT_TURNS = (1, -1, 1)
 _UNKNOWN = float("nan")
 
 
@@ -134,6 +135,7 @@ def _currents_to_drops(
     tick: "Tick",
 ) -> None:
     """Overwrites the real parts with the drops, and `doubt` with their variances, in units of a meter's."""
+    turns = _SPLIT_TURNS if table.system == SPLIT_PHASE else _TURNS
     for node in range(1, table.nodes):
         tick()
         line = sequence_impedances(impedance, node)
@@ -143,8 +145,8 @@ def _currents_to_drops(
         z1, z0 = line
         doubt[node] = abs(z1) / _METER_DOUBT_OHM
         currents = [complex(real[node], imag[node]) for real, imag in flows]
-        neutral_drop = (z0 - z1) / 3 * sum(i * turn for i, turn in zip(currents, _TURNS))
-        for current, turn, (drops, _) in zip(currents, _TURNS, flows):
+        neutral_drop = (z0 - z1) / 3 * sum(i * turn for i, turn in zip(currents, turns))
+        for current, turn, (drops, _) in zip(currents, turns, flows):
             drops[node] = (z1 * current + neutral_drop / turn).real
 
 

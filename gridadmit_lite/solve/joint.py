@@ -4,13 +4,15 @@ from array import array
 from math import sqrt
 
 from ..algebra.floats import zeros
-from ..algebra.matrices import diagonal, place
+from ..fit.conductors import above_mean, value_of
 from ..fit.horizons import fit_both
-from ..fit.regression import X_TO_R, X_TO_R_SPREAD
-from ..state.equation import PER_FLOW, R_MUTUAL, R_PHASE, X_PHASE
+from ..fit.priors import X_TO_R, X_TO_R_SPREAD
+from ..fit.regression import inflation_of
+from ..state.equation import PER_FLOW, R_MUTUAL, R_PHASE, SHIFTS, X_MUTUAL, X_PHASE
 from ..table import DATA_SHEET, NONE, NOTHING, R0, R1, R_SPREAD, UNTIED, X0, X1, X_SPREAD
+from .shape import usual_shape
 from .smoother import Smoother
-from .solution import Note, Solution
+from .solution import ABOVE_MEAN, FIGURES, R_LOOP, R_NEUTRAL, X_LOOP, Note, Solution
 from .wiring import is_late, is_rotated, power_fault
 
 TYPE_CHECKING = False
@@ -29,21 +31,63 @@ _ZERO_SEQUENCE_SPREAD = 0.5
 # By trial, like the next two: they trade the intervals' width for their coverage.
 _GAIN, _MODEL, _ANGLE = 0.004, 0.004, 0.006
 _UNREAD_Q = 0.3  # without Q, R takes up X·tan φ
+# R differs by the time of day beyond so many standard deviations; by more than this share of R it is said.
+_SHIFT_SIGMAS, _MISFIT = 2.5, 0.05
 _SHARED = 2.0  # a junction is seen by several equations that share their errors
 
 
 def solve(state: "State", tick: "Callable[[], object]") -> Solution:
-    joint, table, notes = _Joint(state), state.table, {}  # type: ignore[var-annotated]
+    joint, shape = _Joint(state), usual_shape(state.equations)
+    notes: dict[int, Note] = {}
     for equation in state.equations:
         tick()
-        note, node = Note(equation, joint.observe(equation)), table.meter(equation.lower).node
-        other = notes.get(node)
-        if not other or equation.past.changed_at or (other.lacks and not other.equation.past.changed_at):
+        try:
+            note = joint.observe(equation, fit_both(equation, tick, shape))
+        except ValueError:  # singular, though the priors should not let it be
+            note = Note(equation, "consistent_readings", None)
+        node = state.table.meter(equation.lower).node
+        if node not in notes or _rank(note) > _rank(notes[node]):
             notes[node] = note
     for part in (R1, X1, R0, X0):
         tick()
         joint.share_out(part)
-    return Solution([smoother.shares() for smoother in joint.parts], notes, joint.loops)
+    return Solution([smoother.shares() for smoother in joint.parts], notes)
+
+
+def _rank(note: Note) -> tuple:
+    """Of several meters at one node, the one whose equation says most speaks for the section."""
+    return any(note.equation.changes.at), not note.lacks, bool(note.figures), note.equation.cores
+
+
+def _by_time_of_day(equation: "Equation") -> float:
+    """The variance to add where R differs from night to day, as when unseen solar moves with the seen."""
+    past, excess = equation.past, 0.0
+    inflation = inflation_of(equation, past.scatter, past.scatter_blocks)
+    weights, sums = past.by_shift[:SHIFTS], past.by_shift[SHIFTS:]
+    for weight, total in zip(weights, sums):
+        if weight > 0:
+            apart = total / weight - sum(sums) / sum(weights)
+            excess = max(excess, apart * apart - _SHIFT_SIGMAS**2 * inflation / weight)
+    return excess / 2
+
+
+def _figures(equation: "Equation", fit: "Fit", lasting: float, has_q: bool) -> "array":
+    figures, r = zeros(2 * FIGURES), fit.values[R_PHASE]
+    for figure, columns, x_columns in (
+        (R_NEUTRAL, (R_MUTUAL,), (X_MUTUAL,)),
+        (R_LOOP, (R_PHASE, R_MUTUAL), (X_PHASE, X_MUTUAL)),
+    ):
+        value, variance = fit.combined(tuple((column, 1.0) for column in columns))
+        x, x_variance = fit.combined(tuple((column, 1.0) for column in x_columns))
+        variance += lasting * value**2 + (_ANGLE * x) ** 2 + (0.0 if has_q else (_UNREAD_Q * x) ** 2)
+        figures[figure], figures[FIGURES + figure] = value, variance
+    if has_q and fit.q_moves:
+        figures[X_LOOP], figures[FIGURES + X_LOOP] = x, x_variance + lasting * x**2 + (_ANGLE * value) ** 2
+    for phase in range(3 if equation.cores else 0):
+        above = figures[ABOVE_MEAN + phase] = value_of(above_mean(equation, phase), fit.values)
+        unread = 0.0 if has_q else _UNREAD_Q * fit.values[X_PHASE]
+        figures[FIGURES + ABOVE_MEAN + phase] = fit.apart[phase] + 2 * lasting * (r + above) ** 2 + unread**2
+    return figures
 
 
 class _Joint:
@@ -53,27 +97,19 @@ class _Joint:
         segments = map(table.segment, range(table.segments))
         uppers = array("H", [NONE if segment.from_anchor else segment.above for segment in segments])
         self.parts = [Smoother(uppers) for _ in range(4)]
-        self.loops: dict[tuple, float] = {}
 
-    def observe(self, equation: "Equation") -> "str | None":
-        """Hands what the equation shows to the smoothers, and returns what it lacks."""
-        try:
-            fit = fit_both(equation)
-        except ValueError:  # singular, though the priors should not let it be
-            return "consistent_readings"
+    def observe(self, equation: "Equation", fit: "Fit | None") -> Note:
+        """Hands what the equation shows to the smoothers."""
         if fit is None:
-            return "readings"
+            return Note(equation, "readings", None)
         r, spread = fit.values[R_PHASE], fit.spread(R_PHASE)
-        if r < -2 * spread or power_fault(equation) or is_rotated(equation) or is_late(equation):
-            return "consistent_readings"
-        above = (other for other in self._equations_of[equation.upper] if other.lower == equation.upper)
-        if len(fit.flows) > 1 and any(map(power_fault, above)):
-            return "consistent_readings"  # the unseen load is worked out from the upper meter's current
+        if r < -2 * spread or self._is_miswired(equation, fit):
+            return Note(equation, "consistent_readings", None)
         if r <= 0:
-            return "load"
-        meter = self._table.meter(equation.lower)
+            return Note(equation, "load", None)
+        meter, misfit = self._table.meter(equation.lower), _by_time_of_day(equation)
         has_q = meter.has_q and not self._tallies[equation.lower].lacks_q
-        lasting = (_GAIN * meter.accuracy) ** 2 + _MODEL**2
+        lasting = (_GAIN * meter.accuracy) ** 2 + _MODEL**2 + misfit / (r * r)
         for index, flow in enumerate(fit.flows):
             if flow.segment == NONE:
                 continue
@@ -84,14 +120,20 @@ class _Joint:
             # A junction counts where the readings, not the prior, place it, and place it on the path.
             elif fit.spread(at) < 0.5 * flow.share_spread * r and -0.1 * r < fit.values[at] < 1.1 * r:
                 self._observe_flow(fit, at, flow.segment, 1.0, lasting, has_q)
-        if spread < 0.1 * r:
-            return None
-        loop, covariance = r + fit.values[R_MUTUAL], fit.covariance
-        variance = spread * spread + 2 * covariance[place(R_MUTUAL, R_PHASE)] + covariance[diagonal(R_MUTUAL)]
-        if variance > (0.05 * loop) ** 2 or fit.flows[0].share_spread:
-            return "load"
-        self.loops[self._table.meter(equation.upper).node, meter.node] = loop
-        return "unbalance"
+        if fit.flows[0].share_spread:
+            return Note(equation, None if spread < 0.1 * r else "load", None)
+        figures = _figures(equation, fit, lasting, has_q)
+        if misfit > max(spread, _MISFIT * r) ** 2:
+            return Note(equation, "fit", figures)
+        shows_loop = figures[FIGURES + R_LOOP] < (0.05 * figures[R_LOOP]) ** 2
+        return Note(equation, None if spread < 0.1 * r else "unbalance" if shows_loop else "load", figures)
+
+    def _is_miswired(self, equation: "Equation", fit: "Fit") -> bool:
+        if power_fault(equation) or is_rotated(equation) or is_late(equation):
+            return True
+        # The unseen load is worked out from the upper meter's current.
+        above = (other for other in self._equations_of[equation.upper] if other.lower == equation.upper)
+        return len(fit.flows) > 1 and any(map(power_fault, above))
 
     def _observe_flow(
         self, fit: "Fit", at: int, segment: int, share: float, lasting: float, has_q: int
@@ -105,15 +147,15 @@ class _Joint:
         if at:
             if x_variance < (0.1 * fit.values[X_PHASE]) ** 2 and fit.q_moves:
                 observe(X1, x, x_variance + (_ANGLE * r) ** 2)
-        elif x_variance < 0.95 * fit.x_prior_spread**2 and fit.q_moves:
+        elif x_variance < 0.95 * fit.priors.x_spread**2 and fit.q_moves:
             # The smoother brings the records in again, so take them out here.
-            precision = fit.x_prior_spread**-2
+            precision = fit.priors.x_spread**-2
             variance = 1 / (1 / x_variance - precision)
-            value = variance * (x / x_variance - fit.x_prior * precision)
+            value = variance * (x / x_variance - fit.priors.x * precision)
             # Weak evidence is mostly what the model leaves out, so it counts for less than it claims.
             observe(X1, value, variance * (1 + variance * precision) + (_ANGLE * r) ** 2)
         for part, column in ((R0, R_PHASE), (X0, X_PHASE)):
-            value, variance = fit.zero_sequence(at + column)
+            value, variance = fit.combined(((at + column, 1.0), (at + column + R_MUTUAL, 3.0)))
             if sqrt(variance) < 0.2 * value:
                 observe(part, value, variance)
 

@@ -25,7 +25,7 @@ def is_rotated(equation: "Equation") -> bool:
 
 def lag_s(equation: "Equation") -> int:
     """How far the lower meter's clock is ahead of the upper one's; understated beyond a window."""
-    return round(equation.model.values[equation.lag] * equation.table.window_s)
+    return round(equation.model.values[equation.lag] * equation.window_s)
 
 
 def is_late(equation: "Equation") -> bool:

@@ -6,8 +6,15 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..table import Table
 
-# The columns: these four for each flow, then the clocks' lag in windows, and last the ratio of the voltages.
+# The columns begin with these four for each flow. The mutual impedance is the neutral's.
 PER_FLOW, R_PHASE, X_PHASE, R_MUTUAL, X_MUTUAL = 4, 0, 1, 2, 3
+# Unless the equation is lean, four for the cable's cores follow: how far the R of a and of b lie above the
+# mean of the three, and two for the shape in which the cores are laid.
+CORE_COLUMNS, A_ABOVE, B_ABOVE, SHAPE = 4, 0, 1, 2
+LAST_COLUMNS = 2  # the clocks' lag in windows, and the ratio of the voltages
+# What can change: one conductor, or the three phases alike.
+WATCHED, PHASE_A, PHASE_B, PHASE_C, NEUTRAL, EVERY_PHASE = 5, 0, 1, 2, 3, 4
+SHIFTS = 3  # the day, in parts of eight hours
 # `Equation.wiring`. Of the two meters' voltage unbalance: nine products and two squares. For each phase: its
 # current times the drop that is put down to it, and the current squared. Last, the residuals' squares.
 WIRING_TERMS, SAMPLES, PRODUCTS, UPPER, LOWER, DROPS, CURRENTS, RESIDUALS = 19, 0, 1, 10, 11, 12, 15, 18
@@ -30,6 +37,7 @@ class Recent:
     def __init__(self, size: int) -> None:
         self.moments = zeros(size * (size + 1) >> 1)
         self.windows = self.held = 0
+        self.weight = 0.0  # of those windows
         # As of the last block that was held: R's shift is score / information.
         self.score = self.information = self.scatter = 0.0
 
@@ -42,7 +50,7 @@ class Past:
         self.blocks = 0
         self.rows = self.noise = 0.0
         self.scatter = self.scatter_blocks = 0.0  # of the blocks' own R, in variances, and over how many
-        self.changed_at, self.r_before = 0, 0.0  # the window of the last change
+        self.by_shift = zeros(2 * SHIFTS)  # for each part of the day: the blocks' weights, then R times those
 
 
 class Model:
@@ -52,27 +60,41 @@ class Model:
         self.values = zeros(size)  # the coefficients, and -1
         self.slack = zeros(size)  # how far each may be off at the gate
         self.direction = zeros(size)  # how they move when R does
-        self.gate = self.r = self.variance = 0.0
+        self.gate = self.r = self.variance = self.shape_variance = 0.0
+        self.stale = 0  # blocks that have joined the past since
+
+
+class Changes:
+    """For each thing that is watched. Kept by stream/change.py."""
+
+    def __init__(self) -> None:
+        self.at = [0] * WATCHED  # its last change, in windows of the site
+        self.before = zeros(WATCHED)
+        self.r_before = 0.0  # the mean of the phases, before the last change of any
+        self.spells = zeros(WATCHED)  # how often it has been high and come back; it fades
+        self.held = zeros(2 * WATCHED)  # its score and information, as of the last block that was held
+        self.scatter = self.scatter_blocks = 0.0  # of the blocks' shifts, in variances, and over how many
 
 
 class Equation:
     def __init__(self, table: "Table", index: int) -> None:
         layout = table.equation(index)
-        self.table, self.index = table, index
-        self.lower, self.upper, self.phases, self.kind = (
-            layout.lower,
-            layout.upper,
-            layout.phases,
-            layout.kind,
-        )
-        size = self.size = PER_FLOW * layout.flows + 2
+        self.table, self.index, self.kind = table, index, layout.kind
+        self.lower, self.upper, self.phases = layout.lower, layout.upper, layout.phases
+        self.cores = PER_FLOW * layout.flows if layout.has_cores else 0  # their first column
+        size = self.size = PER_FLOW * layout.flows + CORE_COLUMNS * layout.has_cores + LAST_COLUMNS
         self.band, self.recent, self.past, self.model = Band(size), Recent(size), Past(size), Model(size)
+        self.changes = Changes()
         self.wiring = zeros(WIRING_TERMS)  # kept by stream/wiring_sums.py
 
     @property
     def lag(self) -> int:
         """The column of the clocks' lag."""
-        return self.size - 2
+        return self.size - LAST_COLUMNS
+
+    @property
+    def window_s(self) -> int:
+        return self.table.windows_s[self.table.equation(self.index).grid]
 
     def flows(self) -> list:
         layout = self.table.equation(self.index)

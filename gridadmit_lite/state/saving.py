@@ -1,14 +1,15 @@
-"""The saved state: a header, every number of `parts` in order, and a CRC."""
+"""The saved state: a header, its shape, every number of layout.py in order, and a CRC."""
 
 from binascii import crc32
 from struct import pack, unpack
 
 from ..algebra.floats import FLOAT_BYTES, clear
 from ..table import FormatError, TopologyError
+from .layout import VERSION, Fields, complete_version_1, parts, shape_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Callable, Iterable, Iterator
     from typing import Any
 
     from .site import State
@@ -17,80 +18,29 @@ if TYPE_CHECKING:
     ReadInto = Callable[[Any], int | None]
 
 _MAGIC = b"GATS"
-_VERSION = 2
 _HEADER = "<4sHHI"  # magic, version, bytes in a float, the table's fingerprint; then their own CRC
 _FRAME_BYTES = 20  # the header and both CRCs
+_MOST_GRIDS = 2
 _RUN = 32  # numbers packed at a time
 
 
-class Fields:
-    """Some of an object's attributes, all integers or all floats, seen as a sequence."""
-
-    def __init__(self, owner: object, names: str, whole: bool) -> None:
-        self._owner, self._names, self.whole = owner, names.split(), whole
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-    def __getitem__(self, index: int) -> "Any":
-        return getattr(self._owner, self._names[index])
-
-    def __setitem__(self, index: int, value: float) -> None:
-        setattr(self._owner, self._names[index], value)
-
-
-def parts(state: "State", version: int = _VERSION) -> "Iterator[Any]":
-    """Arrays of floats, lists of integers, and Fields. Their order and sizes are the format."""
-    cells, means, clock = state.cells, state.means, state.clock
-    for tally in state.tallies:
-        yield Fields(tally, "used rejected newest in_slot seen late repeats stuck_at", True)
-    yield from (state.newest, means.sums, means.means, means.folded)
-    yield from (cells.sums, cells.numbers, cells.currents, cells.volts, cells.leaps, cells.awaited_until)
-    yield clock.strays
-    yield Fields(clock, "head head_s started votes target quorum now joined", True)
-    owner: object
-    for equation in state.equations:
-        band, recent, past, model = equation.band, equation.recent, equation.past, equation.model
-        yield from (band.level, band.smooth, model.values, model.slack, model.direction)
-        yield from (recent.moments, past.moments)
-        for owner, names in (
-            (band, "last used fresh gated"),
-            (recent, "held"),
-            (past, "blocks"),
-            (recent, "windows"),
-            (past, "changed_at"),
-            (band, "started refused"),
-        ):
-            yield Fields(owner, names, True)
-        for owner, names in (
-            (past, "rows noise"),
-            (model, "r variance"),
-            (past, "scatter scatter_blocks"),
-            (recent, "scatter score information"),
-            (past, "r_before"),
-            (model, "gate"),
-        ):
-            yield Fields(owner, names, False)
-        yield equation.wiring
-    if version < 2:
-        return
-    for tally in state.tallies:
-        yield Fields(tally, "without_q", True)
-    for meter in sorted(state.supplies):
-        supply = state.supplies[meter]
-        yield from supply.loops
-        yield from (supply.readings, supply.sunny_for, Fields(supply, "beat run", True))
+def own_parts(state: "State") -> "Iterator[Any]":
+    shape = shape_of(state)
+    yield shape
+    yield from parts(state, VERSION, shape)
 
 
 def size(state: "State") -> int:
-    return _FRAME_BYTES + sum(len(part) * (8 if _is_whole(part) else FLOAT_BYTES) for part in parts(state))
+    return _FRAME_BYTES + sum(
+        len(part) * (8 if _is_whole(part) else FLOAT_BYTES) for part in own_parts(state)
+    )
 
 
 def save(state: "State", write: "Callable[[bytes], object]", tick: "Tick") -> None:
-    data = pack(_HEADER, _MAGIC, _VERSION, FLOAT_BYTES, state.table.fingerprint)
+    data = pack(_HEADER, _MAGIC, VERSION, FLOAT_BYTES, state.table.fingerprint)
     crc = crc32(data)
     write(data + pack("<I", crc))
-    for part, places, layout, _ in _runs(state, _VERSION, FLOAT_BYTES, tick):
+    for part, places, layout, _ in _runs(own_parts(state), FLOAT_BYTES, tick):
         data = pack(layout, *[part[index] for index in places])
         crc = crc32(data, crc)
         write(data)
@@ -107,7 +57,7 @@ def restore(state: "State", readinto: "ReadInto", tick: "Tick") -> None:
 
 
 def _empty(state: "State") -> None:
-    for part in parts(state):
+    for part in own_parts(state):
         clear(part)
 
 
@@ -115,9 +65,9 @@ def _is_whole(part: "Any") -> bool:
     return part.whole if isinstance(part, Fields) else isinstance(part, list)
 
 
-def _runs(state: "State", version: int, float_bytes: int, tick: "Tick") -> "Iterator[tuple]":
+def _runs(some: "Iterable[Any]", float_bytes: int, tick: "Tick") -> "Iterator[tuple]":
     """Yields a part, the places of a run in it, the run's layout and its size."""
-    for part in parts(state, version):
+    for part in some:
         tick()
         code, width = ("q", 8) if _is_whole(part) else ("d" if float_bytes == 8 else "f", float_bytes)
         for start in range(0, len(part), _RUN):
@@ -132,16 +82,27 @@ def _load(state: "State", readinto: "ReadInto", tick: "Tick") -> None:
         raise FormatError("not a gridadmit state")
     crc = crc32(header)
     _check(readinto, crc)
-    if not 1 <= version <= _VERSION or float_bytes not in (4, 8):
+    if not 1 <= version <= VERSION or float_bytes not in (4, 8):
         raise FormatError("state is newer than this release: version " + str(version))
     if fingerprint != state.table.fingerprint:
         raise TopologyError("state is from another topology")
-    for part, places, layout, length in _runs(state, version, float_bytes, tick):
+    shape = [1] + [0] * len(state.equations)  # version 1 has one grid and lean equations
+    if version > 1:
+        crc = _fill([shape], float_bytes, readinto, crc, tick)
+        if not all(0 <= number <= _MOST_GRIDS for number in shape):
+            raise FormatError("state is damaged: its shape is impossible")
+    _check(readinto, _fill(parts(state, version, shape), float_bytes, readinto, crc, tick))
+    if version == 1:
+        complete_version_1(state)
+
+
+def _fill(some: "Iterable[Any]", float_bytes: int, readinto: "ReadInto", crc: int, tick: "Tick") -> int:
+    for part, places, layout, length in _runs(some, float_bytes, tick):
         data = _read(readinto, length)
         crc = crc32(data, crc)
         for index, value in zip(places, unpack(layout, data)):
             part[index] = value
-    _check(readinto, crc)
+    return crc
 
 
 def _check(readinto: "ReadInto", crc: int) -> None:

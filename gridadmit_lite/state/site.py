@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 class State:
     def __init__(self, table: "Table") -> None:
         self.table = table
-        self.cells, self.clock = Cells(table), Clock(table.meters)
+        self.grids = [(Clock(table.meters), Cells(table)) for _ in table.windows_s]
+        self.clock, self.cells = self.grids[0]  # the site's own, which has every meter
         self.tallies = [Tally() for _ in range(table.meters)]
         self.newest = zeros(READING_TERMS * table.meters)  # each meter's newest reading, kept by the screen
         self.means = Means(self.tallies)

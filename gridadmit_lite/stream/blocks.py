@@ -2,36 +2,36 @@
 
 from math import sqrt
 
+from ..algebra.floats import clear
 from ..algebra.matrices import blend, diagonal, place
-from ..fit.horizons import MIN_BLOCK, YOUNG, compare, recent_rows, weight_of
+from ..fit.horizons import MIN_BLOCK, YOUNG, Comparison, recent_rows, weight_of
 from ..fit.regression import Fit, inflation_of, penalty
 from ..fit.tuning import TUNINGS
-from ..state.equation import PER_FLOW, R_PHASE, X_PHASE
+from ..state.equation import PER_FLOW, R_PHASE, SHAPE, SHIFTS, WATCHED, X_PHASE
+from .change import CHANGE, DROP, HOLD, MISFIT, judge, note_change
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from ..fit.regression import Tick
     from ..state.equation import Equation
 
-BLOCK_S = 8 * 3600
 WARM_UP = 16  # windows before there is any model to test a spike against
+_SHIFT_S = 86400 // SHIFTS
 _HORIZON_S = 90 * 86400
+_STALE_SHARE, _MOST_STALE = 6, 12  # the model is fitted again once a sixth of the blocks, or twelve, are new
 
-# The gate, by trial: a tighter one also drops real steps of load, which carry most of the information.
-_GATE, _GATE_SLACK = 6.0, 0.25  # standard deviations of a window's residual, and a share of each term
+# The gate, by trial: a tighter one also drops real steps of load, and hides a joint that has just failed.
+_GATE, _GATE_SLACK = 8.0, 0.6  # standard deviations of a window's residual, and a share of each term
 # A spike in Q barely moves the voltage, yet would decide X. So Q may depart this many times its usual.
-_Q_LEAP, _LEAST_Q = 12.0, 1e-3
-
-# A change, by trial: all of these trade its delay for false flags.
-_SUSPECT, _CHANGE = 0.1, 0.17  # a relative shift of R that holds blocks back, and one that is a change
-_FALL_SIGMAS = 1.0  # more than for a rise: joints fail upward, so false alarms are better spent there
-# Many blocks stray less often than a few, so a high threshold eases with each block that is held, to this.
-_EASING, _LASTING_SIGMAS = 0.25, 4.5
-_CONFIRM = 0.75  # of the standard deviations that a change needs, for the held blocks fitted on their own
-_MISFIT = 4.0  # times the usual noise
-_CHANGE_BLOCKS, _MAX_HELD, _SETTLED = 3, 30, 6
+_Q_LEAP, _LEAST_Q = 14.0, 1e-3
 
 
-def end_block(equation: "Equation") -> None:
+def block_windows(window_s: int) -> int:
+    """Eight hours of logged readings, and twenty minutes of polled ones."""
+    return _SHIFT_S // window_s if window_s > 300 else 40 if window_s < 150 else 64
+
+
+def end_block(equation: "Equation", tick: "Tick") -> None:
     band, past = equation.band, equation.past
     if band.gated > band.fresh + 2:  # the model is wrong, not the readings
         equation.model.gate *= 2
@@ -39,90 +39,97 @@ def end_block(equation: "Equation") -> None:
     if band.fresh < (MIN_BLOCK if past.blocks else WARM_UP):
         return
     band.fresh = band.gated = 0
-    if past.rows >= YOUNG:
-        _judge(equation)
+    if past.rows < YOUNG:
+        _pool(equation, tick)
         return
-    # Until the model is sure a block's own noise says little, so the blocks are pooled as they are.
-    rows, moments = recent_rows(equation), equation.recent.moments
-    if past.blocks != 1 or past.noise < _MISFIT * _own_fit(equation).noise:  # else: a spike in the warm-up
+    tick()
+    equation.recent.held += 1
+    comparison = Comparison(equation)
+    tick()
+    _note_scatter(equation, comparison)
+    verdict, shift = judge(equation, comparison)
+    tick()
+    if verdict == DROP:
+        if not shift:
+            past.noise *= 1.5  # or a lasting rise of the noise would drop every block
+        _empty_recent(equation)
+    elif verdict == CHANGE:
+        note_change(equation, shift)
+        clear(past.by_shift)
+        # The first of these blocks is partly from before the change, so they must soon be outweighed.
+        _merge(equation, comparison.noise_after(shift.score, shift.information), 0.2)
+        past.blocks = 2
+        _refit(equation, tick)
+    elif verdict != HOLD:
+        past.scatter = 0.99 * past.scatter + equation.recent.scatter
+        past.scatter_blocks = 0.99 * past.scatter_blocks + equation.recent.held
+        _note_time_of_day(equation, comparison)
+        _merge(equation, comparison.noise, 1.0)
+        if equation.model.stale >= min(past.blocks // _STALE_SHARE, _MOST_STALE):
+            _refit(equation, tick)
+
+
+def _pool(equation: "Equation", tick: "Tick") -> None:
+    """Until the model is sure a block's own noise says little, so the blocks are pooled as they are."""
+    past, moments, rows = equation.past, equation.recent.moments, recent_rows(equation)
+    spike_in_warm_up = (
+        past.blocks == 1 and past.noise >= MISFIT * Fit(equation, moments, rows, 0.0, 3, tick).noise
+    )
+    if not spike_in_warm_up:
         blend(moments, 1.0, past.moments, past.noise)
         rows += past.rows
-    _restart(equation, Fit(equation, moments, rows, 0.0, 3), rows, 1.0)
-
-
-def _own_fit(equation: "Equation") -> Fit:
-    return Fit(equation, equation.recent.moments, recent_rows(equation), 0.0, 3)
-
-
-def _judge(equation: "Equation") -> None:
-    """A block that disagrees with the model is held back until later ones confirm or refute it."""
-    recent, past, model = equation.recent, equation.past, equation.model
-    score, information, noise = compare(equation)
-    recent.held += 1
-    added, inflation = information - recent.information, inflation_of(equation)
-    # What lasts in the model's error is in these blocks too, so only the rest can set them apart.
-    scatter, doubt = inflation, model.variance / penalty(equation, past.rows)
-    if added > 0:
-        scatter = min(((score - recent.score) / added) ** 2 / (noise / added + doubt), 10 * inflation)
-    recent.score, recent.information = score, information
-    recent.scatter += scatter
-    if information > 0 and abs(score) > _SUSPECT * abs(model.values[R_PHASE]) * information:
-        sigmas = abs(score / information) / sqrt(inflation * (noise / information + doubt))
-        needed = TUNINGS[equation.kind].sigmas
-        needed = min(needed, max(_LASTING_SIGMAS, needed - _EASING * (recent.held - _CHANGE_BLOCKS)))
-        needed += 0 if score > 0 else _FALL_SIGMAS
-        sure = sigmas > needed and recent.held >= _CHANGE_BLOCKS
-        if (sure or noise > _MISFIT * past.noise) and _settle(equation, sure, needed):
-            return
-        if sigmas > 1 and recent.held < _MAX_HELD:
-            return
-    past.scatter = 0.99 * past.scatter + recent.scatter
-    past.scatter_blocks = 0.99 * past.scatter_blocks + recent.held
-    _merge(equation, noise)
-
-
-def _settle(equation: "Equation", sure: bool, sigmas: float) -> bool:
-    """Fits the held blocks on their own. False if that does not yet say what to do with them."""
-    past, before = equation.past, equation.model.values[R_PHASE]
-    fit = _own_fit(equation)
-    shift = abs(fit.values[R_PHASE] - before)
-    if shift < _SUSPECT * abs(before) or fit.noise > _MISFIT * past.noise:
-        # No other R explains them: a meter has failed, or they hold the moment of the change itself.
-        past.noise *= 1.5
-        _empty_recent(equation)
-        return True
-    if not sure or shift < _CHANGE * abs(before) or shift < _CONFIRM * sigmas * fit.spread(R_PHASE):
-        return False
-    if past.blocks >= _SETTLED:
-        past.changed_at, past.r_before = equation.band.last or 1, before
-    # The first of these blocks is partly from before the change, so they must soon be outweighed.
-    _restart(equation, fit, recent_rows(equation), 0.3)
-    past.blocks = 2
-    return True
-
-
-def _restart(equation: "Equation", fit: Fit, rows: float, trust: float) -> None:
-    past = equation.past
-    blend(past.moments, 0.0, equation.recent.moments, trust / fit.noise)
-    past.rows, past.noise = trust * rows, fit.noise
+    fit = Fit(equation, moments, rows, 0.0, 3, tick)
+    blend(past.moments, 0.0, moments, 1 / fit.noise)
+    past.rows, past.noise = rows, fit.noise
+    past.blocks += 1
+    _empty_recent(equation)
     _adopt(equation, fit)
 
 
-def _merge(equation: "Equation", noise: float) -> None:
-    past, recent = equation.past, equation.recent
-    keep = 1 - min(recent.windows * equation.table.window_s / _HORIZON_S, 0.5)
-    blend(past.moments, keep, recent.moments, weight_of(equation, noise))
-    past.rows = max(keep * past.rows + recent_rows(equation), YOUNG)
+def _note_scatter(equation: "Equation", comparison: Comparison) -> None:
+    """How far the newest block's own R lies from the model's, in its textbook variances."""
+    recent, past = equation.recent, equation.past
+    added = comparison.information - recent.information
+    scatter = inflation_of(equation, past.scatter, past.scatter_blocks)
+    if added > 0:
+        variance = comparison.noise / added + equation.model.variance / penalty(equation, past.rows)
+        scatter = min(((comparison.score - recent.score) / added) ** 2 / variance, 10 * scatter)
+    recent.score, recent.information = comparison.score, comparison.information
+    recent.scatter += scatter
+
+
+def _note_time_of_day(equation: "Equation", comparison: Comparison) -> None:
+    if equation.recent.held == 1:
+        sums, at = equation.past.by_shift, equation.band.last * equation.window_s // _SHIFT_S % SHIFTS
+        weight = weight_of(equation, comparison.noise)
+        sums[at] += weight * comparison.information
+        sums[SHIFTS + at] += weight * (
+            comparison.information * equation.model.values[R_PHASE] + comparison.score
+        )
+
+
+def _merge(equation: "Equation", noise: float, trust: float) -> None:
+    past, recent, spells = equation.past, equation.recent, equation.changes.spells
+    keep = 1 - min(recent.windows * equation.window_s / _HORIZON_S, 0.5)
+    blend(past.moments, keep, recent.moments, trust * weight_of(equation, noise))
+    blend(past.by_shift, keep, past.by_shift, 0.0)
+    for watched in range(WATCHED):
+        spells[watched] *= keep
+    past.rows = max(keep * past.rows + trust * recent_rows(equation), YOUNG)
     past.noise *= (noise / past.noise) ** 0.25
-    _adopt(equation, Fit(equation, past.moments, past.rows, 1.0, 1))
+    past.blocks += recent.held
+    equation.model.stale += recent.held
+    _empty_recent(equation)
+
+
+def _refit(equation: "Equation", tick: "Tick") -> None:
+    _adopt(equation, Fit(equation, equation.past.moments, equation.past.rows, 1.0, 1, tick))
 
 
 def _adopt(equation: "Equation", fit: Fit) -> None:
-    """Makes `fit` the model that the next block is tested against."""
+    """Makes `fit` the model that the next blocks are tested against."""
     past, model = equation.past, equation.model
-    past.blocks += max(1, equation.recent.held)
-    _empty_recent(equation)
-    model.r, model.variance = fit.r, fit.spread(R_PHASE) ** 2
+    model.r, model.variance, model.stale = fit.r, fit.spread(R_PHASE) ** 2, 0
     model.gate = _GATE * sqrt(past.noise * (1 - TUNINGS[equation.kind].keep ** 2))
     for k in range(fit.size):
         model.values[k] = fit.values[k]
@@ -130,12 +137,16 @@ def _adopt(equation: "Equation", fit: Fit) -> None:
         model.direction[k] = fit.covariance[place(k, R_PHASE)] / fit.covariance[diagonal(R_PHASE)]
     model.values[fit.size] = -1.0
     for k in range(X_PHASE, PER_FLOW * len(fit.flows), PER_FLOW):
-        usual = sqrt(past.moments[diagonal(k)] * past.noise / past.rows)
+        usual = sqrt(abs(past.moments[diagonal(k)]) * past.noise / past.rows)
         model.slack[k] = -model.gate / (_Q_LEAP * max(usual, _LEAST_Q))
+    if equation.cores:
+        at = equation.cores + SHAPE
+        model.shape_variance = (fit.spread(at) ** 2 + fit.spread(at + 1) ** 2) / 2
 
 
 def _empty_recent(equation: "Equation") -> None:
     recent = equation.recent
     blend(recent.moments, 0.0, recent.moments, 0.0)
+    clear(equation.changes.held)
     recent.windows = recent.held = 0
-    recent.score = recent.information = recent.scatter = 0.0
+    recent.weight = recent.score = recent.information = recent.scatter = 0.0

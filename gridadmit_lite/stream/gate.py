@@ -1,23 +1,28 @@
 """Takes one equation's windows through its pass band and its gate against spikes, into its moments."""
 
-from .blocks import BLOCK_S, WARM_UP, end_block
+from ..fit.horizons import YOUNG
+from .blocks import WARM_UP, block_windows, end_block
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from ..state.equation import Equation
 
 _LONGEST_SPIKE = 3  # windows
+_HALF_WEIGHT = 2.0  # times the noise. By trial: less is more accurate, but slower to leave a wrong model
+_ANY_SQUARES = 1e20
 
 
 class Gate:
     """`kernel` has the inner loops, and `others` are the meters that it waits for."""
 
-    def __init__(self, equation: "Equation", kernel: "Any") -> None:
-        self.equation, self.kernel = equation, kernel
+    def __init__(self, equation: "Equation", kernel: "Any", tick: "Callable[[], object]") -> None:
+        self.equation, self.kernel, self._tick = equation, kernel, tick
         self.others = equation.table.equation(equation.index).others
-        self.block = BLOCK_S // equation.table.window_s  # windows
+        self.block = block_windows(equation.window_s)
+        self._usual = _HALF_WEIGHT * bin(equation.phases).count("1")
 
     def add(self, window: int, joined: int) -> None:
         """Takes the window that has just closed; all of the equation's meters are complete in it."""
@@ -27,8 +32,7 @@ class Gate:
             kernel.rebase(rows)
         elif not equation.past.blocks or kernel.fits(rows, equation.model.gate, False):
             equation.band.refused = 0
-            kernel.add(rows)
-            self.count(1)
+            self.count(1, kernel.add(rows, self.usual_squares()))
         else:
             self.doubt(rows)
 
@@ -37,7 +41,7 @@ class Gate:
         band = self.equation.band
         last = band.last
         if window // self.block != last // self.block:
-            end_block(self.equation)
+            end_block(self.equation, self._tick)
         follows = band.started > 0 and joined <= last < window
         band.last, band.started = window, 1
         return follows
@@ -48,18 +52,23 @@ class Gate:
         band.refused += 1
         if band.refused > _LONGEST_SPIKE:
             if self.kernel.fits(rows, self.equation.model.gate, True):
-                self.kernel.add(rows)
-                self.count(1)
+                self.count(1, self.kernel.add(rows, self.usual_squares()))
                 return
             self.kernel.rebase(rows)
             band.refused = 0
         band.gated += 1
 
-    def count(self, windows: int) -> None:
+    def usual_squares(self) -> float:
+        """The squared residuals at which a window counts for half. At first all count alike."""
+        past = self.equation.past
+        return self._usual * past.noise if past.rows >= YOUNG else _ANY_SQUARES
+
+    def count(self, windows: int, weight: float) -> None:
         equation = self.equation
         band = equation.band
         band.used += windows
         band.fresh += windows
         equation.recent.windows += windows
+        equation.recent.weight += weight
         if not equation.past.blocks and band.fresh >= WARM_UP:
-            end_block(equation)
+            end_block(equation, self._tick)

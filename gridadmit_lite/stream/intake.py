@@ -20,7 +20,7 @@ class Intake:
     def __init__(self, state: "State") -> None:
         self._state = state
         kernel = Kernel(state.table, state.cells, state.means.sums)
-        self.gates = [RunGate(equation, kernel.of(equation)) for equation in state.equations]
+        self.gates = [RunGate(equation, kernel.of(equation), int) for equation in state.equations]
 
     def note_newest(self, meter: int, time: int, values: "Any", stuck_at: int) -> None:
         """A meter's newest possible reading, and when it was last frozen, or 0."""
@@ -45,10 +45,12 @@ class RunGate(Gate):
     def longest_run(self, most: int) -> int:
         return most if self.equation.past.blocks else WARM_UP - self.equation.band.fresh
 
-    def add_run(self, count: int, last: int, level: "Any", smooth: "Any", products: "Any") -> None:
+    def add_run(
+        self, count: int, weight: float, last: int, level: "Any", smooth: "Any", products: "Any"
+    ) -> None:
         """`level` and `smooth` are the filters after the run, and `products` its packed moments."""
         band = self.equation.band
         flat(band.level)[:], flat(band.smooth)[:] = level, smooth
         flat(self.equation.recent.moments)[:] += products
         band.last, band.refused = last, 0
-        self.count(count)
+        self.count(count, weight)

@@ -9,10 +9,12 @@ from struct import pack_into
 from ..algebra.arrays import atan2, dot, flat, in_rows, join, largest, matrix, sqrt, triangle
 from ..algebra.floats import FLOAT_BYTES, TYPECODE, zeros
 from ..fit.tuning import TUNINGS
+from ..state.equation import CORE_COLUMNS
 from ..state.meters import MEAN_TERMS
 from ..state.windows import CURRENT_TERMS, LEVEL, RING, VOLT_TERMS, WINDOW_TERMS
 from ..table import ALL_PHASES, NONE
-from .terms import frames, polar
+from .rules import weight_of_window
+from .terms import cores, frames, polar
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -31,12 +33,18 @@ _OWN = 6  # a meter's own currents come before the neutral's
 _EMPTY = zeros(WINDOW_TERMS)
 
 
-def _frame_matrices(nominal_v: float) -> tuple:
+def core_matrix() -> "Any":
+    """terms.cores, as a matrix on the six parts of a current."""
+    units = ([float(k == part) for k in range(_OWN)] for part in range(_OWN))
+    return matrix([cores(unit[:3], unit[3:]) for unit in units])
+
+
+def _frame_matrices(table: "Table") -> tuple:
     """Times (1, volts above nominal) they give each phase's (cos, sin), and its (-sin, cos)."""
-    level = matrix(frames((0.0, 0.0, 0.0), nominal_v))
+    level, nominal_v = matrix(frames((0.0, 0.0, 0.0), table)), table.nominal_v
     rows = [level.tolist()]
     for phase in range(3):
-        turned = matrix(frames([nominal_v * (k == phase) for k in range(3)], nominal_v))
+        turned = matrix(frames([nominal_v * (k == phase) for k in range(3)], table))
         rows.append(((turned - level) / nominal_v).tolist())
     return matrix(rows), matrix([[-sin for sin in row[3:]] + row[:3] for row in rows])
 
@@ -49,7 +57,7 @@ class Kernel:
         if not meters:
             return
         self._nominal, self._ones = matrix([nominal_v]), matrix([[1.0]] * 6)
-        self._frames = _frame_matrices(nominal_v)
+        self._frames = _frame_matrices(table)
         # A row of nominal volts and no power adds nothing to any sum.
         self._blank = zeros(_ROW * meters)
         in_rows(self._blank, _ROW)[:, _V:_P] = nominal_v
@@ -72,6 +80,11 @@ class Kernel:
             left, right, factor, guard = table.sum(index)
             self._combined.append((total, self.currents[left], self.currents[right], factor, guard))
         self.volts = volts
+        # The cores' columns of every current, worked out in one product.
+        self._own, self._to_cores = in_rows(cells.currents, CURRENT_TERMS)[:, :_OWN], core_matrix()
+        values = zeros(len(cells.currents))
+        self._cores, self.core_rows = in_rows(values, CURRENT_TERMS), in_rows(values, 3)
+        self._kept = values  # a view does not keep its buffer alive on ulab
         self._scalars: dict[float, Any] = {}
 
     def scalar(self, value: float) -> "Any":
@@ -153,12 +166,16 @@ class Kernel:
                     total -= right
                 else:
                     total += right if factor == 1 else right * factor
+        self._cores[:] = dot(self._own, self._to_cores)
 
 
 class EquationKernel:
     def __init__(self, kernel: Kernel, equation: "Equation") -> None:
         size, upper, tuning = equation.size, equation.upper, TUNINGS[equation.kind]
         self._parts = tuple(kernel.currents[flow.current] for flow in equation.flows())
+        if equation.cores:
+            at = CORE_COLUMNS * equation.flows()[0].current
+            self._parts += (kernel.core_rows[at : at + CORE_COLUMNS],)
         self._parts += (kernel.volts[2 * upper : 2 * upper + 2],)
         self._scale = kernel.volts[2 * equation.lower + 1]
         phases = equation.phases
@@ -189,13 +206,16 @@ class EquationKernel:
         excess -= dot(abs(self._slack) if lasting else self._slack, abs(rows))
         return excess
 
-    def add(self, rows: "Any") -> None:
+    def add(self, rows: "Any", usual: float) -> float:
         smooth = self._smooth
         smooth *= self._keep
         smooth += rows
         rows *= self._follow
         self._level += rows
-        self._moments += dot(smooth, self._across).reshape(self._length)[self._triangle]
+        residuals = dot(self._values, smooth)
+        weight = weight_of_window(dot(residuals, residuals), usual)
+        self._moments += dot(smooth * weight, self._across).reshape(self._length)[self._triangle]
+        return weight
 
     def residuals(self) -> "Any":
         return dot(self._values, self._smooth).tolist()

@@ -7,12 +7,14 @@ from ..fit.tuning import TUNINGS
 from ..state.meters import MEAN_TERMS
 from ..state.windows import CURRENT_TERMS, LEVEL, SLOPE, VOLT_TERMS, WINDOW_TERMS
 from ..table import NONE
+from .rules import weight_of_window
 from .screen import VARS, VOLTS, WATTS
-from .terms import neutral, polar
+from .terms import cores, neutral, polar
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
+    from typing import Any
 
     from ..state.equation import Equation
     from ..state.windows import Cells
@@ -24,7 +26,7 @@ class Kernel:
 
     def __init__(self, table: "Table", cells: "Cells", mean_sums: "array") -> None:
         self._cells, self._mean_sums, self._nominal = cells, mean_sums, table.nominal_v
-        self._half = WINDOW_TERMS * table.meters
+        self._table, self._half = table, WINDOW_TERMS * table.meters
         self._combined = [table.sum(index) for index in range(table.sums)]
         self.coverage = zeros(table.meters)
 
@@ -68,7 +70,7 @@ class Kernel:
             va, vb, vc, pa, pb, pc, qa, qb, qc = mean
             at = CURRENT_TERMS * meter
             for value in (pa, pb, pc, qa, qb, qc) + neutral(
-                (va, vb, vc), (pa, pb, pc), (qa, qb, qc), self._nominal
+                (va, vb, vc), (pa, pb, pc), (qa, qb, qc), self._table
             ):
                 currents[at] = value
                 at += 1
@@ -103,6 +105,11 @@ class EquationKernel:
         """How far the window lies from the running level of those before it."""
         equation, currents, volts = self._equation, self._cells.currents, self._cells.volts
         level, rows = equation.band.level, zeros(3 * equation.size)
+        own: Any = ()
+        if equation.cores:
+            at = self._currents[0]
+            pa, pb, pc, qa, qb, qc = currents[at : at + 6]
+            own = cores((pa, pb, pc), (qa, qb, qc))
         for phase in range(3):
             if equation.phases >> phase & 1:
                 scale, at = 1 / volts[VOLT_TERMS * equation.lower + LEVEL + phase], phase
@@ -110,6 +117,9 @@ class EquationKernel:
                     for k in range(start + phase, start + CURRENT_TERMS, 3):
                         rows[at] = currents[k] * scale - level[at]
                         at += 3
+                for k in range(phase, len(own), 3):
+                    rows[at] = own[k] * scale - level[at]
+                    at += 3
                 for k in (SLOPE, LEVEL):
                     rows[at + k] = volts[VOLT_TERMS * equation.upper + k + phase] * scale - level[at + k]
         return rows
@@ -131,19 +141,22 @@ class EquationKernel:
                 return False
         return True
 
-    def add(self, rows: "array") -> None:
+    def add(self, rows: "array", usual: float) -> float:
+        """Returns the weight that the window got."""
         equation, tuning = self._equation, TUNINGS[self._equation.kind]
         level, smooth, moments = equation.band.level, equation.band.smooth, equation.recent.moments
         follow, keep = tuning.follow, tuning.keep
         for k in range(len(rows)):
             level[k] += follow * rows[k]
             rows[k] = smooth[k] = keep * smooth[k] + rows[k]
-        at = 0
+        a, b, c = self.residuals()
+        weight, at = weight_of_window(a * a + b * b + c * c, usual), 0
         for i in range(0, len(rows), 3):
-            a, b, c = rows[i], rows[i + 1], rows[i + 2]
+            a, b, c = weight * rows[i], weight * rows[i + 1], weight * rows[i + 2]
             for j in range(0, i + 1, 3):
                 moments[at] += a * rows[j] + b * rows[j + 1] + c * rows[j + 2]
                 at += 1
+        return weight
 
     def residuals(self) -> tuple:
         """Of the smoothed rows, by phase."""

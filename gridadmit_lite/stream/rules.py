@@ -4,7 +4,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..table import Meter
+    from ..table import Meter, Table
 
 VOLTS_BAND = 0.5  # either side of nominal
 MAX_POWER = 2e6  # per phase, in W or var
@@ -50,6 +50,21 @@ def leap_values(values: "Any") -> tuple:
 
 def is_leap(step: "Any", least: "Any", earlier: "Any", earlier_steps: "Any") -> "Any":
     return (step > least) & (step * earlier > _LEAP_RATIO * earlier_steps)
+
+
+def is_on_grid(table: "Table", meter: int, grid: int) -> bool:
+    record = table.meter(meter)
+    return not grid or least_window_s(record.interval_s, record.polled) <= table.windows_s[grid]
+
+
+def least_window_s(interval_s: int, polled: bool) -> int:
+    """Meters on their own beats need more smoothing. Even the fastest lag each other a second or two."""
+    return max(30, (2 if polled else 3) * interval_s)
+
+
+def weight_of_window(squares: "Any", usual: float) -> "Any":
+    """From its residuals' squares. Errors come in bursts, at the steps of loads that no meter sees."""
+    return 1 / (1 + squares / usual)
 
 
 def delay_of(meter: "Meter") -> int:

@@ -56,7 +56,7 @@ class Screen:
         for index in range(table.meters):
             meter = table.meter(index)
             plain = meter.kind != VOLTAGE and meter.phases == ALL_PHASES and meter.has_q
-            plain = plain and meter.order == b"\0\1\2" and meter.scales == (1, 1, 1)
+            plain = plain and meter.order == b"\0\1\2" and meter.scales == (1, 1, 1) and meter.q_sign > 0
             setup = (
                 plain,
                 max(1, meter.interval_s >> 2),
@@ -134,7 +134,7 @@ class Screen:
                 volts[phase], watts[phase], reactive[phase] = (
                     v[channel],
                     p[channel] * scale,
-                    q[channel] * scale,
+                    q[channel] * scale * meter.q_sign,
                 )
         return volts, watts, reactive
 

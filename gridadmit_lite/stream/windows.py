@@ -25,10 +25,10 @@ class Windows:
     """`closed` is called with each window that closes, and the meters' standings in it."""
 
     def __init__(
-        self, table: "Table", clock: "Clock", cells: "Cells", kernel: "Any", closed: "Closed"
+        self, table: "Table", grid: int, clock: "Clock", cells: "Cells", kernel: "Any", closed: "Closed"
     ) -> None:
         self._clock, self._cells, self._kernel, self._closed = clock, cells, kernel, closed
-        self._width, self._numbers, self._strays = table.window_s, cells.numbers, clock.strays
+        self._width, self._numbers, self._strays = table.windows_s[grid], cells.numbers, clock.strays
         self._intervals = [table.meter(meter).interval_s for meter in range(table.meters)]
         self._delays = [delay_of(table.meter(meter)) for meter in range(table.meters)]
         self._standings = bytearray(table.meters)

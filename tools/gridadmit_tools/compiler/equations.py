@@ -33,9 +33,11 @@ class Equation:
     lower: int
     upper: int
     phases: int
-    kind: int
+    kind: int  # as if both meters averaged
+    snapshot: bool
     flows: list[Flow]
     awaited: list[int]  # other meters, without which a window is not used
+    meters: list[int]  # all that it uses
 
 
 class Equations:
@@ -62,7 +64,14 @@ class Equations:
     def structure(self) -> list[object]:
         """All that decides what the moments mean."""
         shapes = [
-            (e.lower, e.upper, e.phases, e.kind, [flow.current for flow in e.flows]) for e in self.equations
+            (
+                e.lower,
+                e.upper,
+                e.phases,
+                SNAPSHOTS if e.snapshot else e.kind,
+                [flow.current for flow in e.flows],
+            )
+            for e in self.equations
         ]
         return [list(self.sums), shapes]
 
@@ -144,8 +153,12 @@ class Equations:
         if not phases or not flows:
             return None
         snapshot = "snapshot" in (self._meters[lower].sampling, self._meters[upper].sampling)
-        kind = SNAPSHOTS if snapshot else BLIND if blind else SEVERAL_FLOWS if len(flows) > 1 else PLAIN
-        return Equation(lower, upper, phases, kind, flows, self._awaited(flows, lower, upper))
+        kind = BLIND if blind else SEVERAL_FLOWS if len(flows) > 1 else PLAIN
+        behind = self._behind(flows, lower, upper)
+        # Waiting for very many would leave no window.
+        return Equation(
+            lower, upper, phases, kind, snapshot, flows, behind[:MAX_AWAITED], [lower, upper, *behind]
+        )
 
     def _carries_unseen_load(self, path: list[Hub]) -> bool:
         nodes = (
@@ -153,8 +166,8 @@ class Equations:
         )
         return any(self._unseen_below[node] for node in nodes)
 
-    def _awaited(self, flows: list[Flow], lower: int, upper: int) -> list[int]:
-        """The meters behind the flows, inflow meters first. Waiting for very many would leave no window."""
+    def _behind(self, flows: list[Flow], lower: int, upper: int) -> list[int]:
+        """The meters behind the flows, inflow meters first."""
         meters: list[int] = []
         currents = [flow.current for flow in flows]
         for current in currents:
@@ -163,7 +176,7 @@ class Equations:
             elif current < self._zero and current not in (lower, upper, *meters):
                 meters.append(current)
         meters.sort(key=lambda meter: kind_of(self._meters[meter]) == LOAD)
-        return meters[:MAX_AWAITED]
+        return meters
 
     def _path_flows(self, path: list[Hub], side_flows: int, first: int = 0) -> list[Flow]:
         """The deepest known current on the path, then those that leave the path above it."""

@@ -9,32 +9,44 @@ from gridadmit_lite import table as layout
 from gridadmit_lite.table import NONE, X_BASIS_CODES, Flow, Meter, Table
 
 from ..errors import InputError
-from ..site.elements import MAX_INTERVAL_S, MAX_LINES, MAX_METERS, MIN_INTERVAL_S, Site
+from ..site.elements import (
+    MAX_INTERVAL_S,
+    MAX_LINES,
+    MAX_METERS,
+    MIN_INTERVAL_S,
+    SPLIT_PHASE,
+    THREE_PHASE,
+    TWO_WIRE,
+    Site,
+)
 from .equations import MAX_AWAITED, Equation, Equations
+from .grids import Grids
 from .skeleton import Skeleton, kind_of, path_up
 
-_INTERVALS_PER_WINDOW = 3
-# Meters that report every second still lag each other by a second or two.
-_MIN_WINDOW_S = 30
+_SYSTEMS = {THREE_PHASE: layout.THREE_PHASE, TWO_WIRE: layout.TWO_WIRE, SPLIT_PHASE: layout.SPLIT_PHASE}
+# Snapshots this close follow the loads, which switch more slowly: their means are as good as averages.
+_DENSE_SNAPSHOTS_S = 10
 
 
-def compile_table(site: Site) -> bytes:
+def compile_table(site: Site, lean: bool = False) -> bytes:
+    """`lean` leaves out the columns for single phases and the cable's shape. The state opens in both."""
     intervals = [meter.interval_s or site.interval_s for meter in site.meters]
     if len(site.lines) > MAX_LINES or len(site.meters) > MAX_METERS:
         raise InputError(f"a site may have at most {MAX_LINES:,} lines and {MAX_METERS:,} meters")
     for meter, interval in zip(site.meters, intervals):
         if not MIN_INTERVAL_S <= interval <= MAX_INTERVAL_S:
             raise InputError(f"meter {meter.name} reads every {interval} s; the limits are 1 s and 30 min")
-    window_s = max(_MIN_WINDOW_S, _INTERVALS_PER_WINDOW * max(intervals, default=site.interval_s))
     skeleton = Skeleton(site)
     equations = Equations(skeleton)
     meters = _meters(skeleton, intervals)
+    grids = Grids(meters, equations.equations, site.interval_s)
+    cores = not lean and site.system == THREE_PHASE
     starts = accumulate((len(equation.flows) for equation in equations.equations), initial=0)
     records: list[list[tuple]] = [
         _nodes(skeleton),
         list(map(_meter, meters)),
         list(equations.sums),
-        list(map(_equation, equations.equations, starts)),
+        [_equation(one, start, meters, grids, cores) for one, start in zip(equations.equations, starts)],
         [_flow(flow) for equation in equations.equations for flow in equation.flows],
         _segments(skeleton),
         _sections(skeleton),
@@ -44,9 +56,13 @@ def compile_table(site: Site) -> bytes:
         (m.kind, m.phases, m.interval_s, m.snapshot, m.has_q, *map(float, (*m.order, *m.scales)))
         for m in meters
     ]
-    meaning = [_shape(skeleton), wiring, equations.structure(), window_s, float(site.nominal_v)]
+    meaning = [_shape(skeleton), wiring, equations.structure(), grids.window_s, float(site.nominal_v)]
+    # Only where they apply, so that a table of version 1 has the same fingerprint.
+    meaning += [index for index, meter in enumerate(meters) if meter.q_sign < 0]
+    meaning += [site.system] * (site.system == SPLIT_PHASE)
     fingerprint = crc32(repr(meaning).encode())
-    body = struct.pack(layout.HEADER, fingerprint, site.nominal_v, window_s, *map(len, records))
+    header = fingerprint, site.nominal_v, grids.window_s, *map(len, records), grids.fast_window_s
+    body = struct.pack(layout.HEADER, *header, _SYSTEMS[site.system])
     for fields, rows in zip(layout.RECORDS, records):
         body += b"".join(struct.pack(fields, *row) for row in rows)
     body += _names(site)
@@ -64,7 +80,7 @@ def ram_bytes(data: bytes) -> int:
     """Heap for the table, the state and one solve on a 32-bit single-precision board, without the code."""
     table = Table(data)
     meters, equations, segments, sections = table.meters, table.equations, table.segments, table.sections
-    objects = 1500 + 200 * meters + 480 * equations
+    objects = 1500 + 200 * meters + 900 * equations
     solve = 3000 + 4 * table.nodes + 80 * segments + 40 * sections + 80 * meters
     return len(data) + state_bytes(table) + objects + solve
 
@@ -89,23 +105,31 @@ def _meters(skeleton: Skeleton, intervals: list[int]) -> list[Meter]:
         place = (skeleton.meter_node[index], kind_of(meter), skeleton.masks[index], intervals[index])
         nature = (meter.sampling == "snapshot", meter.has_q, meter.accuracy_class)
         clock = (fix.clock_offset_s, fix.clock_drift_ppm, fix.clock_since)
-        rows.append(Meter(*place, *nature, bytes(fix.order), fix.power_scale, *clock))
+        rows.append(
+            Meter(*place, *nature, bytes(fix.order), fix.power_scale, *clock, fix.q_sign, meter.polled)
+        )
     return rows
 
 
 def _meter(meter: Meter) -> tuple:
-    *fields, scales, offset_s, drift_ppm, since = meter
-    return (*fields, *scales, offset_s, drift_ppm, since)
+    *fields, scales, offset_s, drift_ppm, since, q_sign, polled = meter
+    return (*fields, *scales, offset_s, drift_ppm, since, q_sign, polled)
 
 
 def _flow(flow: Flow) -> tuple:
     return flow._replace(x_basis=X_BASIS_CODES[flow.x_basis])
 
 
-def _equation(equation: Equation, first_flow: int) -> tuple:
-    meters = (equation.lower, equation.upper, equation.phases, equation.kind)
+def _equation(equation: Equation, first_flow: int, meters: list[Meter], grids: Grids, cores: bool) -> tuple:
+    pair = meters[equation.lower], meters[equation.upper]
+    apart = any(m.snapshot and m.interval_s > _DENSE_SNAPSHOTS_S for m in pair) and not all(
+        m.polled for m in pair
+    )
+    kind = layout.SNAPSHOTS if apart else equation.kind
+    cores = cores and equation.phases == layout.ALL_PHASES and not equation.flows[0].share_spread
     awaited = (equation.awaited + [NONE] * MAX_AWAITED)[:MAX_AWAITED]
-    return (*meters, first_flow, len(equation.flows), len(equation.awaited), *awaited)
+    fields = equation.lower, equation.upper, equation.phases, kind, first_flow, len(equation.flows)
+    return (*fields, len(equation.awaited), *awaited, grids.grid_of(equation), cores)
 
 
 def _segments(skeleton: Skeleton) -> list[tuple]:

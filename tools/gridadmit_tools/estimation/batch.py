@@ -6,39 +6,62 @@ Leaves the moments as `Estimator.add` would for the same readings in time order,
 import numpy as np
 
 from gridadmit_lite.state.equation import Equation
+from gridadmit_lite.state.meters import READING_TERMS
 from gridadmit_lite.state.windows import CURRENT_TERMS, LEVEL, VOLT_TERMS, WINDOW_TERMS
 from gridadmit_lite.stream import rules
 from gridadmit_lite.stream.intake import Intake
+from gridadmit_lite.stream.kernel_array import core_matrix
 from gridadmit_lite.stream.terms import neutral
 from gridadmit_lite.table import NONE, Table
 
 from .batch_gate import add_rows
+from .batch_screen import BatchLeaps
+
+_TO_CORES = core_matrix()
 
 
 class Batch:
     """For each span of cells, one after the other: `start`, `add` for every meter, `close`."""
 
-    def __init__(self, table: Table, intake: Intake) -> None:
-        self._table, self._gates = table, intake.gates
+    def __init__(self, table: Table, grid: int, intake: Intake, start: int) -> None:
+        self._table, self.width = table, table.windows_s[grid]
+        self._gates = [gate for gate in intake.gates if table.equation(gate.equation.index).grid == grid]
         self._meters = [table.meter(meter) for meter in range(table.meters)]
         self._sums = [table.sum(index) for index in range(table.sums)]
         self._flows = [gate.equation.flows() for gate in self._gates]
+        members = [meter for meter in range(table.meters) if rules.is_on_grid(table, meter, grid)]
+        self._leaps = {
+            meter: BatchLeaps(rules.delay_of(self._meters[meter]), self.width) for meter in members
+        }
         # What one span hands to the next.
+        self._stop = start // self.width
+        self._waiting = dict.fromkeys(members, (np.zeros(0, int), np.zeros((0, READING_TERMS))))
         self._last_cell = np.zeros((table.meters, 2, WINDOW_TERMS))
         self._last_currents = np.zeros((table.meters + 1 + table.sums, CURRENT_TERMS))
         self._awaited_until, self._joined = np.zeros((table.meters, 1), int), 0
 
-    def start(self, first: int, stop: int) -> None:
-        count, meters = stop - first, len(self._meters)
-        self._first, self._stop = first, stop
+    def start(self, until: int) -> None:
+        """The span goes on from the last one, over the cells that end by `until`."""
+        self._first, self._stop = self._stop, max(self._stop, until // self.width)
+        count, meters = self._stop - self._first, len(self._meters)
         self._coverage = np.zeros((meters, count))
         self._currents = np.zeros((len(self._last_currents), count, CURRENT_TERMS))
         self._volts = np.zeros((meters, count, VOLT_TERMS))
 
     def add(self, meter: int, times: np.ndarray, values: np.ndarray) -> None:
-        """The meter's readings in the span's cells, corrected and screened."""
+        """The meter's next readings, corrected and screened. Those beyond the span wait for the next."""
+        if meter not in self._leaps:
+            return
+        earlier_times, earlier_values = self._waiting[meter]
+        times, values = np.concatenate((earlier_times, times)), np.vstack((earlier_values, values))
+        cut = np.searchsorted(times, self._stop * self.width + rules.delay_of(self._meters[meter]))
+        self._waiting[meter] = times[cut:], values[cut:]
+        if self._stop > self._first:
+            self._add_cells(meter, *self._leaps[meter].passed(times[:cut], values[:cut]))
+
+    def _add_cells(self, meter: int, times: np.ndarray, values: np.ndarray) -> None:
         record, count = self._meters[meter], self._stop - self._first
-        width, nominal = self._table.window_s, self._table.nominal_v
+        width, nominal = self.width, self._table.nominal_v
         cell, offset = np.divmod(times - rules.delay_of(record) - self._first * width, width)
         v, p, q = np.hsplit(values, 3)
         terms = np.hstack((np.ones((len(v), 1)), v - nominal, p / v, q / v))
@@ -56,17 +79,19 @@ class Batch:
         usable = (coverage >= rules.USABLE) & (readings[:-1] > 0) & (readings[1:] > 0)
         self._coverage[meter] = coverage * usable
         v, p, q = np.split(sums / np.where(usable, weight, 1.0), 3)
-        self._store(meter, np.vstack((p, q, *neutral(v, p, q, nominal))).T, usable)
+        self._store(meter, np.vstack((p, q, *neutral(v, p, q, self._table))).T, usable)
         self._volts[meter, :, :LEVEL] = np.diff(cell_sums[:3] / np.maximum(readings, 1)).T
         self._volts[meter, :, LEVEL:] = v.T + nominal
 
     def close(self, end: int) -> None:
         """The readings end at `end`; the windows that a stream would then still have open stay out."""
+        if self._stop == self._first:
+            return
         for index, (left, right, factor, guard) in enumerate(self._sums, len(self._meters) + 1):
             total = self._currents[left] + factor * self._currents[right]
             self._store(index, total, None if guard == NONE else self._coverage[guard] > 0)
         complete, (awaited, joined) = self._coverage >= rules.COMPLETE, self._absences()
-        last_cell = (end - max(map(rules.delay_of, self._meters))) // self._table.window_s
+        last_cell = (end - max(rules.delay_of(self._meters[meter]) for meter in self._leaps)) // self.width
         complete[:, max(0, last_cell - 1 - self._first) :] = False
         for gate, flows in zip(self._gates, self._flows):
             equation, waiting = gate.equation, awaited[list(gate.others)].any(axis=0)
@@ -77,7 +102,7 @@ class Batch:
     def _absences(self) -> tuple[np.ndarray, np.ndarray]:
         """Which meters are missing in each window, but not yet for long; and when a meter last joined."""
         numbers = np.arange(self._first, self._stop)
-        renewed = np.where(self._coverage > 0, numbers + rules.PATIENCE_S // self._table.window_s, 0)
+        renewed = np.where(self._coverage > 0, numbers + rules.PATIENCE_S // self.width, 0)
         renewed = np.maximum.accumulate(np.hstack((self._awaited_until, renewed)), axis=1)
         joins = ((self._coverage > 0) & (renewed[:, :-1] < numbers)).any(axis=0)
         joined = np.maximum.accumulate(np.where(joins, numbers, self._joined))
@@ -93,7 +118,10 @@ class Batch:
 
     def _rows(self, equation: Equation, flows: list, used: np.ndarray) -> np.ndarray:
         """Windows by columns by phases."""
-        parts = [*(self._currents[flow.current, used] for flow in flows), self._volts[equation.upper, used]]
+        parts = [self._currents[flow.current, used] for flow in flows]
+        if equation.cores:
+            parts.append(parts[0][:, : len(_TO_CORES)] @ _TO_CORES)
+        parts.append(self._volts[equation.upper, used])
         scale = [equation.phases >> phase & 1 for phase in range(3)] / self._volts[
             equation.lower, used, LEVEL:
         ]

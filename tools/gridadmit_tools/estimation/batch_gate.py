@@ -6,6 +6,7 @@ import numpy as np
 
 from gridadmit_lite.fit.tuning import TUNINGS
 from gridadmit_lite.stream.intake import RunGate
+from gridadmit_lite.stream.rules import weight_of_window
 
 _RUN = 128  # the filters run as one matrix product over at most this many windows
 
@@ -41,9 +42,12 @@ def _add_run(gate: RunGate, numbers: np.ndarray, run: np.ndarray) -> int:
         return 1
     run[0] += tuning.keep * np.frombuffer(band.smooth)
     smoothed = _decay(tuning.keep)[:good, :good] @ run[:good]
-    columns = smoothed.reshape(good, size, 3).transpose(1, 0, 2).reshape(size, -1)
+    rows = smoothed.reshape(good, size, 3)
+    residuals = np.frombuffer(equation.model.values) @ rows
+    weights = weight_of_window((residuals * residuals).sum(axis=1), gate.usual_squares())
+    columns = (rows * np.sqrt(weights)[:, None, None]).transpose(1, 0, 2).reshape(size, -1)
     level, products = np.frombuffer(band.level) + levels[good - 1], (columns @ columns.T)[_triangle(size)]
-    gate.add_run(good, int(numbers[good - 1]), level, smoothed[-1], products)
+    gate.add_run(good, float(weights.sum()), int(numbers[good - 1]), level, smoothed[-1], products)
     return good
 
 

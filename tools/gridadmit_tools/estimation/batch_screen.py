@@ -19,8 +19,6 @@ class BatchScreen:
         phases = [bool(record.phases >> phase & 1) for phase in range(3)]
         self._read = np.outer((True, has_p, has_p and record.has_q), phases).ravel()
         self._last, self._repeats = np.zeros(READING_TERMS), 0
-        self._watched = 0  # readings that were looked at for leaps
-        self._leap_values, self._leap_steps = np.zeros((2, 2))
 
     def passed(self, times: np.ndarray, values: np.ndarray) -> Series:
         """Counts readings that are already corrected, and gives those that may be used."""
@@ -34,22 +32,6 @@ class BatchScreen:
             terms = (v - self._table.nominal_v, p, q, *polar(p / v, q / v, np.sqrt, np.arctan2))
             self._intake.use(self._meter, len(times), int(times[-1]), np.ones(len(v)) @ np.hstack(terms))
         return times, values
-
-    def without_leaps(self, times: np.ndarray, values: np.ndarray) -> Series:
-        """Drops a leaping reading, and those before it in its cell."""
-        before, least = self._watched, np.array(rules.LEAST_LEAPS)
-        if before >= rules.FIRST_READINGS or not len(times):
-            return times, values
-        totals = np.column_stack(rules.leap_values(values[: rules.FIRST_READINGS - before].T))
-        steps = abs(np.diff(totals, axis=0, prepend=self._leap_values[None] if before else totals[:1]))
-        sums = np.cumsum(np.vstack((self._leap_steps, np.minimum(steps, least))), axis=0)
-        self._watched, self._leap_values, self._leap_steps = before + len(times), totals[-1], sums[-1]
-        leaps = rules.is_leap(steps, least, (before + np.arange(len(steps)))[:, None], sums[:-1])
-        cells = (times - rules.delay_of(self._record)) // self._table.window_s
-        keep = np.ones(len(times), bool)
-        for leap in np.flatnonzero(leaps.any(axis=1)):
-            keep[np.searchsorted(cells, cells[leap]) : leap + 1] = False
-        return times[keep], values[keep]
 
     def _possible(self, times: np.ndarray, values: np.ndarray) -> Series:
         nominal = self._table.nominal_v
@@ -73,3 +55,25 @@ class BatchScreen:
         stuck_at = int(times[frozen][-1]) if frozen.any() else 0
         self._intake.note_newest(self._meter, int(times[-1]), self._last, stuck_at)
         return (times[~frozen], values[~frozen]) if stuck_at else (times, values)
+
+
+class BatchLeaps:
+    """Drops a leaping reading of one meter, and those before it in its cell."""
+
+    def __init__(self, delay: int, width: int) -> None:
+        self._delay, self._width, self._watched = delay, width, 0
+        self._values, self._steps = np.zeros((2, 2))
+
+    def passed(self, times: np.ndarray, values: np.ndarray) -> Series:
+        before, least = self._watched, np.array(rules.LEAST_LEAPS)
+        if before >= rules.FIRST_READINGS or not len(times):
+            return times, values
+        totals = np.column_stack(rules.leap_values(values[: rules.FIRST_READINGS - before].T))
+        steps = abs(np.diff(totals, axis=0, prepend=self._values[None] if before else totals[:1]))
+        sums = np.cumsum(np.vstack((self._steps, np.minimum(steps, least))), axis=0)
+        self._watched, self._values, self._steps = before + len(times), totals[-1], sums[-1]
+        leaps = rules.is_leap(steps, least, (before + np.arange(len(steps)))[:, None], sums[:-1])
+        cells, keep = (times - self._delay) // self._width, np.ones(len(times), bool)
+        for leap in np.flatnonzero(leaps.any(axis=1)):
+            keep[np.searchsorted(cells, cells[leap]) : leap + 1] = False
+        return times[keep], values[keep]

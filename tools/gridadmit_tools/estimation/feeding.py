@@ -34,17 +34,19 @@ def feed(
     With `divert`, readings are counted and screened, then go to it and not to the equations.
     """
     estimator = Estimator(Table(prepared.table))
-    width = estimator.table.window_s
+    table, width = estimator.table, estimator.table.window_s
     meters, period = usable_meters(prepared), true_period(prepared.site, prepared.readings)
     if not (meters and period):
         return estimator
     end = period[1] + 1 if until is None else min(until, period[1] + 1)
     first, stop = period[0] // width - 1, end // width + 1
-    fastest = min(estimator.table.meter(index).interval_s for index in meters)
+    fastest = min(table.meter(index).interval_s for index in meters)
     span = _SPAN_READINGS * fastest // width
-    span = max(16, span if divert else min(span, _SPAN_WINDOWS // len(prepared.site.meters)))
+    span = max(
+        16, span if divert else min(span, _SPAN_WINDOWS * min(table.windows_s) // width // table.meters)
+    )
     day = max(1, _DAY_S // width) if each_day else stop - first
-    feeder = _Feeder(prepared, estimator, divert)
+    feeder = _Feeder(prepared, estimator, first * width, divert)
     for day_start in range(first, stop, day):
         day_stop, busy = min(day_start + day, stop), False
         for start in range(day_start, day_stop, span):
@@ -57,19 +59,20 @@ def feed(
 
 
 class _Feeder:
-    def __init__(self, prepared: Prepared, estimator: Estimator, divert: Divert | None) -> None:
+    def __init__(self, prepared: Prepared, estimator: Estimator, start: int, divert: Divert | None) -> None:
         table, intake = estimator.table, Intake(estimator.learnt)
         self._prepared, self._table, self._divert = prepared, table, divert
         self._meters = usable_meters(prepared)
         self._screens = {index: BatchScreen(table, index, intake) for index in self._meters}
         self._supplies = {m: BatchSupply(table, m, one) for m, one in estimator.learnt.supplies.items()}
-        self._batch = Batch(table, intake)
+        grids = range(0 if divert else len(table.windows_s))
+        self._batches = [Batch(table, grid, intake, start) for grid in grids]
 
     def feed_span(self, first: int, stop: int, end: int) -> bool:
         """The cells from `first` to before `stop`, as far as the time `end`. False if they are empty."""
         busy, width = False, self._table.window_s
-        if not self._divert:
-            self._batch.start(first, stop)
+        for batch in self._batches:
+            batch.start(stop * width)
         for index, meter in self._meters.items():
             delay, screen = delay_of(self._table.meter(index)), self._screens[index]
             raw = raw_readings(self._prepared, meter, first * width + delay, min(stop * width + delay, end))
@@ -80,8 +83,8 @@ class _Feeder:
                 self._supplies[index].add(times, values)
             if self._divert:
                 self._divert(index, times, values)
-            else:
-                self._batch.add(index, *screen.without_leaps(times, values))
-        if not self._divert:
-            self._batch.close(end)
+            for batch in self._batches:
+                batch.add(index, times, values)
+        for batch in self._batches:
+            batch.close(end)
         return busy

@@ -10,7 +10,7 @@ from ..common.phrases import Entry, count, listing, milliohms, section_name
 from ..errors import InputError
 from ..estimation import prepare
 from ..models.origin import read_origin
-from ..readings.matching import reading_files
+from ..readings.files import reading_files
 from ..site import load_site
 from ..site.elements import Site
 from .experience import Evidence, weigh_readings

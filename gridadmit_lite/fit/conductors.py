@@ -1,0 +1,46 @@
+"""Each conductor's R in terms of an equation's columns, as tuples of (column, factor)."""
+
+from ..state.equation import A_ABOVE, B_ABOVE, EVERY_PHASE, NEUTRAL, PHASE_A, PHASE_B, R_MUTUAL, R_PHASE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
+    from ..state.equation import Equation
+
+
+def above_mean(equation: "Equation", phase: int) -> tuple:
+    a, b = equation.cores + A_ABOVE, equation.cores + B_ABOVE
+    return ((a, 1.0),) if phase == PHASE_A else ((b, 1.0),) if phase == PHASE_B else ((a, -1.0), (b, -1.0))
+
+
+def resistance(equation: "Equation", watched: int) -> tuple:
+    if watched == NEUTRAL:
+        return ((R_MUTUAL, 1.0),)
+    return ((R_PHASE, 1.0),) + (() if watched == EVERY_PHASE else above_mean(equation, watched))
+
+
+def rise(equation: "Equation", watched: int) -> tuple:
+    """How the coefficients move when it gains an ohm and nothing else does."""
+    if watched in (NEUTRAL, EVERY_PHASE):
+        return resistance(equation, watched)
+    a, b = (watched == PHASE_A) - 1 / 3, (watched == PHASE_B) - 1 / 3
+    return (R_PHASE, 1 / 3), (equation.cores + A_ABOVE, a), (equation.cores + B_ABOVE, b)
+
+
+def value_of(terms: tuple, values: "array") -> float:
+    total = 0.0
+    for column, factor in terms:
+        total += factor * values[column]
+    return total
+
+
+def square_of(terms: tuple, packed: "array") -> float:
+    """Their variance, if `packed` is a covariance; their information, if it holds moments."""
+    total = 0.0
+    for row, factor in terms:
+        start = row * (row + 1) >> 1
+        for column, other in terms:
+            if column <= row:
+                total += factor * other * packed[start + column] * (2 if column < row else 1)
+    return total

@@ -1,0 +1,106 @@
+"""What is expected of an equation's coefficients, where its readings may not show them."""
+
+from ..algebra.matrices import place
+from ..state.equation import A_ABOVE, B_ABOVE, PER_FLOW, R_MUTUAL, R_PHASE, SHAPE, X_MUTUAL, X_PHASE
+from ..table import DATA_SHEET, LENGTHS, UNTIED, X_SPREAD
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
+    from ..state.equation import Equation
+    from ..table import Flow
+
+# Low-voltage lines, from thin cable to heavy overhead conductor, when nothing else is known.
+X_TO_R, X_TO_R_SPREAD = 0.35, 0.5
+_OVERHEAD_SPREAD, _MUTUAL_X_SPREAD = 2.5, 1.2  # where only the length is known: a cable, or four times its X
+_NEUTRAL_SPREAD = 1.0  # its R is about a phase's, or twice that, or more with a bad joint
+# A junction or an unseen load has one place, for R and X, phase and neutral alike. This much of that place's
+# spread is left for cables that differ along the way. By trial: less trades noise for bias.
+_UNLIKE_CABLES = 0.4
+_JOINT_SPREAD = 0.7  # of a phase's R about the mean
+# The two terms of the cores' shape, as parts of X, and their spread. Four cores in a square give 0.17.
+ANY_SHAPE = (0.0, 0.0, 0.15)
+_LAG_SPREAD = 0.5  # windows
+_FLAT = 30.0  # a prior this many times wider than the value only keeps the matrix regular
+
+
+class Priors:
+    """Adds them to `matrix`, a packed one whose last row is the right-hand side.
+
+    `r` and `neutral` are guesses, and `shape` is as ANY_SHAPE.
+    """
+
+    def __init__(
+        self,
+        equation: "Equation",
+        flows: "list[Flow]",
+        matrix: "array",
+        r: float,
+        neutral: float,
+        shape: tuple,
+    ) -> None:
+        self._matrix, self._right = matrix, place(equation.size - 1, 0)
+        for index, flow in enumerate(flows):
+            at = PER_FLOW * index
+            if flow.tie != UNTIED:
+                self._tie(at, flow, neutral)
+                continue
+            self._r = max(flow.r if index else r, 1e-4)
+            self._expect(0.0, _FLAT * self._r + 1.0, (at + R_PHASE, 1.0))
+            spread = _NEUTRAL_SPREAD * max(self._r, neutral)
+            self._expect(0.0, spread, (at + R_MUTUAL, 1.0), (at + R_PHASE, -1.0))
+            x = self._reactance(at, flow)
+            if not index:
+                self.x, self.x_spread = x
+                if equation.cores:
+                    self._cores(equation.cores, shape)
+        self._expect(0.0, _LAG_SPREAD, (equation.lag, 1.0))
+
+    def _reactance(self, at: int, flow: "Flow") -> tuple:
+        """Returns what is expected of X, and its spread."""
+        phase, mutual, x = (at + X_PHASE, 1.0), (at + X_MUTUAL, 1.0), flow.x
+        self._x = self._x_reach = max(x, 0.02 * self._r)
+        if flow.x_basis == LENGTHS:
+            # Cable or overhead line? Xm, which unbalance shows even where Q is tied to P, tells.
+            self._expect(0.0, _MUTUAL_X_SPREAD * self._x, mutual, (at + X_PHASE, -1.0))
+            spread = self._x_reach = _OVERHEAD_SPREAD * self._x
+            self._expect(x, spread, phase)
+            return x, spread
+        if flow.x_basis == DATA_SHEET:
+            spread = X_SPREAD * self._x
+            self._expect(x, spread, phase)
+        else:
+            x = self._x = X_TO_R * self._r
+            spread = self._x_reach = X_TO_R_SPREAD * self._r
+            self._expect(0.0, spread, phase, (at + R_PHASE, -X_TO_R))
+        self._expect(self._x_reach, 2 * self._x_reach, mutual)
+        return x, spread
+
+    def _tie(self, at: int, flow: "Flow", neutral: float) -> None:
+        to, r = PER_FLOW * flow.tie, self._r
+        self._expect(0.0, flow.share_spread * r, (at + R_PHASE, 1.0), (to + R_PHASE, -flow.share))
+        x, neutral = (self._x, self._x_reach), max(neutral, 0.5 * r)
+        for column, (size, reach) in ((X_PHASE, x), (R_MUTUAL, (neutral, neutral)), (X_MUTUAL, x)):
+            own = (at + column, 1.0), (to + column, -flow.share)
+            by_r = (at + R_PHASE, -size / r), (to + R_PHASE, flow.share * size / r)
+            self._expect(0.0, _UNLIKE_CABLES * flow.share_spread * reach, *own + by_r)
+
+    def _cores(self, at: int, shape: tuple) -> None:
+        a, b, spread = (at + A_ABOVE, 1.0), (at + B_ABOVE, 1.0), _JOINT_SPREAD * self._r
+        for terms in ((a,), (b,), (a, b)):
+            self._expect(0.0, spread, *terms)
+        *terms_of_shape, spread = shape
+        for column, term in enumerate(terms_of_shape, at + SHAPE):
+            self._expect(term * self._x, spread * self._x_reach, (column, 1.0))
+
+    def _expect(self, value: float, spread: float, *terms: tuple) -> None:
+        """One more observation: the columns, each times its factor, add up to `value`."""
+        matrix, weight = self._matrix, 1 / (spread * spread)
+        for row, factor in terms:
+            factor *= weight
+            matrix[self._right + row] += factor * value
+            start = row * (row + 1) >> 1
+            for column, other in terms:
+                if column <= row:
+                    matrix[start + column] += factor * other
