@@ -20,7 +20,7 @@ def update(firmware: "Firmware") -> None:
     # R1, X1, R0 and X0 of the line that feeds each node; negative where unknown.
     for node in range(1, firmware.table.nodes):
         firmware.tick()
-        for at, ohms in enumerate(result._impedances.values(node) or (None,) * 4, 4 * node):
+        for at, ohms in enumerate(result.impedance(node) or (None,) * 4, 4 * node):
             firmware.impedances[at] = -1 if ohms is None else ohms
     alarms = [alarm for section in result.sections() for alarm in alarms_of(section)]
     supply = list(result.supply())

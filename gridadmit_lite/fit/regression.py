@@ -24,7 +24,7 @@ ASSUMED_BLOCKS = 4.0  # what the assumed inflation counts for
 _FEW_ROWS = 100  # so few may rest on one step of load, and their residual says little
 # Sound phases look alike within this much, mostly from the meter's gains. They are held to that unless they
 # differ by so many standard deviations. By trial: fewer find smaller joints, and make every R noisier.
-_ALIKE, _APART_SIGMAS = 0.012, 3.5
+_ALIKE, _APART_SIGMAS = 0.012, 4.0
 _RIDGE = 1.000002  # keeps columns that move together apart in single precision
 _NOISE_FLOOR = 1e-10  # 2 mV in 230 V, squared
 _MODEL_FLOOR = 1e-4  # the linear model is not better than 1 % of the drop

@@ -10,8 +10,8 @@ from collections import namedtuple
 #   With `inflation`, it trades the intervals' width for their coverage.
 Tuning = namedtuple("Tuning", "follow keep inflation enough")
 TUNINGS = (
-    Tuning(0.08, 0.55, 4.0, 20000),  # PLAIN
-    Tuning(0.1, 0.55, 4.0, 4000),  # SEVERAL_FLOWS
-    Tuning(0.015, 0.85, 20.0, 7000),  # SNAPSHOTS
+    Tuning(0.08, 0.55, 4.0, 10000),  # PLAIN
+    Tuning(0.1, 0.55, 4.0, 1100),  # SEVERAL_FLOWS
+    Tuning(0.015, 0.85, 20.0, 4000),  # SNAPSHOTS
     Tuning(0.28, 0.55, 6.0, 270),  # BLIND
 )

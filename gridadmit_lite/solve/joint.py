@@ -37,7 +37,7 @@ _SHARED = 2.0  # a junction is seen by several equations that share their errors
 
 
 def solve(state: "State", tick: "Callable[[], object]") -> Solution:
-    joint, shape = _Joint(state), usual_shape(state.equations)
+    joint, shape = _Joint(state, tick), usual_shape(state.equations)
     notes: dict[int, Note] = {}
     for equation in state.equations:
         tick()
@@ -91,12 +91,12 @@ def _figures(equation: "Equation", fit: "Fit", lasting: float, has_q: bool) -> "
 
 
 class _Joint:
-    def __init__(self, state: "State") -> None:
+    def __init__(self, state: "State", tick: "Callable[[], object]") -> None:
         table = self._table = state.table
         self._equations_of, self._tallies = state.equations_of, state.tallies
         segments = map(table.segment, range(table.segments))
         uppers = array("H", [NONE if segment.from_anchor else segment.above for segment in segments])
-        self.parts = [Smoother(uppers) for _ in range(4)]
+        self.parts = [Smoother(uppers, tick) for _ in range(4)]
 
     def observe(self, equation: "Equation", fit: "Fit | None") -> Note:
         """Hands what the equation shows to the smoothers."""

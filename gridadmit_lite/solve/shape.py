@@ -12,6 +12,9 @@ if TYPE_CHECKING:
 
 # Cables of one build still differ by this much of X, and by this share of their shape, as X itself does.
 _LEAST_SPREAD, _RELATIVE_SPREAD = 0.01, 0.25
+# Unseen single-phase load looks like a shape, so each equation's variance counts this many times. By trial.
+_DOUBT = 12.0
+_ROUNDS = 3
 
 
 def usual_shape(equations: "list[Equation]") -> tuple:
@@ -28,14 +31,13 @@ def usual_shape(equations: "list[Equation]") -> tuple:
         if share > 0.1:
             first, second = model.values[equation.cores + SHAPE : equation.cores + SHAPE + 2]
             seen.append((complex(first, second) / (share * x), model.shape_variance / (share * x * x)))
-    between = 0.1 * widest**2
-    for _ in range(4):
-        weights = [1 / (variance + between) for _, variance in seen]
+    between, mean = _LEAST_SPREAD**2, 0j
+    for _ in range(_ROUNDS):
+        weights = [1 / (_DOUBT * variance + between) for _, variance in seen]
         total = sum(weights) + widest**-2
         mean = sum(weight * shape for weight, (shape, _) in zip(weights, seen)) / total + 0j
-        excess = sum(
-            w * w * (abs(shape - mean) ** 2 / 2 - variance) for w, (shape, variance) in zip(weights, seen)
-        )
+        misses = (abs(shape - mean) ** 2 / 2 - _DOUBT * variance for shape, variance in seen)
+        excess = sum(weight * weight * miss for weight, miss in zip(weights, misses))
         least = _LEAST_SPREAD + _RELATIVE_SPREAD * abs(mean)
-        between = max(least * least, excess / (sum(w * w for w in weights) + 1))
+        between = max(least * least, excess / (sum(weight * weight for weight in weights) + 1))
     return mean.real, mean.imag, min(widest, sqrt(between + 1 / total))

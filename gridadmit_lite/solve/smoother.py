@@ -11,6 +11,7 @@ from .solution import Shares
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
+    from collections.abc import Callable
 
 _ROUNDS = 4
 # Degrees of freedom of the prior: a bad joint is far outside any normal spread. By trial: fewer follow noise.
@@ -21,8 +22,8 @@ _SMALLEST = 0.02  # of its prior: no segment comes out below this
 class Smoother:
     """`uppers` has, for each segment, the one whose depth it continues, or NONE."""
 
-    def __init__(self, uppers: "array") -> None:
-        self._uppers, count = uppers, len(uppers)
+    def __init__(self, uppers: "array", tick: "Callable[[], object]") -> None:
+        self._uppers, self._tick, count = uppers, tick, len(uppers)
         self.precision, self._evidence = zeros(count), zeros(count)
         self.values, self.variances = zeros(count), zeros(count)
         self._depth_variances, self._gains = zeros(count), zeros(count)
@@ -43,19 +44,17 @@ class Smoother:
         for k in range(count):
             variances[k] = 9 * priors[k] ** 2 + (0.1 * deepest) ** 2
         self._smooth(means, variances)
-        for _ in range(_ROUNDS):
-            for k in range(count):
-                surprise = (values[k] - priors[k]) ** 2
-                variances[k] = (_TAIL * (spreads[k] * priors[k]) ** 2 + surprise) / _TAIL
-            self._smooth(means, variances)
+        self._settle(means, variances, ())
         kept = self.variances[:], self._depth_variances[:], self._gains[:]
+        # A segment that comes out as less than nothing is held at its least. The rest must then settle anew,
+        # or what it had hidden, such as a joint in its neighbour, would be lost.
+        held: list[int] = []
         for _ in range(_ROUNDS):
             low = [k for k in range(count) if values[k] < 0.99 * _SMALLEST * priors[k]]
             if not low:
                 break
-            for k in low:
-                means[k], variances[k] = _SMALLEST * priors[k], 0.0
-            self._smooth(means, variances)
+            held += low
+            self._settle(means, variances, held)
         self.variances, self._depth_variances, self._gains = kept
         for k in range(count):
             values[k] = max(values[k], _SMALLEST * priors[k])
@@ -65,7 +64,18 @@ class Smoother:
             self.values, self.variances, self.priors, self.spreads, self._depth_variances, self._gains
         )
 
+    def _settle(self, means: "array", variances: "array", held: "list[int] | tuple") -> None:
+        """Widens each prior by how far its segment lies from it. Only upward is there no limit to that."""
+        for _ in range(_ROUNDS):
+            for k, prior in enumerate(self.priors):
+                surprise = max(self.values[k] - prior, -prior)
+                variances[k] = (self.spreads[k] * prior) ** 2 + surprise * surprise / _TAIL
+            for k in held:
+                means[k], variances[k] = _SMALLEST * self.priors[k], 0.0
+            self._smooth(means, variances)
+
     def _smooth(self, means: "array", variances: "array") -> None:
+        self._tick()
         count = len(means)
         precision, evidence, depths = self.precision[:], self._evidence[:], zeros(count)
         for k in range(count - 1, -1, -1):

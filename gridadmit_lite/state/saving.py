@@ -25,9 +25,8 @@ _RUN = 32  # numbers packed at a time
 
 
 def own_parts(state: "State") -> "Iterator[Any]":
-    shape = shape_of(state)
-    yield shape
-    yield from parts(state, VERSION, shape)
+    yield shape_of(state)
+    yield from parts(state, VERSION, shape_of(state))
 
 
 def size(state: "State") -> int:

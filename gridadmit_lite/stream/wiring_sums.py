@@ -4,7 +4,8 @@ from array import array
 
 from ..algebra.floats import TYPECODE
 from ..algebra.matrices import blend
-from ..state.equation import R_MUTUAL, R_PHASE, X_PHASE
+from ..fit.conductors import resistance, value_of
+from ..state.equation import EVERY_PHASE, R_MUTUAL, R_PHASE, X_PHASE
 from ..state.windows import SLOPE, VOLT_TERMS
 
 TYPE_CHECKING = False
@@ -26,8 +27,10 @@ def sample_wiring(equation: "Equation", kernel: "Any", volts: array) -> None:
     terms += (a * a + b * b + c * c, x * x + y * y + z * z)
     a, b, c = equation.band.smooth[3 * R_PHASE : 3 * X_PHASE]
     x, y, z = kernel.residuals()
-    own = equation.model.values[R_PHASE] + equation.model.values[R_MUTUAL]
-    terms += (a * (own * a - x), b * (own * b - y), c * (own * c - z))
+    values = equation.model.values
+    for phase, (current, residual) in enumerate(((a, x), (b, y), (c, z))):
+        own = value_of(resistance(equation, phase if equation.cores else EVERY_PHASE), values)
+        terms.append(current * ((own + values[R_MUTUAL]) * current - residual))
     terms += (a * a, b * b, c * c, x * x + y * y + z * z)
     blend(equation.wiring, _KEEP, array(TYPECODE, terms), 1.0)
 

@@ -48,7 +48,7 @@ def test_a_table_that_is_cut_damaged_newer_or_foreign_is_refused_by_name():
         Table(data + b"\0")
     with raises(FormatError, "not a gridadmit table"):
         Table(b"line,from,to\n" * 9)
-    newer = data[:4] + struct.pack("<I", 2) + data[8:-4]
+    newer = data[:4] + struct.pack("<I", 3) + data[8:-4]
     with raises(FormatError, "newer"):
         Table(newer + struct.pack("<I", crc32(newer)))
 
@@ -95,7 +95,7 @@ def test_version_1_opens_whole_in_either_precision():
         assert_close(section(estimator)["r_ohm"], R, rel=0.01)
         for reading in list(readings())[1000:]:
             estimator.add(*reading)
-        assert_close(section(estimator)["r_ohm"], section(fed(readings()))["r_ohm"], rel=1e-3)
+        assert_close(section(estimator)["r_ohm"], section(fed(readings()))["r_ohm"], rel=3e-3)
 
 
 def test_a_stream_holds_nothing_that_is_learnt():

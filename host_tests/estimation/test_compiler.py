@@ -113,7 +113,7 @@ def test_the_smoother_is_least_squares(site):
         draw.uniform(1, 5, count),
     )
     weights = draw.uniform(1, 50, count) * (draw.random(count) < 0.7)
-    smoother = Smoother(uppers)
+    smoother = Smoother(uppers, int)
     for segment in np.flatnonzero(weights):
         smoother.observe(segment, depths[segment], 1 / weights[segment])
     smoother._smooth(priors, variances)
@@ -130,7 +130,7 @@ def test_packed_matrices_against_numpy(kernel):
     square, packed, vector = rows.T @ rows, zeros(28), zeros(7)
     np.frombuffer(packed)[:], np.frombuffer(vector)[:] = square[np.tril_indices(7)], 1 / abs(rows[0])
     np.testing.assert_allclose(kernel.times(packed, vector, 7), square @ vector)
-    kernel.invert(packed, 6)
+    kernel.invert(packed, 6, int)
     np.testing.assert_allclose(packed[:21], np.linalg.inv(square[:6, :6])[np.tril_indices(6)], rtol=1e-6)
 
 

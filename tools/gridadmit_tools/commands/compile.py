@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     with open_readings(load_site(args.site)) as readings:
         site = readings.site
-    data = compile_table(site)
+    data = compile_table(site, args.lean)
     _write(args.output, data)
     table = Table(data)
     rows = [

@@ -8,6 +8,7 @@ from pathlib import Path
 from ..compiler import ram_bytes
 from ..errors import InputError
 from ..estimation import Prepared, Progress, annotate
+from ..estimation.fault_levels import fault_levels
 from .runtime import OutOfMemory, Run, Runtime, install_core, kilobytes, open_runtime, run_core
 from .stream import merged_readings
 
@@ -39,7 +40,8 @@ def replay(
                 raise
             roomy = run_core(runtime, folder, ample, partial(report, "does not fit; measuring what it needs"))
             raise OutOfMemory(*verdict.problems, *_advice(runtime, roomy)) from None
-    return replace(run, result=annotate(run.result, prepared))
+    result = annotate(run.result, prepared)
+    return replace(run, result=result | {"fault_levels": fault_levels(prepared.site, result)})
 
 
 def _advice(runtime: Runtime, run: Run) -> list[str]:
