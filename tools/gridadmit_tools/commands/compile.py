@@ -16,6 +16,7 @@ _CASES = ("both ends", "the far end", "the near end", "neither end")
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("site", metavar="SITE", type=Path, help="a site folder; readings are optional")
     parser.add_argument("-o", "--output", required=True, metavar="FILE", type=Path, help="the table to write")
+    parser.add_argument("--lean", action="store_true", help="less memory, but no R for each phase")
 
 
 def run(args: argparse.Namespace) -> None:
