@@ -204,7 +204,7 @@ def shelly(path, times, values):
     ).split()
     rows = [["timestamp", *(f"{phase}_{name}" for phase in "abc" for name in names), "n_avg_current"]]
     for time, row in zip(times, values):
-        rows.append([str(time)])
+        rows.append([str(time - 150)])  # the start of the interval
         for v, p, q in row.reshape(3, 3).T:
             energies = np.array([p, 0.9 * p, -p, -0.9 * p, q, -q]).clip(0) * 150 / 3600
             rows[-1] += cells([*energies, 9999, 1, v + 2, v, abs(p) / v])

@@ -180,6 +180,7 @@ numbers = (
 @settings(max_examples=40)
 @given(st.lists(st.lists(numbers, min_size=6, max_size=6), min_size=1, max_size=5), st.booleans())
 def test_plain_and_careful_reading_give_pythons_own_values(tmp_path_factory, rows, with_comma):
+    rows = [["1"] * 6, *rows]  # a meter needs one possible reading
     text = table(cells=lambda n: "230.5,230,230," + ",".join(rows[n]), count=len(rows))
     text = text.replace(",", ";").replace(".", ",") if with_comma else text
     stated = f'decimal = "{".,"[with_comma]}"'

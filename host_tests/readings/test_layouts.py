@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from gridadmit_tools.estimation import estimate
-from gridadmit_tools.readings import blocks, open_readings
+from gridadmit_tools.readings import blocks, open_readings, pivot, tracks
 from gridadmit_tools.simulation import simulate
 from gridadmit_tools.site import load_site
 
-from .layouts import LAYOUTS
+from .series_layouts import LAYOUTS
 
 NOON_BEFORE_CLOCKS_GO_BACK = 1_792_843_200  # 24 October 2026
 
@@ -45,6 +45,8 @@ def test_layout_gives_the_clean_result(name, clean, tmp_path, monkeypatch):
         assert section["x_ohm"] == pytest.approx(wanted["x_ohm"], rel=1e-4)
 
     monkeypatch.setattr(blocks, "BLOCK_CHARS", 6000)  # so that what is settled must carry over
+    monkeypatch.setattr(tracks, "BUFFERED_ROWS", 2000)
+    monkeypatch.setattr(pivot, "BLOCK_ROWS", 100)
     with open_readings(load_site(tmp_path)) as readings:
         for meter, (times, values) in meters.items():
             read_times, read_values = readings[meter].between(0, 2**40)

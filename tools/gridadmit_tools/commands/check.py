@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ..common import phrases
 from ..common.phrases import count, duration
 from ..errors import InputError
 from ..estimation import annotate, feed, prepare
@@ -19,6 +20,7 @@ from ..tabular.words import listing, quoted
 from ..terminal import Progress, format_paragraph, format_table
 
 _WORTH_A_WORD = 0.02  # of a meter's readings being unusable; fewer only stand in the table
+_MOST_LAYOUTS = 20
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -126,7 +128,11 @@ def _files(readings: Readings) -> list[str]:
         if [Path(label).stem] != sheet.meters:
             label += f" ({listing(sheet.meters, 'meter', limit=4) if sheet.meters else 'no meter'})"
         alike.setdefault(tuple(describe(sheet)), []).append(label)
-    return [_block(", ".join(labels), list(facts)) for facts, labels in alike.items()]
+    shown = list(alike.items())[:_MOST_LAYOUTS]
+    blocks = [_block(phrases.listing(labels, _MOST_LAYOUTS), list(facts)) for facts, labels in shown]
+    if rest := sum(map(len, list(alike.values())[_MOST_LAYOUTS:])):
+        blocks.append(f"And {rest:,} more, under other names.")
+    return blocks
 
 
 def _periods(readings: Readings, rejected: dict[str, int]) -> str:

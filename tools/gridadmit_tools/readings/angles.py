@@ -97,7 +97,9 @@ class Angles:
     def _flows_in(lag: np.ndarray) -> np.ndarray:
         return ~(np.cos(lag) < 0).any(axis=1, keepdims=True)
 
-    def from_factor(self, factor: np.ndarray, direction: np.ndarray | None) -> np.ndarray:
+    def from_factor(
+        self, factor: np.ndarray, direction: np.ndarray | None, total_q: np.ndarray | None
+    ) -> np.ndarray:
         """`direction` has the sign of P, where the file gives that in some other way."""
         factor = np.where(abs(factor) <= 1.001, np.clip(factor, -1, 1), np.nan)
         negative = factor < 0
@@ -111,6 +113,11 @@ class Angles:
                 )
             self._facts["factor"] = f"an inductive power factor is {self._options.inductive or 'positive'}"
             return np.arccos(abs(factor)) * np.where(negative, -1, 1) * (self._sign or 1)
+        if total_q is not None:
+            self._notes["factor"] = (
+                "the power factor does not tell leading from lagging, so Q takes the sign of the total Q"
+            )
+            return np.arccos(factor) * np.where(total_q * (self._sign or 1) < 0, -1, 1)[:, None]
         self._notes["factor"] = (
             "the power factor does not tell leading from lagging, so Q is taken as inductive"
         )

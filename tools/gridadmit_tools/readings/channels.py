@@ -10,7 +10,10 @@ from typing import Any
 
 from ..tabular.numbers import Measure, is_number
 from ..tabular.words import folded
-from .vocabulary import OBIS, QUANTITIES, UNITS, WORDS, Word
+from .vocabulary import ABBREVIATIONS, OBIS, OTHER_THINGS, QUANTITIES, UNITS, WORDS, Word
+
+POWERS = ("p", "q", "ep", "eq")
+MAPPED = 10  # the rank of what the user has named
 
 _LONGEST_WORD = max(map(len, WORDS))
 _UNIT_OF = {
@@ -34,7 +37,11 @@ _BY_UNIT = {
     ("q", "reactive energy"): "eq",
     ("ep", "reactive energy"): "eq",
 } | {(quantity, unit): quantity for quantity, unit in _UNIT_OF.items()}
+_P1_NAMES = "currently|delivered|returned|instantaneous.*(positive|negative)|power.(consum|produc)\\w*phase"
 _LAG_OR_LEAD = {"ind": 1, "i": 1, "l": 1, "lag": 1, "cap": -1, "c": -1, "lead": -1}
+# "[0.1 V]" is the step that a cell counts in. "Vx10" and "W/10" are both used for cells ten times too large.
+_STEP = re.compile(r"(?i)(?<=[\[(])[x*×]? ?(0[.,]0*1|10+|1/10+) ?(?=k?(?:v|a|w|var|wh|varh)[\])])")
+_TIMES = re.compile(r"(?i)(?:(?<!ma)x|[*×/]) ?(0[.,]0*1|10+)(?![\d.]| ?(?:min|s)\b)")
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,15 @@ class Channel:
     of_inverter: bool = False  # which counts what it generates as positive
     of_current: bool = False  # an angle named as the current's own
     of_p1: bool = False  # where kW is the custom
+    of_shelly: bool = False  # whose times start their interval
     says_total: bool = False
+    factor: float = 1.0  # that a cell is multiplied by, to be in its unit
+    unit_by_user: bool = False
+
+    @property
+    def slot(self) -> tuple[str, int | None, int]:
+        """Columns that have the same are rivals."""
+        return self.quantity, self.phase, self.direction
 
     def measure(self, scale: float) -> Measure:
         kind = _UNIT_OF[self.quantity]
@@ -63,14 +78,46 @@ def _units(kind: str, scale: float) -> dict[str, float]:
 
 def unit_in(name: str) -> str | None:
     """The unit that ends `name`, as in "Leistung R [kW]", or that is all of it."""
-    match = re.search(r"(?:^|[\[(/ _])\s*([a-z%]+)\s*([\])]?)$", folded(name))
+    match = re.search(r"(?:^|[\[(/ _])\s*([a-z%]+)\s*([\])]?)'?$", folded(name))
     known = match and match[1] in UNITS and (match[1] != "a" or match[2] or not match.start())
     return match[1] if match and known else None
 
 
-@lru_cache(maxsize=4096)
+def without_factor(name: str) -> tuple[str, float]:
+    """The rest of a name that scales its cells, and their factor."""
+    if step := _STEP.search(name):
+        over, _, size = step[1].replace(",", ".").rpartition("/")
+        return name[: step.start()] + name[step.end() :], 1 / float(size) if over else float(size)
+    if times := _TIMES.search(name):
+        factor = float(times[1].replace(",", "."))
+        return (name[: times.start()] + name[times.end() :]).strip(" _"), min(factor, 1 / factor)
+    return name, 1.0
+
+
+def names_something_else(name: str) -> bool:
+    return bool(re.search(OTHER_THINGS, folded(name)))
+
+
+def mentions_quantity(text: str) -> bool:
+    words = re.findall(r"[^\W_]+", folded(text[:200]))
+    return bool(recognise(text)) or any(len(word) > 2 and recognise(word) for word in words)
+
+
+def is_qualifier(text: str) -> bool:
+    """Whether it only narrows a name down, as "L1", "export", "reactive" and "max" do."""
+    word = re.sub(r"[\W_]|phase", "", folded(text))
+    role = WORDS.get(word, ("", None))[0]
+    is_phase = role in ("phase", "pair") and not text.isdigit() and len(text) > 1
+    is_kind = word in ("active", "reactive", "apparent", "min", "max", "minimum", "maximum", "thd")
+    return is_phase or is_kind or role in ("direction", "rank", "total")
+
+
+@lru_cache(maxsize=16_384)
 def recognise(name: str) -> Channel | None:
-    channel = _recognise_folded(folded(name[:200]))
+    name, factor = without_factor(name[:200])
+    channel = _recognise_folded(folded(name))
+    if channel and factor != 1:
+        channel = replace(channel, factor=factor)
     # Case alone tells milliwatts from megawatts. "p_mw" in all lower case stays mega.
     if channel and channel.scale == 1e6 and re.search(r"(?<![A-Za-z])m(W|VA[rR])h?(?![A-Za-z])", name):
         return replace(channel, scale=1e-3)
@@ -85,6 +132,7 @@ def _recognise_folded(text: str) -> Channel | None:
         return _from_obis(int(code[1]), int(code[2]), unit or UNITS.get(unit_in(text) or ""))
     if is_number(text):
         return None
+    text = re.sub("[a-z]+", lambda word: ABBREVIATIONS.get(word[0], word[0]), text)
     words = _split(text)
     return _from_words(words, unit, text) if words else None
 
@@ -106,14 +154,17 @@ def _split(text: str) -> list[Word] | None:
     text = re.sub(r"\b(l|ph|phase)[- ]?(l|ph|phase)\b", " ll ", text)
     text = re.sub(r"\b(l|ph)-n\b|[\[(]\d+ ?(s|m|min)[\])]", " ", text)
     text = re.sub(r"volt[ _-]?amp(ere)?s?[ _-]?reactive", "var", text)
-    if re.search(r"(?<![a-z])q[1-4]", text) and re.search(r"l[123]", text):
-        return None  # "Q2 L2" is one quadrant of that phase
+    if re.search(r"l[123]|[ _][abc]n?(?![a-z])", text):
+        if re.search(r"(?<![a-z])q[2-4]|^n[ _]l", text):
+            return None  # "Q2 L2" is one quadrant of that phase, and "N L2" all that is not P
+        text = re.sub(r"(?<![a-z])([pq])1(?!\d)", r"\1 fund ", text)  # as in IEEE 1459
+    text = re.sub(r"^([ar])(?=[-+](?![a-z\d]))", lambda energy: "p" if energy[1] == "a" else "q", text)
     # A sign that clings to P or Q is a direction; any other dash only separates.
     text = re.sub(r"(?<![a-z])([pq]\d?)-(?![a-z\d])|(?<![a-z\d])-(?=[pq](?![a-z]))", r"\1 minus ", text)
     words: list[Word] = []
     for chunk in re.findall(r"[^\W_]+|[+%]", text):
         parts = _fewest_words(chunk)
-        if parts is None:
+        if parts is None or "n" in parts[:-1]:  # the neutral ends a word; within one it is mere chance
             return None
         words += [("a", None) if part == "a" else WORDS[part] for part in parts]
     return words
@@ -172,7 +223,8 @@ def _from_words(words: list[Word], unit: tuple[str, float] | None, text: str) ->
         sum(roles.get("rank", ())) + (quantity == "pf") * (2 * ("cos" in text) + ("dpf" in text)),
         of_inverter=bool(re.match(r"gridms|[pq]ac ?[123]", text)),
         of_current="current" in named and "voltage" not in named,
-        of_p1=bool(re.search("currently|delivered|returned|instantaneous.*(positive|negative)", text)),
+        of_p1=bool(re.search(_P1_NAMES, text)),
+        of_shelly=bool(re.fullmatch(r"([abc]_)?total_act_(ret_)?energy", text)),
         says_total="total" in roles,
     )
 

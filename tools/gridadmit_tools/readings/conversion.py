@@ -5,25 +5,24 @@ import math
 import numpy as np
 
 from ..site.file_options import FileOptions
-from ..tabular.numbers import Measure
+from ..tabular.words import listing
 from .angles import Angles, typical
-from .layout import Column
+from .channels import MAPPED, POWERS
+from .column_map import FACTOR_HINT
+from .quantities import Numbers, Units
 from .recipe import Recipe, Unusable, line_to_line_cause
 
-_PREFIXES = {"W": 1.0, "kW": 1e3, "MW": 1e6}
-_POWERS = ("p", "q", "ep", "eq")
 _ROOT_3 = math.sqrt(3)
-
-Numbers = dict[int, np.ndarray]  # by column
 
 
 class Converter:
     """What the header leaves open is settled by the first block that shows it, for the whole file."""
 
-    def __init__(self, recipe: Recipe, options: FileOptions, nominal_v: float) -> None:
+    def __init__(self, recipe: Recipe, units: Units, options: FileOptions, nominal_v: float) -> None:
         self.facts: dict[str, str] = {}  # what was settled, for `check`
         self.notes: dict[str, str] = {}  # what the user should know in any case
         self._recipe = recipe
+        self._units = units
         self._options = options
         self._nominal_v = nominal_v
         self._angles = Angles(options, self.facts, self.notes)
@@ -32,36 +31,50 @@ class Converter:
         self._widest_angle = 0.0
         self._counters = {None: None, "interval": False, "counter": True}[options.energy]
         self._sign = {None: 0, "consumption": 1, "generation": -1}[options.positive]
-        # Q without a unit goes with P.
-        powers = [column.channel for column in recipe.columns() if column.channel.quantity in _POWERS]
-        stated = next((channel.scale for channel in powers if channel.scale), None)
-        self._prefix = _PREFIXES.get(options.power_unit or "") or stated
-        self._guessed: float | None = 1.0 if self._prefix or not powers else None
-        self.unit_is_known = bool(self._prefix) or recipe.active in ("angle", "pf")
+        powers = [column.channel for column in recipe.columns() if column.channel.quantity in POWERS]
+        self.unit_is_known = bool(units.prefix) or all(channel.scale for channel in powers)
+        self._guessed: float | None = (
+            1.0 if units.prefix or any(channel.scale for channel in powers) else None
+        )
         unitless_p = any(channel.quantity == "p" and not channel.scale for channel in powers)
-        if unitless_p and not options.power_unit and stated and stated > 1:
+        if (
+            unitless_p
+            and not options.power_unit
+            and (units.prefix or 0) > 1
+            and recipe.active in ("p", "total")
+        ):
             self.notes["power"] = (
-                f"its P has no unit, and is taken as {'kW' if stated == 1e3 else 'MW'} like the others. "
-                "The setting 'power_unit' can say otherwise"
+                f"its P has no unit, and is taken as {'kW' if units.prefix == 1e3 else 'MW'} like the "
+                "others. The setting 'power_unit' can say otherwise"
             )
         self._of_p1 = any(channel.of_p1 for channel in powers)
         self._of_inverter = any(channel.of_inverter for channel in powers)
-
-    def measures(self) -> dict[int, Measure]:
-        kilo = {"p", "q"} if self._of_p1 and not self._prefix else set()
-        return {
-            column.index: Measure(measure.units, measure.small or column.channel.quantity in kilo)
-            for column in self._recipe.columns()
-            for measure in [column.channel.measure(self._scale(column))]
-        }
+        scaled = [
+            one for one in recipe.columns() if one.channel.factor != 1 and one.channel.quantity in POWERS
+        ]
+        if scaled := [one for one in scaled if one.channel.rank != MAPPED or not one.channel.unit_by_user]:
+            self.notes["factor in name"] = (
+                f"the cells of {listing([one.name for one in scaled], limit=3)} are multiplied by "
+                f"{scaled[0].channel.factor:g}, going by their names. If that is wrong, "
+                + FACTOR_HINT.format("p_a")
+            )
 
     def kinds(self) -> tuple[str, str]:
-        """What `convert` gives for P and for Q: "power", "energy" of the interval, or a "counter" of it."""
-        recipe, energy = self._recipe, "counter" if self._counters else "energy"
-        active = recipe.active == "ep" or (recipe.active == "total" and "ep" in recipe.totals)
-        reactive = recipe.reactive == "eq" or (recipe.reactive == "total" and "eq" in recipe.totals)
-        reactive |= active and recipe.reactive in ("angle", "pf")
-        return energy if active else "power", energy if reactive else "power"
+        """What `convert` gives for P and for Q: "power", "energy" of the interval, or a "counter" of it.
+
+        A "split counter" is one for all phases, of which each has its share of the moment.
+        """
+        active = self._kind(self._recipe.active, "ep")
+        return active, active if self._recipe.reactive in ("angle", "pf") else self._kind(
+            self._recipe.reactive, "eq"
+        )
+
+    def _kind(self, source: str | None, energy: str) -> str:
+        if source == energy:
+            return "counter" if self._counters else "energy"
+        if source == "total" and energy in self._recipe.totals:
+            return "split counter" if self._counters else "energy"
+        return "power"
 
     def convert(self, numbers: Numbers, meters: np.ndarray, of_loads: bool) -> np.ndarray:
         """`meters` tells the rows of different meters apart; `of_loads` if those are load meters."""
@@ -70,36 +83,15 @@ class Converter:
         with np.errstate(all="ignore"):
             if recipe.voltage:
                 values[:, :3] = self._voltages(self._phased(recipe.voltage, numbers))
-            if recipe.active:
+            if recipe.active or recipe.reactive:
                 self._settle_energy(numbers, meters)
                 values[:, 3:6], values[:, 6:] = self._powers(numbers, values[:, :3])
                 if self._settle_sign(values, of_loads) < 0:
                     values[:, 3:] = 0 - values[:, 3:]
         return values
 
-    def _scale(self, column: Column) -> float:
-        is_power = column.channel.quantity in _POWERS
-        return column.channel.scale or (self._prefix if is_power else None) or 1.0
-
-    def _net(self, columns: list[Column], numbers: Numbers) -> np.ndarray:
-        sides = {column.channel.direction: numbers[column.index] * self._scale(column) for column in columns}
-        taken = sides.get(0, sides.get(1))
-        if taken is None or -1 not in sides:
-            return -abs(sides[-1]) if taken is None else taken
-        given = abs(sides[-1])
-        # An empty side is zero only while the other shows a flow: otherwise it may just be lost.
-        net = np.where(np.isnan(taken) & (given > 0), 0, taken) - np.where(
-            np.isnan(given) & (taken > 0), 0, given
-        )
-        return np.where(taken < 0, taken, net)
-
     def _phased(self, quantity: str, numbers: Numbers) -> np.ndarray:
-        columns = self._recipe.phased[quantity]
-        values = np.full((len(numbers[columns[0].index]), 3), np.nan, order="F")
-        for phase in range(3):
-            if own := [column for column in columns if (column.channel.phase or 0) == phase]:
-                values[:, phase] = self._net(own, numbers)
-        return values
+        return self._units.by_phase(self._recipe.phased[quantity], numbers)
 
     def _optional(self, quantity: str, numbers: Numbers) -> np.ndarray | None:
         return self._phased(quantity, numbers) if quantity in self._recipe.phased else None
@@ -108,7 +100,7 @@ class Converter:
         present = [
             self._recipe.totals[quantity] for quantity in quantities if quantity in self._recipe.totals
         ]
-        return self._net(present[0], numbers) if present else None
+        return self._units.net(present[0], numbers) if present else None
 
     def _voltages(self, volts: np.ndarray) -> np.ndarray:
         between_lines = self._options.voltage == "line-to-line"
@@ -136,7 +128,7 @@ class Converter:
                 self.facts["voltage"] = "the voltage is in kV"
         return volts * (self._volts or 1.0)
 
-    def _powers(self, numbers: Numbers, volts: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
+    def _powers(self, numbers: Numbers, volts: np.ndarray) -> tuple[np.ndarray | float, np.ndarray | float]:
         recipe = self._recipe
         current = self._optional("i", numbers)
         apparent = None if current is None else volts * abs(current)
@@ -146,7 +138,7 @@ class Converter:
         elif recipe.active == "total":
             active = self._split(self._total(numbers, "p", "ep"), volts, apparent)
         if active is not None:
-            active = active * self._guess_prefix(active, apparent)
+            active = active * self._guess_prefix(active)
 
         reactive: np.ndarray | float = math.nan
         sign = (-1 if self._options.inductive == "negative" else 1) * (self._guessed or 1)
@@ -155,7 +147,7 @@ class Converter:
         elif recipe.reactive == "total":
             reactive = sign * self._split(self._total(numbers, "q", "eq"), volts, apparent)
         if not {recipe.active, recipe.reactive} & {"angle", "pf"}:
-            return np.asarray(active), reactive
+            return math.nan if active is None else active, reactive
 
         # Some loggers put the direction of flow into the sign of the current.
         self._signed_current |= current is not None and bool((current < 0).any())
@@ -185,7 +177,7 @@ class Converter:
         if factor is not None and 2 < typical(abs(factor[factor != 0])) <= 100:  # percent, without saying so
             factor = factor / 100
         if "angle" not in self._recipe.phased:
-            return self._angles.from_factor(np.asarray(factor), flow)
+            return self._angles.from_factor(np.asarray(factor), flow, self._total(numbers, "q"))
         channel = self._recipe.phased["angle"][0].channel
         degrees = self._phased("angle", numbers)
         self._widest_angle = max(self._widest_angle, abs(degrees).max(initial=0, where=np.isfinite(degrees)))
@@ -208,16 +200,11 @@ class Converter:
             np.asarray(total)[:, None] * np.where(live, weights, np.nan) / weights.sum(axis=1, keepdims=True)
         )
 
-    def _guess_prefix(self, active: np.ndarray, apparent: np.ndarray | None) -> float:
-        """Power without a unit is in W, unless the current or the custom of P1 ports says kW."""
+    def _guess_prefix(self, active: np.ndarray) -> float:
+        """Power that nothing gives a unit is in W, unless it follows the custom of P1 ports."""
         if self._guessed is None and (abs(active) > 0).any():
-            ratio = math.nan
-            if apparent is not None and self._recipe.active == "p":
-                ratio = typical(np.where(active != 0, abs(active) / apparent, np.nan))
-            p1_kilo = self._of_p1 and _looks_like_kw(abs(active[abs(active) > 0]))
-            in_kw = p1_kilo if math.isnan(ratio) else 0.0002 < ratio < 0.002
+            in_kw = self._of_p1 and _looks_like_kw(abs(active[abs(active) > 0]))
             self._guessed = 1000.0 if in_kw else 1.0
-            self.unit_is_known = not math.isnan(ratio)
             self.facts["power"] = f"power has no unit, and is taken as {'kW' if in_kw else 'W'}"
         return self._guessed or 1.0
 
@@ -235,7 +222,7 @@ class Converter:
             self.facts["energy"] = "the energy is " + (
                 "a running counter" if self._counters else "per interval"
             )
-        if self._counters and self._recipe.reactive in ("angle", "pf") and self._recipe.active == "ep":
+        if self._recipe.reactive in ("angle", "pf") and "counter" in self.kinds()[0]:
             raise Unusable("Q cannot be made from an energy counter and an angle. Export P and Q themselves")
 
     def _settle_sign(self, values: np.ndarray, of_loads: bool) -> int:

@@ -1,8 +1,8 @@
 """Says in words how a sheet of readings was understood."""
 
 from ..tabular.words import listing
+from .intake import SheetReport
 from .layout import Column
-from .sheet_reader import SheetReport
 
 _UNITS = {"v": "V", "vll": "V", "i": "A", "p": "W", "q": "var", "ep": "Wh", "eq": "varh", "angle": "degrees"}
 _PREFIXES = {1e-3: "m", 1.0: "", 1e3: "k", 1e6: "M"}
@@ -12,18 +12,19 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 def describe(sheet: SheetReport) -> list[tuple[str, str]]:
     """Titles and their texts. Sheets that were read alike give the same."""
-    layout, recipe = sheet.layout, sheet.recipe
-    mark = {".": ", decimal point", ",": ", decimal comma"}.get(sheet.decimal or "", "")
+    layout, recipe, storage = sheet.layout, sheet.recipe, sheet.storage
+    mark = {".": ", decimal point", ",": ", decimal comma"}.get(storage.decimal or "", "")
     zones = sorted(
-        "the zone that they name" if zone == "" else zone or "no zone (taken as UTC)" for zone in sheet.zones
+        "the zone that they name" if zone == "" else zone or "no zone (taken as UTC)"
+        for zone in storage.zones
     )
     time = [
         listing([layout.names[index] or f"column {index + 1}" for index in layout.time]),
-        _ORDERS.get(sheet.date_order or "", ""),
+        _ORDERS.get(storage.date_order or "", ""),
         "in " + " or ".join(zones) if zones else "",
         "at the start of each interval" if sheet.stamped_at_start else "",
     ]
-    lines = [("stored", f"{sheet.form}{mark}; names in row {layout.header_row}")]
+    lines = [("stored", f"{storage.form}{mark}; names in row {layout.header_row}")]
     lines.append(("time", ", ".join(filter(None, time))))
     if sheet.meter_column is not None:
         lines.append(("meter", listing([layout.names[sheet.meter_column]])))
@@ -61,7 +62,9 @@ def _columns(columns: list[Column]) -> str:
 
 
 def _unit(column: Column) -> str:
-    quantity, scale = column.channel.quantity, column.channel.scale
+    quantity, scale, factor = column.channel.quantity, column.channel.scale, column.channel.factor
+    if factor != 1:
+        return f"steps of {factor:g} {_PREFIXES.get(scale or 1.0, '')}{_UNITS.get(quantity, '')}".strip()
     if scale is None or quantity == "pf":
         return ""
     return _PREFIXES[scale] + _UNITS[quantity] if scale in _PREFIXES else "radians"

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..common.phrases import count
 from ..errors import InputError, Problem
@@ -11,7 +12,7 @@ from ..site.file_options import FileOptions, file_options, matches
 from ..site.settings import FILE as SETTINGS_FILE
 from ..tabular.sheets import Sheet, open_sheets
 from ..tabular.words import listing, quoted
-from .clock import ZoneShown
+from .clock import ZoneError, ZoneShown
 from .files import (
     ARCHIVE_EXTENSIONS,
     MAX_FILE_BYTES,
@@ -23,10 +24,13 @@ from .files import (
 )
 from .layout import Layout, NoTable, find_layout
 from .matching import MeterNames
-from .owners import Owners
 from .readings import Readings
-from .sheet_reader import SheetReader, UnclearDates
+from .sheet_reader import SheetReader
+from .timed_blocks import Storage, UnclearDates
 from .times import utc_text
+
+if TYPE_CHECKING:
+    from .series_store import SeriesStore
 
 _EMPTY = "it has no rows of readings"
 
@@ -74,6 +78,8 @@ class _FolderReader:
         self._names = MeterNames(readings.logs)
         self._unused: dict[str, list[str]] = {}  # files, by the reason
         self._problems: list[Problem] = []
+        self._notes: list[tuple[str, str]] = []  # each with its sheet's label
+        self._store: SeriesStore | None = None
         self._seen: set[str] = set()  # the names that a [files] pattern may match
         self._strays: list[tuple[str, Problem]] = []  # files with a meter's name, but no known column
         self._unclear: dict[Path, set[str]] = {}  # sheets that do not show the order of their dates
@@ -87,6 +93,8 @@ class _FolderReader:
             )
         for file, labels in self._unclear.items():
             self._read_path(file, lambda part: None, again=labels)
+        if self._store:
+            self._read_series(self._store)
         for meter, problem in self._strays:
             if self._readings.logs[meter].files:  # then it is a log of events, or somebody's notes
                 self._skip(str(problem.file), problem.cause)
@@ -167,7 +175,8 @@ class _FolderReader:
         failures: dict[str, NoTable] = {}
         for sheet in sheets:
             try:
-                tables.append((sheet, find_layout(sheet, options)))
+                layout = find_layout(sheet, options, self._names, own)
+                tables += [(sheet, table) for table in layout.tables or [layout]]
             except NoTable as error:
                 failures[sheet.label] = max(failures.get(sheet.label, error), error, key=lambda f: f.rank)
             if tables and sheet.separator:
@@ -194,21 +203,62 @@ class _FolderReader:
     ) -> None:
         if not layout.sample:
             return self._skip(sheet.label, _EMPTY)
-        owners = Owners(layout, self._names, own, stated=bool(options.meter))
-        if own is None and owners.column is None:
-            return self._skip(
-                sheet.label,
-                "no meter of meters.csv has that name. Rename the file, or in site.toml set "
-                'meter = "NAME" under [files."FILE"]',
-            )
         orders = self._orders.setdefault(tuple(layout.names), set())
         if retry and len(orders) == 1:
             options = replace(options, date_order=min(orders))
-        reader = SheetReader(sheet, layout, options, self._readings.logs, owners, self._site)
-        report = reader.read(progress)
-        self._readings.sheets.append(report)
-        if report.date_order:
-            orders.add(report.date_order)
+        if layout.series or layout.is_scattered(bool(options.hold)):
+            storage, notes = self._gather_series(sheet, layout, options, own, progress)
+        else:
+            reader = SheetReader(sheet, layout, options, own, self._names, self._readings.logs, self._site)
+            if not reader.has_owner():
+                return self._skip(
+                    sheet.label,
+                    "no meter of meters.csv has that name. Rename the file, or in site.toml set "
+                    'meter = "NAME" under [files."FILE"]',
+                )
+            storage, (reports, notes) = reader.storage, reader.read(progress)
+            self._readings.sheets += reports
+        self._notes += [(sheet.label, note) for note in notes]
+        if storage.date_order:
+            orders.add(storage.date_order)
+
+    def _gather_series(
+        self,
+        sheet: Sheet,
+        layout: Layout,
+        options: FileOptions,
+        own: str | None,
+        progress: Callable[[float], object],
+    ) -> tuple[Storage, list[str]]:
+        # Imported here, as most sites have no such sheet and every estimate would wait for it.
+        from .series_reader import ScatteredReader, SeriesReader
+        from .series_store import SeriesStore
+        from .tracks import Tracks
+
+        self._store = self._store or SeriesStore(self._names, self._readings.logs, self._site)
+        tracks = Tracks(self._readings.spool)
+        reader: SeriesReader | ScatteredReader = (
+            SeriesReader(sheet, layout, options, own, self._names, tracks)
+            if layout.series
+            else ScatteredReader(sheet, layout, options, tracks)
+        )
+        try:
+            found, notes = reader.read(progress)
+        except ZoneError as error:
+            raise InputError(Problem(str(error), sheet.label)) from None
+        self._store.add(found, layout, options, reader.blocks.storage, own)
+        return reader.blocks.storage, [*layout.notes, *reader.blocks.damage(), *notes]
+
+    def _read_series(self, store: "SeriesStore") -> None:
+        store.finish()
+        self._readings.sheets += store.reports
+        self._notes += store.notes
+        self._problems += store.problems
+        for meter, problem in store.unused:
+            if meter:
+                self._strays.append((meter, problem))
+            else:
+                self._skip(str(problem.file), problem.cause)
 
     def _skip(self, label: str, reason: str) -> None:
         self._unused.setdefault(reason, []).append(label)
@@ -218,11 +268,10 @@ class _FolderReader:
         unused = [
             f"Not used: {listing(labels, limit=5)}: {reason}" for reason, labels in self._unused.items()
         ]
-        by_text: dict[str, list[str]] = {}
-        for sheet in readings.sheets:
-            for text in sheet.notes:
-                by_text.setdefault(text, []).append(sheet.label)
-        notes = unused + [f"{_files(labels)}: {text}" for text, labels in by_text.items()]
+        by_text: dict[str, dict[str, None]] = {}
+        for label, text in self._notes + [(one.label, text) for one in readings.sheets for text in one.notes]:
+            by_text.setdefault(text, {})[label] = None
+        notes = unused + [f"{_files(list(labels))}: {text}" for text, labels in by_text.items()]
         names = [path.name for path in self._site.path.iterdir()] + [file.as_posix() for file in files]
         names += self._seen
         for pattern in self._site.settings.get("files", {}):
@@ -238,7 +287,7 @@ class _FolderReader:
             readings.problems.append(replace(first, file=_files(labels)))
         lost = [labels for reason, labels in self._unused.items() if reason not in (_EMPTY, NO_TABLE)]
         nothing = not readings.problems and not any(log.files for log in readings.logs.values())
-        if readings.logs and nothing and (lost or readings.sheets):  # an estimate would only hide that
+        if readings.logs and nothing and (lost or self._notes):  # an estimate would only hide that
             readings.problems += [Problem(note) for note in notes]
             readings.notes.clear()
 

@@ -1,7 +1,7 @@
 """Finds a meter of meters.csv in a cell, or in the name of a file."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import PurePath
 
 from ..tabular.formulas import unguarded
@@ -15,6 +15,8 @@ class MeterNames:
         self._loose: dict[str, str | None] = {}  # None where two names are alike
         for name in self._exact:
             self._loose[_loosely(name)] = None if _loosely(name) in self._loose else name
+        self._first_words = {name.partition("_")[0] for name in self._loose}
+        self._most_words = max((name.count("_") + 1 for name in self._loose), default=0)
         self._serials: dict[str, str | None] = {}
         for name in filter(str.isdigit, self._exact):
             if number := name.lstrip("0"):
@@ -41,6 +43,14 @@ class MeterNames:
         parts = {"_".join(words[start:stop]) for stop in range(len(words) + 1) for start in range(1, stop)}
         found = {name for part in parts if (name := self._loose.get(part)) and not part.isdigit()}
         return found.pop() if len(found) == 1 else None
+
+    def spans_in(self, words: list[str]) -> Iterator[tuple[int, int]]:
+        """Where some of the words in a row are a meter's name."""
+        loose = [word.casefold() for word in words]
+        for start in (start for start, word in enumerate(loose) if word in self._first_words):
+            for stop in range(start + 1, min(start + self._most_words, len(loose)) + 1):
+                if self._loose.get("_".join(loose[start:stop])):
+                    yield start, stop
 
     def in_path(self, relative: PurePath) -> str | None:
         """By a whole name of the file or its folder before a part of one."""

@@ -23,7 +23,7 @@ _FEW = 10
 class Form:
     """What must still be done to rows once they are in order and their interval is known."""
 
-    kinds: tuple[str, str] = ("power", "power")  # of P and of Q; or "energy", or "counter"
+    kinds: tuple[str, str] = ("power", "power")  # of P and of Q, as Converter.kinds gives them
     stamped_at_start: bool = False
     sheet: str = ""  # each may have an interval of its own
 
@@ -95,9 +95,8 @@ class MeterLog:
             steps = np.diff(block["time"], prepend=0)[:, None]
             for kind, place in zip(form.kinds, _PLACES):
                 values = block["values"][:, place]
-                if kind == "counter":
-                    with np.errstate(invalid="ignore"):
-                        rise = np.diff(values, axis=0, prepend=np.nan)
+                if kind in ("counter", "split counter"):
+                    rise = _rises(values, is_split=kind == "split counter")
                     values[:] = np.where(steps <= 1.5 * interval, rise * 3600 / steps, np.nan)
                 elif kind == "energy":
                     values *= 3600 / interval
@@ -157,7 +156,6 @@ class MeterLog:
     def _take_phases(self, found: Survey, rows: Rows) -> Rows:
         volts, active, reactive = found.alive.reshape(3, 3)
         if not volts.any():
-            self.notes.append("has no usable voltage, so its readings say nothing")
             return rows
         if self.meter.measures != "voltage" and not active.any():
             self.notes.append("has no power readings, so it counts as a voltage meter")
@@ -197,6 +195,17 @@ class MeterLog:
                 f"shows only phase {' and '.join(live)}. Confirm or change that under 'phases' in meters.csv"
             )
         return rows
+
+
+def _rises(counters: np.ndarray, is_split: bool) -> np.ndarray:
+    """The shares of a split counter change from row to row, so the rise of their sum is what is shared."""
+    with np.errstate(all="ignore"):
+        if not is_split:
+            return np.diff(counters, axis=0, prepend=np.nan)
+        is_lost = np.isnan(counters)
+        total = np.where(is_lost.all(axis=1), np.nan, np.nansum(counters, axis=1))[:, None]
+        rise = np.diff(total, axis=0, prepend=np.nan)
+        return np.where((rise == 0) & ~is_lost, 0, rise * counters / total)
 
 
 def _moved(block: np.ndarray, shown: str, stated: str) -> np.ndarray:

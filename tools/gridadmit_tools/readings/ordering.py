@@ -11,6 +11,7 @@ _MARKS_PER_BLOCK = 32
 # Two exports of one reading may be rounded differently: by so many V, W and var, plus a share of the power.
 _SAME_WITHIN = np.array([0.6] * 3 + [10.0] * 6)
 _SAME_SHARE = np.array([0.0] * 3 + [0.005] * 6)
+_SAME_POINT_SHARE = 0.001  # of a series' value, whose unit is not known yet
 
 
 @dataclass
@@ -24,7 +25,7 @@ def in_order(rows: Rows, repeats: Repeats) -> Rows:
     """Takes `rows` over. Of two values for one time, the earlier in `rows` is kept."""
     if rows.ascending:
         return rows
-    runs = Rows(rows.spool)
+    runs = Rows(rows.spool, rows.dtype)
     extents, marks = [], []
     for block in rows.blocks(BLOCK_ROWS):
         run = _merged(block, repeats)
@@ -37,7 +38,7 @@ def in_order(rows: Rows, repeats: Repeats) -> Rows:
 
     # Slices of time that hold about a block each, gathered from the runs that reach into them.
     edges = [*sorted(set(sorted(marks)[::_MARKS_PER_BLOCK])), max(last for *_, last in extents) + 1]
-    result = Rows(rows.spool)
+    result = Rows(rows.spool, rows.dtype)
     for start, stop in zip(edges, edges[1:]):
         parts = [
             runs.read(runs.find(start, low, high), runs.find(stop, low, high))
@@ -55,19 +56,19 @@ def _merged(block: np.ndarray, repeats: Repeats) -> np.ndarray:
     if is_first.all():
         return block
     # Rows of one time may fill each other's gaps: one file for V and one for P, or one row a phase.
-    values, count = block["values"], len(block)
+    values = block["values"]
+    count, width = values.shape
     places = np.where(np.isnan(values), count, np.arange(count)[:, None])
     sources = np.minimum.reduceat(places, np.flatnonzero(is_first))
-    merged = np.empty(len(sources), ROW)
+    merged = np.empty(len(sources), block.dtype)
     merged["time"] = block["time"][is_first]
-    merged["values"] = np.vstack([values, np.full(9, np.nan)])[sources, np.arange(9)]
+    merged["values"] = np.vstack([values, np.full(width, np.nan)])[sources, np.arange(width)]
 
     group = np.cumsum(is_first) - 1
     adds = (sources[group] == np.arange(count)[:, None]).any(axis=1)
     with np.errstate(invalid="ignore"):
-        conflicts = (abs(values - merged["values"][group]) > _SAME_WITHIN + _SAME_SHARE * abs(values)).any(
-            axis=1
-        )
+        within, share = (_SAME_WITHIN, _SAME_SHARE) if block.dtype == ROW else (0.0, _SAME_POINT_SHARE)
+        conflicts = (abs(values - merged["values"][group]) > within + share * abs(values)).any(axis=1)
     repeats.count += int((~is_first & (~adds | conflicts)).sum())
     repeats.conflicts += int(conflicts.sum())
     if conflicts.any() and repeats.first_conflict is None:

@@ -3,13 +3,24 @@
 import numpy as np
 
 from ..tabular.numbers import is_number
-from ..tabular.words import folded, listing, quoted
+from ..tabular.words import listing, quoted
 from .blocks import Block
 from .layout import Layout
 from .matching import MeterNames
 from .recipe import Unusable
 
 _MOST_STRANGERS = 20  # names of unknown meters kept for the note
+
+
+def strangers_note(names: list[str]) -> list[str]:
+    return [f"its rows for {listing(names)} are not used: meters.csv has no such meter"] if names else []
+
+
+def several_meters_cause(own: str | None, names: list[str]) -> str:
+    return (
+        f"the file is named for meter {quoted(own)}, but holds {listing(names)}. "
+        "List those in meters.csv, or split the file"
+    )
 
 
 class Owners:
@@ -22,28 +33,23 @@ class Owners:
         def known(index: int) -> bool:
             return any(names.in_column(row[index]) for _, row in layout.sample if index < len(row))
 
-        def counts_rows(index: int) -> bool:
-            cells = [row[index] for _, row in layout.sample if index < len(row)]
-            return len(set(cells)) == len(cells) > 2 and folded(layout.names[index]) == "id"
-
         def holds_names(index: int) -> bool:
             """Under any heading. Short numbers do not count: they may be a status or a tariff."""
             cells = [row[index].strip() for _, row in layout.sample if index < len(row)]
             return any(names.in_column(cell) and (len(cell) > 5 or not is_number(cell)) for cell in cells)
 
-        candidates = [index for index in layout.meter if not counts_rows(index)] if not stated else []
+        candidates = [index for index in layout.meter if not layout.counts_rows(index)] if not stated else []
         if own is None and not any(map(known, candidates)):
-            others = (index for index, name in enumerate(layout.names) if name in layout.unknown)
-            candidates += filter(holds_names, others)
+            candidates += filter(holds_names, layout.unknown)
         self.column = max(candidates, key=known, default=None)
         self._by_column = own is None or (self.column is not None and known(self.column))
 
-    def of(self, block: Block, valid: np.ndarray) -> tuple[list[str], np.ndarray]:
+    def of(self, block: Block) -> tuple[list[str], np.ndarray]:
         """The meters in the block, and each row's place among them: -1 for a row to leave out."""
         if self.column is None:
-            return [str(self._own)], np.where(valid, 0, -1)
-        cells = np.where(valid, block.texts[self.column], "\n").tolist()
-        meters = {cell: self._meter(cell) for cell in dict.fromkeys(cells) if cell != "\n"}
+            return [str(self._own)], np.zeros(len(block.rows), int)
+        cells = block.texts[self.column].tolist()
+        meters = {cell: self._meter(cell) for cell in dict.fromkeys(cells)}
         names = list(dict.fromkeys(filter(None, meters.values())))
         place = {name: index for index, name in enumerate(names)}
         places = {cell: place[name] for cell, name in meters.items() if name}
@@ -57,8 +63,5 @@ class Owners:
             return name
         self._alias = self._alias or cell.strip()
         if cell.strip() not in ("", self._alias):
-            raise Unusable(
-                f"the file is named for meter {quoted(self._own)}, but holds {listing([self._alias, cell])}. "
-                "List those in meters.csv, or split the file"
-            )
+            raise Unusable(several_meters_cause(self._own, [self._alias, cell]))
         return self._own

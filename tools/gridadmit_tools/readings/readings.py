@@ -6,13 +6,14 @@ from ..errors import InputError, Problem
 from ..site.elements import Site
 from ..site.settings import FILE as SETTINGS_FILE
 from ..tabular.words import listing, quoted
-from .layout import MAP_HINT
+from .column_map import MAP_HINT
+from .intake import SheetReport
 from .meter_log import MeterLog
 from .series import Series
-from .sheet_reader import SheetReport
 from .spool import Rows, Spool
 from .system import with_system
 from .times import utc_text
+from .usability import why_unusable, wrong_level_cause
 
 
 class Readings:
@@ -24,8 +25,8 @@ class Readings:
         self.notes: list[str] = []
         self.problems: list[Problem] = []
         self.sheets: list[SheetReport] = []
-        self._spool = Spool()
-        self.logs = {meter.name: MeterLog(meter, site.nominal_v, self._spool) for meter in site.meters}
+        self.spool = Spool()
+        self.logs = {meter.name: MeterLog(meter, site.nominal_v, self.spool) for meter in site.meters}
         self._series: dict[str, Series] = {}
 
     def __getitem__(self, meter: str) -> Series:
@@ -35,7 +36,7 @@ class Readings:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._spool.close()
+        self.spool.close()
 
     def power_unit_stated(self, meter: str) -> bool:
         """Whether site.toml, the header or the currents give the unit of P in all of the meter's files."""
@@ -56,7 +57,7 @@ class Readings:
                 self._series[name] = log.finish()
             except InputError as error:
                 self.problems += error.problems
-                self._series[name] = Series(Rows(self._spool), 0)
+                self._series[name] = Series(Rows(self.spool), 0)
             for text in log.notes:
                 alike.setdefault(text, []).append(name)
         for text, (first, *others) in alike.items():
@@ -70,6 +71,8 @@ class Readings:
             self.span = min(first for first, _ in periods.values()), max(last for _, last in periods.values())
         self._check_voltage_columns()
         self._check_levels()
+        if not self.problems:
+            self._check_usable()
         self._check_zones()
         self._check_overlap(periods)
         try:
@@ -82,9 +85,9 @@ class Readings:
         with_voltage = {name for sheet in self.sheets if sheet.recipe.voltage for name in sheet.meters}
         for sheet in self.sheets:
             if not with_voltage.issuperset(sheet.meters):
-                cause = "no column holds a phase's voltage"
+                cause = f"no column {'is known as' if sheet.layout.unknown else 'holds'} a phase's voltage"
                 if sheet.layout.unknown:
-                    cause += f". If it is among {listing(sheet.layout.unknown)}, {MAP_HINT}"
+                    cause += f". If it is among {sheet.layout.list_unknown()}, {MAP_HINT}"
                 self.problems.append(Problem(cause, sheet.label, sheet.layout.header_row))
 
     def _check_levels(self) -> None:
@@ -96,9 +99,8 @@ class Readings:
         far = {name: level for name, level in levels.items() if not 0.75 < level / nominal < 1.25}
         if far and len(far) == len(levels):
             name = max(far, key=far.__getitem__)
-            cause = (
-                f"the voltages are about {far[name]:.4g} V, but the nominal voltage is {nominal:g} V. "
-                f"Set nominal_v in {SETTINGS_FILE}, phase to neutral"
+            cause = wrong_level_cause(
+                far[name], nominal, f"Set nominal_v in {SETTINGS_FILE}, phase to neutral"
             )
             self.problems.append(Problem(cause, self.logs[name].files[0]))
             return
@@ -107,10 +109,20 @@ class Readings:
                 f"Meter {quoted(name)} reads about {level:.4g} V, far from the nominal {nominal:g} V."
             )
 
+    def _check_usable(self) -> None:
+        alike: dict[str, list[str]] = {}  # meters, by the cause
+        for name, log in self.logs.items():
+            if log.survey and (cause := why_unusable(log.meter, self[name], log.survey, self.site.nominal_v)):
+                alike.setdefault(cause, []).append(name)
+        for cause, names in alike.items():
+            what = f"no reading of {listing(names, 'meter')} can be used"
+            otherwise = f'To go on without a file, set ignore = true under [files."FILE"] in {SETTINGS_FILE}'
+            self.problems.append(Problem(f"{what}: {cause}. {otherwise}", self.logs[names[0]].files[0]))
+
     def _check_zones(self) -> None:
         """Local times do no harm as long as every file has them."""
-        unknown = [sheet.label for sheet in self.sheets if None in sheet.zones]
-        if unknown and any(sheet.zones - {None} for sheet in self.sheets):
+        unknown = list(dict.fromkeys(sheet.label for sheet in self.sheets if None in sheet.storage.zones))
+        if unknown and any(sheet.storage.zones - {None} for sheet in self.sheets):
             self.notes.append(
                 f"The times in {listing(unknown, limit=3)} name no zone, unlike others, and count as UTC. "
                 f'If they are local, set it in {SETTINGS_FILE}, as in timezone = "Europe/Vienna".'

@@ -1,8 +1,12 @@
 """One meter's readings, in order of time."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .spool import Rows
+
+_BLOCK_ROWS = 2048
 
 
 class Series:
@@ -12,6 +16,10 @@ class Series:
         self.dropped = dropped
         self.first = int(rows.read(0, 1)["time"][0]) if rows.count else None
         self.last = int(rows.read(rows.count - 1, rows.count)["time"][0]) if rows.count else None
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        """All its values, some thousand rows at a time."""
+        return (block["values"] for block in self._rows.blocks(_BLOCK_ROWS))
 
     def between(self, start: float, stop: float) -> tuple[np.ndarray, np.ndarray]:
         """Times with start <= t < stop, and v_a..c, p_a..c, q_a..c for each. The arrays are the caller's."""

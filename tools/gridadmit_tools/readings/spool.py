@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from tempfile import TemporaryDirectory
 
 ROW = np.dtype([("time", "<i8"), ("values", "<f8", (9,))])
+POINT = np.dtype([("time", "<i8"), ("values", "<f8", (1,))])  # of one series, in ms
 MEMORY_BYTES = 8 << 20
 
 
@@ -44,13 +45,14 @@ class Spool:
 
 
 class Rows:
-    """A list of ROW that only grows. No file stays open, as a site may have more meters than descriptors."""
+    """A list that only grows. No file stays open, as a site may have more meters than descriptors."""
 
-    def __init__(self, spool: Spool) -> None:
+    def __init__(self, spool: Spool, dtype: np.dtype = ROW) -> None:
         self.spool = spool
+        self.dtype = dtype
         self.count = 0
         self.ascending = True  # strictly
-        self._latest = -1
+        self.earliest, self.latest = 1 << 62, -1
         self._memory = io.BytesIO()
         self._path: str | None = None
 
@@ -58,8 +60,8 @@ class Rows:
         if not len(rows):
             return
         times = rows["time"]
-        self.ascending = self.ascending and times[0] > self._latest and bool((times[1:] > times[:-1]).all())
-        self._latest = int(times[-1])
+        self.ascending = self.ascending and times[0] > self.latest and bool((times[1:] > times[:-1]).all())
+        self.earliest, self.latest = min(self.earliest, int(times.min())), max(self.latest, int(times.max()))
         if self._path is None and not self.spool.reserve(rows.nbytes):
             path = self.spool.new_file()
             with open(path, "wb") as copy:
@@ -67,14 +69,14 @@ class Rows:
             self._free_memory()
             self._path = path
         with self._opened("r+b") as file:
-            file.seek(self.count * ROW.itemsize)
+            file.seek(self.count * self.dtype.itemsize)
             file.write(rows.tobytes())
         self.count += len(rows)
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        rows = np.empty(max(min(stop, self.count) - start, 0), ROW)
+        rows = np.empty(max(min(stop, self.count) - start, 0), self.dtype)
         with self._opened("rb") as file:
-            file.seek(start * ROW.itemsize)
+            file.seek(start * self.dtype.itemsize)
             file.readinto(rows.view(np.uint8))  # type: ignore[attr-defined]
         return rows
 
@@ -86,7 +88,7 @@ class Rows:
         with self._opened("rb") as file:
 
             def time_of(index: int) -> int:
-                file.seek(index * ROW.itemsize)
+                file.seek(index * self.dtype.itemsize)
                 return int.from_bytes(file.read(8), "little", signed=True)
 
             return bisect_left(range(stop), time, start, stop, key=time_of)
@@ -98,7 +100,7 @@ class Rows:
             os.remove(self._path)
 
     def _free_memory(self) -> None:
-        self.spool.release(self.count * ROW.itemsize)
+        self.spool.release(self.count * self.dtype.itemsize)
         self._memory = io.BytesIO()
 
     @contextmanager

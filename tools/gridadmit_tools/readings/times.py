@@ -49,7 +49,11 @@ class Stamps:
     seconds: np.ndarray  # since 1970: in UTC where `zoned`, else as the local clock shows
     valid: np.ndarray
     zoned: np.ndarray
+    ms: np.ndarray  # what rounding to seconds has taken off
     fractional: bool = False
+
+    def only(self, rows: np.ndarray) -> "Stamps":
+        return Stamps(self.seconds[rows], self.valid[rows], self.zoned[rows], self.ms[rows], self.fractional)
 
 
 @dataclass(frozen=True)
@@ -75,8 +79,10 @@ def kind_of(cell: str) -> str | None:
     if spelling is None:
         clock = ":" in shape and _spelling("0000-00-00 " + shape.strip())
         return "clock" if clock else None
+    if (spelling.is_number or shape.isdigit()) and not parse_times(np.array([cell]), None).valid[0]:
+        return None  # such as a serial number
     if spelling.is_number:
-        return "number" if parse_times(np.array([cell]), None).valid[0] else None
+        return "number"
     if "hour" not in spelling.spans:
         return "date"
     return "moment" if spelling.offset_s is None else "zoned"
@@ -145,7 +151,9 @@ def parse_times(texts: np.ndarray, order: str | None) -> Stamps:
             rows_of.setdefault(shape, []).append(row)
         groups = rows_of.items()
 
-    stamps = Stamps(np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(count, bool))
+    stamps = Stamps(
+        np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(count, bool), np.zeros(count, np.int16)
+    )
     for shape, rows in groups:
         spelling = _spelling(shape)
         if spelling is None:
@@ -158,8 +166,9 @@ def parse_times(texts: np.ndarray, order: str | None) -> Stamps:
             valid = np.isfinite(seconds)
         valid &= (seconds >= EARLIEST) & (seconds < LATEST)
         whole = np.floor(np.where(valid, seconds, 0) + 0.5)
-        stamps.fractional |= bool((valid & (abs(seconds - whole) > 0.01)).any())
+        stamps.ms[rows] = np.rint(1000 * np.where(valid, seconds - whole, 0))
         stamps.seconds[rows], stamps.valid[rows] = whole, valid
+    stamps.fractional = bool((abs(stamps.ms) > 10).any())
     return stamps
 
 

@@ -40,7 +40,7 @@ WORDS: dict[str, Word] = {
             "tension tensao tensione voltaje voltios phv",
             "current": "i irms current strom stroom courant corriente corrente",
             "power": "p power pwr leistung wirkleistung vermogen puissance potencia potenza currently",
-            "reactive": "q reactive react blindleistung blind reactief blindvermogen "
+            "reactive": "q qv qb qf reactive react blindleistung blind reactief blindvermogen "
             "reactiva reativa reattiva",
             "apparent": "s apparent aprt scheinleistung aparente apparente",
             "energy": "energy energie energia wirkenergie wirkarbeit",
@@ -76,7 +76,7 @@ WORDS: dict[str, Word] = {
             -1: "fund fundamental grundschwingung",
         },
     ),
-    **_words("total", {True: "total tot totaal totale sum summe gesamt 123"}),
+    **_words("total", {True: "total tot totaal totale sum summe gesamt 123 σ"}),
     **_words(
         "filler",
         {
@@ -89,6 +89,20 @@ WORDS: dict[str, Word] = {
     **_words("unknown", {None: "pv vah kvah pu min max dc thd cf"}),
     "va": ("va", None),  # phase a's voltage, or volt-amperes
 }
+
+# A maker's own abbreviations, in our words. whatwatt's come from a P1 or M-Bus port.
+ABBREVIATIONS = {
+    "ipap": "instantaneous power positive",
+    "ipan": "instantaneous power negative",
+    "iprp": "instantaneous reactive positive",
+    "iprn": "instantaneous reactive negative",
+}
+
+# What makes a name one of something else than the reading itself: an extreme, a harmonic, a setting.
+OTHER_THINGS = (
+    r"min(?!us)|max|peak|spitze|hochst|niedrig|thd|harm|oberschw|dist|verzerr|flick|limit|grenz|nomin|nenn|setp|soll"
+    r"|demand|std|dev(?!i)|unbal|unsym|(?<![a-z])(h ?\d+|q?d|dc|pv|q[2-4](?=.*l[123]))(?![a-z])"
+)
 
 # Each set of quantity words that may stand together in one name.
 QUANTITIES: dict[frozenset[str], str] = {

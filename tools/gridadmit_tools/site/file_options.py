@@ -28,6 +28,7 @@ class FileOptions:
     positive: str | None = None
     inductive: str | None = None
     pf_sign: str | None = None
+    hold: bool | None = None
     meter: str | None = None
     ignore: bool = False
     columns: dict[str, str] = field(default_factory=dict)  # by folded name
@@ -98,6 +99,7 @@ ANY_FILE: Checks = {
     "positive": as_choice("consumption", "generation"),
     "inductive": as_choice("positive", "negative"),
     "pf_sign": as_choice("reactive", "active"),
+    "hold": as_flag,
 }
 ALL_FILES: Checks = ANY_FILE | {"columns": _columns}  # above the first table
 ONE_FILE: Checks = ALL_FILES | {"meter": as_text, "ignore": as_flag}  # under [files."PATTERN"]

@@ -1,0 +1,60 @@
+"""What the user says of a column or a series under [columns]: "M1: p_a export [kW] * 0.1"."""
+
+import re
+from dataclasses import replace
+
+from ..errors import InputError, Problem
+from ..site.file_options import FileOptions
+from ..site.meters import recognise as recognise_meter_column
+from ..tabular.words import folded, quoted
+from .channels import MAPPED, Channel, recognise, unit_in, without_factor
+from .matching import MeterNames
+
+MAP_HINT = 'name them in site.toml under [columns], as in "Spannung R" = "v_a"'
+FACTOR_HINT = 'give the factor in site.toml under [columns], as in "its name" = "{} * 0.1"'
+_ROLES = ("time", "date", "meter", "phase", "series", "value", "unit", "ignore")
+_ENTRY = re.compile(r"(?s)(?:(?P<meter>.+): )?(?P<ours>.*?)(?:\* *(?P<factor>-?\d*\.?\d+(?:e-?\d\d?)?) *)?")
+
+
+def channel_of(name: str, options: FileOptions, addition: str = "") -> Channel | None:
+    """`addition` is what other header rows, or other cells of a series' rows, say of it."""
+    whole = f"{name} {addition}".strip()
+    entry = _entry(name, whole, options)
+    if entry is None:
+        return recognise(whole) if name else None
+    ours = entry["ours"].strip()
+    bare, named_factor = without_factor(whole)
+    unit = None if unit_in(ours) else unit_in(bare)
+    channel = (unit and recognise(f"{ours} [{unit}]")) or recognise(ours)
+    if channel is None:
+        return None
+    if channel.phase is None and (phase := re.search(r"\bL([123])\b", addition)):
+        channel = replace(channel, phase=int(phase[1]) - 1)
+    factor = float(entry["factor"]) if entry["factor"] else named_factor
+    return replace(channel, rank=MAPPED, factor=factor, unit_by_user=bool(entry["factor"] or unit_in(ours)))
+
+
+def meter_of(name: str, options: FileOptions, meters: MeterNames, addition: str = "") -> str | None:
+    entry = _entry(name, f"{name} {addition}".strip(), options)
+    if not (entry and entry["meter"]):
+        return None
+    if meter := meters.in_cell(entry["meter"].strip()):
+        return meter
+    cause = f"[columns] maps {quoted(name)} to meter {quoted(entry['meter'])}, which is not in meters.csv"
+    raise InputError(Problem(cause, "site.toml"))
+
+
+def role_of(name: str, options: FileOptions) -> str:
+    """Of a name that is no channel: "time", "ignore" and so on, or "" if the user says nothing of it."""
+    role = options.columns.get(folded(name), "")
+    if role and role not in _ROLES and not recognise_meter_column(role):
+        cause = f"[columns] maps {quoted(name)} to {quoted(role)}, which is not a name such as v_a or time"
+        raise InputError(Problem(cause, "site.toml"))
+    return role
+
+
+def _entry(name: str, whole: str, options: FileOptions) -> re.Match[str] | None:
+    if not options.columns:
+        return None
+    stated = options.columns.get(folded(whole), options.columns.get(folded(name)))
+    return None if stated is None else _ENTRY.fullmatch(stated)

@@ -1,0 +1,144 @@
+"""Finds the names of the columns among the rows above the data, with their units and groups."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import PurePosixPath
+
+from ..site.file_options import FileOptions
+from ..tabular.numbers import is_number
+from ..tabular.sheets import NumberedRow, Sheet
+from ..tabular.words import folded
+from .channels import MAPPED, Channel, recognise, unit_in
+from .column_map import channel_of
+from .matching import MeterNames
+from .tags import Naming, plain_naming, tagged_naming
+from .times import kind_of
+
+_QUADRANT = re.compile(r"(?i)(?<![a-z])q([1-4]).*l[123]")
+
+
+@dataclass
+class Header:
+    row: int
+    names: list[str]
+    additions: list[str]  # what other rows say of each
+    naming: Naming
+
+    def score(self) -> tuple[int, int, int]:
+        known = [(meter, one) for meter, one in zip(self.naming.meters, self.naming.channels) if one]
+        slots = {(meter, one.slot) for meter, one in known}
+        phased = {(meter, one.slot) for meter, one in known if one.phase is not None}
+        return len(phased), len(slots), len({(meter, one.slot) for meter, one in known if one.scale})
+
+    def has_voltage(self) -> bool:
+        return any(one and one.quantity in ("v", "vll") for one in self.naming.channels)
+
+
+def is_data(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell.strip()]
+    values = [cell for cell in filled if not ("." in cell and recognise(cell))]  # 32.7.0 is a name
+    return 2 * sum(map(is_number, values)) >= len(filled) > 1 or any(
+        kind_of(cell) for cell in values[:8] if "0" in cell
+    )
+
+
+def names_columns(cells: list[str], options: FileOptions) -> bool:
+    return not is_data(cells) and sum(bool(channel_of(cell, options)) for cell in cells) > 1
+
+
+def best_header(
+    labels: list[NumberedRow], sheet: Sheet, options: FileOptions, meters: MeterNames, own: str | None
+) -> Header | None:
+    headers = []
+    for number, names, additions in _readings_of(labels, options):
+        naming = plain_naming(names, additions, options, meters)
+        headers.append(Header(number, names, additions, _in_company(names, naming)))
+    # A sheet called "Voltage" may have nothing but meters' names above its columns.
+    subject = sheet.title if recognise(sheet.title) else PurePosixPath(sheet.label).name.partition(".")[0]
+    is_plain = any(header.has_voltage() for header in headers)
+    for header in list(headers):
+        words = re.findall(r"[^\W_]+", " ".join(header.names + header.additions))
+        names_meters = any(True for _ in meters.spans_in(words))
+        choices = [header.additions] if names_meters or not is_plain else []
+        if names_meters and recognise(subject):
+            choices.append([f"{subject} {addition}".strip() for addition in header.additions])
+        for additions in choices:
+            naming = _in_company(header.names, tagged_naming(header.names, additions, options, meters, own))
+            if any(naming.meters) or not is_plain:
+                headers.insert(
+                    0 if any(naming.meters) else len(headers),
+                    Header(header.row, header.names, additions, naming),
+                )
+    return max((one for one in headers if any(one.naming.channels)), key=Header.score, default=None)
+
+
+def _readings_of(
+    labels: list[NumberedRow], options: FileOptions
+) -> Iterator[tuple[int, list[str], list[str]]]:
+    """Each row as the names: with the units of another row, and with the groups of one or two rows above."""
+    unit_rows = [row for row in labels if _is_unit_row(row[1])]
+    for place, (number, names) in reversed(list(enumerate(labels))):
+        # Above the names, "CT ratio, 200, A" is a title: it has too few units.
+        least = min(3, sum(bool(channel_of(name, options)) for name in names)) if unit_rows else 0
+        fitting = (
+            cells
+            for row, cells in reversed(unit_rows)
+            if row > number or (row < number and _count_units(cells) >= least)
+        )
+        units = next(fitting, [])
+        if len(names) < 2 or (
+            _is_unit_row(names) and not any(folded(name) in options.columns for name in names)
+        ):
+            continue
+        plain = [_bracketed(unit) for unit in padded(units, len(names))]
+        yield number, names, plain
+        groups = [""] * len(names)
+        for above in reversed(labels[max(place - 2, 0) : place]):
+            if above not in unit_rows:
+                groups = [f"{one} {more}".strip() for one, more in zip(groups, _spread(above[1], len(names)))]
+                yield number, names, [f"{group} {unit}".strip() for group, unit in zip(groups, plain)]
+
+
+def _spread(cells: list[str], width: int) -> list[str]:
+    """A merged cell holds for those to its right."""
+    cells = padded(cells, width)
+    for index in range(1, width):
+        cells[index] = cells[index] or cells[index - 1]
+    return cells
+
+
+def _in_company(names: list[str], naming: Naming) -> Naming:
+    """In "Power - L1" the dash is a sign only beside "Power + L1". "Q1 L1" is a quadrant beside "Q2 L1"."""
+    exports = {name.replace("+", "-") for name in names if "+" in name}
+    quadrants = {name: match[1] for name in names if (match := _QUADRANT.search(name))}
+    has_quadrants = bool(set(quadrants.values()) - {"1"})
+
+    def meaning(name: str, channel: Channel | None) -> Channel | None:
+        if channel is None or (has_quadrants and name in quadrants and channel.rank != MAPPED):
+            return None
+        return replace(channel, direction=-1) if name in exports else channel
+
+    return replace(naming, channels=list(map(meaning, names, naming.channels)))
+
+
+def padded(cells: list[str], width: int) -> list[str]:
+    return cells[:width] + [""] * (width - len(cells))
+
+
+def _bracketed(unit: str) -> str:
+    bare = unit.strip("[]() ")
+    return f"[{bare}]" if bare and folded(bare) not in ("unit", "units") else ""
+
+
+def _bare_cells(cells: list[str]) -> list[str]:
+    return [folded(cell).strip("[]() ") for cell in cells[1:] if cell.strip("-")]
+
+
+def _count_units(cells: list[str]) -> int:
+    return sum(unit_in(cell) == cell for cell in _bare_cells(cells))
+
+
+def _is_unit_row(cells: list[str]) -> bool:
+    filled = _bare_cells(cells)
+    return 2 * _count_units(cells) >= len(filled) > 0 and not {"b", "c"} <= set(filled)
