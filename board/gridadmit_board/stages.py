@@ -1,7 +1,6 @@
 """Holds the core's code in memory one stage at a time: the stream, the solver, the results, or saving.
 
-Nothing else knows of this. Import it before the core, whose own `__init__` would load every layer.
-Frozen code takes no heap, so none of this is done for it.
+Nothing else knows of this. Frozen code takes no heap, so it is never unloaded.
 """
 
 import gc
@@ -17,14 +16,7 @@ if TYPE_CHECKING:
     from gridadmit_lite.stream.flow import Stream
     from gridadmit_lite.table import Table
 
-
-class _BarePackage:
-    __path__ = "gridadmit/gridadmit_lite"
-
-
 _FROM_FILES = sys.implementation.name == "micropython" and __file__.startswith("gridadmit/")
-if _FROM_FILES:
-    sys.modules.setdefault("gridadmit_lite", _BarePackage())  # type: ignore[arg-type]
 
 
 def unload_all_but(keep: "Container[str]") -> None:

@@ -18,9 +18,10 @@ from gridadmit_tools.device.bench.meters import PlayedMeter
 from gridadmit_tools.device.bench.terminals import Cable
 from gridadmit_tools.device.board import Facts
 from gridadmit_tools.device.folder import Folder
-from gridadmit_tools.device.image import CURRENT_MPY, build_image, compile_modules
+from gridadmit_tools.device.image import build_image
 from gridadmit_tools.device.install import install
 from gridadmit_tools.device.maps import BUILT_IN
+from gridadmit_tools.device.modules import CURRENT_MPY, compile_modules
 from gridadmit_tools.device.wiring import read_wiring
 from gridadmit_tools.errors import InputError
 from gridadmit_tools.site import load_site
@@ -117,7 +118,7 @@ def test_a_flash_that_outlasts_the_watchdog(tmp_path, board):
     gridadmit("flash", site, "--to", board.storage)
     board.power_on()
     ask("status", board.console.near)
-    for module in sorted(board.storage.glob("gridadmit/gridadmit_lite/**/*.mpy")):
+    for module in sorted(board.storage.glob("gridadmit/gridadmit_board/*_.mpy")):
         module.write_bytes(b"older")
     board.console.bytes_per_s = 5760
     start = time.monotonic()

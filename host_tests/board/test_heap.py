@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from gridadmit_tools.device.image import HOME, PACKAGES
+from gridadmit_tools.device.modules import HOME, PACKAGES
 from gridadmit_tools.replay import open_runtime
 
 from ..runtimes import UNIX

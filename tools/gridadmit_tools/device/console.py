@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .image import HOME
+from .modules import HOME
 from .nodes import take_nodes
 from .polls import decode_meter
 from .port import open_port

@@ -11,8 +11,9 @@ from .board import Facts, stopped
 from .console import Console, is_running
 from .fit import check_board
 from .folder import Folder
-from .image import CURRENT_MPY, Image, build_image, compile_modules
+from .image import Image, build_image
 from .install import Outcome, install
+from .modules import CURRENT_MPY, compile_modules
 from .port import open_port
 from .status import describe_problem
 from .wiring import CHECKPOINT_S, Wiring, read_wiring

@@ -9,7 +9,7 @@ from gridadmit_lite import Table
 
 from ..compiler import state_bytes
 
-_CODE, _COMPILER = 70_000, 28_000
+_CODE, _COMPILER = 66_000, 28_000
 _DRIVER, _LINK, _MAP = 2000, 700, 500
 _METER, _NODE = 820, 75
 _FREE_NODES = 130  # so many fit where the code for readings was

@@ -3,35 +3,22 @@
 import hashlib
 import io
 import json
-import tempfile
 import zipfile
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 
-import gridadmit_board
 import gridadmit_lite
 
 from ..compiler import compile_table
-from ..compiler.bytecode import compile_module
 from ..errors import InputError
 from ..site.system import check_system, doubt
-from .bundle import bundle
 from .heap import Heap, heaps
-from .shrink import shrink
+from .modules import HOME, PACKAGES, sources, text_of
 from .wiring import Wiring
 
-HOME = "gridadmit"
 MANIFEST = f"{HOME}/manifest"
 CONFIG = f"{HOME}/config.json"
-PACKAGES = {package.__name__: Path(package.__path__[0]) for package in (gridadmit_lite, gridadmit_board)}
-CURRENT_MPY = 6  # the bytecode of every MicroPython since 1.19
 _SOLVE_S, _SOLVE_WINDOWS = 600, 8  # between two solves, at least
 _LONGEST_JOB_S = 45  # readings are queued for so long
-_ALWAYS_LOADED = {
-    "gridadmit_lite.state": "table state.meters state.windows state.equation state.site",
-    "gridadmit_board.firmware": "clock wire health lines",
-}
 
 
 def digest(data: bytes) -> str:
@@ -59,50 +46,16 @@ class Image:
 
 def _main() -> bytes:
     in_wheel = PACKAGES["gridadmit_board"] / "_main.py"
-    return _text(in_wheel if in_wheel.exists() else in_wheel.parent.parent / "main.py")
-
-
-def _text(path: Path) -> bytes:
-    return path.read_text(encoding="utf-8").encode()  # the same bytes from a checkout with CRLF
-
-
-def _sources() -> dict[str, Path]:
-    return {
-        f"{package}/{source.relative_to(folder).as_posix()}": source
-        for package, folder in PACKAGES.items()
-        for source in sorted(folder.rglob("*.py"))
-        if source.name != "_main.py"
-    }
+    return text_of(in_wheel if in_wheel.exists() else in_wheel.parent.parent / "main.py")
 
 
 def _source_archive() -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
-        for name, source in _sources().items():
+        for name, source in sources().items():
             # A ZipInfo has a fixed date, so the archive changes only when the sources do.
-            archive.writestr(zipfile.ZipInfo(name), _text(source), zipfile.ZIP_DEFLATED)
+            archive.writestr(zipfile.ZipInfo(name), text_of(source), zipfile.ZIP_DEFLATED)
     return buffer.getvalue()
-
-
-@cache
-def compile_modules(mpy: int | None) -> dict[str, bytes]:
-    """Bytecode of that version, or the sources if the installed mpy-cross cannot write it."""
-    paths = {
-        name.removesuffix(".py").removesuffix("/__init__").replace("/", "."): name for name in _sources()
-    }
-    sources = bundled = shrink({module: _text(_sources()[name]).decode() for module, name in paths.items()})
-    for host, members in _ALWAYS_LOADED.items():
-        bundled = bundle(bundled, host, members.split())
-    modules = {}
-    with tempfile.TemporaryDirectory() as folder:
-        for module, source in bundled.items():
-            (scratch := Path(folder, "module.py")).write_text(source, encoding="utf-8")
-            # Without line numbers, which would be those of the rewritten source.
-            bytecode = compile_module(scratch, module, mpy, "-O3")
-            if bytecode is None:  # not bundled: a board has no room to compile a large file
-                return {f"{HOME}/{paths[module]}": source.encode() for module, source in sources.items()}
-            modules[f"{HOME}/{paths[module].removesuffix('.py')}.mpy"] = bytecode
-    return modules
 
 
 def _pace(table: gridadmit_lite.Table) -> dict[str, int]:

@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from ..errors import InputError
-from .image import HOME, MANIFEST, PACKAGES, Image, digest
+from .image import MANIFEST, Image, digest
+from .modules import HOME, PACKAGES
 
 _MARK = b"# gridadmit-lite firmware."
 _BLOCK_BYTES = 4096

@@ -1,39 +1,38 @@
 """Rewrites the firmware and the core so that they take less of a board's heap, and do the same.
 
-MicroPython keeps every name of a loaded module in RAM: of constants, of arguments, and of imports that
-only a type checker runs. The sources can so stay readable. Names of functions are kept, for tracebacks.
+MicroPython keeps every name of a module that was once loaded in RAM: of constants, of arguments, and of
+imports that only a type checker runs. The sources can so stay readable.
 """
 
 import ast
-import builtins
 from collections import Counter
 from importlib.util import resolve_name
 from typing import Any
 
+from .scopes import FIRST_GLOBAL, bound_name, rename
+
 Constants = dict[str, int | float]
 
 
-def shrink(sources: dict[str, str]) -> dict[str, str]:
+def shrink(sources: dict[str, str]) -> dict[str, ast.Module]:
     """Takes and gives the whole program, by dotted module name. Nothing else may import from it."""
-    trees = {name: _WithoutTypes().visit(tree) for name, tree in parsed(sources).items()}
-    constants: dict[str, Constants] = {}
-    for name, tree in trees.items():
-        constants[name] = _take_constants(tree)
-    nodes = [node for tree in trees.values() for node in ast.walk(tree)]
-    keywords = {node.arg for node in nodes if isinstance(node, ast.keyword)}
-    # What is reached from outside its own object, or by a string, keeps its name.
-    shared = {n.attr for n in nodes if isinstance(n, ast.Attribute) and ast.unparse(n.value) != "self"}
-    shared |= {node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)}
-    shared |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
-    bases = {ast.unparse(base) for node in nodes if isinstance(node, ast.ClassDef) for base in node.bases}
+    trees = {name: _WithoutTypes().visit(tree) for name, tree in _parsed(sources).items()}
+    constants = {name: _take_constants(tree) for name, tree in trees.items()}
+    keywords = {
+        node.arg for tree in trees.values() for node in ast.walk(tree) if isinstance(node, ast.keyword)
+    }
     for name, tree in trees.items():
         _Inliner(name, constants).visit(tree)
+        _drop_spent_modules(tree, trees)
         _number_arguments(tree, keywords)
-        _number_private_attributes(tree, shared, bases)
-        for node in ast.walk(tree):
-            if (body := getattr(node, "body", None)) is not None and not body:
-                body.append(ast.Pass())
-    return {name: ast.unparse(tree) + "\n" for name, tree in trees.items()}
+    return trees
+
+
+def unparsed(tree: ast.Module) -> str:
+    for node in ast.walk(tree):
+        if getattr(node, "body", None) == []:
+            node.body.append(ast.Pass())  # type: ignore[attr-defined]
+    return ast.unparse(tree) + "\n"
 
 
 class _WithoutTypes(ast.NodeTransformer):
@@ -55,21 +54,6 @@ class _WithoutTypes(ast.NodeTransformer):
         return self.generic_visit(node)
 
 
-def _bindings(tree: ast.AST) -> Counter[str]:
-    """How often each name is given a value, in any scope."""
-    found: Counter[str] = Counter()
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load):
-            found[node.id] += 1
-        elif isinstance(node, ast.arg):
-            found[node.arg] += 1
-        elif isinstance(node, ast.alias):
-            found[node.asname or node.name] += 1
-        elif isinstance(node, ast.FunctionDef | ast.ClassDef | ast.ExceptHandler) and node.name:
-            found[node.name] += 1
-    return found
-
-
 def _value(node: ast.expr) -> Any:
     """A literal, `range(n)` or a product of integers. Sums of floats are left to the board's precision."""
     match node:
@@ -86,7 +70,7 @@ def _value(node: ast.expr) -> Any:
 
 def _take_constants(tree: ast.Module) -> Constants:
     """Removes the module's numbers that are named in capitals and never changed."""
-    bindings = _bindings(tree)
+    bindings = Counter(map(bound_name, ast.walk(tree)))  # in any scope
     found: Constants = {}
     for statement in list(tree.body):
         if isinstance(statement, ast.Assign) and len(statement.targets) == 1:
@@ -103,7 +87,7 @@ def _take_constants(tree: ast.Module) -> Constants:
     return found
 
 
-def parsed(sources: dict[str, str]) -> dict[str, ast.Module]:
+def _parsed(sources: dict[str, str]) -> dict[str, ast.Module]:
     """With every import made absolute."""
     trees = {name: ast.parse(source) for name, source in sources.items()}
     packages = {name.rpartition(".")[0] for name in sources}
@@ -131,45 +115,31 @@ class _Inliner(ast.NodeTransformer):
                 self._known[f"{local}.{name}"] = value
         return node if node.names else None
 
-    def visit_Name(self, node: ast.expr) -> Any:
-        name = ast.unparse(node)
+    def visit_Name(self, node: ast.Name) -> Any:
+        return ast.Constant(self._known[node.id]) if node.id in self._known else node
+
+    def visit_Attribute(self, node: ast.Attribute) -> Any:
+        name = f"{getattr(node.value, 'id', '')}.{node.attr}"
         return ast.Constant(self._known[name]) if name in self._known else self.generic_visit(node)
 
-    visit_Attribute = visit_Name
+
+def _drop_spent_modules(tree: ast.Module, trees: dict[str, ast.Module]) -> None:
+    """Those that were imported only for their constants."""
+    used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+    for node in list(tree.body):
+        if isinstance(node, ast.ImportFrom):
+            node.names = [
+                alias
+                for alias in node.names
+                if f"{node.module}.{alias.name}" not in trees or bound_name(alias) in used
+            ]
+            if not node.names:
+                tree.body.remove(node)
 
 
 def _number_arguments(tree: ast.Module, keywords: set[str | None]) -> None:
-    scopes: list[ast.Module | ast.ClassDef] = [
-        tree,
-        *(node for node in tree.body if isinstance(node, ast.ClassDef)),
-    ]
-    functions = [node for scope in scopes for node in scope.body if isinstance(node, ast.FunctionDef)]
-    outside = set(dir(builtins)) | set(_bindings(tree) - sum(map(_bindings, functions), Counter()))
-    outside |= {function.name for function in functions}
-    for function in functions:
-        nodes = list(ast.walk(function))
-        # These bind a name that is not a Name node.
-        fixed = {getattr(n, "asname", None) or getattr(n, "name", None) for n in nodes}
-        fixed |= {name for n in nodes if isinstance(n, ast.Nonlocal | ast.Global) for name in n.names}
-        names = dict.fromkeys(node.arg for node in nodes if isinstance(node, ast.arg))
-        free = [name for name in names if name not in outside | fixed | keywords and name != "self"]
-        numbers = {name: f"_{number}" for number, name in enumerate(free)}
-        for node in nodes:
-            if isinstance(node, ast.arg):
-                node.arg = numbers.get(node.arg, node.arg)
-            elif isinstance(node, ast.Name):
-                node.id = numbers.get(node.id, node.id)
-
-
-def _number_private_attributes(tree: ast.Module, shared: set[str], bases: set[str]) -> None:
-    for owner in tree.body:
-        # A base class may use the same numbers, and a subclass the old names.
-        if isinstance(owner, ast.ClassDef) and not owner.bases and owner.name not in bases:
-            in_class = _bindings(
-                ast.Module([n for n in owner.body if not isinstance(n, ast.FunctionDef)], [])
-            )
-            numbers: dict[str, str] = {}
-            for node in ast.walk(owner):
-                if isinstance(node, ast.Attribute) and node.attr.startswith("_") and node.attr[:2] != "__":
-                    if node.attr not in shared and node.attr not in in_class:
-                        node.attr = numbers.setdefault(node.attr, f"_{len(numbers)}")
+    scopes = [tree, *(node for node in tree.body if isinstance(node, ast.ClassDef))]
+    for function in (node for scope in scopes for node in ast.iter_child_nodes(scope)):
+        if isinstance(function, ast.FunctionDef):
+            names = [arg.arg for arg in function.args.args if arg.arg not in keywords and arg.arg != "self"]
+            rename(function, {name: f"_{number}" for number, name in zip(range(FIRST_GLOBAL), names)})
