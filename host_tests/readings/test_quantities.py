@@ -200,6 +200,12 @@ def test_columns_without_a_phase_are_one_phase_s_unless_they_may_be_totals(tmp_p
     assert "'phases' in meters.csv" in refusal(tmp_path, text.replace("power", "total power"), meters=home)
 
 
+@pytest.mark.parametrize("header", ["time,v,p", "Home 7,May\ntime,V,P", "time,V,W"])
+def test_single_letters_are_names_rather_than_units(tmp_path, header):
+    found = read(tmp_path, table(header, "230,500"), meters="meter,node,phases\nM1,A,a")
+    assert found.values[0, [0, 3]].tolist() == [230, 500]
+
+
 def test_an_inverter_generates_and_its_dead_phases_do_not_count(tmp_path):
     text = table("time,Pac1,Pac2,Pac3,Uac1,Uac2,Uac3", lambda n: f"{max(n - 5, 0) * 100},0,0,230,0,0")
     found = read(tmp_path, text)

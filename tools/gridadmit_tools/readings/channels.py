@@ -40,8 +40,8 @@ _BY_UNIT = {
 _P1_NAMES = "currently|delivered|returned|instantaneous.*(positive|negative)|power.(consum|produc)\\w*phase"
 _LAG_OR_LEAD = {"ind": 1, "i": 1, "l": 1, "lag": 1, "cap": -1, "c": -1, "lead": -1}
 # "[0.1 V]" is the step that a cell counts in. "Vx10" and "W/10" are both used for cells ten times too large.
-_STEP = re.compile(r"(?i)(?<=[\[(])[x*×]? ?(0[.,]0*1|10+|1/10+) ?(?=k?(?:v|a|w|var|wh|varh)[\])])")
-_TIMES = re.compile(r"(?i)(?:(?<!ma)x|[*×/]) ?(0[.,]0*1|10+)(?![\d.]| ?(?:min|s)\b)")
+_STEP = r"(?i)(?<=[\[(])[x*×]? ?(0[.,]0*1|10+|1/10+) ?(?=k?(?:v|a|w|var|wh|varh)[\])])"
+_TIMES = r"(?i)(?:(?<!ma)x|[*×/]) ?(0[.,]0*1|10+)(?![\d.]| ?(?:min|s)\b)"
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,7 @@ def _units(kind: str, scale: float) -> dict[str, float]:
     return {name: factor / scale for name, (implied, factor) in UNITS.items() if implied == kind}
 
 
+@lru_cache(maxsize=4096)
 def unit_in(name: str) -> str | None:
     """The unit that ends `name`, as in "Leistung R [kW]", or that is all of it."""
     match = re.search(r"(?:^|[\[(/ _])\s*([a-z%]+)\s*([\])]?)'?$", folded(name))
@@ -85,10 +86,12 @@ def unit_in(name: str) -> str | None:
 
 def without_factor(name: str) -> tuple[str, float]:
     """The rest of a name that scales its cells, and their factor."""
-    if step := _STEP.search(name):
+    if "0" not in name:
+        return name, 1.0
+    if step := re.search(_STEP, name):
         over, _, size = step[1].replace(",", ".").rpartition("/")
         return name[: step.start()] + name[step.end() :], 1 / float(size) if over else float(size)
-    if times := _TIMES.search(name):
+    if times := re.search(_TIMES, name):
         factor = float(times[1].replace(",", "."))
         return (name[: times.start()] + name[times.end() :]).strip(" _"), min(factor, 1 / factor)
     return name, 1.0

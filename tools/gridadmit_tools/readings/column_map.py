@@ -1,19 +1,48 @@
 """What the user says of a column or a series under [columns]: "M1: p_a export [kW] * 0.1"."""
 
 import re
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 from ..errors import InputError, Problem
 from ..site.file_options import FileOptions
 from ..site.meters import recognise as recognise_meter_column
-from ..tabular.words import folded, quoted
+from ..tabular.words import folded, listing, quoted
 from .channels import MAPPED, Channel, recognise, unit_in, without_factor
 from .matching import MeterNames
 
 MAP_HINT = 'name them in site.toml under [columns], as in "Spannung R" = "v_a"'
 FACTOR_HINT = 'give the factor in site.toml under [columns], as in "its name" = "{} * 0.1"'
 _ROLES = ("time", "date", "meter", "phase", "series", "value", "unit", "ignore")
-_ENTRY = re.compile(r"(?s)(?:(?P<meter>.+): )?(?P<ours>.*?)(?:\* *(?P<factor>-?\d*\.?\d+(?:e-?\d\d?)?) *)?")
+_ENTRY = r"(?s)(?:(?P<meter>.+): )?(?P<ours>.*?)(?:\* *(?P<factor>-?\d*\.?\d+(?:e-?\d\d?)?) *)?"
+
+
+@dataclass
+class Naming:
+    """For each name. Without a meter, it belongs to whom its file or its row does."""
+
+    channels: list[Channel | None]
+    meters: list[str | None]
+    devices: list[str] = field(default_factory=list)  # tags that were passed over as a device's name
+    strangers: list[str] = field(default_factory=list)  # devices that belong to no meter
+
+    def notes(self) -> list[str]:
+        notes = [f"{listing(self.devices)} in its names is taken as the name of its device"] * bool(
+            self.devices
+        )
+        if self.strangers:
+            devices = listing(self.strangers, "device")
+            notes.append(f"the readings of {devices} are not used: meters.csv has no such meter")
+        return notes
+
+
+def plain_naming(
+    names: Sequence[str], additions: Sequence[str], options: FileOptions, meters: MeterNames
+) -> Naming:
+    return Naming(
+        [channel_of(name, options, addition) for name, addition in zip(names, additions)],
+        [_meter_of(name, options, meters, addition) for name, addition in zip(names, additions)],
+    )
 
 
 def channel_of(name: str, options: FileOptions, addition: str = "") -> Channel | None:
@@ -34,7 +63,7 @@ def channel_of(name: str, options: FileOptions, addition: str = "") -> Channel |
     return replace(channel, rank=MAPPED, factor=factor, unit_by_user=bool(entry["factor"] or unit_in(ours)))
 
 
-def meter_of(name: str, options: FileOptions, meters: MeterNames, addition: str = "") -> str | None:
+def _meter_of(name: str, options: FileOptions, meters: MeterNames, addition: str = "") -> str | None:
     entry = _entry(name, f"{name} {addition}".strip(), options)
     if not (entry and entry["meter"]):
         return None
@@ -57,4 +86,4 @@ def _entry(name: str, whole: str, options: FileOptions) -> re.Match[str] | None:
     if not options.columns:
         return None
     stated = options.columns.get(folded(whole), options.columns.get(folded(name)))
-    return None if stated is None else _ENTRY.fullmatch(stated)
+    return None if stated is None else re.fullmatch(_ENTRY, stated)

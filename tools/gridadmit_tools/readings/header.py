@@ -10,12 +10,11 @@ from ..tabular.numbers import is_number
 from ..tabular.sheets import NumberedRow, Sheet
 from ..tabular.words import folded
 from .channels import MAPPED, Channel, recognise, unit_in
-from .column_map import channel_of
+from .column_map import Naming, channel_of, plain_naming
 from .matching import MeterNames
-from .tags import Naming, plain_naming, tagged_naming
 from .times import kind_of
 
-_QUADRANT = re.compile(r"(?i)(?<![a-z])q([1-4]).*l[123]")
+_QUADRANT = r"(?i)(?<![a-z])q([1-4]).*l[123]"
 
 
 @dataclass
@@ -37,7 +36,7 @@ class Header:
 
 def is_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell.strip()]
-    values = [cell for cell in filled if not ("." in cell and recognise(cell))]  # 32.7.0 is a name
+    values = [cell for cell in filled if not (cell.count(".") > 1 and recognise(cell))]  # 32.7.0
     return 2 * sum(map(is_number, values)) >= len(filled) > 1 or any(
         kind_of(cell) for cell in values[:8] if "0" in cell
     )
@@ -54,30 +53,40 @@ def best_header(
     for number, names, additions in _readings_of(labels, options):
         naming = plain_naming(names, additions, options, meters)
         headers.append(Header(number, names, additions, _in_company(names, naming)))
-    # A sheet called "Voltage" may have nothing but meters' names above its columns.
-    subject = sheet.title if recognise(sheet.title) else PurePosixPath(sheet.label).name.partition(".")[0]
     is_plain = any(header.has_voltage() for header in headers)
-    for header in list(headers):
+    with_meters, with_devices = [], []
+    for header in headers:
         words = re.findall(r"[^\W_]+", " ".join(header.names + header.additions))
-        names_meters = any(True for _ in meters.spans_in(words))
-        choices = [header.additions] if names_meters or not is_plain else []
-        if names_meters and recognise(subject):
-            choices.append([f"{subject} {addition}".strip() for addition in header.additions])
-        for additions in choices:
-            naming = _in_company(header.names, tagged_naming(header.names, additions, options, meters, own))
-            if any(naming.meters) or not is_plain:
-                headers.insert(
-                    0 if any(naming.meters) else len(headers),
-                    Header(header.row, header.names, additions, naming),
-                )
-    return max((one for one in headers if any(one.naming.channels)), key=Header.score, default=None)
+        names_meters = any(meters.spans_in(words))
+        if is_plain and not names_meters:
+            continue
+        for tagged in _tagged(header, sheet if names_meters else None, options, meters, own):
+            if any(tagged.naming.meters):
+                with_meters.append(tagged)
+            elif not is_plain:
+                with_devices.append(tagged)
+    known = (one for one in (*with_meters, *headers, *with_devices) if any(one.naming.channels))
+    return max(known, key=Header.score, default=None)
+
+
+def _tagged(
+    header: Header, sheet: Sheet | None, options: FileOptions, meters: MeterNames, own: str | None
+) -> Iterator[Header]:
+    """A `sheet` called "Voltage" may have nothing but meters' names above its columns."""
+    from .tags import tagged_naming  # which plain files need not wait for
+
+    subjects = [sheet.title, PurePosixPath(sheet.label).name.partition(".")[0]] if sheet else []
+    for subject in ("", *filter(recognise, subjects)):
+        additions = [f"{subject} {addition}".strip() for addition in header.additions]
+        naming = tagged_naming(header.names, additions, options, meters, own)
+        yield Header(header.row, header.names, additions, _in_company(header.names, naming))
 
 
 def _readings_of(
     labels: list[NumberedRow], options: FileOptions
 ) -> Iterator[tuple[int, list[str], list[str]]]:
     """Each row as the names: with the units of another row, and with the groups of one or two rows above."""
-    unit_rows = [row for row in labels if _is_unit_row(row[1])]
+    unit_rows = [row for row in labels if len(labels) > 1 and _is_unit_row(row[1])]
     for place, (number, names) in reversed(list(enumerate(labels))):
         # Above the names, "CT ratio, 200, A" is a title: it has too few units.
         least = min(3, sum(bool(channel_of(name, options)) for name in names)) if unit_rows else 0
@@ -88,7 +97,7 @@ def _readings_of(
         )
         units = next(fitting, [])
         if len(names) < 2 or (
-            _is_unit_row(names) and not any(folded(name) in options.columns for name in names)
+            (number, names) in unit_rows and not any(folded(name) in options.columns for name in names)
         ):
             continue
         plain = [_bracketed(unit) for unit in padded(units, len(names))]
@@ -111,7 +120,9 @@ def _spread(cells: list[str], width: int) -> list[str]:
 def _in_company(names: list[str], naming: Naming) -> Naming:
     """In "Power - L1" the dash is a sign only beside "Power + L1". "Q1 L1" is a quadrant beside "Q2 L1"."""
     exports = {name.replace("+", "-") for name in names if "+" in name}
-    quadrants = {name: match[1] for name in names if (match := _QUADRANT.search(name))}
+    quadrants = {
+        name: match[1] for name in names if "l" in name.lower() and (match := re.search(_QUADRANT, name))
+    }
     has_quadrants = bool(set(quadrants.values()) - {"1"})
 
     def meaning(name: str, channel: Channel | None) -> Channel | None:
@@ -141,4 +152,5 @@ def _count_units(cells: list[str]) -> int:
 
 def _is_unit_row(cells: list[str]) -> bool:
     filled = _bare_cells(cells)
-    return 2 * _count_units(cells) >= len(filled) > 0 and not {"b", "c"} <= set(filled)
+    is_names = {"b", "c"} <= set(filled) or bool({"p", "q", "i", "u", "power"} & set(filled))
+    return 2 * _count_units(cells) >= len(filled) > 0 and not is_names

@@ -1,6 +1,7 @@
 """Takes the columns of one sheet, or of one meter in it, into the logs of their meters."""
 
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,15 +11,18 @@ from ..site.elements import TWO_WIRE, Meter, Site
 from ..site.file_options import FileOptions
 from ..site.meters import parse_phases
 from ..tabular.words import listing, quoted
-from .checks import Evidence, cross_check, suspects
 from .clock import LocalClock
 from .conversion import Converter
 from .layout import Layout
 from .meter_log import Form, MeterLog
 from .quantities import Units
-from .recipe import Recipe, Unusable, choose_recipe, passed_over, worth_reading
+from .recipe import Recipe, Unusable, choose_recipe, is_bare, passed_over, worth_reading
 from .spool import ROW
+from .suspects import suspects
 from .timed_blocks import Storage, TimedBlock
+
+if TYPE_CHECKING:
+    from .checks import Evidence
 
 _ROWS_CHECKED = 2000
 _ROWS_WITH_FLOW = 30  # that the checks wait for, as a file may begin at night
@@ -95,31 +99,37 @@ class Intake:
             self._feed.take(self._waiting.pop(0))
 
     def _settle(self, storage: Storage) -> "_Feed":
-        blocks = [piece.timed.block for piece in self._waiting]
-        step = 1 + sum(len(block.rows) for block in blocks) // _ROWS_CHECKED
-        numbers = {
-            at: np.concatenate([block.numbers[at][::step] for block in blocks]) for at in self.measures
-        }
-        found = Evidence(
-            self.columns, self._suspects, numbers, self._units, self._options, self._site.nominal_v
-        )
         try:
-            cross_check(found)
-            read = {column.index for column in found.columns}
+            found = self._checked() if self._suspects or not is_bare(self.columns) else None
+            columns = found.columns if found else self.columns
+            read = {column.index for column in columns}
             unknown = {index: name for index, name in self._layout.unknown.items() if index not in read}
             layout = replace(self._layout, unknown=unknown)
-            recipe = choose_recipe(layout, found.columns, self._options)
+            recipe = choose_recipe(layout, columns, self._options)
         except Unusable as error:
             raise InputError(Problem(str(error), storage.label, self._layout.header_row)) from None
         self.measures = {column.index: self.measures[column.index] for column in recipe.columns()}
         self.spare = set()
         by_custom = not self._options.stamp and any(one.channel.of_shelly for one in recipe.columns())
         report = SheetReport(storage, layout, recipe, storage.stamped_at_start or by_custom)
-        report.facts, report.notes = found.facts, [*found.notes.values(), *passed_over(layout, recipe)]
-        report.power_unit_stated = found.unit_is_confirmed
+        if found:
+            report.facts, report.notes = found.facts, list(found.notes.values())
+            report.power_unit_stated = found.unit_is_confirmed
+        report.notes += passed_over(layout, recipe)
         report.q_sign_stated = self._options.inductive is not None
         converter = Converter(recipe, self._units, self._options, self._site.nominal_v)
         return _Feed(report, converter, self._logs, self._site)
+
+    def _checked(self) -> "Evidence":
+        from .checks import Evidence, cross_check  # which plain files need not wait for
+
+        blocks = [piece.timed.block for piece in self._waiting]
+        step = 1 + sum(len(block.rows) for block in blocks) // _ROWS_CHECKED
+        numbers = {at: np.concatenate([one.numbers[at][::step] for one in blocks]) for at in self.measures}
+        nominal_v = self._site.nominal_v
+        found = Evidence(self.columns, self._suspects, numbers, self._units, self._options, nominal_v)
+        cross_check(found)
+        return found
 
 
 class _Feed:

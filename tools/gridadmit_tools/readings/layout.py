@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field, replace
 from itertools import islice
+from typing import TYPE_CHECKING
 
 from ..errors import InputError, Problem
 from ..site.file_options import FileOptions
@@ -11,12 +12,13 @@ from ..tabular.numbers import is_number
 from ..tabular.sheets import HEADER_WITHIN_ROWS, NumberedRow, Sheet
 from ..tabular.words import folded, listing, quoted, tidy
 from .channels import Channel, recognise, unit_in
-from .column_map import MAP_HINT, channel_of, role_of
+from .column_map import MAP_HINT, Naming, channel_of, role_of
 from .header import Header, best_header, is_data, padded
 from .matching import MeterNames
-from .series_columns import SeriesColumns, find_series_columns
-from .tags import Naming
 from .time_columns import find_time_columns
+
+if TYPE_CHECKING:
+    from .series_columns import SeriesColumns
 
 _SAMPLE_ROWS = 24
 _HEADER_ROWS = 8  # the names, their units and their groups stand within so many rows of the data
@@ -45,7 +47,7 @@ class Layout:
     meter: list[int]  # the columns that may name a row's meter
     phase: int | None
     unknown: dict[int, str]
-    series: SeriesColumns | None = None  # where there is one row for each value, and `columns` is empty
+    series: "SeriesColumns | None" = None  # where there is one row for each value, and `columns` is empty
     notes: list[str] = field(default_factory=list)
     tables: list["Layout"] = field(default_factory=list)  # where each meter side by side has its own times
 
@@ -55,7 +57,7 @@ class Layout:
 
     def is_scattered(self, is_held: bool) -> bool:
         """Whether a reading's values are in different rows, as where series were joined by their times."""
-        if self.meter or self.phase is not None:
+        if self.meter or self.phase is not None or self._is_full():
             return False
         rows = [
             {(one.meter, one.channel.quantity) for one in self.columns if _has_number(cells, one.index)}
@@ -66,6 +68,11 @@ class Layout:
             return any(not row >= wanted for row in rows)
         pairs = [{(meter, "v"), (meter, "p")} for meter, _ in wanted]
         return any(pair <= wanted and not any(pair <= row for row in rows) for pair in pairs)
+
+    def _is_full(self) -> bool:
+        return all(
+            one.index < len(cells) and cells[one.index] for _, cells in self.sample for one in self.columns
+        )
 
     def counts_rows(self, index: int) -> bool:
         cells = [row[index] for _, row in self.sample if index < len(row)]
@@ -140,17 +147,12 @@ def _layout_under(
     own: str | None,
 ) -> Layout | None:
     header = best_header(labels, sheet, options, meters, own)
-    if labels and not (header and header.has_voltage()):
-        number, names = labels[-1]
-        nothing = Naming([None] * len(names), [None] * len(names))
-        roles = {
-            at: "" if channel_of(name, options) else role_of(name, options) for at, name in enumerate(names)
-        }
-        if find_series_columns(names, roles, sample, options) or not header:
-            layout, cause = _layout(Header(number, names, [""] * len(names), nothing), roles, labels, sample)
-            rest = {index: role for index, role in roles.items() if index not in layout.time}
-            if series := find_series_columns(names, rest, sample, options):
-                return _timed(replace(layout, series=series), cause, sheet)
+    if (
+        labels
+        and not (header and header.has_voltage())
+        and (layout := _of_series(labels, sample, sheet, options))
+    ):
+        return layout
     if header is None or _are_flags(header, sample):
         return None
     channels = header.naming.channels
@@ -158,6 +160,21 @@ def _layout_under(
     layout = _timed(*_layout(header, roles, labels, sample), sheet)
     layout.tables = _tables_side_by_side(layout, header, roles, labels)
     return layout
+
+
+def _of_series(
+    labels: list[NumberedRow], sample: list[NumberedRow], sheet: Sheet, options: FileOptions
+) -> Layout | None:
+    """If the sheet has one row for each value."""
+    from .series_columns import find_series_columns  # which plain files need not wait for
+
+    number, names = labels[-1]
+    roles = {at: "" if channel_of(name, options) else role_of(name, options) for at, name in enumerate(names)}
+    header = Header(number, names, [""] * len(names), Naming([None] * len(names), [None] * len(names)))
+    layout, cause = _layout(header, roles, labels, sample)
+    rest = {index: role for index, role in roles.items() if index not in layout.time}
+    layout.series = find_series_columns(names, rest, sample, options)
+    return _timed(layout, cause, sheet) if layout.series else None
 
 
 def _tables_side_by_side(

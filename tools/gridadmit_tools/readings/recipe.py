@@ -60,6 +60,13 @@ def worth_reading(columns: list[Column], options: FileOptions) -> list[Column]:
     ]
 
 
+def is_bare(columns: list[Column]) -> bool:
+    """Whether they are V, P and Q once each, so that nothing is there to check them against."""
+    phased, totals = grouped(columns)
+    is_once = len({column.channel.slot for column in columns}) == len(columns)
+    return is_once and not totals and phased.keys() <= {"v", "p", "q"}
+
+
 def choose_recipe(layout: Layout, columns: list[Column], options: FileOptions) -> Recipe:
     unphased = all(column.channel.phase is None for column in columns)
     phased, totals = grouped(columns)

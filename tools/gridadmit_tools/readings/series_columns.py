@@ -36,8 +36,11 @@ class SeriesColumns:
     field: int | None  # InfluxDB's, which no other column can stand in for
     is_held: bool  # a row is written only when the value changes
 
+    def is_header(self, cells: list[str]) -> bool:
+        return any(map(_is_value_name, cells))
 
-def is_value_name(name: str) -> bool:
+
+def _is_value_name(name: str) -> bool:
     return bool(re.fullmatch(_VALUE, _key(name)))
 
 
@@ -80,7 +83,7 @@ def name_series(
     columns: SeriesColumns, cells: dict[int, str], phase: str, options: FileOptions
 ) -> tuple[str, str]:
     """A name such as a column might have, and what the other cells add: a phase, a direction, a unit."""
-    texts = [cells[index] for index in columns.names if cells.get(index) and not is_value_name(cells[index])]
+    texts = [cells[index] for index in columns.names if cells.get(index) and not _is_value_name(cells[index])]
     units = [text for text in texts if unit_in(text) == folded(text)]
     texts = [text for text in texts if text not in units] or units  # "V" may be all that is said
     mapped = [text for text in texts if folded(text) in options.columns]

@@ -12,7 +12,7 @@ from ..site.file_options import FileOptions
 from ..tabular.words import listing, quoted
 from .blocks import Block
 from .channels import POWERS
-from .column_map import MAP_HINT, role_of
+from .column_map import MAP_HINT, plain_naming, role_of
 from .intake import Intake, Piece, SheetReport
 from .layout import Column, Layout
 from .matching import MeterNames
@@ -21,7 +21,7 @@ from .ordering import BLOCK_ROWS, Repeats, in_order
 from .pivot import Timeline, pivot
 from .quantities import grouped
 from .recipe import Unusable
-from .tags import plain_naming, tagged_naming
+from .tags import tagged_naming
 from .timed_blocks import Storage, TimedBlock
 from .times import Stamps, utc_text
 from .tracks import Track

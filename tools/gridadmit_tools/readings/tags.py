@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from ..site.file_options import FileOptions
-from ..tabular.words import folded, listing
+from ..tabular.words import folded
 from .channels import Channel, names_something_else
-from .column_map import channel_of, meter_of
+from .column_map import Naming, channel_of, plain_naming
 from .matching import MeterNames
 
 _WORD = re.compile(r"[^\W_]+")
@@ -19,25 +19,6 @@ _MOST_WORDS = 16
 _NOISE = {"sensor", "meter", "device", "zahler", "name", "id", "value", "mean"}
 _PHASE_LIKE = re.compile(r"(?i)[abc]|l?[123]")
 _FLOWS = {"p", "ep", "i"}
-
-
-@dataclass
-class Naming:
-    """For each name. Without a meter, it belongs to whom its file or its row does."""
-
-    channels: list[Channel | None]
-    meters: list[str | None]
-    devices: list[str] = field(default_factory=list)  # tags that were passed over as a device's name
-    strangers: list[str] = field(default_factory=list)  # devices that belong to no meter
-
-    def notes(self) -> list[str]:
-        notes = [f"{listing(self.devices)} in its names is taken as the name of its device"] * bool(
-            self.devices
-        )
-        if self.strangers:
-            devices = listing(self.strangers, "device")
-            notes.append(f"the readings of {devices} are not used: meters.csv has no such meter")
-        return notes
 
 
 @dataclass
@@ -51,15 +32,6 @@ class _Tag:
 
     def quantities(self) -> set[str]:
         return {one.quantity for one in self.channels.values()}
-
-
-def plain_naming(
-    names: Sequence[str], additions: Sequence[str], options: FileOptions, meters: MeterNames
-) -> Naming:
-    return Naming(
-        [channel_of(name, options, addition) for name, addition in zip(names, additions)],
-        [meter_of(name, options, meters, addition) for name, addition in zip(names, additions)],
-    )
 
 
 def tagged_naming(

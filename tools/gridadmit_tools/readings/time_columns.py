@@ -86,6 +86,8 @@ def find_time_columns(roles: dict[int, str], names: dict[int, str], sample: list
 
 def _fault(cells: list[str]) -> str | None:
     filled = [cell for cell in cells if cell]
+    if not any("." in cell or "," in cell or "+" in cell for cell in filled):
+        return None
     for shape, fault in _SPOILT.items():
         if 2 * sum(bool(re.fullmatch(shape, cell)) for cell in filled) > len(filled):
             return fault

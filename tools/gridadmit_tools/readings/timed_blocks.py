@@ -17,7 +17,6 @@ from .channels import unit_in
 from .clock import utc_offsets
 from .header import names_columns
 from .layout import Layout
-from .series_columns import is_value_name
 from .stamp_faults import HalfConvertedDates, are_ranges, move_closing_midnights, range_starts
 from .time_columns import starts_interval
 from .times import DateOrderNeeded, Stamps, find_date_order, parse_times
@@ -118,7 +117,7 @@ class TimedBlocks:
         names = self._layout.names
         is_same = all(folded(cell) in folded(name) for cell, name in zip(cells, names))
         if self._layout.series:
-            is_header = any(is_value_name(cell) for cell in cells)
+            is_header = self._layout.series.is_header(cells)
         else:
             is_header = names_columns(cells, self._options) or (is_same and len(cells) == len(names))
         if not is_header:

@@ -5,9 +5,9 @@ import numpy as np
 from .evidence import Evidence
 from .rivals import drop_rivals
 from .scales import check_against_currents, check_against_total
-from .stand_ins import adopt_unknown, suspects
+from .stand_ins import adopt_unknown
 
-__all__ = ["Evidence", "cross_check", "suspects"]
+__all__ = ["Evidence", "cross_check"]
 
 
 def cross_check(evidence: Evidence) -> None:
