@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from gridadmit_tools.simulation import Fault
+from gridadmit_tools.site import load_site
 from gridadmit_tools.site.corrections import write_corrections
 from gridadmit_tools.site.elements import Correction
 
@@ -47,12 +48,14 @@ def test_a_heater_that_follows_its_voltage_is_not_taken_for_a_reversed_ct(tmp_pa
     assert flags(diagnosed(tmp_path)) == {}
 
 
-def test_a_small_load_is_not_taken_for_kilowatts(tmp_path):
+def test_a_ratio_of_40_is_not_taken_for_kilowatts(tmp_path):
     def shrink(times, values):
         values[:, 3:] /= 40
 
     write(tmp_path, scenario=MIXED, edits={"M4": shrink})
-    assert flags(diagnosed(tmp_path)) == {}
+    found = diagnosed(tmp_path)
+    assert flags(found) == {"M4": ["ct_ratio"]}
+    assert found["M4"].correction.power_scale == pytest.approx((40, 40, 40), rel=0.15)
 
 
 @pytest.mark.parametrize("scenario", [SMALL, SUNNY], ids=["ordinary", "sunny"])
@@ -180,12 +183,13 @@ def test_a_correction_that_no_longer_fits_is_undone(tmp_path):
 
 
 @pytest.mark.parametrize(("meters", "swapped"), [(7, ("M1", "M4")), (2, ("M0", "M1"))])
-def test_meters_listed_at_each_others_nodes_are_left_out(tmp_path, meters, swapped):
+def test_meters_listed_at_each_others_nodes_are_put_back(tmp_path, meters, swapped):
     write(tmp_path, scenario=replace(SMALL, inflow_meters=meters))
     one, other = (tmp_path / "readings" / f"{name}.csv" for name in swapped)
     ones = one.read_bytes()
     other.replace(one)
     other.write_bytes(ones)
     found = diagnosed(tmp_path)
-    assert {flag for named in flags(found).values() for flag in named} == {"misplaced"}
-    assert not any(found[name].usable for name in swapped)
+    assert flags(found) == dict.fromkeys(swapped, ["misplaced"])
+    listed = {meter.name: meter.node for meter in load_site(tmp_path).meters}
+    assert [found[name].meter.node for name in swapped] == [listed[name] for name in reversed(swapped)]

@@ -52,9 +52,7 @@ def _estimate(site: str, keep_corrections: bool, progress: Progress | None = Non
     with prepare(site, progress) as prepared:
         result = result_of(prepared, progress)
     if keep_corrections:
-        write_corrections(
-            prepared.site.path, {meter.name: meter.correction for meter in prepared.site.meters}
-        )
+        write_corrections(prepared.site.path, {name: one.lasting for name, one in prepared.diagnoses.items()})
     return result
 
 

@@ -1,35 +1,58 @@
-"""Finds miswired meters and wrong clocks by comparing each meter with its neighbours.
+"""Finds miswired meters, wrong clocks and a wrong tree by comparing each meter with its neighbours.
 
 A fault shows only as a difference between two meters, so the majority decides which of them has it.
 """
 
 from functools import partial
 
+from ..common.phrases import Entry
 from ..readings import Readings
-from .clocks import Clock, find_clocks
-from .currents import Currents, find_currents
+from .clocks import Clock
+from .currents import Currents
+from .differences import describe
 from .neighbours import Neighbours
-from .phases import Phases, find_phases
+from .phases import Phases
+from .placement import RING, SWAPPED, find_placement
+from .ratios import find_ratios
+from .reactive import find_q_signs
+from .survey import Survey
 from .timing import time_of_change
-from .verdict import Diagnosis, verdict
+from .verdict import Diagnosis, Symptoms, verdict
 
 __all__ = ["Diagnosis", "diagnose"]
 
 
 def diagnose(readings: Readings) -> dict[str, Diagnosis]:
     neighbours = Neighbours(readings)
-    clocks = find_clocks(neighbours)
-    phases = find_phases(neighbours)
-    currents = find_currents(neighbours, phases)
+    survey = Survey(neighbours)
+    placement = find_placement(readings.site, survey.flows, survey.balance)
+    if placement.site != readings.site:
+        neighbours.arrange(placement.site)
+        survey = Survey(neighbours)
+    unplaced = {meter for one in placement.differences if one.kind != SWAPPED for meter in one.everyone}
+    meshed = any(difference.kind == RING for difference in placement.differences)
+    ratios, second_infeeds = find_ratios(neighbours, survey.flows, survey.balance, unplaced, meshed)
+    q_signs = find_q_signs(survey, unplaced)
+    differences: dict[int, Entry] = {}
+    for difference in placement.differences + second_infeeds:
+        differences |= dict.fromkeys(difference.everyone, describe(difference, readings.site))
     traces = neighbours.traces
     return {
         meter.name: verdict(
             meter,
             traces.intervals[index],
             (traces.first, traces.last),
-            clocks.get(index, Clock()),
-            phases.get(index, Phases()),
-            currents.get(index, Currents()),
+            Symptoms(
+                survey.clocks.get(index, Clock()),
+                survey.phases.get(index, Phases()),
+                survey.currents.get(index, Currents()),
+                ratios.get(index),
+                q_signs.get(index),
+                differences.get(index),
+                checked=bool(neighbours.pairs_of(index)),
+                unit_stated=neighbours.unit_stated(index),
+                q_sign_stated=neighbours.q_sign_stated(index),
+            ),
             partial(time_of_change, neighbours, index),
         )
         for index, meter in enumerate(neighbours.meters)

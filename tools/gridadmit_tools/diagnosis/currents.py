@@ -10,8 +10,7 @@ from math import copysign
 import numpy as np
 
 from .neighbours import Neighbours
-from .phases import Phases
-from .slopes import SIGMAS, Evidence, Signs
+from .slopes import EARLY, LATE, SIGMAS, WHOLE, Evidence
 
 _DECIDING_SIGMAS = 3.5
 _DISSENTING_SIGMAS = 2
@@ -32,31 +31,36 @@ class Currents:
     crossed: list[int] = field(default_factory=list)  # the current is of another phase than the voltage
     kilowatts: bool = False
     mixed_units: bool = False
-    misplaced_with: str | None = None  # a meter that is listed on the wrong side of this one
+    apparent_q: bool = False
+    unsigned: bool = False
+    opposes: bool = False  # it moves against its feeder, but not as a reversed CT would
+    upside_down: bool = False  # it may be listed below a meter that it feeds
+
+    @property
+    def can_be_undone(self) -> bool:
+        return not (self.turned or self.crossed or self.mixed_units or self.unsigned)
+
+    def scales(self) -> np.ndarray:
+        signs = [-1 if channel in self.reversed else 1 for channel in range(3)]
+        return np.array(signs) * (1000 if self.kilowatts else 1)
 
 
-def find_currents(neighbours: Neighbours, phases: dict[int, Phases]) -> dict[int, Currents]:
-    evidence = {
-        meter: Evidence(neighbours, phases, meter) for meter in neighbours.order if not phases[meter].changes
-    }
-    whole, upside_down = _decide(evidence, {meter: mine.whole for meter, mine in evidence.items()})
-    early, _ = _decide(evidence, {meter: mine.early for meter, mine in evidence.items()})
-    late, _ = _decide(evidence, {meter: mine.late for meter, mine in evidence.items()})
-    found = {meter: Currents() for meter in evidence}
+def find_currents(neighbours: Neighbours, evidence: dict[int, Evidence]) -> dict[int, Currents]:
+    (early, _), (whole, upside_down), (late, _) = (_decide(evidence, part) for part in (EARLY, WHOLE, LATE))
+    found = {meter: Currents(apparent_q=mine.habits.q_covers_p) for meter, mine in evidence.items()}
     for (meter, channel), sign in whole.items():
         if early[meter, channel] * late[meter, channel] < 0:
             found[meter].turned.append(channel)
         elif sign < 0:
             # A current that is 120° away also turns P negative, but brings 1.7 times as much Q with it.
-            crossed = abs(evidence[meter].q_per_p[channel]) > _MOST_REVERSED_Q_PER_P
+            crossed = abs(evidence[meter].habits.q_per_p[channel]) > _MOST_REVERSED_Q_PER_P
+            crossed = crossed and not found[meter].apparent_q
             (found[meter].crossed if crossed else found[meter].reversed).append(channel)
     for meter in upside_down:
-        upper = evidence[meter].upper
-        if upper in found and not found[meter].turned:
-            found[meter].misplaced_with = neighbours.meters[upper].name
-            found[upper].misplaced_with = neighbours.meters[meter].name
-    for meter in _in_kilowatts(evidence, neighbours.traces.nominal_v):
-        mixed = evidence[meter].peak_q > max(_MOST_KW, 20 * evidence[meter].peak_p)
+        found[meter].upside_down = neighbours.meters[meter].measures == "inflow"
+    for meter in _in_kilowatts(neighbours, evidence):
+        habits = evidence[meter].habits
+        mixed = habits.peak_q > max(_MOST_KW, 20 * habits.peak_p)
         found[meter].kilowatts, found[meter].mixed_units = not mixed, mixed
     return found
 
@@ -77,9 +81,7 @@ class _Chain:
         return copysign(1, weight) if backed and abs(weight) > _DECIDING_SIGMAS else 0
 
 
-def _decide(
-    evidence: dict[int, Evidence], signs: dict[int, Signs]
-) -> tuple[dict[tuple[int, int], float], list[int]]:
+def _decide(evidence: dict[int, Evidence], part: int) -> tuple[dict[tuple[int, int], float], list[int]]:
     """The sign of each meter's channels: 1, -1, or 0 if the readings leave it open.
 
     Also the meters whose voltage rises against the meter above when they draw power: no CT explains that.
@@ -87,28 +89,28 @@ def _decide(
     places: dict[tuple[int | None, int], tuple[_Chain, float]] = {}
     decided = {}
     for meter, mine in evidence.items():
-        own = signs[meter]
+        drop, flow, feeder_drop = (slopes.sigmas[part] for slopes in (mine.drop, mine.flow, mine.feeder_drop))
         # On one phase alone, the neutral can turn the drop round when other phases export.
         most = _MOST_SIGMAS if mine.phases_in_drop == 3 else _DECIDING_SIGMAS
         for channel in range(3):
             above = places.get((mine.feeder, mine.facing[channel])) if mine.facing else None
-            if above and own.feeder_drop.sigmas[channel]:
-                above[0].sigmas.append(above[1] * max(-most, min(most, own.feeder_drop.sigmas[channel])))
-            if not mine.moves[channel]:
+            if above and feeder_drop[channel]:
+                above[0].sigmas.append(above[1] * max(-most, min(most, feeder_drop[channel])))
+            if not mine.habits.movement[channel]:
                 continue
-            chain, sense = _Chain(own.habit[channel]), 1.0
-            if above and abs(own.flow.sigmas[channel]) > _DECIDING_SIGMAS:
-                chain, sense = above[0], above[1] * copysign(1, own.flow.sigmas[channel])
+            chain, sense = _Chain(mine.habits.direction[part, channel]), 1.0
+            if above and abs(flow[channel]) > _DECIDING_SIGMAS:
+                chain, sense = above[0], above[1] * copysign(1, flow[channel])
             places[meter, channel] = chain, sense
             decided[meter, channel] = 0.0
             chain.senses.append(sense)
-            if own.drop.sigmas[channel]:
-                chain.sigmas.append(sense * max(-most, min(most, own.drop.sigmas[channel])))
+            if drop[channel]:
+                chain.sigmas.append(sense * max(-most, min(most, drop[channel])))
     dissent = dict.fromkeys(evidence, 0.0)
     for meter, channel in decided:
         chain, sense = places[meter, channel]
         sign = sense * chain.sign()
-        support = sign * signs[meter].drop.sigmas[channel]
+        support = sign * evidence[meter].drop.sigmas[part][channel]
         if support > -_DISSENTING_SIGMAS:
             decided[meter, channel] = sign
         if evidence[meter].phases_in_drop == 3:
@@ -116,24 +118,34 @@ def _decide(
     return decided, [meter for meter, sigmas in dissent.items() if sigmas > SIGMAS]
 
 
-def _in_kilowatts(evidence: dict[int, Evidence], nominal_v: float) -> list[int]:
+def _in_kilowatts(neighbours: Neighbours, evidence: dict[int, Evidence]) -> list[int]:
     """Small numbers that do far more to the drop, or to the feeding meter, than watts could."""
-    small = {meter: mine.peak_p < _MOST_KW and mine.moves.any() for meter, mine in evidence.items()}
+    movement = {meter: mine.habits.movement for meter, mine in evidence.items()}
+    small = {
+        meter: mine.habits.peak_p < _MOST_KW and movement[meter].any() and not neighbours.unit_stated(meter)
+        for meter, mine in evidence.items()
+    }
     scale = dict.fromkeys(evidence, 1)
+    # The loads below a `load` meter pass through its section too, and may rise and fall with its own.
+    loads = {meter: int(neighbours.meters[meter].measures == "load") for meter in evidence}
     for meter, mine in reversed(evidence.items()):
-        ohms = np.abs(mine.whole.drop.value) * mine.whole.drop.significant * mine.moves * nominal_v
-        if small[meter] and ohms.any() and ohms[ohms > 0].min() > _MOST_OHMS:
+        ohms = np.abs(mine.drop.value[WHOLE])[mine.drop.significant] * neighbours.traces.nominal_v
+        if small[meter] and len(ohms) and ohms.min() > _MOST_OHMS * max(1, loads[meter]):
             scale[meter] = 1000
-        if mine.feeder in evidence and small[mine.feeder] and mine.whole.flow.significant.any():
+        if loads.get(mine.upper):
+            loads[mine.upper] += loads[meter]
+        if mine.feeder in evidence and small[mine.feeder] and mine.flow.significant.any():
             # No meter passes on far more than it takes in.
-            if scale[meter] * mine.movement.max() > 30 * evidence[mine.feeder].movement.max():
+            if scale[meter] * movement[meter].max() > 30 * movement[mine.feeder].max():
                 scale[mine.feeder] = 1000
     for meter, mine in evidence.items():
         if small[meter] and mine.feeder in evidence:
-            busiest, flow = mine.movement.argmax(), mine.whole.flow
-            ratio, error = (abs(part[busiest]) * scale[mine.feeder] for part in (flow.value, flow.error))
-            room = evidence[mine.feeder].movement[mine.facing[busiest]] * scale[mine.feeder]
-            if ratio + 3 * error < _LEAST_KW_RATIO or 1000 * mine.movement[busiest] > 2 * room > 0:
+            busiest = movement[meter].argmax()
+            ratio, error = (
+                abs(part[WHOLE, busiest]) * scale[mine.feeder] for part in (mine.flow.value, mine.flow.error)
+            )
+            room = movement[mine.feeder][mine.facing[busiest]] * scale[mine.feeder]
+            if ratio + 3 * error < _LEAST_KW_RATIO or 1000 * movement[meter][busiest] > 2 * room > 0:
                 scale[meter] = 1
             elif ratio > max(_LEAST_KW_RATIO, SIGMAS * error):
                 scale[meter] = 1000

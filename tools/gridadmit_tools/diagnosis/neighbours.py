@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from ..readings import Readings
+from ..site.elements import Site
 from .pairs import Pair, compare
 from .traces import Traces, channels
 
@@ -37,9 +38,15 @@ class Neighbours:
 
     def __init__(self, readings: Readings) -> None:
         self.traces = Traces(readings)
-        self.meters = readings.site.meters
-        self.channels = [channels(meter) for meter in self.meters]
+        self.channels = [channels(meter) for meter in readings.site.meters]
+        self._readings = readings
         self._pairs: dict[tuple[int, int], Pair | None] = {}
+        self._matches: dict[int, list] = {}
+        self.arrange(readings.site)
+
+    def arrange(self, site: Site) -> None:
+        """Take the meters' places from this site. What has been compared so far is kept."""
+        self.site, self.meters = site, site.meters
         self.order: list[int] = []  # depth first, so that a meter's references have just been read
         self.above: dict[int, list[int]] = {}  # the nearest meters at other nodes towards the source
         self.feeding: dict[int, list[int]] = {}  # the nearest inflow meters that its power passes through
@@ -49,9 +56,9 @@ class Neighbours:
             if self.traces.counts[index]:
                 at_node.setdefault(self.meters[index].node, []).append(index)
         children: dict[str, list[str]] = {}
-        for line in readings.site.lines:
+        for line in site.lines:
             children.setdefault(line.parent, []).append(line.child)
-        waiting: list[tuple[str, list[int], list[int]]] = [(readings.site.root, [], [])]
+        waiting: list[tuple[str, list[int], list[int]]] = [(site.root, [], [])]
         while waiting:
             node, above, feeding = waiting.pop()
             here = at_node.get(node, [])
@@ -63,6 +70,12 @@ class Neighbours:
             above, feeding = self._nearest(here + above), self._nearest(inflows + feeding)
             waiting += [(child, above, feeding) for child in reversed(children.get(node, []))]
 
+    def unit_stated(self, meter: int) -> bool:
+        return self._readings.power_unit_stated(self.meters[meter].name)
+
+    def q_sign_stated(self, meter: int) -> bool:
+        return self._readings.q_sign_stated(self.meters[meter].name)
+
     def _rank(self, index: int) -> tuple[int, bool]:
         return -len(self.channels[index]), self.meters[index].measures != "inflow"
 
@@ -72,17 +85,22 @@ class Neighbours:
 
     def pair(self, meter: int, reference: int) -> Pair | None:
         if (meter, reference) not in self._pairs:
-            self._pairs[meter, reference] = compare(self.traces, meter, reference)
+            pair = self._pairs[meter, reference] = compare(self.traces, meter, reference)
+            for either in (meter, reference) if pair else ():
+                self._matches.setdefault(either, []).append(pair)
         return self._pairs[meter, reference]
 
     def pairs_of(self, meter: int) -> list[Pair]:
-        return [pair for both, pair in self._pairs.items() if pair and meter in both]
+        return self._matches.get(meter, [])
 
     def unmatched(self) -> set[int]:
         """Meters with enough readings that matched no other so far, on a site where others did."""
-        matched = {meter for both, pair in self._pairs.items() if pair for meter in both}
+        unmatched = (meter for meter in self.order if self._matches and meter not in self._matches)
+        # One phase of a home is mostly its own doing, and need not resemble a stranger's.
         return {
-            meter for meter in self.order if matched and meter not in matched and self.traces.is_ample(meter)
+            meter
+            for meter in unmatched
+            if self.traces.is_ample(meter, len(self.channels[meter]) == 1 and not self.above[meter])
         }
 
     def thorough_first(self, meter: int, references: Iterable[int]) -> Iterable[tuple[int, Pair]]:

@@ -5,6 +5,7 @@ a reading. The rest comes from a regression in which the meters' own currents ex
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from .traces import REACH_S, Stretch, Traces
 
 # Rows and columns of Pair.moments.
 V, P, Q, REFERENCE_V, REFERENCE_P, REFERENCE_Q = (list(range(first, first + 3)) for first in range(0, 18, 3))
-_STEPS_PER_FACT = 3  # smoothing makes neighbouring steps alike; about one in three is news
+STEPS_PER_FACT = 3  # smoothing makes neighbouring steps alike; about one in three is news
 
 _MOST_BLOCKS = 8
 _BLOCK_STEPS = 150
@@ -35,11 +36,13 @@ class Pair:
     counts: np.ndarray
     moments: np.ndarray  # [block, 18, 18]: sums of products of the changes
 
-    def summed(self, end: int = 0) -> tuple[np.ndarray, float]:
-        """The moments and how many facts they hold: of all blocks, or the first (-1) or last (1) quarter."""
+    @cached_property
+    def parts(self) -> tuple[np.ndarray, np.ndarray]:
+        """The moments and how many facts they hold: of the first quarter, the whole and the last quarter."""
         quarter = max(1, len(self.counts) // 4)
-        part = (slice(quarter), slice(None), slice(-quarter, None))[end + 1]
-        return self.moments[part].sum(axis=0, dtype=float), float(self.counts[part].sum()) / _STEPS_PER_FACT
+        parts = slice(quarter), slice(None), slice(-quarter, None)
+        moments = np.array([self.moments[part].sum(axis=0, dtype=float) for part in parts])
+        return moments, np.array([self.counts[part].sum() for part in parts]) / STEPS_PER_FACT
 
 
 @dataclass(frozen=True)
@@ -81,11 +84,14 @@ def compare(traces: Traces, meter: int, reference: int) -> Pair | None:
 
 
 def solve_scaled(moments: np.ndarray, right: np.ndarray, ridge: float = 1e-5) -> np.ndarray:
-    """Regression coefficients. The ridge copes with idle phases and with flows that move as one."""
-    size = np.sqrt(moments.diagonal())
-    size = np.where(size > 0, size, 1)[:, None]
-    scaled = moments / size / size.T + ridge * np.eye(len(size))
-    return (np.linalg.solve(scaled, right.reshape(len(size), -1) / size) / size).reshape(right.shape)
+    """Regression coefficients for each column of `right`, also for a stack of moments.
+
+    The ridge copes with idle phases and with flows that move as one.
+    """
+    size = np.sqrt(np.einsum("...ii->...i", moments))
+    size = np.where(size > 0, size, 1)[..., None]
+    scaled = moments / size / size.swapaxes(-1, -2) + ridge * np.eye(moments.shape[-1])
+    return np.linalg.solve(scaled, right / size) / size
 
 
 def _match(own: Stretch, reference: Stretch, step: int, most_blocks: int) -> list[_Block]:
@@ -125,38 +131,42 @@ def _halves(block: _Block) -> list[_Block]:
     return [replace(block, stop=middle), replace(block, first=middle)]
 
 
-def _aligned(block: _Block, lag: float) -> tuple[np.ndarray, np.ndarray]:
-    """The 18 columns at the same instants, and how the reference's nine change with the lag.
+def spline_weights(part: float) -> list[float]:
+    """A cubic B-spline delays all frequencies alike by any part of a step; a straight line does not."""
+    rest = 1 - part
+    return [rest**3 / 6, 2 / 3 - part**2 + part**3 / 2, 2 / 3 - rest**2 + rest**3 / 2, part**3 / 6]
 
-    A cubic B-spline delays every frequency alike whatever the fraction of a step; a straight line does not.
-    """
+
+def _aligned(block: _Block, lag: float) -> tuple[np.ndarray, np.ndarray, int]:
+    """The 18 columns at the same instants, how the last nine change with the lag, and the steps known."""
     whole, part = int(lag // 1), lag % 1
     rest = 1 - part
-    weights = np.array((rest**3, 4 - 6 * part**2 + 3 * part**3, 4 - 6 * rest**2 + 3 * rest**3, part**3)) / 6
+    weights = spline_weights(part)
     slopes = np.array((-(rest**2), 3 * part**2 - 4 * part, 4 * rest - 3 * rest**2, part**2)) / 2
     own, reference = block.own.changes, block.reference.changes
     first = max(block.first, 1, 1 - whole)
     stop = max(first, min(block.stop, own.shape[1] - 1, reference.shape[1] - 2 - whole))
-    taps = np.stack([reference[:, first + whole + tap : stop + whole + tap] for tap in range(-1, 3)])
-    moved = (np.array((weights, slopes), np.float32) @ taps.reshape(4, -1)).reshape(18, -1)
-    still = (own[:, first - 1 : stop - 1] + 4 * own[:, first:stop] + own[:, first + 1 : stop + 1]) / 6
-    columns = np.vstack((still, moved))
-    columns = columns.compress(np.isfinite(still[0] + moved[0]), axis=1)
-    return columns[:18], columns[18:]
+    taps = np.array([reference[:, first + whole + tap : stop + whole + tap] for tap in range(-1, 3)])
+    columns = np.empty((27, stop - first), np.float32)
+    columns[:9] = (own[:, first - 1 : stop - 1] + 4 * own[:, first:stop] + own[:, first + 1 : stop + 1]) / 6
+    np.matmul(np.array((weights, slopes), np.float32), taps.reshape(4, -1), out=columns[9:].reshape(2, -1))
+    unknown = np.flatnonzero(np.isnan(columns[0] + columns[9]))
+    columns[:, unknown] = 0
+    return columns[:18], columns[18:], stop - first - len(unknown)
 
 
 def _refine(blocks: list[_Block], lags: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """One Gauss-Newton step on the lags: each block's moments and count, its move and the error left."""
     aligned = [_aligned(block, lag) for block, lag in zip(blocks, lags)]
-    moments = np.array([columns @ columns.T for columns, _ in aligned])
-    counts = np.array([columns.shape[1] for columns, _ in aligned])
+    moments = np.array([columns @ columns.T for columns, _, _ in aligned])
+    counts = np.array([count for _, _, count in aligned])
     total = moments.sum(axis=0, dtype=float)
-    weights = np.concatenate((np.ones(3), -solve_scaled(total[3:, 3:], total[3:, :3].sum(axis=1))))
+    weights = np.concatenate((np.ones(3), -solve_scaled(total[3:, 3:], total[3:, :3]).sum(axis=1)))
     weights = weights.astype(np.float32)
     sums = np.empty((3, len(blocks)))
-    for index, (columns, slopes) in enumerate(aligned):
+    for index, (columns, slopes, _) in enumerate(aligned):
         unexplained, slope = weights @ columns, -weights[9:] @ slopes
         sums[:, index] = unexplained @ slope, slope @ slope, unexplained @ unexplained
     pull, stiffness, unexplained = sums + ((0,), (1e-12,), (1e-12,))
-    errors = np.sqrt(unexplained / stiffness * _STEPS_PER_FACT / np.maximum(counts, 1))
+    errors = np.sqrt(unexplained / stiffness * STEPS_PER_FACT / np.maximum(counts, 1))
     return moments, counts, (pull / stiffness).clip(-0.5, 0.5), errors

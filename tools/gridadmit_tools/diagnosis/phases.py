@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache
 from itertools import permutations
 
 import numpy as np
@@ -34,15 +35,17 @@ def find_phases(neighbours: Neighbours) -> dict[int, Phases]:
         seen = neighbours.channels[meter]
         upstream = reference in neighbours.above[meter] or reference in neighbours.feeding[meter]
         feeds = reference in neighbours.feeding[meter]
+        if len(seen) == 1 and not upstream:
+            return None  # one voltage is most like whichever phase of a stranger has the least load
 
         def judge(moments: np.ndarray, facts: float) -> Wiring | None:
             return (feeds and _by_power(moments, facts, seen)) or _by_voltage(moments, facts, seen, upstream)
 
-        early, late = judge(*pair.summed(-1)), judge(*pair.summed(1))
+        early, whole, late = map(judge, *pair.parts)
         if early and late and early != late:
             quarrels.append((meter, reference))
             return None
-        return judge(*pair.summed())
+        return whole
 
     groups = neighbours.group(sorted(neighbours.order, key=lambda m: not three_phase(m)), relate, three_phase)
     found = {}
@@ -61,8 +64,9 @@ def find_phases(neighbours: Neighbours) -> dict[int, Phases]:
     return found
 
 
-def _choices(seen: list[int]) -> list[Wiring]:
-    return list(dict.fromkeys(_simplest(list(wiring), seen) for wiring in permutations(range(3))))
+@cache
+def _choices(*seen: int) -> list[Wiring]:
+    return list(dict.fromkeys(_simplest(list(wiring), list(seen)) for wiring in permutations(range(3))))
 
 
 def _simplest(wiring: list[int], seen: list[int]) -> Wiring:
@@ -78,7 +82,7 @@ def _best(likeness: np.ndarray, seen: list[int], least_lead: float) -> Wiring | 
     """The wiring that pairs the most alike channels, if it is clearly ahead."""
     rows = likeness.tolist()
     scores = sorted(
-        (sum(rows[channel][wiring[channel]] for channel in seen), wiring) for wiring in _choices(seen)
+        (sum(rows[channel][wiring[channel]] for channel in seen), wiring) for wiring in _choices(*seen)
     )
     (second, _), (first, wiring) = scores[-2:]
     return wiring if first - second > max(least_lead, _LEAD * first) else None

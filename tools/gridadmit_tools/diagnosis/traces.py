@@ -9,6 +9,7 @@ import numpy as np
 from ..readings import Readings
 from ..site.corrections import apply_correction, clock_error_s
 from ..site.elements import Meter
+from .habits import Habits, habits_of
 
 REACH_S = 26 * 3600  # the largest clock error that is looked for: any two time zones
 _MOST_STEPS = 8192
@@ -16,6 +17,7 @@ _AMPLE_STEPS = 500
 _STRETCHES = 4  # that a longer period is sampled in
 _LONGEST_MERGED_STEP_S = 150
 _ROWS_AT_ONCE = 16_384
+_TRACES_KEPT = 32
 _FROZEN_READINGS = 6
 _MOST_POWER = 5e6
 _SPIKE_FLOOR = np.repeat((2.0, 0.0, 0.0), 3)[:, None]
@@ -23,7 +25,10 @@ _SPIKE_FLOOR = np.repeat((2.0, 0.0, 0.0), 3)[:, None]
 
 @dataclass(frozen=True)
 class Stretch:
-    """Step k is centred on `origin + k * step`, by the meter's clock. NaN marks a step without readings."""
+    """Step k is centred on `origin + k * step`, by the meter's clock. NaN marks a step without readings.
+
+    P and Q are taken to the nominal voltage. They are then currents, which add up without the lines' losses.
+    """
 
     origin: float
     changes: np.ndarray  # [v_a..c p_a..c q_a..c, step], smoothed; 0 in a column that is not measured
@@ -34,7 +39,6 @@ class Stretch:
 class Trace:
     stretches: list[Stretch]
     steps: int  # that have readings
-    levels: np.ndarray  # a thinned sample of the nine columns themselves
 
 
 def channels(meter: Meter) -> list[int]:
@@ -55,7 +59,13 @@ class Traces:
         self.counts = [readings[meter.name].count for meter in self.meters]
         self.intervals = [meter.interval_s or readings.site.interval_s for meter in self.meters]
         self.first, self.last = self._common_period()
-        self.get = lru_cache(maxsize=16)(self._read)
+        self.get = lru_cache(maxsize=_TRACES_KEPT)(self._read)
+        self._habits: dict[int, Habits] = {}
+
+    def habits(self, index: int) -> Habits:
+        if index not in self._habits:
+            self.get(index, self.step_for(index, index))
+        return self._habits[index]
 
     def step_for(self, one: int, other: int) -> int:
         """Fast readings are merged, so that the sample is long enough to show a clock hours off."""
@@ -63,14 +73,15 @@ class Traces:
         slower = max(self.intervals[one], self.intervals[other])
         return slower if merged < 2 * slower else merged
 
-    def is_ample(self, index: int) -> bool:
+    def is_ample(self, index: int, by_date_alone: bool) -> bool:
         """Whether it has enough live readings for a match, or as many of another period than the site's."""
         meter = self.meters[index]
         series, offset_s = self._readings[meter.name], meter.correction.clock_offset_s
         if series.first is None or series.last is None or series.count < _AMPLE_STEPS:
             return False
-        elsewhere = series.last - offset_s < self.first or series.first - offset_s > self.last
-        return elsewhere or self.get(index, self.step_for(index, index)).steps >= _AMPLE_STEPS
+        if series.last - offset_s < self.first or series.first - offset_s > self.last:
+            return True
+        return not by_date_alone and self.get(index, self.step_for(index, index)).steps >= _AMPLE_STEPS
 
     def _common_period(self) -> tuple[int, int]:
         """The period of most meters, so that one whose date is years off does not stretch it."""
@@ -84,20 +95,30 @@ class Traces:
             return 0, 0
         return int(max(min(firsts), median(firsts) - REACH_S)), int(min(max(lasts), median(lasts) + REACH_S))
 
-    def _read(self, index: int, step: int) -> Trace:
+    def stretches_at(self, step: int) -> tuple[list[int], int]:
+        """When each stretch starts, and how many steps it has."""
         steps = (self.last - self.first) // step + 2
-        starts = [self.first]
-        if steps > _MOST_STEPS:
-            steps = _MOST_STEPS // _STRETCHES
-            starts = np.linspace(self.first, self.last - steps * step, _STRETCHES).astype(int).tolist()
-        stretches, levels = [], []
+        if steps <= _MOST_STEPS:
+            return [self.first], steps
+        steps = _MOST_STEPS // _STRETCHES
+        return np.linspace(self.first, self.last - steps * step, _STRETCHES).astype(int).tolist(), steps
+
+    def _read(self, index: int, step: int) -> Trace:
+        starts, steps = self.stretches_at(step)
+        stretches, times, levels = [], [], []
         for start in starts:
             origin, means = self._step_means(index, start, step, steps)
+            for volts in channels(self.meters[index]):
+                means[volts + 3 :: 3] *= self.nominal_v / means[volts]
+            known = np.flatnonzero(np.isfinite(means[0]))
+            times.append(origin + step * known)
+            levels.append(means.take(known, axis=1))
             stretches.append(_stretch(origin, means))
-            thinned = means[:, :: 1 + steps * len(starts) // 1000]
-            levels.append(thinned[:, np.isfinite(thinned[0])])
-        filled = sum(int(np.isfinite(stretch.changes[0]).sum()) for stretch in stretches)
-        return Trace(stretches, filled, np.hstack(levels))
+        changes = np.hstack([stretch.changes for stretch in stretches])
+        changes = changes.compress(np.isfinite(changes[0]), axis=1)
+        if index not in self._habits:
+            self._habits[index] = habits_of(np.hstack(times), np.hstack(levels), changes)
+        return Trace(stretches, changes.shape[1])
 
     def _step_means(self, index: int, start: int, step: int, steps: int) -> tuple[float, np.ndarray]:
         """Share each reading between the two nearest steps, which keeps its time right on average."""

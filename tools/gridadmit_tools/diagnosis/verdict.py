@@ -2,80 +2,160 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from math import copysign, hypot
 
-from ..common.phrases import duration, listing
+from ..common.phrases import Entry, duration, listing
 from ..site.corrections import clock_error_s
 from ..site.elements import Correction, Meter
+from .balance import SOUND
 from .clocks import Clock
 from .currents import Currents
 from .phases import Phases
+from .placement import FED_FROM_ELSEWHERE, MISPLACED, SWAPPED
+from .ratios import Ratio
 from .traces import channels
 
 _LEAST_FLAGGED_DRIFT_S = 30
+_GAIN_ERROR_PER_CLASS = 0.004  # what the core allows for each unit of accuracy_class
 _LEFT_OUT = "Its readings are left out."
 _UNMATCHED = (
     "Its voltage has nothing in common with its neighbours', so its clock and wiring were not checked. "
     "Its date may be wrong, or it may be on another network."
 )
+_OPPOSES = (
+    "Its power moves against its feeder's, but not one for one as through a reversed CT. A battery does "
+    "that, and so does a load that follows the sun. It was left as it is."
+)
 _TIE = "As many meters side with it as against it, so the fault may lie with the one nearer the source."
+
+
+@dataclass(frozen=True)
+class Symptoms:
+    """All that the checks found of one meter."""
+
+    clock: Clock
+    phases: Phases
+    currents: Currents
+    ratio: Ratio | None
+    q_inverted: bool | None  # True: clearly; False: it may be its neighbour's instead; None: it is not
+    difference: Entry | None
+    checked: bool
+    unit_stated: bool
+    q_sign_stated: bool
+
+    @property
+    def ratio_is_clear(self) -> bool:
+        """A factor of 1,000 is a unit, and the user's word on that outranks ours."""
+        return bool(
+            self.ratio and self.ratio.clear and not (self.unit_stated and _is_a_unit(self.ratio.factor))
+        )
+
+    @property
+    def q_is_turned(self) -> bool:
+        return bool(self.q_inverted) and not self.q_sign_stated
 
 
 @dataclass
 class Diagnosis:
-    """`correction` is complete: it includes the site's own. `flags` describe the uncorrected meter."""
+    """`flags` describe the meter as it was given."""
 
-    correction: Correction
+    meter: Meter  # as it is to be estimated: its node, whether its Q is used, and its whole correction
+    lasting: Correction  # the same without a measured CT ratio, whose error a file could not carry
     flags: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     usable: bool = True
+    checked: bool = False  # it could be compared with another meter
+    difference: Entry | None = None  # from the records' tree, in which it has a part
+
+    @property
+    def correction(self) -> Correction:
+        return self.meter.correction
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether the lines above it are known to be those of the records."""
+        return self.difference is None or self.difference["kind"] == SWAPPED
+
+    @property
+    def may_be_elsewhere(self) -> bool:
+        """Whether the lines below it are in doubt as well."""
+        return self.difference is not None and self.difference["kind"] == MISPLACED
+
+    def add(self, flag: str, note: str) -> None:
+        self.flags += [flag] * (flag not in self.flags)
+        self.notes.append(note)
 
 
 def verdict(
-    meter: Meter,
-    interval_s: int,
-    period: tuple[int, int],
-    clock: Clock,
-    phases: Phases,
-    currents: Currents,
-    when: Callable[[], str],
+    meter: Meter, interval_s: int, period: tuple[int, int], symptoms: Symptoms, when: Callable[[], str]
 ) -> Diagnosis:
-    given = meter.correction
-    diagnosis = Diagnosis(_with_clock(_with_wiring(given, phases, currents), clock, period))
+    given, clock, phases, ratio = meter.correction, symptoms.clock, symptoms.phases, symptoms.ratio
+    if not meter.phase_listed:  # any phase is right; the joint fit finds which
+        phases = Phases(changes=phases.changes)
+    factor, error = (ratio.factor, ratio.error) if ratio and symptoms.ratio_is_clear else (1, 0)
+    timed = _with_clock(given, clock, period)
+    found = replace(
+        meter,
+        correction=_with_wiring(timed, phases, symptoms, factor),
+        has_q=meter.has_q and not _unusable_q(symptoms),
+        accuracy_class=hypot(meter.accuracy_class, error / _GAIN_ERROR_PER_CLASS),
+    )
+    lasting = _with_wiring(timed, phases, symptoms, 1 if error else factor)
+    diagnosis = Diagnosis(found, lasting, checked=symptoms.checked, difference=symptoms.difference)
     before = _faults(meter, given, interval_s, period)
-    faults = _faults(meter, diagnosis.correction, interval_s + 3 * clock.error_s, period)
+    faults = _faults(meter, found.correction, interval_s + 3 * clock.error_s, period)
     for flag, note in faults.items():
-        diagnosis.flags.append(flag)
-        diagnosis.notes.append(
-            note + (", as corrections.csv says." if flag in before else " for this estimate.")
+        diagnosis.add(
+            flag, note + (", as corrections.csv says." if flag in before else " for this estimate.")
         )
-    if _wiring(given) not in (_wiring(Correction()), _wiring(diagnosis.correction)) or before.keys() - faults:
+    if error:
+        diagnosis.notes.append(
+            f"That factor is measured, to ±{200 * error:.0f} %. Put the true one in corrections.csv."
+        )
+    if _wiring(given) not in (_wiring(Correction()), _wiring(found.correction)) or before.keys() - faults:
         diagnosis.notes.append("Its row in corrections.csv does not fit the readings, and was adjusted.")
-    for flag, note in _uncorrectable(clock, phases, currents, when):
-        diagnosis.flags += [flag] * (flag not in diagnosis.flags)
-        diagnosis.notes.append(note)
+    for flag, note in _unusable_q(symptoms):
+        diagnosis.add(flag, f"{note} Its Q is left out.")
+    if symptoms.difference and symptoms.difference["kind"] in (SWAPPED, MISPLACED, FED_FROM_ELSEWHERE):
+        diagnosis.add("misplaced", symptoms.difference["note"])
+    for flag, note in _uncorrectable(symptoms, when):
+        diagnosis.add(flag, note)
         diagnosis.usable = False
     clock_tie = not clock.outvoted and {"clock_offset", "clock_drift"} & set(diagnosis.flags) - before.keys()
-    if clock_tie or (not phases.outvoted and phases != Phases(outvoted=False)):
-        diagnosis.notes.append(_TIE)
-    if clock.unmatched:
-        diagnosis.notes.append(_UNMATCHED)
-    if not diagnosis.usable:
-        diagnosis.notes.append(_LEFT_OUT)
+    remarks = (
+        (_TIE, clock_tie or (not phases.outvoted and phases != Phases(outvoted=False))),
+        (_OPPOSES, symptoms.currents.opposes and not symptoms.difference),
+        (_UNMATCHED, clock.unmatched),
+        (_LEFT_OUT, not diagnosis.usable),
+    )
+    diagnosis.notes += [note for note, applies in remarks if applies]
     return diagnosis
 
 
+def _is_a_unit(factor: float) -> bool:
+    return any(0.8 < abs(factor) / unit < 1.25 for unit in (1000, 0.001))
+
+
 def _wiring(correction: Correction) -> object:
-    return correction.order, correction.power_scale
+    return correction.order, correction.power_scale, correction.q_sign
 
 
-def _with_wiring(given: Correction, phases: Phases, currents: Currents) -> Correction:
+def _with_wiring(given: Correction, phases: Phases, symptoms: Symptoms, factor: float) -> Correction:
     a, b, c = (phases.wiring.index(phase) for phase in range(3))
     scales = [
-        scale * (-1 if channel in currents.reversed else 1) * (1000 if currents.kilowatts else 1)
-        for channel, scale in enumerate(given.power_scale)
+        _near_one(scale * factor) for scale in (symptoms.currents.scales() * given.power_scale).tolist()
     ]
-    order = given.order
-    return replace(given, order=(order[a], order[b], order[c]), power_scale=(scales[a], scales[b], scales[c]))
+    return replace(
+        given,
+        order=(given.order[a], given.order[b], given.order[c]),
+        power_scale=(scales[a], scales[b], scales[c]),
+        q_sign=-given.q_sign if symptoms.q_is_turned else given.q_sign,
+    )
+
+
+def _near_one(scale: float) -> float:
+    """A ratio that is undone by its rounded inverse leaves nothing."""
+    return copysign(1, scale) if abs(abs(scale) - 1) < 1e-3 else scale
 
 
 def _with_clock(given: Correction, clock: Clock, period: tuple[int, int]) -> Correction:
@@ -99,8 +179,14 @@ def _faults(
     moves = [f"{'abc'[correction.order[k]]} as phase {'abc'[k]}" for k in seen if correction.order[k] != k]
     if moves:
         faults["phase_rotation"] = f"Its channel {listing(sorted(moves)).replace(' as', ' was read as', 1)}"
-    if any(abs(correction.power_scale[phase]) == 1000 for phase in seen):
+    sizes = sorted({abs(correction.power_scale[phase]) for phase in seen})
+    if 1000 in sizes:
         faults["power_scale"] = "Its P and Q were read as kW and kvar"
+    elif any(not SOUND[0] < size < SOUND[1] for size in sizes):
+        flag = "power_scale" if _is_a_unit(sizes[0]) else "ct_ratio"
+        faults[flag] = f"Its P and Q were multiplied by {listing([f'{size:.4g}' for size in sizes])}"
+    if correction.q_sign < 0:
+        faults["reversed_q"] = 'Its Q was inverted, as by the setting inductive = "negative"'
     early, late = (clock_error_s(correction, time) for time in period)
     if min(abs(early), abs(late)) > interval_s and early * late > 0:
         faults["clock_offset"] = (
@@ -114,9 +200,20 @@ def _faults(
     return faults
 
 
-def _uncorrectable(
-    clock: Clock, phases: Phases, currents: Currents, when: Callable[[], str]
-) -> list[tuple[str, str]]:
+def _unusable_q(symptoms: Symptoms) -> list[tuple[str, str]]:
+    if symptoms.currents.apparent_q and symptoms.currents.can_be_undone:
+        return [("apparent_q", "Its Q is never less than its P, as is true of apparent power.")]
+    if symptoms.q_inverted is None or symptoms.q_is_turned:
+        return []
+    if symptoms.q_inverted:
+        return [
+            ("reversed_q", "It seems to give inductive Q the other sign than the setting 'inductive' says.")
+        ]
+    return [("reversed_q", "Its Q has the other sign than its neighbour's, and either may be the wrong one.")]
+
+
+def _uncorrectable(symptoms: Symptoms, when: Callable[[], str]) -> list[tuple[str, str]]:
+    clock, phases, currents, ratio = symptoms.clock, symptoms.phases, symptoms.currents, symptoms.ratio
     found = []
     if clock.jumps:
         found.append(
@@ -136,11 +233,17 @@ def _uncorrectable(
         )
     if currents.turned:
         found.append(("reversed_ct", f"The sign of P on {_phases(currents.turned)} turns round {when()}."))
-    if currents.misplaced_with:
-        note = f"The voltage drop between it and {currents.misplaced_with} runs the wrong way."
-        found.append(("misplaced", note))
     if currents.mixed_units:
         found.append(("power_scale", "Its P seems to be in kW, but its Q in var."))
+    if currents.unsigned:
+        found.append(("unsigned_p", "Its P is never negative, though at times the power flows back."))
+    if ratio and not symptoms.ratio_is_clear:
+        note = f"Its power would fit its neighbours' if it were multiplied by about {ratio.factor:.3g}"
+        if ratio.rival:
+            note += f", or that of {ratio.rival} divided by as much"
+        elif ratio.clear:
+            note += ", against the unit that is stated for it"
+        found.append(("power_scale" if _is_a_unit(ratio.factor) else "ct_ratio", f"{note}."))
     return found
 
 

@@ -20,7 +20,7 @@ Progress = Callable[[str, float], None]
 
 @dataclass(frozen=True)
 class Prepared:
-    site: Site  # with the diagnosed corrections
+    site: Site  # with the diagnosed corrections, and swapped meters at their true nodes
     readings: Readings
     table: bytes
     diagnoses: dict[str, Diagnosis]
@@ -30,10 +30,7 @@ class Prepared:
 def prepare(site_dir: str | PathLike[str], progress: Progress | None = None) -> Iterator[Prepared]:
     with open_readings(load_site(Path(site_dir)), progress) as readings:
         diagnoses = diagnose(readings)
-        meters = (
-            replace(meter, correction=diagnoses[meter.name].correction) for meter in readings.site.meters
-        )
-        site = replace(readings.site, meters=tuple(meters))
+        site = replace(readings.site, meters=tuple(diagnosis.meter for diagnosis in diagnoses.values()))
         yield Prepared(site, readings, compile_table(site), diagnoses)
 
 

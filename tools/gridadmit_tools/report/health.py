@@ -11,7 +11,14 @@ from .samples import SLOTS, MeterSample
 
 _SLOT_WIDTH, _HEIGHT = 2.5, 12
 _STATES = {"full": "delivering", "patchy": "patchy", "frozen": "frozen", "gap": "nothing"}
-_FLAG_WORDS = {"reversed_ct": "reversed CT", "stuck": "frozen"}
+_FLAG_WORDS = {
+    "reversed_ct": "reversed CT",
+    "stuck": "frozen",
+    "ct_ratio": "CT ratio",
+    "reversed_q": "reversed Q",
+    "unsigned_p": "P without sign",
+    "apparent_q": "apparent power as Q",
+}
 
 
 def meter_table(site: Site, meters: list[Entry], samples: dict[str, MeterSample]) -> Markup:

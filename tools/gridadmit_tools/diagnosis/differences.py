@@ -1,0 +1,53 @@
+"""A difference between the records' tree and the readings', as the result's `tree` holds it."""
+
+from datetime import UTC, datetime
+
+from ..common.phrases import Entry, listing
+from ..site.elements import Site
+from .placement import FED_FROM_ELSEWHERE, MISPLACED, RING, SWAPPED, Difference
+
+
+def describe(difference: Difference, listed: Site) -> Entry:
+    def name(meter: int | None) -> str | None:
+        return None if meter is None else listed.meters[meter].name
+
+    entry: Entry = {
+        "kind": difference.kind,
+        "meters": [name(meter) for meter in difference.everyone],
+        "nodes": [listed.meters[meter].node for meter in difference.everyone],
+        "listed_below": name(difference.listed_feeder),
+        "found_below": name(difference.feeder),
+    }
+    return entry | {"note": _note(difference, entry)}
+
+
+def _note(difference: Difference, entry: Entry) -> str:
+    first, *others = entry["meters"]
+    listed, found = (
+        f"below {feeder}" if feeder else "below no inflow meter"
+        for feeder in (entry["listed_below"], entry["found_below"])
+    )
+    if difference.kind == SWAPPED:
+        here, there = entry["nodes"]
+        return (
+            f"The readings put {first} at {there} and {others[0]} at {here}, the other way round than "
+            "meters.csv. They were estimated there."
+        )
+    if difference.kind == RING:
+        if difference.nested:
+            return f"{first} is listed {listed}, but is not fed through it alone."
+        rest = f" {listing(others[1:])} take{'s' * (len(others) == 2)} part too." if others[1:] else ""
+        return (
+            f"{first} and {others[0]} are listed on different branches, but share some of their power.{rest}"
+        )
+    if difference.kind in (MISPLACED, FED_FROM_ELSEWHERE):
+        who = f"{first} and the meters below it" if difference.kind == FED_FROM_ELSEWHERE else first
+        instead = f" The fault may lie with {listing(others)} instead." if others else ""
+        if listed == found:
+            return f"The meters that are listed below {first} are not those that it feeds.{instead}"
+        return f"The readings put {who} {found}; the records say {listed}.{instead}"
+    start, stop = (datetime.fromtimestamp(time, UTC) for time in difference.span or (0, 0))
+    return (
+        f"From about {start:%Y-%m-%d %H:%M} to {stop:%Y-%m-%d %H:%M} UTC the readings put {first} {found}, "
+        f"and otherwise {listed}."
+    )

@@ -1,0 +1,144 @@
+"""Which inflow meter lies above which meter, from the readings alone. Every pair is asked.
+
+There are two witnesses. A meter's power passes through those above it and through no other. And a meter's
+current lowers every voltage below it at least as much as its own, and every other voltage less.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+from math import hypot, sqrt
+
+import numpy as np
+
+from .flows import Flows, Link, echo
+from .shares import Slope, Sums
+
+# Evidence is counted in variances. No witness counts for more than this, so that one that is misled by a
+# wrong ratio or a battery can be outvoted. Loads that move together mislead the mean of the phases most.
+_MOST_UNEVEN, _MOST_EVEN = 36, 18
+# What a sound pair's slopes may be off by, beside their noise. Wider is safer, and decides less.
+_SHARE_SLACK, _ECHO_SLACK, _ORDER_SLACK = 0.1, 0.03, 0.01
+_LEAK_CORRELATION, _BACKFEED_CORRELATION = 0.18, 0.1  # neighbours' loads may move together, but not apart
+_LEAK_SIGMAS = 5
+_HELD_ECHO = 0.8
+MOST_PAIRS = 10_000
+
+
+@dataclass(frozen=True)
+class _Witnesses:
+    """Of one pair, in one combination of the phases. Neither has anything to say by default."""
+
+    share: Slope = Slope()
+    echo: Slope = Slope()
+    correlation: float = 0.0  # of the two powers, if the share is surely not 0
+
+
+class Kinship:
+    """`support[upper, lower]` says how much better the readings fit if `upper` feeds `lower` than if neither
+    feeds the other. Both count through `meters`."""
+
+    def __init__(
+        self, flows: Flows, meters: list[int], during: Callable[[np.ndarray], np.ndarray] | None = None
+    ) -> None:
+        self.meters, self._flows, self._during = meters, flows, during
+        kinds = [flows.traces.meters[meter].measures for meter in meters]
+        self.inflow = np.array(kinds) == "inflow"
+        self._uneven: dict[tuple[int, int], _Witnesses] = {}
+        even = {}
+        for one, other in combinations(np.argsort(~self.inflow, kind="stable").tolist(), 2):
+            if self.inflow[one]:
+                links = {(one, other): self._link(one, other)}
+                if self.inflow[other]:
+                    links[other, one] = links[one, other].upside_down()
+                for pair, link in links.items():
+                    self._uneven[pair], even[pair] = (
+                        _witnesses(link, link.uneven),
+                        _witnesses(link, link.even),
+                    )
+        self.support = np.zeros((len(meters), len(meters)))
+        for witnesses, most in ((self._uneven, _MOST_UNEVEN), (even, _MOST_EVEN)):
+            for (upper, lower), down in witnesses.items():
+                self.support[upper, lower] += _support(
+                    down, witnesses.get((lower, upper), _Witnesses()), most
+                )
+
+    def _link(self, upper: int, lower: int) -> Link:
+        link = self._flows.link(self.meters[upper], self.meters[lower])
+        return (link.during(self._during(link.times)) if self._during else link).by_part()
+
+    @property
+    def lead(self) -> np.ndarray:
+        """How much better `upper` above `lower` fits than anything else; negative if it fits worse."""
+        return self.support - np.maximum(self.support.T * self.inflow, 0)
+
+    def misfits(self, above: np.ndarray) -> np.ndarray:
+        """For each pair, how much worse this tree fits than the pair's best relation. Symmetric."""
+        given = self.support * above
+        return np.maximum(np.maximum(self.support, self.support.T), 0) - given - given.T
+
+    def feeders(self) -> list[int | None]:
+        """The tree that fits best: each meter's nearest inflow meter above it."""
+        feeders: list[int | None] = [None] * len(self.meters)
+        paths: dict[int, np.ndarray] = {}  # the support for lying below each inflow meter and all above it
+        depths = np.clip(0.5 + self.lead / 20, 0, 1).T @ self.inflow - 0.5 * self.inflow
+        for meter in np.lexsort((depths, ~self.inflow)).tolist():
+            best = max(paths, key=lambda upper: paths[upper][meter], default=None)
+            feeders[meter] = best if best is not None and paths[best][meter] > 0 else None
+            if self.inflow[meter]:
+                paths[meter] = self.support[meter] + paths.get(feeders[meter], 0)  # type: ignore[arg-type]
+        return feeders
+
+    def leak(self, one: int, other: int) -> float:
+        return leak(self._link(one, other)) if self._uneven[one, other].correlation else 0.0
+
+    def is_torn(self, upper: int, lower: int) -> bool:
+        """The power passes from one to the other, but something else holds the lower one's voltage up."""
+        down, up = self._uneven[upper, lower], self._uneven.get((lower, upper), _Witnesses())
+        passes = down.share.value > 0.5 and down.share.misfit(0) > _LEAK_SIGMAS**2
+        held = down.echo.value < _HELD_ECHO and down.echo.misfit(1) > _LEAK_SIGMAS**2
+        turned_round = up.echo.value > 1 and up.share.value > down.share.value - _SHARE_SLACK
+        return passes and held and not turned_round
+
+
+def leak(link: Link) -> float:
+    """The correlation of two meters' steps, if they share power on every phase and at every hour; else 0."""
+    shared = _witnesses(link, link.uneven)
+    if shared.correlation < (_LEAK_CORRELATION if shared.share.value > 0 else _BACKFEED_CORRELATION):
+        return 0.0
+    phases = (link.share_in(link.on_phase(phase)) for phase in link.phases)
+    return shared.correlation * all(
+        one.value / shared.share.value > 0.3 and one.misfit(0) > 4 for one in phases
+    )
+
+
+def _witnesses(link: Link, sums: Sums) -> _Witnesses:
+    share = link.share_in(sums)
+    if share.misfit(0) > _LEAK_SIGMAS**2:
+        return _Witnesses(share, echo(sums), abs(share.value) * sqrt(sums.spread_ratio()))
+    return _Witnesses(share if sums.is_felt() else Slope(), echo(sums))
+
+
+def _support(down: _Witnesses, up: _Witnesses, most: float) -> float:
+    """`down` has the supposed feeder as the upper meter, and `up` has it as the lower."""
+
+    def variances(miss: float, *errors: float) -> float:
+        return min(most, (miss / hypot(*errors)) ** 2)
+
+    def beyond(dip: Slope, side: int) -> float:
+        return variances(max(0, side * (dip.value - 1)), dip.error, _ECHO_SLACK)
+
+    shared = max(
+        max(
+            variances(one.share.value, one.share.error, _SHARE_SLACK),
+            variances(one.correlation, _SHARE_SLACK),
+        )
+        for one in (down, up)
+    )
+    # With a wrong CT ratio, any share but 0 will do.
+    wrong_ratio = most / 3 + most - variances(down.correlation, _SHARE_SLACK)
+    power = shared - min(wrong_ratio, variances(abs(down.share.value) - 1, down.share.error, _SHARE_SLACK))
+    # Of two meters close together, the order shows best in the difference, where their sampling cancels.
+    order = variances(max(0, up.echo.value - down.echo.value), up.echo.error, down.echo.error, _ORDER_SLACK)
+    against = min(most, beyond(down.echo, -1) + beyond(up.echo, 1) + order)
+    return power + max(beyond(down.echo, 1), beyond(up.echo, 1)) - against

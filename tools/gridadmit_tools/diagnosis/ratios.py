@@ -1,0 +1,113 @@
+"""Wrong CT ratios. A meter that reads 2/3 has a share of 3/2 in its feeder, and those below it 2/3."""
+
+from dataclasses import dataclass
+from math import exp, hypot, log
+
+import numpy as np
+
+from .balance import SOUND, Balance, is_odd, settled_share
+from .flows import Flows
+from .neighbours import Neighbours
+from .placement import RING, Difference
+from .shares import Slope
+
+_SIGMAS = 3.3  # for a small branch under a busy feeder; fewer would name sound meters
+_FITS = 25  # variances
+_GAIN_ERROR = 0.02  # of a sound share
+_SURE = 0.12  # the largest relative error of a factor that is applied
+_EXACT = 0.03  # and of one that is rounded to a usual ratio
+_TIE = 9  # variances
+# What two usual ratings of a CT have between them (IEC 61869-2: 10, 12.5, 15, 20, 25, 30, 40, 50, 60, 75 A).
+_USUAL = (1, 1.2, 1.25, 4 / 3, 1.5, 1.6, 5 / 3, 2, 2.4, 2.5, 3, 10 / 3, 3.75, 4, 5, 6, 6.25, 20 / 3, 7.5, 8)
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """The factor that makes a meter's power fit its neighbours'."""
+
+    factor: float
+    error: float  # relative; 0 if only one usual ratio fits
+    rival: str | None = None  # a meter whose being wrong the other way would fit as well
+
+    @property
+    def clear(self) -> bool:
+        return self.rival is None and self.error < _SURE
+
+
+def find_ratios(
+    neighbours: Neighbours, flows: Flows, balance: Balance, unplaced: set[int], meshed: bool
+) -> tuple[dict[int, Ratio], list[Difference]]:
+    """The wrong ratios; and where no one ratio explains a lack of power, a second way that it must take."""
+    feeds = {lower: feed for lower, feed in balance.feeds.items() if not unplaced & {lower, feed.feeder}}
+    shares, odd = {lower: feed.share for lower, feed in feeds.items()}, set()
+    for lower, feed in feeds.items():
+        if is_odd(feed.share, _SIGMAS):
+            shares[lower] = settled_share(neighbours, flows, lower, feed)
+            if not is_odd(shares[lower], _SIGMAS):
+                continue
+            if is_a_gain(flows, lower, feed.feeder):
+                odd.add(lower)
+            else:
+                del shares[lower]  # loads that move together, or against each other
+    shares = {lower: share for lower, share in shares.items() if share.value > 0}
+
+    def asked(meter: int) -> dict[int, Slope]:
+        """The logarithm of the factor that each of the meter's feeds asks of it."""
+        return {
+            lower: Slope(
+                log(share.value) * (1 if lower == meter else -1),
+                hypot(share.error / share.value, _GAIN_ERROR),
+            )
+            for lower, share in shares.items()
+            if meter in (lower, feeds[lower].feeder)
+        }
+
+    ratios = {}
+    while odd and not meshed:  # in a ring, any share is possible
+        fits = {meter: _fit(asked(meter)) for lower in odd for meter in (lower, feeds[lower].feeder)}
+        # In a tie, the lower meter.
+        best, *others = sorted(fits, key=lambda meter: (-round(fits[meter][0], 6), meter not in odd))
+        gain, logarithm = fits[best]
+        mended = {lower for lower, one in asked(best).items() if one.misfit(logarithm.value) < _FITS}
+        if best in ratios or len(mended) < len(asked(best)) or SOUND[0] < exp(logarithm.value) < SOUND[1]:
+            break
+        rivals = (
+            neighbours.meters[meter].name
+            for meter in others
+            if fits[meter][0] > gain - _TIE and asked(meter).keys() & mended & odd
+        )
+        ratios[best] = _rounded(logarithm, next(rivals, None))
+        for lower in asked(best):
+            factor = ratios[best].factor ** (-1 if lower == best else 1)
+            shares[lower] = Slope(shares[lower].value * factor, shares[lower].error * factor)
+        odd = {lower for lower in odd - mended if is_odd(shares[lower], _SIGMAS)}
+    lacking = [lower for lower in sorted(odd) if shares[lower].value < 1]
+    return ratios, [Difference(RING, (lower,), feeds[lower].feeder, nested=True) for lower in lacking]
+
+
+def is_a_gain(flows: Flows, lower: int, feeder: int) -> bool:
+    """A ratio is the same on every phase and every day. It shows between the phases, unlike shared clouds."""
+    link = flows.link(feeder, lower)
+    uneven = link.share_in(link.uneven)
+    if uneven.value < 0 or uneven.misfit(0) < _FITS or not is_odd(uneven, 2):
+        return False
+    shares = [link.share_in(link.on_phase(phase)) for phase in link.phases]
+    thirds = (link.during(slots) for slots in np.array_split(np.arange(len(link.times)), 3))
+    shares += [third.share_in(third.uneven) for third in thirds]
+    slack = 0.5 * min(abs(uneven.value - 1), uneven.value)
+    return all(abs(one.value - uneven.value) < 3 * one.error + slack for one in shares)
+
+
+def _fit(asked: dict[int, Slope]) -> tuple[float, Slope]:
+    """By how many variances one factor brings the feeds closer to their sound share, and its logarithm."""
+    weight = sum(one.error**-2 for one in asked.values())
+    value = sum(one.value / one.error**2 for one in asked.values()) / weight
+    return value**2 * weight, Slope(value, weight**-0.5)
+
+
+def _rounded(logarithm: Slope, rival: str | None) -> Ratio:
+    usual = [ratio * 10.0**power for ratio in _USUAL for power in range(-4, 5)]
+    near = [ratio for ratio in usual if logarithm.misfit(log(ratio)) < 2.5**2]
+    if len(near) == 1 and logarithm.error < _EXACT:
+        return Ratio(round(near[0], 4), 0, rival)
+    return Ratio(float(f"{exp(logarithm.value):.3g}"), logarithm.error, rival)

@@ -1,0 +1,101 @@
+"""The sign of Q. A meter's Q passes through its feeder, and adds to the drop as it would in any cable."""
+
+from math import copysign, hypot, sqrt
+
+import numpy as np
+
+from .pairs import REFERENCE_P, P, Q, V, solve_scaled
+from .slopes import WHOLE
+from .survey import Survey
+
+_LINKING_SIGMAS = 5
+_DECIDING_SIGMAS = 4
+_MOST_SIGMAS = 8  # so that no one section outweighs the rest
+_HABIT_SIGMAS = 1  # most loads are inductive, but homes full of electronics are not
+_LEAST_FREE_Q = 0.025  # of P's movement; less is the lines' own losses
+_SLACK = 0.03  # of R: what a coefficient takes up of the drop that the fit leaves out
+_ONWARD = np.roll(np.eye(3), 1, axis=1) - np.roll(np.eye(3), -1, axis=1)  # the next phase less the one before
+
+
+def find_q_signs(survey: Survey, unplaced: set[int]) -> dict[int, bool]:
+    """The meters whose Q seems to be inverted, and for each whether that is clear."""
+    inverted: dict[int, bool] = {}
+    scales = survey.flows.scales
+    for group in _groups(survey, unplaced):
+        sigmas = [
+            sense * x for m, sense in group.items() if m not in unplaced and (x := _drop_sigmas(survey, m))
+        ]
+        habits = [
+            survey.evidence[m].habits.q_direction * np.sign(scales[m][1]) * sense
+            for m, sense in group.items()
+        ]
+        weight = sum(sigmas) / sqrt(max(1, len(sigmas))) + _HABIT_SIGMAS * float(np.mean(habits))
+        majority = sum(group.values())
+        if abs(weight) > _DECIDING_SIGMAS:
+            sign, clear = copysign(1, weight), True
+        else:
+            sign, clear = (
+                copysign(1, majority or weight),
+                majority != 0 and majority * weight > -abs(majority),
+            )
+        inverted |= {meter: clear for meter, sense in group.items() if sense * sign < 0}
+    return inverted
+
+
+def _groups(survey: Survey, unplaced: set[int]) -> list[dict[int, float]]:
+    """Meters whose Q shows in each other's, each with its sign against the first's."""
+    groups: list[dict[int, float]] = []
+    home: dict[int, dict[int, float]] = {}
+    for meter, scales in survey.flows.scales.items():
+        if not scales[1].any() or not survey.evidence[meter].habits.peak_q:
+            continue
+        feeder = next((upper for upper in survey.neighbours.feeding[meter] if upper in home), None)
+        feed, sense = survey.balance.feeds.get(meter), 0.0
+        if feed and feeder is not None and meter not in unplaced and feed.share.value > 0:
+            q_share = feed.q_share if feed.feeder == feeder else survey.flows.link(feeder, meter).q_share
+            if abs(q_share.value) > 0.5 * feed.share.value and q_share.misfit(0) > _LINKING_SIGMAS**2:
+                home[meter], sense = home[feeder], home[feeder][feeder] * copysign(1, q_share.value)
+        if not sense:
+            groups.append(home.setdefault(meter, {}))
+        home[meter][meter] = sense or 1.0
+    return groups
+
+
+def _drop_sigmas(survey: Survey, meter: int) -> float:
+    """How surely the drop above the meter says that its Q is right. 0 if it cannot show.
+
+    Inductive Q adds X to its own phase's drop. Through the neutral it also moves the other two phases apart,
+    by R, and P moves them the other way, by X. That is the stronger sign, as R is larger than X and P than Q.
+    """
+    evidence, scales = survey.evidence[meter], survey.flows.scales
+    if evidence.drop_pair is None:
+        return 0.0
+    moments, facts = (part[WHOLE] for part in evidence.drop_pair.parts)
+    columns = np.eye(18)
+    own_p, own_q, other_p = (
+        scales[meter][0, :, None] * columns[P],
+        scales[meter][1, :, None] * columns[Q],
+        columns[REFERENCE_P],
+    )
+    if evidence.upper == evidence.feeder and evidence.feeder in scales:
+        other_p = (scales[evidence.feeder][0, :, None] * other_p)[evidence.facing] - own_p
+    causes, drops = np.vstack((own_p, own_q, other_p)), evidence.drops
+    among, towards = causes @ moments @ causes.T, causes @ moments @ drops.T
+    inverse = solve_scaled(among, np.eye(9), ridge=1e-4)
+    slopes = inverse @ towards
+    noise = (drops @ moments @ drops.T - slopes.T @ towards) / facts
+    seen = np.flatnonzero(drops[:, V].any(axis=1) & (among.diagonal()[3:6] > 0))
+    if not len(seen) or (inverse.diagonal()[3:6] * among.diagonal()[:3])[seen].min() > _LEAST_FREE_Q**-2:
+        return 0.0
+    slack = _SLACK * np.abs(slopes.diagonal()).sum()
+
+    def sigmas(block: slice, weights: np.ndarray) -> float:
+        variance = abs(np.trace(weights.T @ inverse[block, block] @ weights @ noise))
+        return float((slopes[block] * weights).sum() / hypot(sqrt(variance), slack, 1e-15))
+
+    by_x = sigmas(slice(3, 6), np.ones((3, 3)))
+    if evidence.phases_in_drop < 3:  # the neutral mixes the other phases' P into what looks like X
+        return float(np.clip(by_x, _HABIT_SIGMAS - _DECIDING_SIGMAS, _DECIDING_SIGMAS - _HABIT_SIGMAS))
+    of_p, of_q = sigmas(slice(3), _ONWARD), sigmas(slice(3, 6), _ONWARD)
+    by_neutral = -copysign(min(abs(of_p), abs(of_q)), of_p * of_q)
+    return float(np.clip((by_x + by_neutral) / sqrt(2), -_MOST_SIGMAS, _MOST_SIGMAS))
