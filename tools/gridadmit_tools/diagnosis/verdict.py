@@ -186,7 +186,7 @@ def _faults(
         flag = "power_scale" if _is_a_unit(sizes[0]) else "ct_ratio"
         faults[flag] = f"Its P and Q were multiplied by {listing([f'{size:.4g}' for size in sizes])}"
     if correction.q_sign < 0:
-        faults["reversed_q"] = 'Its Q was inverted, as by the setting inductive = "negative"'
+        faults["reversed_q"] = 'As with the setting inductive = "negative", its Q was inverted'
     early, late = (clock_error_s(correction, time) for time in period)
     if min(abs(early), abs(late)) > interval_s and early * late > 0:
         faults["clock_offset"] = (

@@ -31,6 +31,10 @@ def prepare(site_dir: str | PathLike[str], progress: Progress | None = None) -> 
     with open_readings(load_site(Path(site_dir)), progress) as readings:
         diagnoses = diagnose(readings)
         site = replace(readings.site, meters=tuple(diagnosis.meter for diagnosis in diagnoses.values()))
+        if not all(meter.phase_listed for meter in site.meters):
+            from ..joint.phases import with_guessed_phases  # few sites need it
+
+            site = with_guessed_phases(site, readings)
         yield Prepared(site, readings, compile_table(site), diagnoses)
 
 
