@@ -24,12 +24,9 @@ def connect(firmware: "Firmware", config: "dict[str, Any]", on_board: bool) -> N
 
     links = config.pop("links")
     connections = sum("host" in link for link in links) + ("mqtt" in config)
-    for link in links:
-        if on_board and "host" in link and connections > _MOST_CONNECTIONS:
-            link["brief"] = True
     firmware.wires = [_wire(firmware, link, on_board) for link in links]
     _connect_text(firmware, config)
-    _connect_polled(firmware, config)
+    _connect_polled(firmware, config, on_board and connections > _MOST_CONNECTIONS)
 
     if "mqtt" in config:
         firmware.idle_tasks.append(load("publisher").Publisher(firmware, config.pop("mqtt")))
@@ -56,7 +53,8 @@ def _connect_text(firmware: "Firmware", config: "dict[str, Any]") -> None:
                 firmware.tasks.append(Lines(wire, lambda *line: firmware.take_text(firmware, *line), 256))
 
 
-def _connect_polled(firmware: "Firmware", config: "dict[str, Any]") -> None:
+def _connect_polled(firmware: "Firmware", config: "dict[str, Any]", brief: bool) -> None:
+    """`brief`: hang up on a Modbus server after each poll."""
     maps, readers = config.pop("maps"), []
     for polled in config.pop("polled"):
         layout = maps[polled["map"]]
@@ -67,6 +65,8 @@ def _connect_polled(firmware: "Firmware", config: "dict[str, Any]") -> None:
         else:
             request = load(polled["protocol"]).read_registers
             reader = load(layout["driver"]).Reader(*place, request, polled["unit"])
+            if brief and "host" in reader.wire.settings:
+                reader.wire.settings["brief"] = True
         readers.append(reader)
     if readers:
         means = None

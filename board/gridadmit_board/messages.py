@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
 
-    from gridadmit_lite.result import Result
+    from gridadmit_lite.results.document import Document
 
     from .firmware import Firmware
 
@@ -57,7 +57,7 @@ class Messages:
         self._sent_result: Any = None
         self._is_announced = False
 
-    def keep(self, result: "Result") -> None:
+    def keep(self, result: "Document") -> None:
         """As text, which takes far less memory than the objects."""
         self._sections = []
         for section in result.sections():

@@ -15,11 +15,12 @@ if TYPE_CHECKING:
     from typing import Any
 
 KEEP_ALIVE_S = 180  # no pings are sent: the caller publishes more often than this
-_CONNECT, _CONNACK, _PUBACK = 0x10, 0x20, 0x40
+_CONNECT, _CONNACK, _PUBLISH, _PUBACK = 0x10, 0x20, 0x30, 0x40
 _RETAINED_AT_LEAST_ONCE = 0x33
 _CLEAN_WITH_RETAINED_WILL = 0x2E
 _WITH_USER, _WITH_PASSWORD = 0x80, 0x40
-_ANSWER_BYTES = 4
+_ANSWER_BYTES, _LONGEST_HEAD = 4, 5
+_READS_AT_ONCE = 32
 _REFUSALS = {
     1: "it does not speak MQTT 3.1.1",
     2: "it does not take the name",
@@ -43,7 +44,7 @@ def _packet(kind: int, body: bytes) -> bytes:
     return bytes(head) + body
 
 
-class _Plain:
+class SocketStream:
     """Like a MicroPython stream: None where the call would have to wait."""
 
     def __init__(self, connection: socket.socket) -> None:
@@ -56,11 +57,14 @@ class _Plain:
     def read(self, size: int) -> "bytes | None":
         return self._try(self._connection.recv, size)
 
+    def would_wait(self, error: OSError) -> bool:
+        return error.errno == errno.EAGAIN
+
     def _try(self, call: "Callable[[Any], Any]", argument: "Any") -> "Any":
         try:
             return call(argument)
         except OSError as error:
-            if error.errno != errno.EAGAIN:
+            if not self.would_wait(error):
                 raise
             return None
 
@@ -83,8 +87,8 @@ class Connection:
         self._unsent = _packet(_CONNECT, _text("MQTT") + pack(">BBH", 4, flags, KEEP_ALIVE_S) + fields)
         self._awaited: bytes | None = pack(">BBH", _CONNACK, 2, 0)
         self._answer = b""
-        self._number = 0
-        self._secure = secure or _Plain
+        self._number = self._to_skip = 0
+        self._secure = secure or SocketStream
         self._stream: Any = None
         # The host is a numeric address, so no name server can hold this up.
         address = socket.getaddrinfo(settings["host"], settings["port"])[0][-1]
@@ -122,15 +126,30 @@ class Connection:
         return self._awaited is None
 
     def _receive(self) -> None:
-        data = self._stream.read(_ANSWER_BYTES - len(self._answer))
-        if data == b"":
-            raise OSError("closed by the broker")
-        answer = self._answer = self._answer + (data or b"")
-        if len(answer) == _ANSWER_BYTES:
-            if answer != self._awaited:
-                refusal = answer[0] == _CONNACK and _REFUSALS.get(answer[3])
-                raise OSError(refusal or "its answer is not MQTT")
+        for _ in range(_READS_AT_ONCE):
+            data = self._stream.read(min(self._to_skip, 256) or 1)
+            if data == b"":
+                raise OSError("closed by the broker")
+            if not data:
+                return
+            if self._to_skip:
+                self._to_skip -= len(data)
+            else:
+                self._take(self._answer + data)
+
+    def _take(self, answer: bytes) -> None:
+        """The start of a packet, one byte longer each time."""
+        self._answer = answer
+        if answer[0] & 0xF0 == _PUBLISH and len(answer) <= _LONGEST_HEAD:
+            # Some brokers send their retained messages unasked. Nothing of them is read.
+            if len(answer) > 1 and answer[-1] < 128:
+                self._to_skip = sum((byte & 127) << 7 * at for at, byte in enumerate(answer[1:]))
+                self._answer = b""
+        elif answer == self._awaited:
             self._answer, self._awaited = b"", None
+        elif len(answer) >= _ANSWER_BYTES:
+            refusal = answer[0] == _CONNACK and _REFUSALS.get(answer[3])
+            raise OSError(refusal or "its answer is not MQTT")
 
     def close(self) -> None:
         """With no goodbye, so the broker sends the last will."""

@@ -71,6 +71,10 @@ class Reader:
         if not self._now:
             self._telegram_at = self._byte_at = now
         self._now = now
+        # Nothing is ever sent, so only silence tells of a peer on the network that has lost power.
+        if "host" in self.wire.settings and now > max(self._byte_at, self._retry_at) + _SILENT_S:
+            self.wire.close()
+            self._retry_at = now
         if now >= self._retry_at:
             try:
                 for _ in range(LONGEST_TELEGRAM // _PIECE):

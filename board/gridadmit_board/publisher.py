@@ -31,14 +31,13 @@ class Publisher:
         self._connection: Connection | None = None
         self._outbox: Iterator[tuple[str, str]] = iter(())
         self._wait_s = _FIRST_WAIT_S
-        self._retry_at = self._asked_at = 0
+        self._started = self._retry_at = self._asked_at = self._due_at = firmware.clock.now
 
     def step(self, now: int) -> bool:
         if now >= self._retry_at:
             try:
                 self._advance(now)
-            # MicroPython refuses a certificate with a ValueError, and TLS needs a large piece of the heap.
-            except (OSError, ValueError, ImportError, MemoryError) as error:
+            except Exception as error:  # whatever becomes of the broker, the estimating goes on
                 self._give_up(now, " ".join(str(error).split()) or type(error).__name__)
         return False
 
@@ -69,7 +68,8 @@ class Publisher:
         for message in self._outbox:
             return message
         if now >= self._due_at or self._messages.has_news:
-            self._due_at = now + _EVERY_S
+            # Sooner after the start, when someone is watching for the meters to answer.
+            self._due_at = now + min(_EVERY_S, 1 + now - self._started)
             self._outbox = self._messages.update()
             return next(self._outbox)
         return None

@@ -6,23 +6,12 @@ from binascii import a2b_base64
 from collections.abc import Callable
 from typing import Any
 
+from .mqtt import SocketStream
 
-class _Stream:
-    def __init__(self, connection: ssl.SSLSocket) -> None:
-        self._connection = connection
-        self.close = connection.close
 
-    def write(self, data: bytes) -> int | None:
-        return self._try(self._connection.send, data)
-
-    def read(self, size: int) -> bytes | None:
-        return self._try(self._connection.recv, size)
-
-    def _try(self, call: Callable[[Any], Any], argument: Any) -> Any:
-        try:
-            return call(argument)
-        except (ssl.SSLWantReadError, ssl.SSLWantWriteError):
-            return None
+class _Stream(SocketStream):
+    def would_wait(self, error: OSError) -> bool:
+        return isinstance(error, (ssl.SSLWantReadError, ssl.SSLWantWriteError))
 
 
 def securer(settings: dict[str, Any]) -> Callable[[socket.socket], _Stream]:

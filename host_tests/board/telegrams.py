@@ -1,5 +1,6 @@
 """P1 telegrams, laid out as the DSMR 5.0.2 and e-MUCS P1 standards say. The CRC is dsmr-parser's."""
 
+import numpy as np
 from dsmr_parser.parsers import TelegramParser
 
 _COUNTERS = [f"1-0:{group}.8.{tariff}(004{group}{tariff}7.256*kWh)" for group in (1, 2) for tariff in (1, 2)]
@@ -13,7 +14,7 @@ def _both_ways(group, watts, unit):
     ]
 
 
-def telegram(volts, watts, var=(), belgian=False, totals_only=False, message=""):
+def unsigned(volts, watts, var=(), belgian=False, totals_only=False, message=""):
     """One value for each phase of the meter."""
     if belgian:
         lines = ["/FLU5\\253770234_A", "", "0-0:96.1.4(50217)", "1-0:1.4.0(01.204*kW)"]
@@ -29,5 +30,22 @@ def telegram(volts, watts, var=(), belgian=False, totals_only=False, message="")
         lines += [] if totals_only else _both_ways(21 + 20 * phase, p, "kW")
     for phase, q in enumerate(var):
         lines += _both_ways(23 + 20 * phase, q, "kvar")
-    body = "\r\n".join([*lines, *_GAS, "!"])
+    return "\r\n".join([*lines, *_GAS, "!"])
+
+
+def signed(body):
     return f"{body}{TelegramParser.crc16(body):04X}\r\n"
+
+
+def telegram(*values, **options):
+    return signed(unsigned(*values, **options))
+
+
+def all_signed(bodies):
+    """Of one length. All at once, as one by one a day of them would take half a minute."""
+    crcs = np.zeros(len(bodies), np.uint16)
+    for column in np.frombuffer("".join(bodies).encode(), np.uint8).reshape(len(bodies), -1).T:
+        crcs ^= column
+        for _ in range(8):
+            crcs = crcs >> 1 ^ (crcs & 1) * np.uint16(0xA001)
+    return [f"{body}{crc:04X}\r\n" for body, crc in zip(bodies, crcs.tolist())]

@@ -9,6 +9,7 @@ import pytest
 from pymodbus.client.mixin import ModbusClientMixin
 from pymodbus.simulator import DataType, SimData, SimDevice
 
+from gridadmit_tools.device.polls import decode_meter, errors_of, state_of
 from gridadmit_tools.device.status import format_status
 
 from ..runtimes import CPYTHON, UNIX, UNIX_PORTS
@@ -140,6 +141,12 @@ def test_a_dropped_connection_is_made_again(tmp_path, servers):
         (meter,) = status["meters"]
         wait_for_status(folder, lambda status: status["meters"][0]["polls"]["good"] > meter["polls"]["good"])
     assert meter["state"] == "ok"
+
+
+def test_the_status_of_the_first_releases_firmware_is_read():
+    meter = {"counts": [5, 0, 0, 2, 0, 0], "last": 2 << 3 | 3, "age_s": 9, "live": VALUES}
+    decode_meter(meter)
+    assert (state_of(meter), errors_of(meter)) == ("refused (exception 2)", "2 refused in 7 polls")
 
 
 def text_lines(meter, count, start=1_777_593_600):

@@ -3,6 +3,7 @@
 import json
 import random
 import shutil
+import socket
 from pathlib import Path
 
 import pytest
@@ -12,8 +13,8 @@ from dsmr_parser.parsers import TelegramParser
 from gridadmit_tools.device.status import format_status
 
 from ..runtimes import CPYTHON, UNIX, UNIX_PORTS
-from .support import ask, gateway, gridadmit, wait_for, write_site
-from .telegrams import telegram
+from .support import ask, gateway, gridadmit, wait_for, wait_for_status, write_site
+from .telegrams import signed, telegram, unsigned
 
 
 def telegrams():
@@ -66,7 +67,7 @@ def test_a_gateway_reads_a_port_and_names_a_meter_that_is_too_old(tmp_path, cabl
     meters = "meter,node,model,link,phases\nM0,N0,P1,port,b\n"
     settings = f'[board]\npoll_s = 1\n[board.serial.port]\ndevice = "{cable.far}"\n'
     gridadmit("flash", write_site(tmp_path / "site", meters, settings), "--to", folder := tmp_path / "run")
-    body = telegram([231.4], [-1250]).replace("1-0:32.7.0(231.4*V)\r\n", "").partition("!")[0] + "!"
+    body = unsigned([231.4], [-1250]).replace("1-0:32.7.0(231.4*V)\r\n", "")
 
     with gateway(UNIX, folder), open(cable.near, "wb", 0) as port:
 
@@ -78,7 +79,19 @@ def test_a_gateway_reads_a_port_and_names_a_meter_that_is_too_old(tmp_path, cabl
             return wait_for(sent)
 
         (meter,) = send_until(telegram([231.4], [-1250]), lambda meter: meter["used"])["meters"]
-        old = send_until(f"{body}{TelegramParser.crc16(body):04X}\r\n", lambda m: m["state"] == "bad values")
+        old = send_until(signed(body), lambda m: m["state"] == "bad values")
     assert (meter["state"], meter["missing"]) == ("ok", [])
     assert meter["v"] + meter["p"] == pytest.approx([None, 231.4, None, None, -1250, None])
     assert "no voltage" in format_status(old)
+
+
+def test_telegrams_over_tcp(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as reader:
+        reader.settimeout(120)
+        meters = f"meter,node,model,link\nM0,N0,p1-q,127.0.0.1:{reader.getsockname()[1]}\n"
+        site = write_site(tmp_path / "site", meters, "[board]\npoll_s = 1\n")
+        gridadmit("flash", site, "--to", folder := tmp_path / "run")
+        with gateway(UNIX, folder), reader.accept()[0] as connection:
+            connection.sendall(telegram([230, 231, 232], [1, -2, 3], [-4, 5, 6]).encode())
+            (meter,) = wait_for_status(folder, lambda status: status["meters"][0]["used"])["meters"]
+    assert meter["v"] + meter["p"] + meter["q"] == pytest.approx([230, 231, 232, 1, -2, 3, -4, 5, 6])

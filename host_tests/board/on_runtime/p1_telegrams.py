@@ -65,6 +65,14 @@ def check_silence_and_noise_are_told_apart():
     assert fault_of(lambda: receive(unplugged, OSError(5), now=130)) == (DROPPED, 0)
 
 
+def check_a_silent_network_link_is_made_again():
+    reader = port()
+    reader.wire.settings["host"] = "a reader"
+    for now in range(101, 160):
+        reader.step(now)
+    assert reader.wire.closed == 2
+
+
 def check_a_telegram_without_an_end_takes_bounded_memory():
     reader = port()
     assert receive(reader, b"/" + b"1-0:32.7.0(230.0*V)\r\n" * 5000) is None

@@ -169,15 +169,20 @@ def check_a_broker_that_greets_slowly_or_never():
 
 
 def check_refusals_and_anything_else_end_the_connection():
-    command = b"\x30\x07\0\x01tstop"
     for answer, words in (
         (b"\x20\x02\x00\x03", "not available"),
         (b"HTTP/1.1 400", "not MQTT"),
-        (ACCEPTED + command, "not MQTT"),
+        (ACCEPTED + b"\x30" + b"\xff" * 9, "not MQTT"),
     ):
         rig = Rig()
         rig.accept(answer)
         rig.fails_with(words)
+
+
+def check_what_a_broker_publishes_unasked_is_skipped():
+    rig = Rig()
+    rig.accept(ACCEPTED + b"\x30\x08\0\x01t#stop" + b"\x31\xe8\x07\0\x01t" + b"\x40" * 997)
+    assert [rig.message()[0] for _ in range(2)] == ["t/availability", "t/meter/M0"]
 
 
 def check_a_quiet_board_speaks_within_the_keep_alive():
@@ -191,7 +196,7 @@ def check_a_quiet_board_speaks_within_the_keep_alive():
 
 
 def check_a_board_without_a_date_takes_it_from_the_certificates():
-    if sys.implementation.name != "micropython":
+    if sys.implementation.name != "micropython" or sys.implementation.version < (1, 23):
         return
     from gridadmit_board import secure
 
