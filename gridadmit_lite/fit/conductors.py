@@ -1,6 +1,18 @@
 """Each conductor's R in terms of an equation's columns, as tuples of (column, factor)."""
 
-from ..state.equation import A_ABOVE, B_ABOVE, EVERY_PHASE, NEUTRAL, PHASE_A, PHASE_B, R_MUTUAL, R_PHASE
+from ..algebra.matrices import place
+from ..state.equation import (
+    A_ABOVE,
+    B_ABOVE,
+    EVERY_PHASE,
+    NEUTRAL,
+    PASSING,
+    PER_FLOW,
+    PHASE_A,
+    PHASE_B,
+    R_MUTUAL,
+    R_PHASE,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,6 +40,25 @@ def rise(equation: "Equation", watched: int) -> tuple:
     return (R_PHASE, 1 / 3), (equation.cores + A_ABOVE, a), (equation.cores + B_ABOVE, b)
 
 
+def passing_rise(equation: "Equation", passing: list, watched: int) -> tuple:
+    """The same for the tied flows, `Equation.passing`, which a joint may lie in the way of or not."""
+    terms: tuple = ()
+    for column, factor in rise(equation, watched) if passing else ():
+        if column < PER_FLOW:
+            terms += tuple((start + column, factor * share) for start, _, share in passing)
+        else:
+            terms += ((column + PASSING, factor),)
+    return terms
+
+
+def product_of(left: tuple, right: tuple, packed: "array") -> float:
+    total = 0.0
+    for row, factor in left:
+        for column, other in right:
+            total += factor * other * packed[place(row, column) if column < row else place(column, row)]
+    return total
+
+
 def value_of(terms: tuple, values: "array") -> float:
     total = 0.0
     for column, factor in terms:
@@ -37,10 +68,4 @@ def value_of(terms: tuple, values: "array") -> float:
 
 def square_of(terms: tuple, packed: "array") -> float:
     """Their variance, if `packed` is a covariance; their information, if it holds moments."""
-    total = 0.0
-    for row, factor in terms:
-        start = row * (row + 1) >> 1
-        for column, other in terms:
-            if column <= row:
-                total += factor * other * packed[start + column] * (2 if column < row else 1)
-    return total
+    return product_of(terms, terms, packed)

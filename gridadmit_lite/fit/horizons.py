@@ -42,10 +42,10 @@ class Comparison:
         self.squares = dot(model.values, self.errors, size)
         self.score = -dot(model.direction, self.errors, size)
         self.information = dot(model.direction, times(moments, model.direction, size), size)
-        self.noise = self.noise_after(self.score, self.information)
+        seen = self.information > 0
+        self.noise = self.noise_after(self.score * (self.score / self.information) if seen else 0.0)
 
-    def noise_after(self, score: float, information: float) -> float:
-        explained = score * (score / information) if information > 0 else 0.0
+    def noise_after(self, explained: float) -> float:
         return noise_of(self.squares - explained, self._signal, self._rows)
 
 

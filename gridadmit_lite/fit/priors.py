@@ -1,7 +1,7 @@
 """What is expected of an equation's coefficients, where its readings may not show them."""
 
 from ..algebra.matrices import place
-from ..state.equation import A_ABOVE, B_ABOVE, PER_FLOW, R_MUTUAL, R_PHASE, SHAPE, X_MUTUAL, X_PHASE
+from ..state.equation import A_ABOVE, B_ABOVE, PASSING, PER_FLOW, R_MUTUAL, R_PHASE, SHAPE, X_MUTUAL, X_PHASE
 from ..table import DATA_SHEET, LENGTHS, UNTIED, X_SPREAD
 
 TYPE_CHECKING = False
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 # Low-voltage lines, from thin cable to heavy overhead conductor, when nothing else is known.
 X_TO_R, X_TO_R_SPREAD = 0.35, 0.5
 _OVERHEAD_SPREAD, _MUTUAL_X_SPREAD = 2.5, 1.2  # where only the length is known: a cable, or four times its X
-_NEUTRAL_SPREAD = 1.0  # its R is about a phase's, or twice that, or more with a bad joint
+_NEUTRAL_SPREAD = 1.5  # its R is about a phase's, or twice that, or more with a bad joint
 # A junction or an unseen load has one place, for R and X, phase and neutral alike. This much of that place's
 # spread is left for cables that differ along the way. By trial: less trades noise for bias.
 _UNLIKE_CABLES = 0.4
@@ -54,7 +54,7 @@ class Priors:
             if not index:
                 self.x, self.x_spread = x
                 if equation.cores:
-                    self._cores(equation.cores, shape)
+                    self._cores(equation, shape)
         self._expect(0.0, _LAG_SPREAD, (equation.lag, 1.0))
 
     def _reactance(self, at: int, flow: "Flow") -> tuple:
@@ -86,10 +86,12 @@ class Priors:
             by_r = (at + R_PHASE, -size / r), (to + R_PHASE, flow.share * size / r)
             self._expect(0.0, _UNLIKE_CABLES * flow.share_spread * reach, *own + by_r)
 
-    def _cores(self, at: int, shape: tuple) -> None:
-        a, b, spread = (at + A_ABOVE, 1.0), (at + B_ABOVE, 1.0), _JOINT_SPREAD * self._r
-        for terms in ((a,), (b,), (a, b)):
-            self._expect(0.0, spread, *terms)
+    def _cores(self, equation: "Equation", shape: tuple) -> None:
+        at = equation.cores
+        for start in (at, at + PASSING) if at + PASSING < equation.lag else (at,):
+            a, b = (start + A_ABOVE, 1.0), (start + B_ABOVE, 1.0)
+            for terms in ((a,), (b,), (a, b)):
+                self._expect(0.0, _JOINT_SPREAD * self._r, *terms)
         *terms_of_shape, spread = shape
         for column, term in enumerate(terms_of_shape, at + SHAPE):
             self._expect(term * self._x, spread * self._x_reach, (column, 1.0))

@@ -4,7 +4,7 @@ from math import sqrt
 
 from ..algebra.floats import zeros
 from ..algebra.matrices import along, blend, diagonal, dot, invert, place, take_out, times
-from ..state.equation import R_MUTUAL, R_PHASE, X_PHASE
+from ..state.equation import PASSING, R_MUTUAL, R_PHASE, X_PHASE
 from .conductors import above_mean, resistance, square_of, value_of
 from .priors import ANY_SHAPE, Priors
 from .tuning import TUNINGS
@@ -25,6 +25,7 @@ _FEW_ROWS = 100  # so few may rest on one step of load, and their residual says 
 # Sound phases look alike within this much, mostly from the meter's gains. They are held to that unless they
 # differ by so many standard deviations. By trial: fewer find smaller joints, and make every R noisier.
 _ALIKE, _APART_SIGMAS = 0.012, 4.0
+_PASSING_ALIKE = 0.05  # looser, as each phase's unseen load has its own places
 _RIDGE = 1.000002  # keeps columns that move together apart in single precision
 _NOISE_FLOOR = 1e-10  # 2 mV in 230 V, squared
 _MODEL_FLOOR = 1e-4  # the linear model is not better than 1 % of the drop
@@ -121,13 +122,20 @@ class Fit:
         for terms in (others,) if changed else (others, above):
             if self._sigmas(terms) > _APART_SIGMAS:
                 return
-            tick()
-            column = along(self.covariance, terms, self.size)
-            gain = 1 / (value_of(terms, column) + (_ALIKE * self.r) ** 2)
-            error = gain * value_of(terms, self.values)
-            for k in range(self.size):
-                self.values[k] -= error * column[k]
-            take_out(self.covariance, column, gain)
+            self._hold(terms, _ALIKE, tick)
+        if not changed:
+            for column in range(equation.cores + PASSING, equation.lag):
+                self._hold(((column, 1.0),), _PASSING_ALIKE, tick)
+
+    def _hold(self, terms: tuple, within: float, tick: "Tick") -> None:
+        """One more observation, after the fit: these columns add up to 0, `within` that share of R."""
+        tick()
+        column = along(self.covariance, terms, self.size)
+        gain = 1 / (value_of(terms, column) + (within * self.r) ** 2)
+        error = gain * value_of(terms, self.values)
+        for k in range(self.size):
+            self.values[k] -= error * column[k]
+        take_out(self.covariance, column, gain)
 
     def _sigmas(self, terms: tuple) -> float:
         value, variance = self.combined(terms)

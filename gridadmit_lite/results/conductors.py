@@ -2,7 +2,7 @@
 
 from math import sqrt
 
-from ..solve.solution import ABOVE_MEAN, FIGURES, R_LOOP, R_NEUTRAL, X_LOOP
+from ..solve.solution import FIGURES, R_LOOP, X_LOOP
 from ..state.equation import EVERY_PHASE, NEUTRAL
 from .impedances import HOT, interval
 
@@ -41,12 +41,15 @@ def add_conductors(found: "Entry", note: "Note | None", r: "Estimate", recorded:
     """`recorded` is the neutral's R in the records, else a phase's, else 0."""
     conductors: Entry = {"a": None, "b": None, "c": None, "n": None}
     found["conductors"] = conductors
-    if not (note and note.figures and r.basis == "measured"):
+    if not (note and note.figures):
         return
     figures, changes = note.figures, note.equation.changes
-    values = [r.value + figures[ABOVE_MEAN + phase] for phase in range(3)] + [figures[R_NEUTRAL]]
+    values = list(figures[: NEUTRAL + 1])
+    if r.basis == "measured":  # then R is their mean, with what the records and the neighbours add
+        shift = r.value - sum(values[:NEUTRAL]) / 3
+        values = [value + shift for value in values[:NEUTRAL]] + values[NEUTRAL:]
     spreads = [sqrt(variance) for variance in figures[FIGURES : FIGURES + 4]]
-    sound = sorted(values[:NEUTRAL])[1]
+    _, sound, _ = sorted(values[:NEUTRAL]) if note.equation.cores else (r.value,) * 3
     for watched, name in enumerate("abcn"):
         value, spread = values[watched], spreads[watched]
         if not 0 < spread < _SHOWN * value:
@@ -73,9 +76,10 @@ def add_conductors(found: "Entry", note: "Note | None", r: "Estimate", recorded:
 
 def add_change(found: "Entry", note: "Note | None", conductors: "Entry", now: int) -> None:
     """A section or a line has changed if the mean of its phases has, or one of its conductors."""
-    if not (note and found["r_basis"] == "measured"):
+    if not note:
         return
-    _add_change(found, note, EVERY_PHASE, now)
+    if found["r_basis"] == "measured":
+        _add_change(found, note, EVERY_PHASE, now)
     ages = [one["changed_age_s"] for one in conductors.values() if one and "changed" in one["flags"]]
     if ages and "changed" not in found["flags"]:
         found["flags"].append("changed")

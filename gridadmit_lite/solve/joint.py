@@ -4,7 +4,7 @@ from array import array
 from math import sqrt
 
 from ..algebra.floats import zeros
-from ..fit.conductors import above_mean, value_of
+from ..fit.conductors import resistance, value_of
 from ..fit.horizons import fit_both
 from ..fit.priors import X_TO_R, X_TO_R_SPREAD
 from ..fit.regression import inflation_of
@@ -12,7 +12,7 @@ from ..state.equation import PER_FLOW, R_MUTUAL, R_PHASE, SHIFTS, X_MUTUAL, X_PH
 from ..table import DATA_SHEET, NONE, NOTHING, R0, R1, R_SPREAD, UNTIED, X0, X1, X_SPREAD
 from .shape import usual_shape
 from .smoother import Smoother
-from .solution import ABOVE_MEAN, FIGURES, R_LOOP, R_NEUTRAL, X_LOOP, Note, Solution
+from .solution import FIGURES, R_LOOP, R_NEUTRAL, R_PHASES, X_LOOP, Note, Solution
 from .wiring import is_late, is_rotated, power_fault
 
 TYPE_CHECKING = False
@@ -72,7 +72,7 @@ def _by_time_of_day(equation: "Equation") -> float:
 
 
 def _figures(equation: "Equation", fit: "Fit", lasting: float, has_q: bool) -> "array":
-    figures, r = zeros(2 * FIGURES), fit.values[R_PHASE]
+    figures = zeros(2 * FIGURES)
     for figure, columns, x_columns in (
         (R_NEUTRAL, (R_MUTUAL,), (X_MUTUAL,)),
         (R_LOOP, (R_PHASE, R_MUTUAL), (X_PHASE, X_MUTUAL)),
@@ -84,9 +84,9 @@ def _figures(equation: "Equation", fit: "Fit", lasting: float, has_q: bool) -> "
     if has_q and fit.q_moves:
         figures[X_LOOP], figures[FIGURES + X_LOOP] = x, x_variance + lasting * x**2 + (_ANGLE * value) ** 2
     for phase in range(3 if equation.cores else 0):
-        above = figures[ABOVE_MEAN + phase] = value_of(above_mean(equation, phase), fit.values)
+        value = figures[R_PHASES + phase] = value_of(resistance(equation, phase), fit.values)
         unread = 0.0 if has_q else _UNREAD_Q * fit.values[X_PHASE]
-        figures[FIGURES + ABOVE_MEAN + phase] = fit.apart[phase] + 2 * lasting * (r + above) ** 2 + unread**2
+        figures[FIGURES + R_PHASES + phase] = fit.apart[phase] + 2 * lasting * value**2 + unread**2
     return figures
 
 

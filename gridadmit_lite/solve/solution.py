@@ -8,7 +8,7 @@ Shares = namedtuple("Shares", "values variances priors spreads depth_variances g
 # The equation that speaks for a node's section, and what its fit lacks, if anything. `figures` is None
 # without a fit, and else an array of the values below, then of their variances.
 Note = namedtuple("Note", "equation lacks figures")
-# How far phases a, b and c lie above their mean; the neutral's R; the loop's R and X.
-FIGURES, ABOVE_MEAN, R_NEUTRAL, R_LOOP, X_LOOP = 6, 0, 3, 4, 5
+# The R of phases a, b and c, and of the neutral; the loop's R and X.
+FIGURES, R_PHASES, R_NEUTRAL, R_LOOP, X_LOOP = 6, 0, 3, 4, 5
 # `parts`: Shares for R1, X1, R0 and X0. `notes`: by the lower meter's node.
 Solution = namedtuple("Solution", "parts notes")

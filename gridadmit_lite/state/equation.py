@@ -1,6 +1,7 @@
 """What is kept of one regression: of a meter's voltage against another's, on the currents between them."""
 
 from ..algebra.floats import zeros
+from ..table import UNTIED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -8,9 +9,10 @@ if TYPE_CHECKING:
 
 # The columns begin with these four for each flow. The mutual impedance is the neutral's.
 PER_FLOW, R_PHASE, X_PHASE, R_MUTUAL, X_MUTUAL = 4, 0, 1, 2, 3
-# Unless the equation is lean, four for the cable's cores follow: how far the R of a and of b lie above the
-# mean of the three, and two for the shape in which the cores are laid.
-CORE_COLUMNS, A_ABOVE, B_ABOVE, SHAPE = 4, 0, 1, 2
+# Unless the equation is lean, columns for the cable's cores follow: how far the R of a and of b lie above the
+# mean of the three, and two for the shape in which the cores are laid. With tied flows there are two more:
+# the same as the first two, for the current that passes through a part of the way.
+CORE_COLUMNS, A_ABOVE, B_ABOVE, SHAPE, PASSING = 4, 0, 1, 2, 4
 LAST_COLUMNS = 2  # the clocks' lag in windows, and the ratio of the voltages
 # What can change: one conductor, or the three phases alike.
 WATCHED, PHASE_A, PHASE_B, PHASE_C, NEUTRAL, EVERY_PHASE = 5, 0, 1, 2, 3, 4
@@ -73,7 +75,8 @@ class Changes:
         self.r_before = 0.0  # the mean of the phases, before the last change of any
         self.spells = zeros(WATCHED)  # how often it has been high and come back; it fades
         self.held = zeros(2 * WATCHED)  # its score and information, as of the last block that was held
-        self.scatter = self.scatter_blocks = 0.0  # of the blocks' shifts, in variances, and over how many
+        self.scatter = zeros(WATCHED)  # of the blocks' shifts, in variances
+        self.scatter_blocks = 0.0  # over how many
 
 
 class Equation:
@@ -82,7 +85,7 @@ class Equation:
         self.table, self.index, self.kind = table, index, layout.kind
         self.lower, self.upper, self.phases = layout.lower, layout.upper, layout.phases
         self.cores = PER_FLOW * layout.flows if layout.has_cores else 0  # their first column
-        size = self.size = PER_FLOW * layout.flows + CORE_COLUMNS * layout.has_cores + LAST_COLUMNS
+        size = self.size = PER_FLOW * layout.flows + self.core_columns() * layout.has_cores + LAST_COLUMNS
         self.band, self.recent, self.past, self.model = Band(size), Recent(size), Past(size), Model(size)
         self.changes = Changes()
         self.wiring = zeros(WIRING_TERMS)  # kept by stream/wiring_sums.py
@@ -95,6 +98,15 @@ class Equation:
     @property
     def window_s(self) -> int:
         return self.table.windows_s[self.table.equation(self.index).grid]
+
+    def core_columns(self) -> int:
+        """How many there are, or would be if it were not lean."""
+        return CORE_COLUMNS + (2 if self.passing() else 0)
+
+    def passing(self) -> list:
+        """Of each tied flow: its first column, its current and its share of the way."""
+        flows = enumerate(self.flows())
+        return [(PER_FLOW * k, flow.current, flow.share) for k, flow in flows if flow.tie != UNTIED]
 
     def flows(self) -> list:
         layout = self.table.equation(self.index)

@@ -1,7 +1,7 @@
 """The order of the numbers in a saved state, in every version and for lean and full equations alike."""
 
 from ..algebra.floats import zeros
-from .equation import CORE_COLUMNS, EVERY_PHASE, LAST_COLUMNS, PER_FLOW
+from .equation import EVERY_PHASE, LAST_COLUMNS, PER_FLOW
 from .windows import Cells, Clock
 
 TYPE_CHECKING = False
@@ -62,7 +62,7 @@ def parts(state: "State", version: int, shape: "list[int]") -> "Iterator[Any]":
     for equation in state.equations:
         changes = equation.changes
         yield from (equation.past.by_shift, changes.at, changes.before, changes.spells, changes.held)
-        yield Fields(changes, "scatter scatter_blocks", False)
+        yield from (changes.scatter, Fields(changes, "scatter_blocks", False))
         yield Fields(equation.recent, "weight", False)
         yield Fields(equation.model, "shape_variance", False)
         yield Fields(equation.model, "stale", True)
@@ -88,7 +88,7 @@ def _equation(equation: "Equation", has_cores: int) -> "Iterator[Any]":
     band, recent, past, model = equation.band, equation.recent, equation.past, equation.model
     flows = PER_FLOW * len(equation.flows())
     # For each saved column, the one that it is here, or None.
-    cores = [flows + k if equation.cores else None for k in range(CORE_COLUMNS * has_cores)]
+    cores = [flows + k if equation.cores else None for k in range(equation.core_columns() * has_cores)]
     columns = list(range(flows)) + cores + [equation.lag + k for k in range(LAST_COLUMNS)]
     for values in (band.level, band.smooth):
         yield from _moved(values, len(columns) * 3, _by_phase(columns))

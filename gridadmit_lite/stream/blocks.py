@@ -7,7 +7,7 @@ from ..algebra.matrices import blend, diagonal, place
 from ..fit.horizons import MIN_BLOCK, YOUNG, Comparison, recent_rows, weight_of
 from ..fit.regression import Fit, inflation_of, penalty
 from ..fit.tuning import TUNINGS
-from ..state.equation import PER_FLOW, R_PHASE, SHAPE, SHIFTS, WATCHED, X_PHASE
+from ..state.equation import PER_FLOW, R_MUTUAL, R_PHASE, SHAPE, SHIFTS, WATCHED, X_PHASE
 from .change import CHANGE, DROP, HOLD, MISFIT, judge, note_change
 
 TYPE_CHECKING = False
@@ -57,7 +57,7 @@ def end_block(equation: "Equation", tick: "Tick") -> None:
         note_change(equation, shift)
         clear(past.by_shift)
         # The first of these blocks is partly from before the change, so they must soon be outweighed.
-        _merge(equation, comparison.noise_after(shift.score, shift.information), 0.2)
+        _merge(equation, shift.noise, 0.2)
         past.blocks = 2
         _refit(equation, tick)
     elif verdict != HOLD:
@@ -136,6 +136,9 @@ def _adopt(equation: "Equation", fit: Fit) -> None:
         model.slack[k] = _GATE_SLACK * abs(fit.values[k]) + 2.5 * fit.spread(k)
         model.direction[k] = fit.covariance[place(k, R_PHASE)] / fit.covariance[diagonal(R_PHASE)]
     model.values[fit.size] = -1.0
+    for start, _, _ in equation.passing():  # a new joint may lie in their way too
+        for column in (R_PHASE, R_MUTUAL):
+            model.slack[start + column] = max(model.slack[start + column], model.slack[column])
     for k in range(X_PHASE, PER_FLOW * len(fit.flows), PER_FLOW):
         usual = sqrt(abs(past.moments[diagonal(k)]) * past.noise / past.rows)
         model.slack[k] = -model.gate / (_Q_LEAP * max(usual, _LEAST_Q))

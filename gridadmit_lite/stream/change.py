@@ -3,10 +3,11 @@
 from math import sqrt
 
 from ..algebra.matrices import along, blend, take_out
-from ..fit.conductors import resistance, rise, square_of, value_of
-from ..fit.horizons import YOUNG
+from ..fit.conductors import passing_rise, product_of, resistance, rise, square_of, value_of
+from ..fit.horizons import YOUNG, recent_rows
 from ..fit.regression import inflation_of
-from ..state.equation import EVERY_PHASE, NEUTRAL, PER_FLOW, R_MUTUAL, R_PHASE, WATCHED
+from ..fit.tuning import TUNINGS
+from ..state.equation import EVERY_PHASE, NEUTRAL, R_MUTUAL, R_PHASE, WATCHED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ MERGE, HOLD, DROP, CHANGE = range(4)
 
 # All by trial, and all trade a change's delay for false flags.
 _ONE_CONDUCTOR, _ALL_PHASES = 0.35, 0.17  # the relative shifts that are a change
-_SIGMAS, _FALL_SIGMAS = 4.0, 5.5  # joints fail upward, so false alarms are better spent there
+_SIGMAS, _FALL_SIGMAS = 4.5, 6.0  # joints fail upward, so false alarms are better spent there
 _SUSPECT = 0.5  # of that shift and those sigmas: the blocks are held
 _CHANGE_BLOCKS, _MAX_HELD, _SETTLED = 3, 12, 6
 _SPELL_SIGMAS = 5.0  # a rise this clear that goes away again was a joint that comes and goes
@@ -33,7 +34,7 @@ class Shift:
     def __init__(
         self, equation: "Equation", watched: int, score: float, information: float, noise: float
     ) -> None:
-        self.watched, self.score, self.information = watched, score, information
+        self.watched, self.information, self.noise = watched, information, noise
         values, changes = equation.model.values, equation.changes
         self.before = value_of(resistance(equation, watched), values)
         # What lasts in the model's error is in these blocks too, so only the rest can set them apart.
@@ -41,9 +42,10 @@ class Shift:
         seen = information > 0 and known > 0
         self.ohms = score / information if seen else 0.0
         self.textbook = self.ohms / sqrt(noise / information + 1 / known) if seen else 0.0
-        self.sigmas = abs(self.textbook) / sqrt(
-            inflation_of(equation, changes.scatter, changes.scatter_blocks)
-        )
+        scatter = max(changes.scatter[watched], changes.scatter[EVERY_PHASE])
+        self.inflation = inflation_of(equation, scatter, changes.scatter_blocks)
+        lasting = 1 + recent_rows(equation) / TUNINGS[equation.kind].enough
+        self.sigmas = abs(self.textbook) / sqrt(self.inflation * lasting)
         least = _ALL_PHASES if watched == EVERY_PHASE else _ONE_CONDUCTOR
         self.size = abs(self.ohms) / (least * max(abs(self.before), 0.5 * abs(values[R_PHASE]), 1e-9))
 
@@ -54,11 +56,12 @@ class Shift:
 def judge(equation: "Equation", comparison: "Comparison") -> tuple:
     """At the end of a block: what to do with all that are recent, and the Shift that explains most."""
     recent, changes, usual = equation.recent, equation.changes, equation.past.noise
-    totals = []
+    totals, passing, noises = [], equation.passing(), {}
     for watched in _watched(equation):
-        terms = rise(equation, watched)
-        totals.append((watched, -value_of(terms, comparison.errors), square_of(terms, recent.moments)))
-    noise = min(comparison.noise_after(score, information) for _, score, information in totals)
+        score, information, explained = _evidence(equation, comparison, passing, watched)
+        totals.append((watched, score, information))
+        noises[watched] = comparison.noise_after(explained)
+    noise = min(noises.values())
     shifts, newest = [], []
     for watched, score, information in totals:
         shifts.append(Shift(equation, watched, score, information, noise))
@@ -69,22 +72,43 @@ def judge(equation: "Equation", comparison: "Comparison") -> tuple:
     suspect = _clearest(_held_before(equation, noise)) if recent.held > 1 else None
     for watched, score, information in totals:
         changes.held[2 * watched], changes.held[2 * watched + 1] = score, information
-    best = _clearest(shifts)
+    best = min(shifts, key=lambda shift: (noises[shift.watched], -shift.sigmas))
     if suspect and _has_come_back(suspect, next(s for s in newest if s.watched == suspect.watched)):
         changes.spells[suspect.watched] += 1
         return DROP, suspect
-    unexplained = noise > MISFIT * usual and noise > 0.5 * comparison.noise_after(0.0, 0.0)
+    unexplained = noise > MISFIT * usual and noise > 0.5 * comparison.noise_after(0.0)
     if unexplained or (best.reaches(1) and best.before > 0 > best.before + best.ohms):
         return DROP, None  # no resistance explains them: a meter has failed
     if best.reaches(1) and recent.held >= _CHANGE_BLOCKS:
         return CHANGE, best
     if best.reaches(_SUSPECT) and recent.held < _MAX_HELD:
         return HOLD, best
-    inflation = inflation_of(equation, changes.scatter, changes.scatter_blocks)
-    scatter = sum(min(shift.textbook**2, 10 * inflation) for shift in shifts) / len(shifts)
-    changes.scatter = 0.98 * changes.scatter + scatter
+    for shift in shifts:
+        scatter = min(shift.textbook**2, 10 * shift.inflation)
+        changes.scatter[shift.watched] = 0.98 * changes.scatter[shift.watched] + scatter
     changes.scatter_blocks = 0.98 * changes.scatter_blocks + 1
     return MERGE, best
+
+
+def _evidence(equation: "Equation", comparison: "Comparison", passing: list, watched: int) -> tuple:
+    """Score and information of its rise, whatever the tied flows do; and the squares that the two explain."""
+    own, other, moments = (
+        rise(equation, watched),
+        passing_rise(equation, passing, watched),
+        equation.recent.moments,
+    )
+    score, information = -value_of(own, comparison.errors), square_of(own, moments)
+    other_score, other_information, explained = (
+        -value_of(other, comparison.errors),
+        square_of(other, moments),
+        0.0,
+    )
+    if other_information > 0:
+        shared = product_of(own, other, moments)
+        score -= other_score * (shared / other_information)
+        information -= shared * (shared / other_information)
+        explained = other_score * (other_score / other_information)
+    return score, information, explained + (score * (score / information) if information > 0 else 0.0)
 
 
 def note_change(equation: "Equation", shift: Shift) -> None:
@@ -96,8 +120,9 @@ def note_change(equation: "Equation", shift: Shift) -> None:
         changes.at[watched] = equation.band.last * equation.window_s // equation.table.window_s or 1
         changes.before[watched], changes.r_before = shift.before, equation.model.values[R_PHASE]
     # Other flows may pass the joint too.
-    column = R_MUTUAL if watched == NEUTRAL else R_PHASE
-    others = [((PER_FLOW * k + column, 1.0),) for k in range(1, len(equation.flows()))]
+    passing = equation.passing()
+    others = [passing_rise(equation, passing, watched)]
+    others += [((start + (R_MUTUAL if watched == NEUTRAL else R_PHASE), 1.0),) for start, _, _ in passing[1:]]
     for terms in [rise(equation, watched)] + others:
         known = along(past.moments, terms, equation.size)
         information = value_of(terms, known)

@@ -9,12 +9,12 @@ from struct import pack_into
 from ..algebra.arrays import atan2, dot, flat, in_rows, join, largest, matrix, sqrt, triangle
 from ..algebra.floats import FLOAT_BYTES, TYPECODE, zeros
 from ..fit.tuning import TUNINGS
-from ..state.equation import CORE_COLUMNS
+from ..state.equation import CORE_COLUMNS, SHAPE
 from ..state.meters import MEAN_TERMS
 from ..state.windows import CURRENT_TERMS, LEVEL, RING, VOLT_TERMS, WINDOW_TERMS
 from ..table import ALL_PHASES, NONE
 from .rules import weight_of_window
-from .terms import cores, frames, polar
+from .terms import apart, frames, polar, shape
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -34,9 +34,9 @@ _EMPTY = zeros(WINDOW_TERMS)
 
 
 def core_matrix() -> "Any":
-    """terms.cores, as a matrix on the six parts of a current."""
+    """terms.apart and terms.shape, as one matrix on the six parts of a current."""
     units = ([float(k == part) for k in range(_OWN)] for part in range(_OWN))
-    return matrix([cores(unit[:3], unit[3:]) for unit in units])
+    return matrix([apart(unit[:3]) + shape(unit[:3], unit[3:]) for unit in units])
 
 
 def _frame_matrices(table: "Table") -> tuple:
@@ -83,13 +83,16 @@ class Kernel:
         # The cores' columns of every current, worked out in one product.
         self._own, self._to_cores = in_rows(cells.currents, CURRENT_TERMS)[:, :_OWN], core_matrix()
         values = zeros(len(cells.currents))
-        self._cores, self.core_rows = in_rows(values, CURRENT_TERMS), in_rows(values, 3)
+        self._cores, self._core_rows = in_rows(values, CURRENT_TERMS), in_rows(values, 3)
         self._kept = values  # a view does not keep its buffer alive on ulab
         self._scalars: dict[float, Any] = {}
 
     def scalar(self, value: float) -> "Any":
         """ulab would make an array of a float at every use."""
         return self._scalars.setdefault(value, matrix([value]))
+
+    def cores_of(self, current: int) -> "Any":
+        return self._core_rows[CORE_COLUMNS * current : CORE_COLUMNS * (current + 1)]
 
     def of(self, equation: "Equation") -> "EquationKernel":
         return EquationKernel(self, equation)
@@ -173,10 +176,13 @@ class EquationKernel:
     def __init__(self, kernel: Kernel, equation: "Equation") -> None:
         size, upper, tuning = equation.size, equation.upper, TUNINGS[equation.kind]
         self._parts = tuple(kernel.currents[flow.current] for flow in equation.flows())
+        self._volts = (kernel.volts[2 * upper : 2 * upper + 2],)
+        self._passing: list[tuple] = []
         if equation.cores:
-            at = CORE_COLUMNS * equation.flows()[0].current
-            self._parts += (kernel.core_rows[at : at + CORE_COLUMNS],)
-        self._parts += (kernel.volts[2 * upper : 2 * upper + 2],)
+            own = kernel.cores_of(equation.flows()[0].current)
+            self._passing = [(kernel.cores_of(k), kernel.scalar(share)) for _, k, share in equation.passing()]
+            self._parts += (own[:SHAPE] if self._passing else own,)
+            self._shape = own[SHAPE:]
         self._scale = kernel.volts[2 * equation.lower + 1]
         phases = equation.phases
         self._phases = None if phases == ALL_PHASES else matrix([phases >> k & 1 for k in range(3)])
@@ -187,7 +193,12 @@ class EquationKernel:
         self._across, self._length = self._smooth.T, (size * size,)
 
     def departure(self) -> "Any":
-        rows = join(self._parts)
+        parts, passing = self._parts, None
+        for columns, share in self._passing:
+            passing = columns * share if passing is None else passing + columns * share
+        if passing is not None:
+            parts += (self._shape + passing[SHAPE:], passing[:SHAPE])
+        rows = join(parts + self._volts)
         rows /= self._scale
         if self._phases is not None:
             rows *= self._phases

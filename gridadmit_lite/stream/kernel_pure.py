@@ -9,16 +9,17 @@ from ..state.windows import CURRENT_TERMS, LEVEL, SLOPE, VOLT_TERMS, WINDOW_TERM
 from ..table import NONE
 from .rules import weight_of_window
 from .screen import VARS, VOLTS, WATTS
-from .terms import cores, neutral, polar
+from .terms import apart, neutral, polar, shape
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
-    from typing import Any
 
     from ..state.equation import Equation
     from ..state.windows import Cells
     from ..table import Table
+
+_OWN = 6  # a meter's own currents come before the neutral's
 
 
 class Kernel:
@@ -100,16 +101,13 @@ class EquationKernel:
     def __init__(self, cells: "Cells", equation: "Equation") -> None:
         self._cells, self._equation = cells, equation
         self._currents = tuple(CURRENT_TERMS * flow.current for flow in equation.flows())
+        self._passing = tuple((CURRENT_TERMS * current, share) for _, current, share in equation.passing())
 
     def departure(self) -> "array":
         """How far the window lies from the running level of those before it."""
         equation, currents, volts = self._equation, self._cells.currents, self._cells.volts
         level, rows = equation.band.level, zeros(3 * equation.size)
-        own: Any = ()
-        if equation.cores:
-            at = self._currents[0]
-            pa, pb, pc, qa, qb, qc = currents[at : at + 6]
-            own = cores((pa, pb, pc), (qa, qb, qc))
+        own = self._cores() if equation.cores else ()
         for phase in range(3):
             if equation.phases >> phase & 1:
                 scale, at = 1 / volts[VOLT_TERMS * equation.lower + LEVEL + phase], phase
@@ -123,6 +121,16 @@ class EquationKernel:
                 for k in (SLOPE, LEVEL):
                     rows[at + k] = volts[VOLT_TERMS * equation.upper + k + phase] * scale - level[at + k]
         return rows
+
+    def _cores(self) -> tuple:
+        currents, at = self._cells.currents, self._currents[0]
+        own, passing = currents[at : at + _OWN], [0.0] * _OWN
+        for at, share in self._passing:
+            for k in range(_OWN):
+                passing[k] += share * currents[at + k]
+        pa, pb, pc, qa, qb, qc = (own[k] + passing[k] for k in range(_OWN))
+        columns = apart(own[:3]) + shape((pa, pb, pc), (qa, qb, qc))
+        return columns + apart(passing[:3]) if self._passing else columns
 
     def rebase(self, rows: "array") -> None:
         level = self._equation.band.level

@@ -42,19 +42,24 @@ def neutral(v: "Any", p: "Any", q: "Any", table: "Table") -> tuple:
     return active + (y + x * sin_a, y * cos_b + x * sin_b, y * cos_c + x * sin_c)
 
 
-def cores(p: "Any", q: "Any") -> tuple:
-    """From P/V and Q/V by phase: the four columns for the cable's cores, each by phase.
+def apart(p: "Any") -> tuple:
+    """From P/V by phase: the columns for how far the R of a and of b lie above the mean, each by phase."""
+    pa, pb, pc = p
+    return pa, 0.0, -pc, 0.0, pb, -pc
 
-    The last two are the drop over reactances that depart from their means. Four cores in a square, with the
-    neutral opposite b, depart by the rows (1, -1, 2), (-1, -2, -1), (2, -1, 1) times one factor. The other
-    column completes that for a neutral opposite a or c.
+
+def shape(p: "Any", q: "Any") -> tuple:
+    """From P/V and Q/V by phase: the two columns for reactances that depart from their means, each by phase.
+
+    Four cores in a square, with the neutral opposite b, depart by the rows (1, -1, 2), (-1, -2, -1) and
+    (2, -1, 1) times one factor. The second column completes that for a neutral opposite a or c.
     """
-    (pa, pb, pc), (qa, qb, qc), none = p, q, 0.0
+    (pa, pb, pc), (qa, qb, qc) = p, q
     # The drop over one ohm of reactance from another phase's current, in the phase that leads or lags it.
     (a_on_c, a_on_b), (b_on_a, b_on_c), (c_on_b, c_on_a) = (
         (_SIN_120 * active - 0.5 * reactive, -_SIN_120 * active - 0.5 * reactive)
         for active, reactive in ((pa, qa), (pb, qb), (pc, qc))
     )
-    shape = qa - b_on_a + 2 * c_on_a, -a_on_b - 2 * qb - c_on_b, 2 * a_on_c - b_on_c + qc
-    other = _ROOT_3 * (-qa - b_on_a), _ROOT_3 * (c_on_b - a_on_b), _ROOT_3 * (b_on_c + qc)
-    return (pa, none, -pc, none, pb, -pc) + shape + other
+    first = qa - b_on_a + 2 * c_on_a, -a_on_b - 2 * qb - c_on_b, 2 * a_on_c - b_on_c + qc
+    second = _ROOT_3 * (-qa - b_on_a), _ROOT_3 * (c_on_b - a_on_b), _ROOT_3 * (b_on_c + qc)
+    return first + second

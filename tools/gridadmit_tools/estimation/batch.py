@@ -12,7 +12,7 @@ from gridadmit_lite.stream import rules
 from gridadmit_lite.stream.intake import Intake
 from gridadmit_lite.stream.kernel_array import core_matrix
 from gridadmit_lite.stream.terms import neutral
-from gridadmit_lite.table import NONE, Table
+from gridadmit_lite.table import NONE, UNTIED, Table
 
 from .batch_gate import add_rows
 from .batch_screen import BatchLeaps
@@ -120,7 +120,11 @@ class Batch:
         """Windows by columns by phases."""
         parts = [self._currents[flow.current, used] for flow in flows]
         if equation.cores:
-            parts.append(parts[0][:, : len(_TO_CORES)] @ _TO_CORES)
+            own, *others = (part[:, : len(_TO_CORES)] @ _TO_CORES for part in parts)
+            shares = [flow.share * other for flow, other in zip(flows[1:], others) if flow.tie != UNTIED]
+            apart, shape = np.hsplit(sum(shares, 0 * own), 2)
+            parts.append(own + np.hstack((0 * apart, shape)))
+            parts += [apart] if shares else []
         parts.append(self._volts[equation.upper, used])
         scale = [equation.phases >> phase & 1 for phase in range(3)] / self._volts[
             equation.lower, used, LEVEL:
