@@ -1,5 +1,7 @@
 """Each conductor's R goes back into OpenDSS. A power flow there says what a meter would then see."""
 
+import shutil
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,6 +9,7 @@ from hypothesis import strategies as st
 
 from gridadmit_tools.models.conductors import Conductors
 from gridadmit_tools.models.network import Change
+from gridadmit_tools.simulation import REAL_CABLES, Joint, simulate
 from gridadmit_tools.site import load_site
 
 from .support import export, gridadmit, measured_in_opendss, opendss, said, section
@@ -77,6 +80,13 @@ def test_records_and_each_conductor_agree_with_the_power_flow(tmp_path, kind):
         assert sequence(loops) == pytest.approx((0.03 + 0.02j, 0.3 + 0.08j), rel=2e-3)
 
 
+def test_a_joint_goes_into_its_phase_though_another_was_not_seen(tmp_path):
+    site = import_script(tmp_path, DEFINITIONS["code"])
+    sections = [section("Bar", "End", ["Main"], b=0.05, c=0.02, n=0.09)]
+    path = export(site, "opendss", tmp_path / "new.dss", sections=sections, Main=MAIN_OHMS)
+    assert loops_in_opendss(path, 4).diagonal().real == pytest.approx([0.11, 0.14, 0.11], rel=2e-3)
+
+
 def test_a_geometry_takes_sequence_values_alone_and_keeps_its_rating(tmp_path):
     path = export(
         import_script(tmp_path, DEFINITIONS["geometry"]), "opendss", tmp_path / "new.dss", Main=MAIN_OHMS
@@ -131,3 +141,15 @@ def test_in_any_order_each_conductor_gets_its_own_resistance(nodes, ohms, seed):
     change = Change(r=np.mean(ohms[:3]), conductors=dict(zip("abcn", ohms)))
     expected = before + np.diag([ohms[node - 1] - 0.05 for node in nodes])
     assert Conductors(nodes, before).changed(change).series_ohm == pytest.approx(expected)
+
+
+def test_from_readings_a_failing_neutral_reaches_the_model(tmp_path):
+    site = import_script(tmp_path, DEFINITIONS["geometry"])
+    options = {"seed": 2, "days": 3, "lines": 1, "inflow_meters": 2, "households": 10, **REAL_CABLES}
+    simulation = simulate(tmp_path / "logs", joints=(Joint("L1", "n", ohm=0.05),), **options)
+    shutil.copytree(tmp_path / "logs/readings", site / "readings", dirs_exist_ok=True)
+    (site / "meters.csv").write_text("meter,node\nM0,Bar\nM1,End\n")
+    assert gridadmit("export", site, "--to", "opendss", "-o", tmp_path / "new.dss") == 0
+    *phases, neutral = simulation.feeder.cables.resistance[1]
+    loops = loops_in_opendss(tmp_path / "new.dss", 4).diagonal().real
+    assert loops == pytest.approx(np.array(phases) + neutral + 0.05, rel=0.03)

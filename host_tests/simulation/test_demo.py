@@ -18,17 +18,24 @@ def demo(tmp_path_factory):
     return folder
 
 
-def test_the_site_has_all_four_cases_and_one_fault(demo):
+def test_the_site_has_all_four_cases_a_reversed_ct_and_a_failing_neutral(demo):
     result = estimate(demo)
     assert {line["case"] for line in result["lines"]} == {1, 2, 3, 4}
     assert {m["meter"]: m["flags"] for m in result["meters"] if m["flags"]} == {"M3": ["reversed_ct"]}
+    conductors = [(s["to"], *item) for s in result["sections"] for item in s["conductors"].items() if item[1]]
+    assert [(to, name, one["flags"]) for to, name, one in conductors if one["flags"]] == [
+        ("N8", "n", ["high"])
+    ]
 
 
 def test_a_second_run_changes_nothing_and_beats_the_records(demo, capsys):
     before = contents(demo)
     assert main(["demo", str(demo)]) == 0
     assert contents(demo) == before
-    ours, records = re.search(r"error of R: (\S+)\s%.*off by (\S+)\s%", capsys.readouterr().out).groups()
+    printed = " ".join(capsys.readouterr().out.split())
+    found, true = re.search(r"N2 → N8 was found at (\S+) mΩ and has (\S+) mΩ", printed).groups()
+    assert float(found) == pytest.approx(float(true), rel=0.05) and true == "111"
+    ours, records = re.search(r"error of R: (\S+) %.*off by (\S+) %", printed).groups()
     assert float(ours) < 3 < 10 < float(records)
 
 

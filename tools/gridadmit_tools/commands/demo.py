@@ -5,6 +5,7 @@ import shlex
 import tempfile
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 from ..common.phrases import Entry, milliohms, section_name
 from ..errors import InputError, Problem
@@ -17,8 +18,16 @@ _README = f"""{_SIGNATURE}
 lines.csv    the feeder and its records, which are wrong by tens of percent
 meters.csv   where the meters are
 readings/    five days of readings every 150 s, with gaps, meter errors and one reversed CT
-truth.json   each line's true R1, X1, R0 and X0 in ohms; the estimate never reads it
+truth.json   each line's true R1, X1, R0 and X0 in ohms, and its conductors' R; the estimate never reads it
+
+The cables have four cores, some with a thinner neutral. The neutral of L8 has a failing joint.
 """
+
+
+class _TrueLine(NamedTuple):
+    r: float
+    x: float
+    neutral: float
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
             progress("simulating", 0.0)
             _write_site(folder)
         result = estimate(folder, progress)
-    comparison = _comparison(result["sections"], _true_lines(folder))
+    comparison = _comparison(result["sections"], _truth(folder))
     opening = "holds an earlier demo, which is used as it is" if earlier else "now holds five simulated days"
     print(f"{printable(str(folder))} {opening}.\n\n{format_result(result, args.all_lines)}\n\n{comparison}")
     argument = shlex.quote(os.path.join(".", folder) if str(folder).startswith("-") else str(folder))
@@ -63,34 +72,41 @@ def _refuse_if_taken(folder: Path) -> None:
 
 
 def _write_site(folder: Path) -> None:
-    from ..simulation import Fault, simulate  # power-grid-model is slow to import
+    from ..simulation import REAL_CABLES, Fault, Joint, simulate  # power-grid-model is slow to import
 
     folder.mkdir(parents=True, exist_ok=True)
     # Made aside and then moved in, so that an interrupted run leaves the folder empty.
     with tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as scratch:
-        fault = Fault("M3", "reversed_ct", phases="b")
-        simulate(scratch, seed=1, days=5, lines=12, inflow_meters=8, households=60, faults=(fault,))
+        feeder = {"seed": 1, "lines": 12, "inflow_meters": 8, "households": 60, **REAL_CABLES}
+        joint, fault = Joint("L8", "n", ohm=0.08), Fault("M3", "reversed_ct", phases="b")
+        simulate(scratch, days=5, joints=(joint,), faults=(fault,), **feeder)
         Path(scratch, "README.txt").write_text(_README, encoding="utf-8")
         for made in list(Path(scratch).iterdir()):
             made.rename(folder / made.name)
 
 
-def _true_lines(folder: Path) -> dict[str, tuple[float, float]]:
+def _truth(folder: Path) -> dict[str, _TrueLine]:
     path = folder / "truth.json"
     try:
         lines = json.loads(path.read_bytes())["lines"]
-        return {name: (float(ohms[0]), float(ohms[1])) for name, ohms in lines.items()}
+        return {name: _TrueLine(float(r), float(x), (r0 - r) / 3) for name, (r, x, r0, _) in lines.items()}
     except (ValueError, LookupError, TypeError, AttributeError):
         raise InputError(Problem("it is not as the demo wrote it. Name a new folder", str(path))) from None
 
 
-def _comparison(sections: list[Entry], true_lines: dict[str, tuple[float, float]]) -> str:
-    rows, errors, record_errors = [], [], []
+def _comparison(sections: list[Entry], true_lines: dict[str, _TrueLine]) -> str:
+    rows, errors, record_errors, neutrals = [], [], [], []
     for section in sections:
         if not set(section["lines"]) <= true_lines.keys():
             continue
-        true_r, true_x = map(sum, zip(*(true_lines[line] for line in section["lines"])))
+        true_r, true_x, true_neutral = map(sum, zip(*(true_lines[line] for line in section["lines"])))
         rows.append([section_name(section), *_cells(section, "r", true_r), *_cells(section, "x", true_x)])
+        neutral = (section.get("conductors") or {}).get("n")
+        if neutral and neutral["flags"]:
+            found, true = milliohms(neutral["r_ohm"], like=true_neutral), milliohms(true_neutral)
+            neutrals.append(
+                f"The neutral of {section_name(section)} was found at {found} mΩ and has {true} mΩ."
+            )
         if section["r_ohm"] and section["r_records_ohm"] and true_r:
             errors.append(abs(section["r_ohm"] / true_r - 1))
             record_errors.append(abs(section["r_records_ohm"] / true_r - 1))
@@ -100,7 +116,7 @@ def _comparison(sections: list[Entry], true_lines: dict[str, tuple[float, float]
         return f"{table}\n"
     ours, theirs = 100 * median(errors), 100 * median(record_errors)
     summary = f"Median error of R: {ours:.1f} %. The records are off by {theirs:.0f} %."
-    return f"{table}\n\n{format_paragraph(summary)}"
+    return f"{table}\n\n{format_paragraph(' '.join([summary, *neutrals]))}"
 
 
 def _cells(section: Entry, part: str, true: float) -> list[str]:

@@ -49,8 +49,7 @@ class Conductors:
         line = self._with_neutral(change.conductors.get("n"), z1)
         now_z1, now_z0 = line.sequence()
         own = np.full(len(self.phases), z1 - now_z1)
-        measured = [change.conductors.get(PHASE_NAMES[node]) for node in self.phases]
-        if None not in measured and self._takes_conductors:
+        if self._takes_conductors and (measured := self._phase_ohms(change, z1.real)):
             departures = np.array(measured) - line.loops().diagonal().real
             own += departures - departures.mean()
         phases = self._on(self.phases)
@@ -64,6 +63,14 @@ class Conductors:
     def _takes_conductors(self) -> bool:
         """A line of equal phases and nothing else is given by sequence values, and stays so."""
         return self.neutral is not None or not is_balanced(self.series_ohm)
+
+    def _phase_ohms(self, change: Change, mean: float) -> list[float] | None:
+        """A phase that carried too little current to be seen takes what the others leave of the mean."""
+        names = [PHASE_NAMES[node] for node in self.phases]
+        known = [change.conductors[name] for name in names if name in change.conductors]
+        rest = (len(names) * mean - sum(known)) / max(1, len(names) - len(known))
+        ohms = [change.conductors.get(name, rest) for name in names]
+        return ohms if known and min(ohms) > 0 else None
 
     def _wanted(self, change: Change) -> tuple[complex, complex]:
         z1, z0 = self.sequence()
