@@ -55,6 +55,14 @@ def test_below_a_measured_supply():
     assert house["measured_share"] == pytest.approx(0.77)
 
 
+def test_a_meter_below_narrows_the_range_above_it():
+    site = Site(Path(), "bar", LINES, (), transformer=Transformer(400))
+    supply = {"node": "house", "r_loop_ohm": 0.17, "r_loop_ci": [0.168, 0.172]}
+    supply |= {"x_loop_ohm": None, "x_loop_ci": [0, 0.2]}
+    (low, high), (wide_low, wide_high) = (levels(site, one)["pillar"]["r_loop_ci"] for one in ([supply], []))
+    assert wide_low <= low < 0.125 < high < 0.15 < wide_high
+
+
 def test_one_leg_of_a_centre_tapped_transformer():
     site = Site(Path(), "pole", (), (), 120, system=SPLIT_PHASE, transformer=Transformer(25, 2, 1.2))
     # 208.3 A at 120 V, over 1.5 × 1.2 % and 1.2 × 1.6 %.

@@ -67,6 +67,7 @@ def test_a_conductor_that_rises_falls_or_comes_and_goes():
 
     assert said(n=(0.025, ["changed"], 0.01)) == ("act", "The neutral of A → B has risen")
     assert said(n=(0.01, ["changed"], 0.04)) == ("check", "R in the neutral of A → B has fallen")
+    assert said(**dict.fromkeys("abc", (0.02, ["changed"], 0.01))) == ("act", "R of A → B has changed")
     assert said(c=(0.012, ["intermittent"])) == ("act", "Phase c of A → B has a joint that comes and goes")
 
 

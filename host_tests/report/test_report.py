@@ -79,7 +79,7 @@ def test_the_page_needs_nothing_else_and_starts_with_the_findings(study):
     assert not {"script", "img", "iframe", "object"} & {name for name, _ in page.elements}
     assert not re.search(r"url\(|@import|https?:", html)
     assert set(page.values("href")) <= {"data:,", *(f"#{name}" for name in page.values("id"))}
-    assert page.values("id")[:3] == ["findings", "feeder", "estimates"]
+    assert page.values("id")[:2] == ["findings", "feeder"]
     assert "Meter M2" in page.text.partition("The source is on the left")[0]
 
 

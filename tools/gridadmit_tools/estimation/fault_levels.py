@@ -25,6 +25,15 @@ class _Ohms:
     def __add__(self, other: "_Ohms") -> "_Ohms":
         return _Ohms(self.value + other.value, self.low + other.low, self.high + other.high)
 
+    def __sub__(self, other: "_Ohms") -> "_Ohms":
+        return _Ohms(self.value - other.value, self.low - other.high, self.high - other.low)
+
+    def within(self, other: "_Ohms") -> "_Ohms":
+        """Narrowed by another way to the same ohms, as far as that agrees with the value."""
+        if not other.low <= self.value <= other.high:
+            return self
+        return _Ohms(self.value, max(self.low, other.low), min(self.high, other.high))
+
     def __mul__(self, factor: float) -> "_Ohms":
         return _Ohms(self.value * factor, self.low * factor, self.high * factor)
 
@@ -42,6 +51,9 @@ class _Loop:
         return _Loop(
             self.r + below.r, self.x + below.x, self.measured_ohm + below.measured_ohm, positive, self.supply
         )
+
+    def within(self, r: _Ohms, x: _Ohms) -> "_Loop":
+        return replace(self, r=self.r.within(r), x=self.x.within(x))
 
 
 def fault_levels(site: Site, result: Entry) -> list[Entry]:
@@ -62,7 +74,19 @@ def fault_levels(site: Site, result: Entry) -> list[Entry]:
             loop = _supply(measured[node], loop)
         if loop:
             loops[node] = loop
+    _narrow(loops, [lines[node] for node in loops if node in lines])
     return [_described(site, node, loop) for node, loop in loops.items()]
+
+
+def _narrow(loops: dict[str, _Loop], lines: list[Entry]) -> None:
+    """Many lines' bounds add up to a wide range, but a meter nearby has a narrow one. Parents come first."""
+    links = [(line["from"], line["to"], _stretch(line)) for line in lines if line["from"] in loops]
+    for upper, lower, line in reversed(links):
+        if line:
+            loops[upper] = loops[upper].within(loops[lower].r - line.r, loops[lower].x - line.x)
+    for upper, lower, line in links:
+        if line:
+            loops[lower] = loops[lower].within(loops[upper].r + line.r, loops[upper].x + line.x)
 
 
 def _transformer(site: Site, plate: Transformer) -> _Loop:

@@ -72,7 +72,7 @@ def summary(result: Entry) -> str:
     loops = sum(loop_basis(section) == "measured" for section in sections)
     of_all = f"of {count(len(sections), 'section')}"
     if loops > alone:
-        measured = f"The loop is measured on {loops:,} {of_all}, and R alone on {alone or 'none'}"
+        measured = f"The loop is measured on {loops:,} {of_all}" + f", and R alone on {alone:,}" * bool(alone)
     else:
         measured = f"R is measured on {alone:,} {of_all}"
     method = ", by one joint fit of all the meters" if any(map(is_joint, sections)) else ""

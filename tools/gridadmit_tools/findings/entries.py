@@ -21,11 +21,16 @@ def has_fallen(conductor: Entry) -> bool:
 
 
 def bad_conductors(entry: Entry) -> list[str]:
-    """One that has only fallen was mended."""
+    """One that has only fallen was mended, and three phases that change together are a change of R."""
+    shown = conductors_of(entry)
+    together = "changed" in entry["flags"] and all(
+        "changed" in shown.get(k, {}).get("flags", ()) for k in "abc"
+    )
     return [
         name
-        for name, conductor in conductors_of(entry).items()
-        if set(conductor["flags"]) - ({"changed"} if has_fallen(conductor) else set())
+        for name, conductor in shown.items()
+        if set(conductor["flags"])
+        - ({"changed"} if has_fallen(conductor) or (together and name != "n") else set())
     ]
 
 

@@ -9,15 +9,15 @@ from .supply import has_supply
 
 # cause: (level, what is wrong with {these} sections, the remedy)
 _MISSING = {
+    "topology": (
+        "check",
+        "R is withheld on {these}, where the readings contradict the records' tree",
+        "Put lines.csv or meters.csv right, and estimate again.",
+    ),
     "consistent_readings": (
         "act",
         "The readings contradict each other on {these}",
         "Check the meters at both ends: the node that each is on, CT direction and phase order.",
-    ),
-    "topology": (
-        "check",
-        "The readings do not fit the recorded tree at {these}",
-        "Settle where the meters and cables are, and correct meters.csv or lines.csv.",
     ),
     "fit": (
         "check",

@@ -94,7 +94,7 @@ def _finding(name: str | None, where: str, state: str, detail: str, lines: list[
         part, action = "The loop", inspect(lines) + " Start with the neutral."
         detail += f" It may be the phase or the neutral. {NEUTRAL_DANGER}"
     elif name == "n":
-        part, action = "The neutral", inspect(lines, "neutral's joints") + " Do not wait for the next round."
+        part, action = "The neutral", "Do not wait. " + inspect(lines, "neutral joints")
         detail += f" {NEUTRAL_DANGER}"
     else:
         part, action = CONDUCTORS[name].capitalize(), inspect(lines, f"joints in {CONDUCTORS[name]}")

@@ -2,6 +2,7 @@
 
 from ..common.phrases import Entry, duration, listing, milliohms, percent
 
+_SHORT_M = 50
 NEUTRAL_DANGER = (
     "This is a safety matter: a failing neutral overvolts appliances, and can make earthed metal live."
 )
@@ -13,9 +14,11 @@ def inspect(lines: list[Entry], what: str = "joints") -> str:
         where = f"line{'s' * (len(names) > 1)} {listing(names)}"
     else:
         where = f"the {len(names)} lines from {lines[0]['from']} to {lines[-1]['to']}"
-    if all(line.get("length_m") for line in lines):
-        where += f" ({sum(line['length_m'] for line in lines):,.0f} m)"
-    narrow = " A meter part-way along would narrow it down." if len(names) > 2 else ""
+    metres = sum(line["length_m"] for line in lines) if all(line.get("length_m") for line in lines) else None
+    if metres:
+        where += f" ({metres:,.0f} m)"
+    is_long = len(names) > 2 and not (metres and metres < _SHORT_M)
+    narrow = " A meter part-way along would narrow it down." if is_long else ""
     return f"Inspect the {what} of {where} under load.{narrow}"
 
 

@@ -64,7 +64,8 @@ def is_report(path: Path) -> bool:
 
 
 def _scope(study: Study) -> str:
-    parts = [count(len(study.site.lines), "line"), count(len(study.site.meters), "meter")]
+    parts = [count(len(study.site.lines), "line")] * bool(study.site.lines)
+    parts.append(count(len(study.site.meters), "meter"))
     if study.period is None:
         return " · ".join([*parts, "no readings"])
     first, last = (datetime.fromtimestamp(time, study.zone) for time in study.period)
@@ -81,11 +82,14 @@ def _chapters(study: Study) -> Iterator[tuple[str, str, Content]]:
         carded = worst_first(carded)[:_MOST_CARDS]
     links = {section["to"]: f"#section-{place}" for place, section in enumerate(carded)}
     yield "findings", "Findings", _findings(result, links)
+    loops, of_homes = loop_chapter(result), any(map(is_joint, sections))
+    if of_homes:
+        yield "loops", "Loops", loops
     if sections or len(site.lines) > 1 or not result.get("supply"):
         about = "The source is on the left. Lengths are not to scale."
         yield "feeder", "Feeder", (tag("p.about", about), feeder(site, result))
-    if loops := loop_chapter(result):
-        yield "loops", "Loops" if any(map(is_joint, sections)) else "Conductors and loops", loops
+    if loops and not of_homes:
+        yield "loops", "Conductors and loops", loops
     if supply := supply_chapter(result):
         yield "supply", "Supply", supply
     if sections:

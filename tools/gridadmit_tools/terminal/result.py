@@ -15,8 +15,9 @@ from ..common.phrases import (
     section_lines,
     section_name,
 )
-from ..findings import Finding, findings, summary, warning
+from ..findings import Finding, findings, summary, verdict, warning
 from ..findings.entries import is_joint, is_loop_only, worst_first
+from ..findings.supply import has_supply
 from .layout import MOST_ROWS, columns_of, format_paragraph, format_table, shown
 from .tables import (
     NO_LOOP_TEST,
@@ -36,9 +37,14 @@ _WORST_SECTIONS, _WEAKEST = 15, 5
 def format_result(result: Entry, all_lines: bool = False) -> str:
     """The sections, the other lines, the supply, then the findings, which so end up next to the prompt."""
     blocks = [*_sections(result, all_lines), *_lines(result, all_lines), *_supply(result, all_lines)]
-    blocks.append(format_paragraph(summary(result)))
+    blocks.append(format_paragraph(verdict(result) if _is_supply_only(result) else summary(result)))
     blocks.extend(map(_format_finding, findings(result, every=all_lines)))
     return "\n\n".join(filter(None, blocks))
+
+
+def _is_supply_only(result: Entry) -> bool:
+    is_known = any(line["r_ohm"] is not None for line in result["lines"])
+    return has_supply(result) and not (result["sections"] or is_known)
 
 
 def _sections(result: Entry, every: bool) -> Iterator[str]:
@@ -56,6 +62,8 @@ def _sections(result: Entry, every: bool) -> Iterator[str]:
 
 
 def _lines(result: Entry, every: bool) -> Iterator[str]:
+    if _is_supply_only(result) and not every:
+        return
     whole = {section["lines"][0] for section in result["sections"] if len(section["lines"]) == 1}
     lines = [line for line in result["lines"] if every or line["line"] not in whole]
     lines.sort(key=lambda line: natural(line["line"]))

@@ -44,7 +44,7 @@ def loop_columns(entries: list[Entry], result: Entry, of_lines: bool = False) ->
     columns += _loop(entries)
     columns.append(Column(BASIS, list(map(loop_basis, entries)), False))
     if all(is_loop_only(entry) or is_joint(entry) for entry in entries):
-        columns.append(Column("loop X mΩ", [_optional(entry.get("x_loop_ohm")) for entry in entries]))
+        columns.append(Column("loop X mΩ", list(map(_loop_x, entries))))
     return _filled([*columns, Column(WARNING, list(map(warning, entries)), False)])
 
 
@@ -106,6 +106,10 @@ def _conductor(conductor: Entry | None) -> str:
 def _phases(meter: Entry) -> str:
     basis = meter.get("phases_basis")
     return (meter.get("phases") or "") + (f" ({basis})" if basis in ("found", "guessed") else "")
+
+
+def _loop_x(entry: Entry) -> str:
+    return _optional(entry.get("x_loop_ohm")) if entry["x_basis"] in ("measured", "apportioned") else ""
 
 
 def _optional(ohms: float | None) -> str:
