@@ -1,6 +1,5 @@
 """Takes one equation's windows through its pass band and its gate against spikes, into its moments."""
 
-from ..fit.horizons import YOUNG
 from .blocks import WARM_UP, block_windows, end_block
 
 TYPE_CHECKING = False
@@ -61,7 +60,7 @@ class Gate:
     def usual_squares(self) -> float:
         """The squared residuals at which a window counts for half. At first all count alike."""
         past = self.equation.past
-        return self._usual * past.noise if past.rows >= YOUNG else _ANY_SQUARES
+        return self._usual * past.noise if past.blocks > 1 else _ANY_SQUARES
 
     def count(self, windows: int, weight: float) -> None:
         equation = self.equation

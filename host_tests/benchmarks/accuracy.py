@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from gridadmit_tools.estimation import feed, prepare
-from gridadmit_tools.simulation import Metering, Scenario
+from gridadmit_tools.simulation import REAL_CABLES, Metering, Scenario
 
 from . import baselines
 from .simulated import add_cache_option, site, true_ohms
@@ -88,6 +88,7 @@ def random_scenario(seed: int) -> Scenario:
         inflow_meters=int(np.clip(lines * rng.uniform(0.3, 0.9), 4, 14)),
         pv_share=rng.uniform(0, 0.4),
         heat_pump_share=rng.uniform(0, 0.4),
+        **REAL_CABLES,
     )
 
 
@@ -173,7 +174,7 @@ def conditions(feeders: int, cache: Path | None) -> None:
     tallies: Tallies = defaultdict(Tally)
     for seed in range(3000, 3000 + feeders):
         for name, (changes, metering) in CONDITIONS.items():
-            with site(Scenario(seed=seed, **changes), Metering(**metering), cache) as (folder, truth):
+            with site(Scenario(seed=seed, **REAL_CABLES | changes), Metering(**metering), cache) as (folder, truth):
                 run_site(tallies, name, folder, truth)
     rows = []
     for name in CONDITIONS:
@@ -192,7 +193,7 @@ def reactance(feeders: int, cache: Path | None) -> None:
     for var in Q_MOVEMENTS_VAR:
         movements = []
         for seed in range(3000, 3000 + feeders):
-            scenario = replace(Scenario(seed=seed), q_movement_var=float(var))
+            scenario = replace(Scenario(seed=seed, **REAL_CABLES), q_movement_var=float(var))
             with site(scenario, Metering(records=False), cache) as (folder, truth):
                 movements += run_site(tallies, var, folder, truth)
         r, x, measured = (tallies[var, "sections", *key] for key in ("r", "x", ("x", "measured")))

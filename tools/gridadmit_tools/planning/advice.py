@@ -31,6 +31,8 @@ def plan(
     if not 1 <= add <= MAX_ADDED:
         raise InputError(f"--add is {add}; give a number from 1 to {MAX_ADDED}")
     site = load_site(site_dir)
+    if not site.lines:
+        raise InputError("the site has no lines to place meters on: list them in lines.csv")
     origin = read_origin(site.path)
     grid = build_grid(site, origin.customers if origin else {})
     evidence = None
