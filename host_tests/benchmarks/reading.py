@@ -1,13 +1,16 @@
 """Time and memory of reading 16 meters, from ten days to a year, and of refusing too much."""
 
+import gzip
 import os
 import subprocess
 import sys
 import tempfile
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pandas as pd
 
 from gridadmit_tools.site.elements import MAX_LINES
 
@@ -71,6 +74,38 @@ def xlsx(folder, rows):
         os.link(folder / "M0.xlsx", folder / f"M{meter}.xlsx")
 
 
+def one_row_for_each_value(folder, rows):
+    """As a meter-data system gives them: time after time, and all meters in one file."""
+    with open(folder / "all.csv", "w") as file:
+        file.write("meter,time,channel,value\n")
+        for stamp, cells in rows:
+            lines = "".join(f"@,{stamp}Z,{name},{cell}\n" for name, cell in zip(HEADER.split(",")[1:], cells))
+            file.writelines(lines.replace("@", f"M{meter}") for meter in range(METERS))
+
+
+def side_by_side(folder, rows):
+    names = [f"M{meter} {name}" for meter in range(METERS) for name in HEADER.split(",")[1:]]
+    with open(folder / "all.csv", "w") as file:
+        file.write(",".join(["time", *names]) + "\n")
+        file.writelines(f"{stamp}Z{(',' + ','.join(map(str, cells))) * METERS}\n" for stamp, cells in rows)
+
+
+def zipped(folder, rows):
+    plain(folder, rows)
+    files = list(folder.iterdir())
+    with zipfile.ZipFile(folder / "all.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for file in files:
+            archive.write(file, file.name)
+            file.unlink()
+
+
+def parquet(folder, rows):
+    frame = pd.DataFrame([cells for _, cells in rows], columns=HEADER.split(",")[1:])
+    frame["time"] = pd.to_datetime([stamp for stamp, _ in rows], utc=True)
+    for meter in range(METERS):
+        frame.to_parquet(folder / f"M{meter}.parquet")
+
+
 def write_chain(site, lines):
     (site / "readings").mkdir(exist_ok=True)
     rows = "".join(f"L{n},N{n},N{n + 1},35.5,0.206,0.08\n" for n in reversed(range(lines)))
@@ -111,12 +146,22 @@ def limits(site):
     yield "a row of 100 MB, refused", refusal_seconds(site)
     os.truncate(file, 9 << 30)
     yield "a file of 9 GB, refused", refusal_seconds(site)
+    file.unlink()
+    rows = f"{HEADER}\n".encode() * (1 << 18)
+    pieces = 5 * (1 << 30) // len(rows)
+    file.with_suffix(".gz").write_bytes(gzip.compress(rows) * pieces)
+    yield "a gzip file that unpacks to 5 GB, refused", refusal_seconds(site)
+    file.with_suffix(".gz").unlink()
+    with zipfile.ZipFile(file.with_suffix(".zip"), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("M0.csv", rows * 50)
+    yield "a zip file that unpacks to 500 MB, 400 times its size, refused", refusal_seconds(site)
 
 
 def main():
     cases = [(write, days) for write in (plain, german_newest_first_in_one_file) for days in (10, 100, 365)]
-    cases += [(every_cell_quoted, 10), (xlsx, 10)]
-    print_table(("files", "days", "rows", "CPU s", "peak MB"), (measure(*case) for case in cases))
+    cases += [(one_row_for_each_value, days) for days in (10, 100, 365)]
+    cases += [(write, 10) for write in (every_cell_quoted, side_by_side, zipped, parquet, xlsx)]
+    print_table(("files", "days", "readings", "CPU s", "peak MB"), (measure(*case) for case in cases))
     with tempfile.TemporaryDirectory() as folder:
         print_table(("input", "CPU s"), limits(Path(folder)))
     print_machine()

@@ -26,7 +26,7 @@ def phase_a(folder, header, cells, settings=""):
 @pytest.mark.parametrize(
     ("name", "meaning"),
     {
-        "Q1 L2 avg [kvar]": ("q", 1, 0, 1e3, 1),
+        "voltage_l1_dV": ("v", 0, 0, None, 0.1),
         "P1 L3 [kW]": ("p", 2, 0, 1e3, 1),
         "'QV_L1_[Var]'": ("q", 0, 0, 1, 1),
         "IPRN_L3": ("q", 2, -1, None, 1),
@@ -39,7 +39,7 @@ def phase_a(folder, header, cells, settings=""):
 )
 def test_name(name, meaning):
     channel = recognise(name)
-    assert (*channel.slot, channel.scale, channel.factor) == meaning
+    assert (channel.quantity, channel.phase, channel.direction, channel.scale, channel.factor) == meaning
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_name(name, meaning):
         ("U L1,I L1 [A],P L1 [kW],Q L1 [kvar]", "250,4,0.8,-600", "'Q L1 [kvar]' is in var"),
         ("U L1,I L1,P L1 [kW],Q L1", "250,4,0.8,-600", ""),
         ("U L1,I L1,P L1 [W],Q L1 [var]", "250,4000,800,-600", ""),
-        ("U L1,I L1,P L1,Q L1", "2500,4,800,-600", "steps of 0.1 V"),
+        ("U L1,I L1,P L1,Q L1", "2500,4,800,-600", "multiplied by 0.1"),
         ("U L1,P L1,Q L1,P total [W]", "250,0.8,-0.6,800", ""),
         ("U L1,P L1,Q L1,P total [kW]", "250,800,-600,0.8", ""),
         ("U L1 x10,P L1 Wx10,Q L1 [0.1 var]", "2500,8000,-6000", "multiplied by 0.1, going by their names"),
@@ -69,6 +69,8 @@ def test_the_users_unit_outranks_the_currents(tmp_path):
 
 def test_what_no_unit_explains_is_noted(tmp_path):
     assert "is 10 times V times I" in phase_a(tmp_path, "U L1,I L1,P L1,Q L1", "250,4,8000,6000")[1]
+    values, notes = phase_a(tmp_path, "U L1,I L1 [A],P L1 [kW],Q L1 [kvar]", "250,4,320,240")  # 2000/5 A
+    assert values[1] == 320_000 and "is 400 times V times I" in notes
     unsigned = table(f"{HEADER},P total", "230,230,230,500,500,500,0,0,0,-1500")
     assert "do not add up to 'P total'" in read(tmp_path, unsigned).notes
 
@@ -95,6 +97,8 @@ def test_tenths_of_a_volt_are_not_another_nominal_voltage(tmp_path):
         ("U L1,I L1,P L1,N L1 [var],Qx L1 [var],D L1 [var]", "250,4,800,600,-600,5", "'Qx L1 [var]'"),
         ("U L1,P L1,Bierna L1 [var],Bierna L1 max [var]", "250,800,-600,100", "for their unit"),
         ("U L1,I L1,Czynna L1 [W],Q L1", "250,4,800,-600", "as P since V times I"),
+        ("U L1,P L1,PF L1,Q1 L1,Q2 L1,Q3 L1,Q4 L1", "250,800,0.8,50,,0,650", ""),
+        ("32.7.0,21.7.0 [W],25.7.0,28.7.0", "250,800,0,600", ""),
         ("U L1,P L1,PF L1,Q total", "250,800,0.8,-600", "sign of the total Q"),
     ],
 )
@@ -196,7 +200,7 @@ def test_a_refusal_lists_what_is_not_known_and_denies_nothing(tmp_path, known):
 @pytest.mark.parametrize(
     ("files", "cause"),
     [
-        (table(cells="230,230,230,3e6,3e6,3e6,0,0,0"), "its P reaches 3 MW a phase"),
+        (table(cells="230,230,230,3e6,3e6,3e6,0,0,0"), "beyond the limit of 2 MW"),
         (table(cells="0,0,0,500,500,500,0,0,0"), "its voltages are all empty or zero"),
         (table(cells="23000,23000,23000,500,500,500,0,0,0"), "steps of 0.01 V"),
         (table(cells="230,230,230,500,500,,0,0,0"), "phase c never has a possible P"),

@@ -8,6 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import starmap
 
 import numpy as np
@@ -85,7 +86,7 @@ class BlockReader:
         if not text.endswith("\n"):
             text = self._without_cut_row(first, text)
         text = text.rstrip("\n")
-        width, grid = self._usual_width(), None
+        width, grid = self._usual_width, None
         if max([*self.texts, *self.measures]) < width <= len(self.layout.names) and self.decimal:
             grid = Grid.of(text, str(self.sheet.separator), width)
         return (grid and self._plain(first, grid)) or self._careful(self._split(first, text))
@@ -106,6 +107,7 @@ class BlockReader:
         cells = ((row[at], measure) for _, row in rows for at, measure in wanted if at < len(row))
         self.decimal = self.decimal or find_decimal_mark(cells, self.sheet.separator)
 
+    @cached_property
     def _usual_width(self) -> int:
         return Counter(len(cells) for _, cells in self.layout.sample).most_common(1)[0][0]
 
@@ -143,7 +145,7 @@ class BlockReader:
         needed = max([*self.texts, *self.measures]) + 1
         last_name = max(needed, *(at + 1 for at, name in enumerate(self.layout.names) if name))
         # In text, a short row has been cut off or has lost a cell. A worksheet just omits empty cells.
-        least = min(self._usual_width(), named, needed + 1) if self.sheet.separator else 0
+        least = min(self._usual_width, named, needed + 1) if self.sheet.separator else 0
         kept = []
         for number, cells in rows:
             if not "".join(cells).strip("\0\x1a` \t") or cells[0] in _ANNOTATIONS:

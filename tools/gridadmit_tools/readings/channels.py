@@ -56,19 +56,28 @@ class Channel:
     of_p1: bool = False  # where kW is the custom
     of_shelly: bool = False  # whose times start their interval
     says_total: bool = False
+    quadrant: int = 0  # 1 to 4, for a part of Q
     factor: float = 1.0  # that a cell is multiplied by, to be in its unit
     unit_by_user: bool = False
 
     @property
-    def slot(self) -> tuple[str, int | None, int]:
+    def slot(self) -> tuple[str, int | None, int, int]:
         """Columns that have the same are rivals."""
-        return self.quantity, self.phase, self.direction
+        return self.quantity, self.phase, self.direction, self.quadrant
 
     def measure(self, scale: float) -> Measure:
         kind = _UNIT_OF[self.quantity]
         units = _units(kind, scale)
         small = scale >= 1000 or self.quantity in ("v", "vll", "angle", "pf")
         return Measure(units | _LAG_OR_LEAD if self.quantity == "pf" else units, small and scale >= 1)
+
+
+# Looked up, since compiling the patterns below takes as long as reading a file.
+_PLAIN_NAMES = {"time": None} | {
+    f"{quantity}_{letter}": Channel(quantity, phase)
+    for quantity in "vpq"
+    for phase, letter in enumerate("abc")
+}
 
 
 @cache
@@ -86,6 +95,9 @@ def unit_in(name: str) -> str | None:
 
 def without_factor(name: str) -> tuple[str, float]:
     """The rest of a name that scales its cells, and their factor."""
+    if name.rstrip("])").endswith(("dV", "cV")):
+        before, _, after = name.rpartition("V")
+        return f"{before[:-1]}V{after}", 0.1 if before[-1] == "d" else 0.01
     if "0" not in name:
         return name, 1.0
     if step := re.search(_STEP, name):
@@ -117,6 +129,8 @@ def is_qualifier(text: str) -> bool:
 
 @lru_cache(maxsize=16_384)
 def recognise(name: str) -> Channel | None:
+    if name in _PLAIN_NAMES:
+        return _PLAIN_NAMES[name]
     name, factor = without_factor(name[:200])
     channel = _recognise_folded(folded(name))
     if channel and factor != 1:
@@ -136,13 +150,28 @@ def _recognise_folded(text: str) -> Channel | None:
     if is_number(text):
         return None
     text = re.sub("[a-z]+", lambda word: ABBREVIATIONS.get(word[0], word[0]), text)
+    quadrant = 0
+    if re.search(r"l[123]|[ _][abc]n?(?![a-z])", text):  # then a digit after P or Q is no phase
+        if text.startswith(("n l", "n_l")):
+            return None  # all that is not P, which has no sign
+        if numbered := re.search(r"(?<![a-z])q([1-4])(?!\d)", text):
+            quadrant, text = int(numbered[1]), text[: numbered.start(1)] + " " + text[numbered.end(1) :]
+        text = re.sub(r"(?<![a-z])p1(?!\d)", "p fund ", text)  # as in IEEE 1459
     words = _split(text)
-    return _from_words(words, unit, text) if words else None
+    channel = _from_words(words, unit, text) if words else None
+    if channel and quadrant and channel.direction:  # "Q1 cap L1" is one side of the fundamental
+        return replace(channel, rank=channel.rank - 1) if quadrant == 1 else None
+    return _in_quadrant(channel, quadrant) if channel and quadrant else channel
+
+
+def _in_quadrant(channel: Channel, quadrant: int) -> Channel:
+    return replace(channel, quadrant=quadrant, direction=1 if quadrant <= 2 else -1)
 
 
 def _from_obis(code: int, kind: int, unit: tuple[str, float] | None) -> Channel | None:
     group = (code - 1) // 20  # 0 for totals
-    known = OBIS.get(code + 20 - 20 * group)
+    in_l1 = code + 20 - 20 * group
+    known = OBIS.get(in_l1)
     if known is None or group > 3 or kind not in (4, 5, 7, 8, 9, 24, 25, 27, 29):
         return None
     quantity, direction = known
@@ -150,17 +179,16 @@ def _from_obis(code: int, kind: int, unit: tuple[str, float] | None) -> Channel 
         quantity = "e" + quantity
     channel = _with_unit(quantity, unit)
     phase = group - 1 if group else None
-    return Channel(channel[0], phase, direction, channel[1], int(kind != 7), of_p1=True) if channel else None
+    if channel is None:
+        return None
+    found = Channel(channel[0], phase, direction, channel[1], int(kind != 7), of_p1=True)
+    return _in_quadrant(found, in_l1 - 24) if 25 <= in_l1 <= 28 else found
 
 
 def _split(text: str) -> list[Word] | None:
     text = re.sub(r"\b(l|ph|phase)[- ]?(l|ph|phase)\b", " ll ", text)
     text = re.sub(r"\b(l|ph)-n\b|[\[(]\d+ ?(s|m|min)[\])]", " ", text)
     text = re.sub(r"volt[ _-]?amp(ere)?s?[ _-]?reactive", "var", text)
-    if re.search(r"l[123]|[ _][abc]n?(?![a-z])", text):
-        if re.search(r"(?<![a-z])q[2-4]|^n[ _]l", text):
-            return None  # "Q2 L2" is one quadrant of that phase, and "N L2" all that is not P
-        text = re.sub(r"(?<![a-z])([pq])1(?!\d)", r"\1 fund ", text)  # as in IEEE 1459
     text = re.sub(r"^([ar])(?=[-+](?![a-z\d]))", lambda energy: "p" if energy[1] == "a" else "q", text)
     # A sign that clings to P or Q is a direction; any other dash only separates.
     text = re.sub(r"(?<![a-z])([pq]\d?)-(?![a-z\d])|(?<![a-z\d])-(?=[pq](?![a-z]))", r"\1 minus ", text)

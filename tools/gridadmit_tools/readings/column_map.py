@@ -39,10 +39,28 @@ class Naming:
 def plain_naming(
     names: Sequence[str], additions: Sequence[str], options: FileOptions, meters: MeterNames
 ) -> Naming:
+    channels = [channel_of(name, options, addition) for name, addition in zip(names, additions)]
     return Naming(
-        [channel_of(name, options, addition) for name, addition in zip(names, additions)],
+        in_company(names, channels),
         [_meter_of(name, options, meters, addition) for name, addition in zip(names, additions)],
     )
+
+
+def in_company(names: Sequence[str], channels: list[Channel | None]) -> list[Channel | None]:
+    """In "Power - L1" the dash is a sign only beside "Power + L1". "Q1 L1" is a quadrant beside "Q4 L1"."""
+    exports = {name.replace("+", "-") for name in names if "+" in name}
+    quadrants = {(one.quadrant, one.phase) for one in channels if one and one.quadrant}
+
+    def meaning(name: str, channel: Channel | None) -> Channel | None:
+        if channel and channel.quadrant and channel.rank != MAPPED:
+            if {quadrant for quadrant, _ in quadrants} == {1} and not channel.of_p1:
+                return replace(
+                    channel, quadrant=0, direction=0, rank=channel.rank - 1
+                )  # IEEE 1459's fundamental
+            return channel if {(1, channel.phase), (4, channel.phase)} <= quadrants else None
+        return replace(channel, direction=-1) if channel and name in exports else channel
+
+    return list(map(meaning, names, channels))
 
 
 def channel_of(name: str, options: FileOptions, addition: str = "") -> Channel | None:

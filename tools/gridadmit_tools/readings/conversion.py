@@ -166,7 +166,7 @@ class Converter:
 
     def _compare_with_total(self, active: np.ndarray, total: np.ndarray | None) -> None:
         ratio = math.nan if total is None else typical(active.sum(axis=1) / total)
-        if abs(ratio - 1) > 0.1 and abs(ratio / 1000 - 1) > 0.1:  # the total may be in kW without saying so
+        if abs(ratio - 1) > 0.1:
             self.notes["total"] = (
                 f"the power worked out from its currents is {ratio:.3g} times its own total. "
                 "Check the signs and the CT ratio"

@@ -186,8 +186,7 @@ class _FolderReader:
             raise nearest
         for name, failure in failures.items():
             if failure.rank:
-                known = "neither its name nor its columns are known"
-                self._skip(name, NO_TABLE if failure.rank == 1 else known)
+                self._skip(name, NO_TABLE if failure.rank == 1 else failure.problems[0].cause)
         if not tables and not (nearest and nearest.rank):
             self._skip(label, _EMPTY)
         return tables

@@ -2,19 +2,17 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from ..site.file_options import FileOptions
 from ..tabular.numbers import is_number
 from ..tabular.sheets import NumberedRow, Sheet
 from ..tabular.words import folded
-from .channels import MAPPED, Channel, recognise, unit_in
+from .channels import recognise, unit_in
 from .column_map import Naming, channel_of, plain_naming
 from .matching import MeterNames
 from .times import kind_of
-
-_QUADRANT = r"(?i)(?<![a-z])q([1-4]).*l[123]"
 
 
 @dataclass
@@ -52,7 +50,7 @@ def best_header(
     headers = []
     for number, names, additions in _readings_of(labels, options):
         naming = plain_naming(names, additions, options, meters)
-        headers.append(Header(number, names, additions, _in_company(names, naming)))
+        headers.append(Header(number, names, additions, naming))
     is_plain = any(header.has_voltage() for header in headers)
     with_meters, with_devices = [], []
     for header in headers:
@@ -79,7 +77,7 @@ def _tagged(
     for subject in ("", *filter(recognise, subjects)):
         additions = [f"{subject} {addition}".strip() for addition in header.additions]
         naming = tagged_naming(header.names, additions, options, meters, own)
-        yield Header(header.row, header.names, additions, _in_company(header.names, naming))
+        yield Header(header.row, header.names, additions, naming)
 
 
 def _readings_of(
@@ -107,6 +105,8 @@ def _readings_of(
             if above not in unit_rows:
                 groups = [f"{one} {more}".strip() for one, more in zip(groups, _spread(above[1], len(names)))]
                 yield number, names, [f"{group} {unit}".strip() for group, unit in zip(groups, plain)]
+                if len(set(groups[1:])) < 2 or len(set(zip(names, groups))) == len(names):
+                    break  # a title, or the columns are told apart already
 
 
 def _spread(cells: list[str], width: int) -> list[str]:
@@ -115,22 +115,6 @@ def _spread(cells: list[str], width: int) -> list[str]:
     for index in range(1, width):
         cells[index] = cells[index] or cells[index - 1]
     return cells
-
-
-def _in_company(names: list[str], naming: Naming) -> Naming:
-    """In "Power - L1" the dash is a sign only beside "Power + L1". "Q1 L1" is a quadrant beside "Q2 L1"."""
-    exports = {name.replace("+", "-") for name in names if "+" in name}
-    quadrants = {
-        name: match[1] for name in names if "l" in name.lower() and (match := re.search(_QUADRANT, name))
-    }
-    has_quadrants = bool(set(quadrants.values()) - {"1"})
-
-    def meaning(name: str, channel: Channel | None) -> Channel | None:
-        if channel is None or (has_quadrants and name in quadrants and channel.rank != MAPPED):
-            return None
-        return replace(channel, direction=-1) if name in exports else channel
-
-    return replace(naming, channels=list(map(meaning, names, naming.channels)))
 
 
 def padded(cells: list[str], width: int) -> list[str]:

@@ -218,6 +218,8 @@ def undecided_note(rows: int) -> list[str]:
 
 def groups(owner: np.ndarray, owners: int) -> list[np.ndarray]:
     """Each owner's rows, in the file's order."""
+    if owners == 1:
+        return [np.arange(len(owner))]
     order = np.argsort(owner, kind="stable")
     return np.split(order, np.searchsorted(owner[order], np.arange(1, owners)))
 

@@ -57,7 +57,9 @@ class Layout:
 
     def is_scattered(self, is_held: bool) -> bool:
         """Whether a reading's values are in different rows, as where series were joined by their times."""
-        if self.meter or self.phase is not None or self._is_full():
+        if self.meter or self.phase is not None:
+            return False
+        if not is_held and all(_has_number(self.sample[0][1], one.index) for one in self.columns):
             return False
         rows = [
             {(one.meter, one.channel.quantity) for one in self.columns if _has_number(cells, one.index)}
@@ -68,11 +70,6 @@ class Layout:
             return any(not row >= wanted for row in rows)
         pairs = [{(meter, "v"), (meter, "p")} for meter, _ in wanted]
         return any(pair <= wanted and not any(pair <= row for row in rows) for pair in pairs)
-
-    def _is_full(self) -> bool:
-        return all(
-            one.index < len(cells) and cells[one.index] for _, cells in self.sample for one in self.columns
-        )
 
     def counts_rows(self, index: int) -> bool:
         cells = [row[index] for _, row in self.sample if index < len(row)]

@@ -53,10 +53,19 @@ class Units:
 
     def net(self, columns: Iterable[Column], numbers: Numbers) -> np.ndarray:
         """Import less export."""
-        sides = {
-            column.channel.direction: numbers[column.index] * (self.scale(column) * column.channel.factor)
-            for column in columns
-        }
+        sides: dict[int, np.ndarray] = {}
+        quadrants: dict[int, list[np.ndarray]] = {}
+        for column in columns:
+            channel = column.channel
+            values = numbers[column.index] * (self.scale(column) * channel.factor)
+            if channel.quadrant:
+                quadrants.setdefault(channel.direction, []).append(abs(values))
+            else:
+                sides[channel.direction] = values
+        for direction, parts in quadrants.items():
+            sides.setdefault(
+                direction, np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
+            )
         taken = sides.get(0, sides.get(1))
         if taken is None or -1 not in sides or sides.keys() >= {0, 1}:
             return -abs(sides[-1]) if taken is None else taken

@@ -174,17 +174,14 @@ def _why_no_power(layout: Layout, phased: Groups, totals: Groups) -> str | None:
 
 def _best(columns: list[Column]) -> list[Column]:
     """One column for each phase and direction, where the checks have left no rivals."""
-    slots: dict[tuple[int | None, int], list[Column]] = {}
+    slots: dict[object, list[Column]] = {}
     for column in columns:
-        slots.setdefault((column.channel.phase, column.channel.direction), []).append(column)
+        slots.setdefault(column.channel.slot, []).append(column)
+    sides = {(one.channel.phase, one.channel.direction) for one in columns}
     chosen = []
-    for (phase, direction), rivals in slots.items():
-        if (
-            direction == 1
-            and (phase, 0) in slots
-            or direction == -1
-            and {(phase, 0), (phase, 1)} <= slots.keys()
-        ):
+    for rivals in slots.values():
+        phase, direction = rivals[0].channel.phase, rivals[0].channel.direction
+        if direction and {(phase, 0), (phase, 1)} <= sides:
             continue  # the signed value is there too
         if len(rivals) > 1:
             raise Unusable(

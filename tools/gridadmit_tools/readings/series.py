@@ -6,7 +6,7 @@ import numpy as np
 
 from .spool import Rows
 
-_BLOCK_ROWS = 2048
+_BLOCK_ROWS = 1 << 14
 
 
 class Series:
@@ -18,8 +18,12 @@ class Series:
         self.last = int(rows.read(rows.count - 1, rows.count)["time"][0]) if rows.count else None
 
     def blocks(self) -> Iterator[np.ndarray]:
-        """All its values, some thousand rows at a time."""
-        return (block["values"] for block in self._rows.blocks(_BLOCK_ROWS))
+        """All its values, in blocks that start small, for a search that may end early."""
+        start = 0
+        while start < self.count:
+            stop = start + min(start + 16, _BLOCK_ROWS)
+            yield self._rows.read(start, stop)["values"]
+            start = stop
 
     def between(self, start: float, stop: float) -> tuple[np.ndarray, np.ndarray]:
         """Times with start <= t < stop, and v_a..c, p_a..c, q_a..c for each. The arrays are the caller's."""

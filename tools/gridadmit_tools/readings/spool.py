@@ -61,7 +61,8 @@ class Rows:
             return
         times = rows["time"]
         self.ascending = self.ascending and times[0] > self.latest and bool((times[1:] > times[:-1]).all())
-        self.earliest, self.latest = min(self.earliest, int(times.min())), max(self.latest, int(times.max()))
+        first, last = (times[0], times[-1]) if self.ascending else (times.min(), times.max())
+        self.earliest, self.latest = min(self.earliest, int(first)), max(self.latest, int(last))
         if self._path is None and not self.spool.reserve(rows.nbytes):
             path = self.spool.new_file()
             with open(path, "wb") as copy:

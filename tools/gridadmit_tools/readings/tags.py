@@ -10,13 +10,14 @@ from dataclasses import dataclass, field
 from ..site.file_options import FileOptions
 from ..tabular.words import folded
 from .channels import Channel, names_something_else
-from .column_map import Naming, channel_of, plain_naming
+from .column_map import Naming, channel_of, in_company, plain_naming
 from .matching import MeterNames
 
 _WORD = re.compile(r"[^\W_]+")
 _UNIT_AT_END = re.compile(r"\s*\[[^\]]*\]$")
+_CAMEL_CASE = re.compile(r"(?<=\w[a-z\d])(?=[A-Z][a-z])")
 _MOST_WORDS = 16
-_NOISE = {"sensor", "meter", "device", "zahler", "name", "id", "value", "mean"}
+_NOISE = {"sensor", "meter", "device", "zahler", "name", "id", "value", "mean", "instance", "host", "entity"}
 _PHASE_LIKE = re.compile(r"(?i)[abc]|l?[123]")
 _FLOWS = {"p", "ep", "i"}
 
@@ -77,6 +78,7 @@ def tagged_naming(
             naming.devices += [tags[0].text] if owner is None else []
         else:
             naming.strangers += [tag.text for tag in tags if tag.quantities() & _FLOWS]
+    naming.channels = in_company(names, naming.channels)
     return naming
 
 
@@ -93,13 +95,15 @@ def _tags(
     for index, (name, addition) in enumerate(zip(names, additions)):
         whole = f"{name} {addition}".strip()[:200]
         text = _UNIT_AT_END.sub("", whole)
+        unit = whole[len(text) :].strip()
         # The user's word on a name alone does not settle whose it is, if there is a group above it.
-        if channel := channel_of(text, options, whole[len(text) :].strip()):
+        if channel := channel_of(text, options, unit):
             tags[""].channels[index] = channel
         elif (channel := plain.channels[index]) and not any(meters.spans_in(_WORD.findall(addition))):
             tags[""].channels[index] = channel
-        for words, rest in _cuts(text, meters):
-            if channel := channel_of(rest.strip(), options, whole[len(text) :].strip()):
+        spellings = dict.fromkeys((text, _CAMEL_CASE.sub(" ", text)))
+        for words, rest in (cut for spelt in spellings for cut in _cuts(spelt, meters)):
+            if channel := channel_of(rest.strip(), options, unit):
                 label, meter = _label(words, meters)
                 tags.setdefault(label, _Tag(label, meter)).channels.setdefault(index, channel)
     return list(tags.values())

@@ -18,21 +18,23 @@ def why_unusable(meter: Meter, series: Series, found: Survey, nominal_v: float) 
     titles = ["V", "P", "Q"][: 1 if meter.measures == "voltage" else 2 + meter.has_q]
     most_power = MAX_POWER / min(1, *map(abs, meter.correction.power_scale))
     ever = np.zeros((len(titles), 3), bool)
+    is_ever_whole = False
     for block in series.blocks():
         values = block.reshape(-1, 3, 3)[:, : len(titles)]
-        possible = abs(values) < most_power
-        possible[:, 0] = abs(values[:, 0] / nominal_v - 1) < VOLTS_BAND
-        if (possible.all(axis=1).sum(axis=1) >= needed).any():
+        present = ~np.isnan(values)
+        present[:, 0] = abs(values[:, 0] / nominal_v - 1) < VOLTS_BAND
+        if ((present & (abs(values) < most_power)).all(axis=1).sum(axis=1) >= needed).any():
             return None
-        ever |= possible.any(axis=0)
+        is_ever_whole |= bool((present.all(axis=1).sum(axis=1) >= needed).any())
+        ever |= present.any(axis=0)
     if not ever[0].any():
         if not found.level_v:
             return "its voltages are all empty or zero"
         return wrong_level_cause(found.level_v, nominal_v, "Check what its columns hold")
-    if len(titles) > 1 and found.peak_w > most_power and ever[1].sum() < needed:
+    if is_ever_whole:
         return (
-            f"its P reaches {found.peak_w / 1e6:,.4g} MW a phase, and the limit is {MAX_POWER / 1e6:g} MW. "
-            'If the unit is wrong, state it in site.toml under [columns], as in "its name" = "p_a [W]"'
+            f"every row has a power beyond the limit of {MAX_POWER / 1e6:g} MW a phase. If the unit is "
+            'wrong, state it in site.toml under [columns], as in "its name" = "p_a [W]"'
         )
     for title, phases in zip(titles, ever):
         if phases.sum() < needed:

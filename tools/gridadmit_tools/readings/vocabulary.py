@@ -101,7 +101,7 @@ ABBREVIATIONS = {
 # What makes a name one of something else than the reading itself: an extreme, a harmonic, a setting.
 OTHER_THINGS = (
     r"min(?!us)|max|peak|spitze|hochst|niedrig|thd|harm|oberschw|dist|verzerr|flick|limit|grenz|nomin|nenn|setp|soll"
-    r"|demand|std|dev(?!i)|unbal|unsym|(?<![a-z])(h ?\d+|q?d|dc|pv|q[2-4](?=.*l[123]))(?![a-z])"
+    r"|demand|std|dev(?!i)|unbal|unsym|(?<![a-z])(h ?([2-9]|\d\d)|q?d|dc|pv|q[1-4](?=.*l[123]))(?![a-z])"
 )
 
 # Each set of quantity words that may stand together in one name.
@@ -126,6 +126,7 @@ OBIS = {
     22: ("p", -1),
     23: ("q", 1),
     24: ("q", -1),
+    **dict.fromkeys(range(25, 29), ("q", 0)),  # by quadrant
     31: ("i", 0),
     32: ("v", 0),
     33: ("pf", 0),

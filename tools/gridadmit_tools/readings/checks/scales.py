@@ -14,6 +14,7 @@ from ..recipe import Unusable
 from .evidence import Evidence, fits_better, loaded_ratios, misfit
 
 _POSSIBLE = (0.2, 1.3)  # power over V times I: a poor power factor, and averages that do not quite match
+_CLOSE = (0.7, 1.1)  # that it takes to overrule a header, as a current may lack a CT ratio of some hundreds
 _MOST_AMPERES = 4000  # of a low-voltage feeder
 _UNIT_NAMES = {1e-3: "m", 1.0: "", 1e3: "k", 1e6: "M"}
 
@@ -41,7 +42,8 @@ def check_against_currents(evidence: Evidence) -> None:
             f"{_names(p_columns)} is {ratio:.2g} times V times I, so it is the total of three phases. "
             "Export each phase's voltage and power"
         )
-    if not _POSSIBLE[0] < ratio < _POSSIBLE[1]:
+    low, high = _CLOSE if p_factor != 1 and p_columns[0].channel.scale and q_columns else _POSSIBLE
+    if not low < ratio < high:
         as_read = typical(loaded_ratios(np.hypot(p, q), apparent))
         evidence.notes["scale"] = (
             f"the power in {_names(p_columns)} is {as_read:.3g} times V times I, so one of them is on the "
@@ -95,7 +97,7 @@ def _take_voltage_factor(evidence: Evidence, p_factor: float) -> None:
     if factor and factor <= 0.1 and p_factor == 1 and not volts[0].channel.unit_by_user:
         evidence.columns = [_scaled(one, factor) if one in volts else one for one in evidence.columns]
         evidence.notes["voltage factor"] = (
-            f"the cells of {_names(volts)} count in steps of {factor:g} V, as P and the currents show"
+            f"the cells of {_names(volts)} are multiplied by {factor:g}, as P and the currents bear out"
         )
 
 
@@ -104,7 +106,11 @@ def _are_milliamperes(evidence: Evidence, p_columns: list[Column]) -> bool:
     current = evidence.phased("i")
     amperes = abs(evidence.values(current))
     has_unit = p_columns[0].channel.scale or evidence.options.power_unit
-    return typical(amperes[amperes > 0]) > _MOST_AMPERES or bool(has_unit and not current[0].channel.scale)
+    usual = typical(amperes[amperes > 0])
+    if usual > _MOST_AMPERES or (has_unit and not current[0].channel.scale):
+        return True
+    # A register counts whole mA and whole W, while amperes and kW come with decimals.
+    return usual > 100 and not any((evidence.numbers[one.index] % 1 > 0).any() for one in current + p_columns)
 
 
 def _rescale(evidence: Evidence, columns: list[Column], factor: float, witness: str) -> None:
