@@ -2,16 +2,16 @@
 
 from collections import namedtuple
 
-# follow, keep: the pass band, as how fast the level follows the rows and how much of the last row the
-#   smoothing keeps. Below it, unseen load moves with the metered load; above it, meters that sample apart
-#   disagree. A narrower band trades that bias for noise.
+# keep: how much of the last row the smoothing keeps. Meters that sample apart disagree about what is fast,
+#   and that adds the impedance above them to R. More smoothing trades this bias for noise.
+# drift: how much of the residual's drift the level follows. More trades noise for less bias from unseen load.
 # inflation: residuals are correlated, so variances are this much larger until the blocks' scatter shows it.
 # enough: the rows after which half of the error is of a kind that no more days remove.
 #   With `inflation`, it trades the intervals' width for their coverage.
-Tuning = namedtuple("Tuning", "follow keep inflation enough")
+Tuning = namedtuple("Tuning", "keep drift inflation enough")
 TUNINGS = (
-    Tuning(0.08, 0.55, 4.0, 10000),  # PLAIN
-    Tuning(0.1, 0.55, 4.0, 1100),  # SEVERAL_FLOWS
-    Tuning(0.015, 0.85, 20.0, 4000),  # SNAPSHOTS
-    Tuning(0.28, 0.55, 6.0, 270),  # BLIND
+    Tuning(0.7, 0.2, 4.0, 10000),  # PLAIN
+    Tuning(0.55, 0.8, 4.0, 1100),  # SEVERAL_FLOWS
+    Tuning(0.85, 0.15, 20.0, 4000),  # SNAPSHOTS
+    Tuning(0.55, 2.0, 6.0, 270),  # BLIND
 )

@@ -63,7 +63,8 @@ def parts(state: "State", version: int, shape: "list[int]") -> "Iterator[Any]":
         changes = equation.changes
         yield from (equation.past.by_shift, changes.at, changes.before, changes.spells, changes.held)
         yield from (changes.scatter, Fields(changes, "scatter_blocks", False))
-        yield Fields(equation.recent, "weight", False)
+        yield from (Fields(equation.recent, "weight", False), Fields(equation.band, "follow", False))
+        yield equation.band.mark
         yield Fields(equation.model, "shape_variance", False)
         yield Fields(equation.model, "stale", True)
     for meter in sorted(state.supplies):

@@ -9,6 +9,7 @@ from ..fit.regression import Fit, inflation_of, penalty
 from ..fit.tuning import TUNINGS
 from ..state.equation import PER_FLOW, R_MUTUAL, R_PHASE, SHAPE, SHIFTS, WATCHED, X_PHASE
 from .change import CHANGE, DROP, HOLD, MISFIT, judge, note_change
+from .drift import follow_drift, mark
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -38,10 +39,18 @@ def end_block(equation: "Equation", tick: "Tick") -> None:
         band.gated = 0
     if band.fresh < (MIN_BLOCK if past.blocks else WARM_UP):
         return
+    if past.blocks > 1:
+        follow_drift(equation, band.fresh)
     band.fresh = band.gated = 0
     if past.rows < YOUNG:
         _pool(equation, tick)
-        return
+    else:
+        _weigh(equation, tick)
+    mark(equation)
+
+
+def _weigh(equation: "Equation", tick: "Tick") -> None:
+    past = equation.past
     tick()
     equation.recent.held += 1
     comparison = Comparison(equation)

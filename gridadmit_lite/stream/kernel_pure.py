@@ -153,7 +153,7 @@ class EquationKernel:
         """Returns the weight that the window got."""
         equation, tuning = self._equation, TUNINGS[self._equation.kind]
         level, smooth, moments = equation.band.level, equation.band.smooth, equation.recent.moments
-        follow, keep = tuning.follow, tuning.keep
+        follow, keep = equation.band.follow, tuning.keep
         for k in range(len(rows)):
             level[k] += follow * rows[k]
             rows[k] = smooth[k] = keep * smooth[k] + rows[k]

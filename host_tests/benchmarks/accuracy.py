@@ -174,7 +174,10 @@ def conditions(feeders: int, cache: Path | None) -> None:
     tallies: Tallies = defaultdict(Tally)
     for seed in range(3000, 3000 + feeders):
         for name, (changes, metering) in CONDITIONS.items():
-            with site(Scenario(seed=seed, **REAL_CABLES | changes), Metering(**metering), cache) as (folder, truth):
+            with site(Scenario(seed=seed, **REAL_CABLES | changes), Metering(**metering), cache) as (
+                folder,
+                truth,
+            ):
                 run_site(tallies, name, folder, truth)
     rows = []
     for name in CONDITIONS:

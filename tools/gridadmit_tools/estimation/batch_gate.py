@@ -9,6 +9,7 @@ from gridadmit_lite.stream.intake import RunGate
 from gridadmit_lite.stream.rules import weight_of_window
 
 _RUN = 128  # the filters run as one matrix product over at most this many windows
+_AGES = np.where(np.tri(_RUN), np.arange(_RUN)[:, None] - np.arange(_RUN), _RUN)  # _RUN: still to come
 
 
 def add_rows(gate: RunGate, numbers: np.ndarray, joined: np.ndarray, rows: np.ndarray) -> None:
@@ -31,7 +32,7 @@ def _add_run(gate: RunGate, numbers: np.ndarray, run: np.ndarray) -> int:
     """Takes the windows up to the first that fails, or that one alone. Returns how many it took."""
     equation, tuning, good = gate.equation, TUNINGS[gate.equation.kind], len(run)
     band, size = equation.band, equation.size
-    levels = tuning.follow * _decay(1 - tuning.follow)[:good, :good] @ run
+    levels = band.follow * _decay(1 - band.follow, good) @ run
     run[1:] -= levels[:-1]
     departures = run.reshape(-1, size, 3)
     if equation.past.blocks:
@@ -41,7 +42,7 @@ def _add_run(gate: RunGate, numbers: np.ndarray, run: np.ndarray) -> int:
         gate.doubt(departures[0])
         return 1
     run[0] += tuning.keep * np.frombuffer(band.smooth)
-    smoothed = _decay(tuning.keep)[:good, :good] @ run[:good]
+    smoothed = _decay(tuning.keep, good) @ run[:good]
     rows = smoothed.reshape(good, size, 3)
     residuals = np.frombuffer(equation.model.values) @ rows
     weights = weight_of_window((residuals * residuals).sum(axis=1), gate.usual_squares())
@@ -51,10 +52,10 @@ def _add_run(gate: RunGate, numbers: np.ndarray, run: np.ndarray) -> int:
     return good
 
 
-@cache
-def _decay(pole: float) -> np.ndarray:
-    position = np.arange(_RUN)
-    return np.tril(pole ** abs(position[:, None] - position))
+def _decay(pole: float, count: int) -> np.ndarray:
+    powers = pole ** np.arange(_RUN + 1)
+    powers[_RUN] = 0.0
+    return powers[_AGES[:count, :count]]
 
 
 @cache
