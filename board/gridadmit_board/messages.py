@@ -29,6 +29,8 @@ def topic_level(name: str) -> str:
 def _in_words(alarm: "dict[str, Any]") -> str:
     place = "the supply above " + alarm["meter"] if "meter" in alarm else alarm["from"] + " to " + alarm["to"]
     fault = "has changed" if "changed" in alarm["flags"] else "is high"
+    if "intermittent" in alarm["flags"]:
+        fault += " at times"
     return f"{_CONDUCTORS[alarm.get('conductor')]} of {place}: resistance {fault}."
 
 
@@ -62,7 +64,8 @@ class Messages:
         self._sections = []
         for section in result.sections():
             self._sections.append((section["from"], section["to"], dumps(_section(section))))
-        self._flags = [tuple(meter["flags"]) for meter in result.meters()]
+        # A meter's state tells of silence, and sooner.
+        self._flags = [tuple(flag for flag in one["flags"] if flag != "silent") for one in result.meters()]
 
     @property
     def has_news(self) -> bool:
@@ -104,7 +107,7 @@ class Messages:
     def _meter(self, meter: int, name: str) -> "dict[str, Any]":
         health = self._firmware.health.describe(meter, self._firmware.clock.now)
         # What a meter said before it fell silent is no live value.
-        live = health["live"] if health["state"] == "ok" else [None] * 9
+        live = [value and round(value, 2) if health["state"] == "ok" else None for value in health["live"]]
         found = {"meter": name, "flags": self._flags[meter], "v": live[:3], "p": live[3:6], "q": live[6:]}
         for key in ("state", "missing"):
             found[key] = health[key]

@@ -64,6 +64,7 @@ def test_state_discovery_and_the_last_will(runtime, broker, flashed):
     wait_for(lambda: broker.heard["gridadmit/yard/availability"] == "offline")
     assert (folder / "gridadmit/config.json").stat().st_mode & 0o077 == 0
     assert meter["v"] + meter["p"] + meter["q"] == pytest.approx(VALUES, abs=0.01)
+    assert meter["flags"] == []
     assert broker.payload("alarm") == {"alarm": False, "text": "", "alarms": []}
     assert broker.payload("section/N2")["r_ohm"] is None  # the records are no measurement
 

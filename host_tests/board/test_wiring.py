@@ -141,6 +141,12 @@ def test_a_single_phase_model_needs_its_phase(tmp_path):
     assert not wiring.site.meters[0].has_q
 
 
+@pytest.mark.parametrize("system, slots", [("two-wire", [0, 3, 6]), ("split-phase", [0, 1, 3, 4, 6, 7])])
+def test_only_the_phases_of_the_sites_system_are_read(tmp_path, system, slots):
+    (layout,) = wiring_of(tmp_path, BUS_METERS, f'system = "{system}"\n{BUS}').config["maps"]
+    assert layout["requests"][0].slots == slots
+
+
 def test_every_poll_is_a_reading_unless_the_board_averages(tmp_path):
     site = load_site(write_site(tmp_path))
     for averaged, expected in ((False, ("snapshot", 5, True)), (True, ("average", 150, False))):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import InputError, Problem
-from ..site.elements import DEFAULT_INTERVAL_S, MAX_INTERVAL_S, Correction, Meter, Site
+from ..site.elements import DEFAULT_INTERVAL_S, MAX_INTERVAL_S, SPLIT_PHASE, TWO_WIRE, Correction, Meter, Site
 from .broker import mqtt_settings
 from .links import LONGEST_PAUSE_MS, Link, network_link, read_pin, serial_link, wifi_settings
 from .maps import BUILT_IN, RegisterMap, plan, read_map
@@ -17,6 +17,7 @@ from .sunspec import SUNSPEC
 CHECKPOINT_S = 3600  # the default, and the least that flash memory is asked to bear
 _BOARD_KEYS = "interval_s poll_s timeout_ms pause_ms checkpoint_s alarm_pin serial model text".split()
 _LONGEST_TEXT_NAME = 100  # bytes; a line has 255
+_USUAL_PHASES = {TWO_WIRE: "a", SPLIT_PHASE: "ab"}
 _P1_HAS_Q = {"p1": False, "p1q": True}
 # What a link has unless the user says otherwise. On `rtu://`, the baud rate only lengthens the time-out.
 _USUAL: dict[str, Link] = {
@@ -124,6 +125,7 @@ class _Reader:
         return config
 
     def _connect(self, index: int, meter: Meter) -> Meter:
+        meter = replace(meter, phases=meter.phases or _USUAL_PHASES.get(self.site.system))
         model = meter.extra.get("model", "")
         key = _key(model)
         place = meter.extra.get("link", "")
