@@ -3,17 +3,19 @@
 import numpy as np
 
 from ..common.phrases import Entry, interval, milliohms, section_lines, section_name
+from ..findings.entries import CONDUCTORS, bad_conductors
 from .chart import Axis, Chart
 from .drops import Cloud
 from .markup import Markup, join, legend, stroke, tag
 from .parts import basis_badge, warning_badge
 
 Step = tuple[float, float, float, float]  # seconds since the first reading; R, low and high in ohms
+History = dict[str | tuple[str, str], list[Step]]  # by a section's lower node, or by that and a conductor
 
 _KEY_DOTS = "M5 8h0M10 4h0M15 7h0M21 4h0"
 
 
-def evidence(sections: list[Entry], clouds: dict[str, Cloud], history: dict[str, list[Step]]) -> Markup:
+def evidence(sections: list[Entry], clouds: dict[str, Cloud], history: History) -> Markup:
     keys = [
         (tag("path.cloud", d=_KEY_DOTS), "readings"),
         (stroke("estimate"), "estimate"),
@@ -23,13 +25,12 @@ def evidence(sections: list[Entry], clouds: dict[str, Cloud], history: dict[str,
     if any(section.get("r_before_ohm") for section in sections):
         keys.insert(1, (tag("path.cloud.earlier", d=_KEY_DOTS), "readings before a change"))
     cards = (
-        _card(number, section, clouds.get(section["to"]), history.get(section["to"], []))
-        for number, section in enumerate(sections)
+        _card(number, section, clouds.get(section["to"]), history) for number, section in enumerate(sections)
     )
     return join(legend(*keys), tag("div.cards", cards))
 
 
-def _card(number: int, section: Entry, cloud: Cloud | None, steps: list[Step]) -> Markup:
+def _card(number: int, section: Entry, cloud: Cloud | None, history: History) -> Markup:
     facts = [section_lines(section)]
     if section["r_ohm"] is not None:
         bounds = interval(section, "r")
@@ -40,7 +41,7 @@ def _card(number: int, section: Entry, cloud: Cloud | None, steps: list[Step]) -
         "article.card",
         tag("h3", section_name(section), " ", basis_badge(section["r_basis"]), " ", warning_badge(section)),
         tag("p.aside", " · ".join(facts)),
-        tag("div.pair", _drop_chart(section, cloud), _settling_chart(section, steps)),
+        tag("div.pair", _drop_chart(section, cloud), _settling_chart(section, history)),
         id=f"section-{number}",
     )
 
@@ -72,7 +73,10 @@ def _bulk(values: np.ndarray) -> tuple[float, float]:
     return float(ordinary.min()), float(ordinary.max())
 
 
-def _settling_chart(section: Entry, steps: list[Step]) -> Markup:
+def _settling_chart(section: Entry, history: History) -> Markup:
+    """Of R, or of the conductor that is bad: R does not show a neutral."""
+    bad = next(iter(bad_conductors(section)), None)
+    steps = history.get((section["to"], bad) if bad else section["to"])
     if not steps or section["r_ohm"] is None:
         return tag("p.empty", "The readings say nothing of R yet.")
     seconds, *ohms = np.array(steps).T
@@ -88,11 +92,13 @@ def _settling_chart(section: Entry, steps: list[Step]) -> Markup:
         *np.clip(values, 0.5 * values[-1], 2 * values[-1]),
     ]
     recorded = 1000 * (section.get("r_records_ohm") or 0)
-    if abs(recorded - values[-1]) < 0.3 * values[-1]:
+    if (bad and recorded) or abs(recorded - values[-1]) < 0.3 * values[-1]:
         shown.append(recorded)
     chart = Chart(
         Axis(f"{unit} of readings", 0, 1.02 * max(times[-1], 1)),
-        Axis.around("R, mΩ", shown, 2 * (highs[-1] - lows[-1]) or values[-1]),
+        Axis.around(
+            f"{CONDUCTORS[bad] if bad else 'R'}, mΩ", shown, 2 * (highs[-1] - lows[-1]) or values[-1]
+        ),
     )
     return chart.draw(
         f"How R settled, {section_name(section)}",

@@ -147,7 +147,8 @@ def _evidence(study: Study, sections: list[Entry]) -> Content:
     about = (
         "Left: each dot is a short stretch of readings, averaged over the phases, with the meters' "
         "offset, the reactive drop and the other loads on the section taken out. Their slope is "
-        "R, so the estimate should run along them. Right: R from the readings up to each time."
+        "R, so the estimate should run along them. "
+        "Right: R, or the conductor that is bad, from the readings up to each time."
     )
     if len(sections) < len(study.result["sections"]):
         about += f" The worst {len(sections)} sections are shown."

@@ -10,9 +10,10 @@ from gridadmit_lite import Estimator
 from ..common.phrases import Entry
 from ..estimation import Prepared, Progress, feed, prepare
 from ..estimation.solving import Solved, is_joint, solve, solved_by_stream
+from ..findings.entries import conductors_of
 from ..readings.site_time import site_zone, true_period
 from ..site.elements import Site
-from .cards import Step
+from .cards import History
 from .drops import Cloud, clouds
 from .estimates import Paper
 from .samples import MeterSample, sample_readings
@@ -30,7 +31,7 @@ class Study:
     result: Entry
     paper: Paper
     clouds: dict[str, Cloud]
-    history: dict[str, list[Step]]
+    history: History
     samples: dict[str, MeterSample]
 
 
@@ -48,14 +49,12 @@ def study_site(site_dir: Path, progress: Progress | None = None) -> Study:
     return Study(site, site_zone(site), period, result, paper, drops, history, samples)
 
 
-def _settle(
-    prepared: Prepared, period: tuple[int, int], progress: Progress | None
-) -> tuple[Solved, dict[str, list[Step]]]:
+def _settle(prepared: Prepared, period: tuple[int, int], progress: Progress | None) -> tuple[Solved, History]:
     """The solution, and each section's R on the way there. A joint fit is too slow to be repeated."""
     if is_joint(prepared):
         return solve(prepared, progress=progress), {}
     first, last = period
-    history: dict[str, list[Step]] = {}
+    history: History = {}
     noted = first
 
     def note(time: int, estimator: Estimator) -> None:
@@ -63,6 +62,10 @@ def _settle(
             if section["r_ci"] and section["windows"]:
                 low, high = section["r_ci"]
                 history.setdefault(section["to"], []).append((time - first, section["r_ohm"], low, high))
+            for name, conductor in conductors_of(section).items():
+                low, high = conductor["r_ci"]
+                step = (time - first, conductor["r_ohm"], low, high)
+                history.setdefault((section["to"], name), []).append(step)
 
     def each_day(time: int, estimator: Estimator) -> None:
         nonlocal noted
