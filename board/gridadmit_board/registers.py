@@ -25,7 +25,7 @@ def decode(raw: bytes, code: str, low_word_first: bool = False) -> float:
     return unpack(">" + code, raw)[0]
 
 
-class Reader:
+class ModbusDevice:
     def __init__(
         self, meter: int, wire: "Wire", layout: "dict[str, Any]", request: "Callable[..., bytes]", unit: int
     ) -> None:
@@ -34,7 +34,14 @@ class Reader:
         self._layout = layout
         self._request = request
         self._unit = unit
-        self._reply_is_owed = False
+
+    def _ask(self, feed: "Callable[[], None]", address: int, count: int) -> bytes:
+        feed()
+        return self._request(self.wire, self._unit, self._layout["function"], address, count)
+
+
+class Reader(ModbusDevice):
+    _reply_is_owed = False
 
     def read(self, feed: "Callable[[], None]") -> "list[float]":
         layout = self._layout
@@ -60,7 +67,3 @@ class Reader:
         except Fault as fault:
             if fault.args[0] != EXCEPTION:  # a refusal is an answer too
                 raise
-
-    def _ask(self, feed: "Callable[[], None]", address: int, count: int) -> bytes:
-        feed()
-        return self._request(self.wire, self._unit, self._layout["function"], address, count)

@@ -3,7 +3,7 @@
 from struct import unpack
 
 from .health import NAN
-from .registers import decode
+from .registers import ModbusDevice, decode
 from .wire import EXCEPTION, INVALID, TIMEOUT, Fault
 
 TYPE_CHECKING = False
@@ -11,29 +11,18 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from .wire import Wire
-
 _BASES = (40000, 0, 50000)
-_HOLDING_REGISTERS = 3
 _HEADER = 2  # registers: a model's number and its length
 _END = 0xFFFF
 _HEADERS_PER_POLL = 8  # a long chain takes several rounds, so that the other meters keep their beat
 
 
-class Reader:
+class Reader(ModbusDevice):
     """`layout["models"]` says, by a model's number, where its values are; see the host's `sunspec.py`."""
 
-    def __init__(
-        self, meter: int, wire: "Wire", layout: "dict[str, Any]", request: "Callable[..., bytes]", unit: int
-    ) -> None:
-        self.meter = meter
-        self.wire = wire
-        self._models = layout["models"]
-        self._request = request
-        self._unit = unit
-        self._base = 0  # which of them is tried next
-        self._address: int | None = None  # of the model, or of how far the chain has been walked
-        self._header: bytes | None = None  # of the model, once found
+    _base = 0  # which of them is tried next
+    _address: "Any" = None  # of the model, or of how far the chain has been walked
+    _header: "bytes | None" = None  # of the model, once found
 
     def read(self, feed: "Callable[[], None]") -> "list[float] | None":
         try:
@@ -47,11 +36,10 @@ class Reader:
                 self._address = self._header = None
             raise
 
-    def _ask(self, feed: "Callable[[], None]", address: "Any", count: int) -> bytes:
-        feed()
+    def _ask(self, feed: "Callable[[], None]", address: int, count: int) -> bytes:
         if address + count > 0x10000:
             raise self._not_found("the SunSpec chain has no end")
-        return self._request(self.wire, self._unit, _HOLDING_REGISTERS, address, count)
+        return super()._ask(feed, address, count)
 
     def _not_found(self, why: str) -> Fault:
         self.wire.error = f"modbus_id {self._unit}: {why}"
@@ -75,15 +63,15 @@ class Reader:
         for _ in range(_HEADERS_PER_POLL):
             header = self._ask(feed, self._address, _HEADER)
             number, length = unpack(">HH", header)
-            if str(number) in self._models:
+            if str(number) in self._layout["models"]:
                 return header
             if number == _END or not number:
-                raise self._not_found("no SunSpec model " + ", ".join(sorted(self._models)))
+                raise self._not_found("no SunSpec model " + ", ".join(sorted(self._layout["models"])))
             self._address += _HEADER + length
         return None
 
     def _values(self, feed: "Callable[[], None]", header: bytes) -> "list[float]":
-        count, points = self._models[str(header[0] << 8 | header[1])]
+        count, points = self._layout["models"][str(header[0] << 8 | header[1])]
         # One request, as a device may change a scale factor at any moment.
         data = self._ask(feed, self._address, _HEADER + count)
         if data[:4] != header:

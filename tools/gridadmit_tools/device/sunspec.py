@@ -55,7 +55,7 @@ class SunSpec(NamedTuple):
                 for quantity in (model.v, model.p, model.q)
             )
             plans[str(number)] = [last + 1, points]
-        return {"driver": "sunspec", "models": plans}
+        return {"driver": "sunspec", "function": 3, "models": plans}
 
 
 def _places(quantity: Points, phases: int, channels: list[int]) -> list[tuple[int, int, float]]:
