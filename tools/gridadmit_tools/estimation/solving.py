@@ -15,6 +15,7 @@ from .fault_levels import fault_levels
 from .feeding import feed
 from .notes import annotate
 from .preparing import Prepared, Progress, prepare, usable_meters
+from .withholding import withhold
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,7 @@ def _solved_jointly(
     unusable = {index for index, one in enumerate(prepared.diagnoses.values()) if not one.usable}
     outcome = completed(solved_by_stream(prepared, estimator).result, found, unusable)
     site, lines = with_phases(prepared.site, outcome.phases), outcome.result["lines"]
+    _withhold_jointly(outcome.result, prepared)
     outcome.result["fault_levels"] = fault_levels(site, outcome.result)
     diagnoses = {
         name: replace(one, usable=False) if index in outcome.untrue else one
@@ -101,3 +103,14 @@ def _solved_jointly(
 
     amended = replace(prepared, site=site, table=table, diagnoses=diagnoses)
     return Solved("joint", outcome.result, impedance, estimator, amended)
+
+
+def _withhold_jointly(result: dict[str, Any], prepared: Prepared) -> None:
+    """A home that is elsewhere, and left out, puts no other home in doubt. A ring or a second infeed does."""
+    diagnoses = dict(prepared.diagnoses)
+    for meter in prepared.site.meters:
+        if meter.measures == "load" and (one := diagnoses[meter.name]).may_be_elsewhere and not one.usable:
+            diagnoses[meter.name] = replace(one, difference=None)
+    withhold(result, replace(prepared, diagnoses=diagnoses))
+    kept = {line["line"] for line in result["lines"] if "high_resistance" in line["flags"]}
+    result["high_resistance"] = [one for one in result["high_resistance"] if kept.issuperset(one["lines"])]

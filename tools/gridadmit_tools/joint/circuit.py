@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .feeder import SUPPLY, X_PHASE, Feeder
+from .feeder import X_PHASE, Feeder
 
 NEUTRAL = 3  # as a conductor, after the three phases
 # A conductor's resistance, and then each part of a stretch, in the matrix of phase-to-neutral loops.
@@ -24,7 +24,7 @@ _SHAPES = 1j * np.array(
         [[0, -0.5, 1], [-0.5, 0, -0.5], [1, -0.5, 0]],
     ]
 )
-_ROWS_AT_ONCE = 512
+_ROWS_AT_ONCE = 128
 
 
 class Joint(NamedTuple):
@@ -49,16 +49,25 @@ class Slopes:
         """`cross` is the sum of each weighted residual times each x."""
         return np.einsum("jok,jok->k", self.outputs, cross @ self.inputs)
 
+    def own_rows(self, weights: np.ndarray, own_output: np.ndarray) -> np.ndarray:
+        """[x, unknown]: the slope of each meter's weighted voltage against its own current."""
+        rows, which = np.unique(own_output, return_inverse=True)
+        return np.einsum("jxk,jxk->xk", (weights[rows] @ self.outputs)[:, which], self.inputs)
+
     def information(self, other: "Slopes", weights: np.ndarray, gram: np.ndarray, out: np.ndarray) -> None:
         """Adds to `out`. `weights` is the outputs' inverse covariance, and `gram` the sum of x xᵀ."""
-        for u, v in zip(other.outputs, other.inputs):
-            weighted, summed = weights @ u, gram @ v
-            for own_u, own_v in zip(self.outputs, self.inputs):
-                rows, columns = own_u.any(axis=1), own_v.any(axis=1)
-                left, right, own_u, own_v = weighted[rows], summed[columns], own_u[rows].T, own_v[columns].T
-                for start in range(0, len(own_u), _ROWS_AT_ONCE):
-                    some = slice(start, start + _ROWS_AT_ONCE)
-                    out[some] += (own_u[some] @ left) * (own_v[some] @ right)
+        weighted, summed = weights @ other.outputs, gram @ other.inputs
+        for start in range(0, len(out), _ROWS_AT_ONCE):
+            some = slice(start, start + _ROWS_AT_ONCE)
+            width = some.stop if other is self else None  # the rest is the mirror image
+            block = np.zeros(out[some, :width].shape)
+            for u, v in zip(self.outputs[:, :, some], self.inputs[:, :, some]):
+                rows, columns = u.any(axis=1), v.any(axis=1)  # a few unknowns touch few meters
+                left, right = u[rows].T @ weighted[:, rows, :width], v[columns].T @ summed[:, columns, :width]
+                block += np.einsum("jkl,jkl->kl", left, right)
+            out[some, :width] += block
+            if other is self:
+                out[:start, some] += block[:, :start].T
 
 
 class Circuit:
@@ -75,6 +84,7 @@ class Circuit:
             slice, ends, ends[1:]
         )
         self.values = np.zeros(ends[-1])
+        self._has_shape = feeder.is_listed & feeder.is_polyphase
         self._turns = feeder.turn / feeder.turn[:, None]
 
     def parts(self) -> np.ndarray:
@@ -83,7 +93,7 @@ class Circuit:
 
     def joint_pattern(self, joint: Joint) -> np.ndarray:
         """Where only one phase is metered, its conductor and the neutral look alike: each gets half."""
-        if self.feeder.carries[joint.stretch].sum() == 1:
+        if not self.feeder.is_polyphase[joint.stretch]:
             return (np.eye(3) + CONDUCTORS[NEUTRAL]) / 2
         return CONDUCTORS[joint.conductor]
 
@@ -124,10 +134,10 @@ class Circuit:
 
     def shape_transfers(self) -> list[np.ndarray]:
         """The transfer's slope for each shape. These touch every stretch, so `Slopes` cannot hold them."""
-        feeder, sizes = self.feeder, self.parts()[:, X_PHASE, None, None].copy()
-        sizes[SUPPLY] = 0
+        feeder, sizes = self.feeder, (self.parts()[:, X_PHASE] * self._has_shape)[:, None, None]
         places = feeder.behind[feeder.loads], feeder.phase[feeder.loads]
-        drops = (self.drops(sizes * shape, *places) * self.load_factors() for shape in _SHAPES)
+        factors = self._output_gains()[: self.channels] * self.load_factors()
+        drops = (self.drops(sizes * shape, *places) * factors for shape in _SHAPES)
         return [np.pad(_real(one), ((0, len(feeder.totals)), (0, 0))) for one in drops]
 
     def slopes(self) -> Slopes:
@@ -162,7 +172,7 @@ class Circuit:
 
     def _part_patterns(self) -> np.ndarray:
         patterns = np.tile(_PARTS, (len(self.feeder.prior), 1, 1, 1))
-        patterns[SUPPLY + 1 :, X_PHASE] += np.tensordot(self.values[self.shape], _SHAPES, 1)
+        patterns[self._has_shape, X_PHASE] += np.tensordot(self.values[self.shape], _SHAPES, 1)
         return patterns
 
     def _output_gains(self) -> np.ndarray:

@@ -23,6 +23,7 @@ class Amendments:
     phases: dict[int, int] = field(default_factory=dict)  # of single-phase meters
     places: dict[int, int] = field(default_factory=dict)  # the node that its service cable starts from
     scales: dict[int, float] = field(default_factory=dict)  # roughly what its power must be multiplied by
+    strangers: frozenset[int] = frozenset()  # meters whose load no other sees; they are left out
 
 
 class Feeder:
@@ -70,6 +71,7 @@ class Feeder:
         self.is_service = np.array([behind[nodes[0]] == 1 for nodes in self.nodes_of])
         self.is_listed = np.array([0 < nodes[-1] <= len(self.site.lines) for nodes in self.nodes_of])
         self.carries = np.array([self.behind[self.phase == phase].any(axis=0) for phase in range(3)]).T
+        self.is_polyphase = self.carries.sum(axis=1) > 1
 
     def _share_out_priors(self) -> None:
         parts = [(p.r, (p.r0 - p.r) / 3, p.x, (p.x0 - p.x) / 3) for p in line_priors(self.site)[1:]]

@@ -72,12 +72,12 @@ class Fit:
         The mean weights and the sums of the currents each count a meter's gaps. But its voltage and its
         current are missing together, so the second half gives back what was taken twice.
         """
-        weights, gram, loads = self.evidence.weights * self.worth, self.evidence.gram, self.feeder.loads
+        weights, gram, own = self.evidence.weights * self.worth, self.evidence.gram, self.steps.own_output
         ours.information(others, weights, gram, out)
-        own = np.tile(loads, 2)
         absent = np.minimum(self.steps.absent[:, own].mean(axis=0), 1 - 1 / len(self.steps.x))
         sizes = np.diag(gram) / np.diag(weights)[own] * absent / (1 - absent)
-        left, right = ((weights[own] @ one.outputs * one.inputs).sum(axis=0) for one in (ours, others))
+        left = ours.own_rows(weights, own)
+        right = left if others is ours else others.own_rows(weights, own)
         for start in range(0, len(out), _BLOCK):
             out[start : start + _BLOCK] += (left[:, start : start + _BLOCK].T * sizes) @ right
 

@@ -14,7 +14,7 @@ from .panel import LEAST_STEPS
 from .paths import CONDUCTOR_TERMS, R_N, X_1, X_M, Paths, Run, Value
 from .study import Study
 
-_SPLIT_DECIDED = 0.25  # R1 is measured when the readings leave this much of the variance of the loop's split
+_SPLIT_DECIDED = 0.25  # of the variance of a loop's split, that the readings may leave
 _CHANGE_SHARE, _CHANGE_DEVIATIONS = 0.1, 4
 
 
@@ -119,14 +119,19 @@ class Impedances:
         return (CONDUCTOR_TERMS[:NEUTRAL][phases].mean(axis=0) if phases.any() else self._phase_mean) + R_N
 
     def _decided(self, run: Run, loop: np.ndarray) -> set[str]:
-        phase = run.value(self._phase_mean)
-        tests = {
-            "r": is_decided(*phase) and phase.variance <= _SPLIT_DECIDED * run.split_variance,
-            "r_loop": is_decided(*run.value(loop)),
-            "x": self._has_q and is_decided(*run.value(X_1)),
-            "x_loop": self._has_q and is_decided(*run.value(X_1 + X_M)),
-        }
-        return {name for name, passed in tests.items() if passed}
+        kinds = [("r", self._phase_mean, loop), ("x", X_1, X_1 + X_M)][: 1 + self._has_q]
+        decided = set()
+        for (name, *weights), split_variance in zip(kinds, run.split_variances):
+            phase, whole = map(run.value, weights)
+            # One phase shows only the loop, and balanced load only the phases. The worse known of the two may
+            # merely follow from the other, by the belief that a neutral is like a phase.
+            for key, value, other, times in ((name, phase, whole, 1), (f"{name}_loop", whole, phase, 4)):
+                leads = value.variance * other.ohm**2 < other.variance * value.ohm**2
+                if is_decided(*value) and (
+                    leads or value.variance <= _SPLIT_DECIDED * times * split_variance
+                ):
+                    decided.add(key)
+        return decided
 
     def _described(
         self, nodes: list[int], loop: np.ndarray, own: set[str], shared: set[str], lacking: str = "load"
@@ -149,7 +154,7 @@ class Impedances:
         missing = []
         if not shared & {"r", "r_loop"}:
             missing.append(lacking)
-        elif "r" not in shared and self._site.system != TWO_WIRE:
+        elif not shared >= {"r", "r_loop"} and self._site.system != TWO_WIRE:
             missing.append("unbalance")
         elif not shared & {"x", "x_loop"}:
             missing.append("q_movement")
@@ -186,7 +191,9 @@ class Impedances:
         return None
 
     def _changes(self, entry: Entry, nodes: list[int], loop: np.ndarray) -> Entry:
-        if entry["r_loop_basis"] != "measured" or not (change := self._change(nodes, loop)):
+        if "measured" not in (entry["r_basis"], entry["r_loop_basis"]) or not (
+            change := self._change(nodes, loop)
+        ):
             return {}
         (time, earlier), panel = change, self._feeder.panel
         return {
@@ -206,7 +213,7 @@ class Impedances:
             "to": lines[-1].child,
             "lines": [line.name for line in lines],
             "meters": [self._site.meters[meter].name for meter in behind],
-            "conductor": "abcn"[joint.conductor] if feeder.carries[joint.stretch].sum() > 1 else None,
+            "conductor": "abcn"[joint.conductor] if feeder.is_polyphase[joint.stretch] else None,
             "excess_ohm": ohm,
             "excess_ci": interval(ohm, variance),
         }

@@ -20,7 +20,7 @@ def find_joints(fit: Fit) -> dict[Joint, float]:
     candidates = [
         Joint(stretch, conductor)
         for stretch, carries in enumerate(feeder.carries)
-        for conductor in (*np.flatnonzero(carries & (carries.sum() > 1)).tolist(), NEUTRAL)
+        for conductor in (*np.flatnonzero(carries & feeder.is_polyphase[stretch]).tolist(), NEUTRAL)
         if feeder.is_listed[stretch] and Joint(stretch, conductor) not in circuit.joints
     ]
     if not candidates:

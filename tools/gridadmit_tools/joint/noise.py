@@ -72,10 +72,12 @@ class Noise:
         roots = np.sqrt(step_weights)[:, None]
         residuals, x = residuals * roots, steps.x * roots
         pull *= step_weights[:, None]
+        cross = pull.T @ steps.x
+        cross[steps.own_output, np.arange(len(steps.echo))] -= steps.echo
         return Evidence(
             pull,
             step_weights,
-            pull.T @ steps.x,
+            cross,
             x.T @ x,
             self._weights - weighted @ doubt @ weighted.T / count,
             (residuals.T @ residuals + effects @ doubt @ effects.T) / count,

@@ -78,6 +78,11 @@ class Panel:
         together = is_usable(np.isnan(np.diff(self.volts, axis=0)))
         return len(np.unique(self.meter[with_power])) >= LEAST_HOMES and together.sum() >= LEAST_STEPS
 
+    def leave_out(self, meter: int) -> None:
+        kept = self.meter != meter
+        self.meter, self.phase, self.has_q = self.meter[kept], self.phase[kept], self.has_q[kept]
+        self.volts, self.amps = self.volts[:, kept], self.amps[:, kept]
+
     def time_of(self, step: int) -> int:
         """When that step ends."""
         return (self._first + step) * self.step_s + self._beat.offset_s

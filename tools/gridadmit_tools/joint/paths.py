@@ -36,7 +36,7 @@ class Run:
     covariance: np.ndarray
     priors: np.ndarray
     prior_covariance: np.ndarray
-    split_variance: float  # R1's, if the readings gave each stretch's loop and no more
+    split_variances: np.ndarray  # of R1 and X1, if the readings gave each stretch's loop and no more
 
     def value(self, weights: np.ndarray) -> Value:
         ohm = float(weights @ self.ohms)
@@ -92,13 +92,13 @@ class Paths:
             + np.outer(angle, angle),
             (priors.sum(axis=0) + recorded[0]) @ _OF_PARTS,
             _scattered(priors, self._spreads[stretches]) + guessed,
-            float(((RETURN_SPREAD / 2 * shares[:, R_PHASE] * self._parts[stretches, R_PHASE]) ** 2).sum()),
+            ((RETURN_SPREAD / 2 * shares * self._parts[stretches]) ** 2).sum(axis=0)[[R_PHASE, X_PHASE]],
         )
 
     def _joint_in(self, joint: Joint, chance: float) -> tuple[np.ndarray, np.ndarray]:
         """Mean and covariance of the terms for one ohm of a joint that lies in the run by this chance."""
         ways = CONDUCTOR_TERMS[[joint.conductor]]
-        if self._feeder.carries[joint.stretch].sum() == 1:
+        if not self._feeder.is_polyphase[joint.stretch]:
             ways = np.array([sum(_PHASES), R_N])
         mean = chance * ways.mean(axis=0)
         return mean, chance * ways.T @ ways / len(ways) - np.outer(mean, mean)

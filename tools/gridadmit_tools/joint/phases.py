@@ -12,11 +12,14 @@ from ..readings import Readings
 from ..readings.site_time import true_period
 from ..site.corrections import apply_correction
 from ..site.elements import SPLIT_PHASE, TWO_WIRE, Meter, Site
+from .groups import group_phases, without_common
 from .panel import channels_of
 
 UNKNOWN = -1
 _STEPS, _LEAST_STEP_S = 2000, 60
 _LEAST_SHARED = 10  # steps, for two channels to be compared
+_FAR = 1e9
+_LEAST_TO_GROUP = 6  # fewer meters may well all be on one phase
 _WILD_SHARE = 0.005  # the largest steps are cut back to the rest
 
 
@@ -34,7 +37,7 @@ def with_guessed_phases(site: Site, readings: Readings) -> Site:
         own = meter == index
         volts[:, own], amps[:, own] = _resampled(one, readings, grid, phase[own])
     listed = np.array([one.phase_listed for one in site.meters])[meter]
-    guess = spread_phases(volts, amps, np.where(listed, phase, UNKNOWN), site.system)
+    guess = likeliest_phases(site, meter, np.where(listed, phase, UNKNOWN), volts, amps)
     return with_phases(site, dict(zip(meter[~listed].tolist(), guess[~listed].tolist())))
 
 
@@ -49,29 +52,36 @@ def with_phases(site: Site, phases: dict[int, int]) -> Site:
     return replace(site, meters=tuple(meters))
 
 
-def spread_phases(volts: np.ndarray, amps: np.ndarray, known: np.ndarray, system: str) -> np.ndarray:
+def likeliest_phases(
+    site: Site, meter: np.ndarray, known: np.ndarray, volts: np.ndarray, amps: np.ndarray
+) -> np.ndarray:
     """Every channel's phase, from readings by [step, channel] and the phases that are not UNKNOWN."""
-    falls, rises = -_steps(volts), _steps(amps)
-    present = np.isfinite(falls)
-    falls, rises = np.where(present, falls, 0), np.where(present, np.nan_to_num(rises), 0)
-    apart = (
-        falls - falls.sum(axis=1, keepdims=True) / np.maximum(present.sum(axis=1, keepdims=True), 1)
-    ) * present
-    distances, phases = _distances(apart, rises, present.astype(float)), known.copy()
-    count = 2 if system == SPLIT_PHASE else 3
-    for phase in range(count):
-        if phase not in phases and UNKNOWN in phases:
-            phases[_most_opposed(apart, phases)] = phase
-    nearest = np.array([distances[phases == phase].min(axis=0, initial=np.inf) for phase in range(count)])
+    falls, count = -_steps(volts), 2 if site.system == SPLIT_PHASE else 3
+    rises = np.where(np.isnan(falls), 0, np.nan_to_num(_steps(amps)))
+    if set(range(count)) <= set(known) or (known == UNKNOWN).sum() < _LEAST_TO_GROUP:
+        return _spread(_distances(without_common(falls), rises, np.isfinite(falls) * 1.0), known, count)
+    groups = group_phases(falls, rises, _mains(site)[meter], count)
+    turn = np.bincount((known - groups)[known != UNKNOWN] % count, minlength=1).argmax()
+    return np.where(known == UNKNOWN, (groups + turn) % count, known)
+
+
+def _spread(distances: np.ndarray, known: np.ndarray, count: int) -> np.ndarray:
+    phases = known.copy()
+    nearest = np.array([distances[known == phase].min(axis=0, initial=_FAR) for phase in range(count)])
     while UNKNOWN in phases:
         best, second = np.sort(nearest, axis=0)[:2]
         channel = int(np.argmax(np.where(phases == UNKNOWN, second / best, 0)))
         phases[channel] = phase = int(nearest[:, channel].argmin())
         nearest[phase] = np.minimum(nearest[phase], distances[channel])
-    unnamed = [phase for phase in range(3) if phase not in known][-2:]
-    if count == 3 and len(unnamed) == 2 and _runs_backwards(falls, rises, phases):
-        phases = np.where(np.isin(phases, unnamed), sum(unnamed) - phases, phases)
     return phases
+
+
+def _mains(site: Site) -> np.ndarray:
+    """For each meter, a number for the line by which it leaves the root."""
+    mains = {site.root: 0}
+    for number, line in enumerate(site.lines, 1):
+        mains[line.child] = mains[line.parent] or number
+    return np.array([mains[meter.node] for meter in site.meters])
 
 
 def _steps(levels: np.ndarray) -> np.ndarray:
@@ -87,21 +97,7 @@ def _distances(falls: np.ndarray, rises: np.ndarray, present: np.ndarray) -> np.
     power, both = (rises**2).T @ present * 1.001 + 1e-6, -rises.T @ rises
     explained = (own**2 * power.T + own.T**2 * power - 2 * own * own.T * both) / (power * power.T - both**2)
     left = (squares + squares.T - 2 * falls.T @ falls - explained) / np.maximum(shared, 1)
-    return np.where(shared >= _LEAST_SHARED, np.maximum(left, 1e-9), 1e9)
-
-
-def _most_opposed(apart: np.ndarray, phases: np.ndarray) -> int:
-    """A seed for a phase that has none: through the neutral, load on one phase raises the other two."""
-    alike = apart.T @ apart
-    scores = alike[phases != UNKNOWN].max(axis=0) if (phases != UNKNOWN).any() else alike.min(axis=0)
-    return int(np.where(phases == UNKNOWN, scores, np.inf).argmin())
-
-
-def _runs_backwards(falls: np.ndarray, rises: np.ndarray, phases: np.ndarray) -> bool:
-    """Through the mutual reactance, a load lowers the phase before its own more than the one after."""
-    on = phases[:, None] == np.arange(3)
-    slopes = np.linalg.lstsq(rises @ on, falls @ on / np.maximum(on.sum(axis=0), 1), rcond=None)[0]
-    return bool(np.trace(np.roll(slopes, -1, axis=0)) < np.trace(np.roll(slopes, 1, axis=0)))
+    return np.where(shared >= _LEAST_SHARED, np.maximum(left, 1e-9), _FAR)
 
 
 def _resampled(meter: Meter, readings: Readings, grid: np.ndarray, phases: np.ndarray) -> np.ndarray:

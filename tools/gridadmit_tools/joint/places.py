@@ -4,18 +4,19 @@ A home's current lowers the other meters' voltages in a pattern that depends on 
 other phase and place is scored by how much of the fit's misfit it would take away.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..site.elements import TWO_WIRE
-from .feeder import UNSEEN, Amendments
+from .feeder import UNSEEN, Amendments, Feeder
 from .fit import Fit
 
 # The gains in chi-square that count: for one of two other phases, and for any place or scale. Found by trial:
 # less finds homes that are nearer their recorded place, and invents some.
 _FOR_PHASE, _FOR_PLACE = 20, 40
 _STRONG_SHARE = 0.2  # of the strongest finding; a weaker one may only be its echo, and waits a round
+_UNSEEN_SCALE = 0.25  # if the others see less than this of a meter's power, it is not on their feeder
 _MOST_PLACES = 1500
 
 
@@ -63,6 +64,8 @@ class Inspector:
         in_place = gains[:, here] + [0, *(self._gain_of_voltage(channels[0], one[0]) for one in choices[1:])]
         gains[:, self._nodes > len(feeder.site.lines)] = 0  # another moved home is no place to hang on
         choice, place = np.unravel_index(gains.argmax(), gains.shape)
+        if abs(scale) < _UNSEEN_SCALE and meter in feeder.amendments.scales:
+            return Finding(meter, self._enough, scale=scale)
         if scale_gain > max(self._enough, gains.max(), in_place.max()):
             return Finding(meter, scale_gain, scale=scale)
         if gains.max() > self._enough + 2 * max(0, gains[:, here].max()):
@@ -110,12 +113,33 @@ class Inspector:
         )
 
 
-def amended(amendments: Amendments, findings: list[Finding]) -> Amendments:
-    least = _STRONG_SHARE * max(finding.gain for finding in findings)
-    strong = [finding for finding in findings if finding.gain > least]
-    return replace(
-        amendments,
-        phases=amendments.phases | {one.meter: one.phase for one in strong if one.phase is not None},
-        places=amendments.places | {one.meter: one.place for one in strong if one.place is not None},
-        scales=amendments.scales | {one.meter: one.scale for one in strong if one.scale is not None},
+def amended(feeder: Feeder, findings: list[Finding]) -> Amendments:
+    least, old = _STRONG_SHARE * max(finding.gain for finding in findings), feeder.amendments
+    phases, places, scales, strangers = (
+        dict(old.phases),
+        dict(old.places),
+        dict(old.scales),
+        set(old.strangers),
     )
+    for one in (finding for finding in findings if finding.gain > least):
+        if one.phase is not None:
+            phases[one.meter] = one.phase
+        if one.place is not None:
+            places[one.meter] = one.place
+        if one.scale is not None:
+            scales[one.meter] = one.scale
+            if abs(one.scale) < _UNSEEN_SCALE:
+                strangers.add(one.meter)
+    # A home that was moved on another's account may come back.
+    places = {
+        m: node for m, node in places.items() if m not in strangers and node != _recorded_place(feeder, m)
+    }
+    return Amendments(phases, places, {m: scales[m] for m in scales.keys() - strangers}, frozenset(strangers))
+
+
+def _recorded_place(feeder: Feeder, meter: int) -> int:
+    """Where its recorded way to the root first meets another meter's, once it has been moved."""
+    node = feeder.node_index[feeder.site.meters[meter].node]
+    while feeder.stretch[node] == UNSEEN:
+        node = feeder.parent[node]
+    return node

@@ -21,23 +21,30 @@ class Outcome:
 
 def completed(result: Entry, study: Study, unusable: set[int]) -> Outcome:
     feeder, panel = study.feeder, study.feeder.panel
-    off_beat = set(np.flatnonzero(panel.off_beat > study.steps_used).tolist()) - set(panel.meter.tolist())
-    impedances = Impedances(study, unusable | off_beat | feeder.amendments.places.keys())
+    off_beat = set(np.flatnonzero(panel.off_beat > study.steps_used).tolist())
+    untrue = {*feeder.amendments.places, *feeder.amendments.strangers}
+    impedances = Impedances(study, unusable | off_beat | untrue)
     result["sections"] = impedances.sections()
     for node, line in enumerate(result["lines"], 1):
         line.update(impedances.line(node))
     result["high_resistance"] = impedances.high_resistance()
-    phases, untrue = {}, set(feeder.amendments.places)
+    phases = {}
     for index, entry in enumerate(result["meters"]):
         if (phase := _tell_phase(entry, study, index)) is not None:
             phases[index] = phase
         if index in feeder.amendments.places:
             _tell_place(entry, study, index, impedances.loop_of_moved(index).ohm)
+        if index in feeder.amendments.strangers:
+            entry["flags"].append("misplaced")
+            entry["notes"].append(
+                "The other meters see little or none of its load, so it is left out. It may be on another "
+                "feeder, or read several times too much power."
+            )
         if _tell_scale(entry, study, index):
             untrue.add(index)
         if index in off_beat:
             entry["notes"].append(
-                "It does not read at the same times as the others, so the fit leaves it out."
+                "It does not read at the same times as the others, so the fit has little or nothing from it."
             )
     result["notes"] += _notes(study)
     return Outcome(result, phases, untrue)

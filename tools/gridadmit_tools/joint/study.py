@@ -12,7 +12,7 @@ from .fit import Fit
 from .joints import find_joints
 from .panel import Panel
 from .paths import Paths
-from .phases import UNKNOWN, spread_phases
+from .phases import UNKNOWN, likeliest_phases
 from .places import Finding, Inspector, amended
 
 _ROUGH_ROUNDS = 4  # enough to judge phases and places by
@@ -54,14 +54,18 @@ def _rough(feeder: Feeder, span: slice = slice(None)) -> Fit:
 
 def _with_meters_checked(panel: Panel, progress: Callable[[float], None]) -> tuple[Fit, list[Finding]]:
     amendments = Amendments(_first_phases(panel))
-    for done in range(_MOST_AMENDMENTS + 1):
+    for done in range(_MOST_AMENDMENTS):
         fit = _rough(Feeder(panel, amendments))
         findings = Inspector(fit).findings()
         progress(0.5 * (done + 1) / (done + 2))
-        amendments = amended(amendments, findings)
-        if amendments == fit.feeder.amendments:
-            break
-    return fit, findings
+        if not any(finding.gain for finding in findings):
+            return fit, findings
+        amendments = amended(fit.feeder, findings)
+        for meter in amendments.strangers:
+            panel.leave_out(meter)
+        del fit  # two at once would double the memory
+    fit = _rough(Feeder(panel, amendments))
+    return fit, Inspector(fit).findings()
 
 
 def _first_phases(panel: Panel) -> dict[int, int]:
@@ -69,7 +73,7 @@ def _first_phases(panel: Panel) -> dict[int, int]:
     if single.all() or not single.any() or panel.site.system == TWO_WIRE:
         return {}
     known = np.where(single, UNKNOWN, panel.phase)
-    guess = spread_phases(panel.volts, panel.amps.real, known, panel.site.system)
+    guess = likeliest_phases(panel.site, panel.meter, known, panel.volts, panel.amps.real)
     differs = guess != panel.phase
     if 1 - differs[single].mean() >= _MOSTLY_RIGHT:
         return {}

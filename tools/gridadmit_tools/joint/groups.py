@@ -1,0 +1,72 @@
+"""Sorts meters into phases where the known ones do not cover all. Which group is called a is arbitrary.
+
+A voltage falls most with the total current of its own phase: that of its own main, and through the
+transformer that of the other mains. So each main is sorted, and then named like those before it.
+"""
+
+from itertools import permutations
+
+import numpy as np
+
+_ROUNDS = 6
+_RIDGE = 1e-3  # keeps a total that is empty, or all one home's, from getting a slope
+
+
+def group_phases(falls: np.ndarray, rises: np.ndarray, mains: np.ndarray, count: int) -> np.ndarray:
+    """From steps by [step, channel], where a missing fall is NaN and a missing rise 0.
+
+    `mains` numbers the main that each channel is on.
+    """
+    phases, totals = np.zeros(len(mains), int), np.zeros((len(falls), count))
+    names = np.array(list(permutations(range(count))))
+    for main in sorted(np.unique(mains), key=lambda main: -(mains == main).sum()):
+        own_falls, own_rises = falls[:, mains == main], rises[:, mains == main]
+        groups = _seeded(own_falls, count)
+        for _ in range(_ROUNDS):
+            near, far = _slopes(own_falls, own_rises, groups, totals)
+            # The renaming under which the other mains' currents fit best.
+            renamed = names[np.argmax([far[range(len(groups)), one[groups]].sum() for one in names])]
+            groups = (near[:, np.argsort(renamed)] + far).argmax(axis=1)
+        phases[mains == main] = groups
+        totals += own_rises @ np.eye(count)[groups]
+    return (-phases) % 3 if count == 3 and _runs_backwards(falls, totals, phases) else phases
+
+
+def without_common(falls: np.ndarray) -> np.ndarray:
+    """Less each step's mean over the channels; 0 where missing."""
+    present = np.isfinite(falls).sum(axis=1, keepdims=True).clip(1)
+    return np.nan_to_num(falls - np.nansum(falls, axis=1, keepdims=True) / present)
+
+
+def _seeded(falls: np.ndarray, count: int) -> np.ndarray:
+    """Through the neutral, load on one phase raises the others: the most opposed voltages are the seeds."""
+    apart = without_common(falls)
+    alike = apart.T @ apart
+    seeds = [int(alike.min(axis=0).argmin())]
+    while len(seeds) < count:
+        seeds.append(int(alike[seeds].max(axis=0).argmin()))
+    return alike[seeds].argmax(axis=0)
+
+
+def _slopes(falls: np.ndarray, rises: np.ndarray, groups: np.ndarray, totals: np.ndarray) -> list[np.ndarray]:
+    """[channel, phase]: of each voltage against the other homes on its main, and against `totals`."""
+    members = np.eye(totals.shape[1])[groups]
+    sums, slopes = rises @ members, []
+    for fall, rise, member in zip(falls.T, rises.T, members):
+        x = np.column_stack((sums - np.outer(rise, member), totals, rise))[np.isfinite(fall)]
+        gram = x.T @ x
+        slopes.append(
+            np.linalg.solve(
+                gram + _RIDGE * (gram[-1, -1] + 1) * np.eye(len(gram)), x.T @ fall[np.isfinite(fall)]
+            )
+        )
+    return np.hsplit(np.array(slopes)[:, :-1], 2)
+
+
+def _runs_backwards(falls: np.ndarray, totals: np.ndarray, phases: np.ndarray) -> bool:
+    """Through the mutual reactance, a load lowers the phase before its own more than the one after."""
+    on = np.eye(3)[phases]
+    slopes = np.linalg.lstsq(totals, without_common(falls) @ on / np.maximum(on.sum(axis=0), 1), rcond=None)[
+        0
+    ]
+    return bool(np.trace(np.roll(slopes, -1, axis=0)) < np.trace(np.roll(slopes, 1, axis=0)))
