@@ -17,7 +17,9 @@ except ImportError:  # a gateway
     _feed = None
 
 
-def _install() -> None:
+def _install() -> bool:
+    """Says whether the files include the code. If not, it is frozen into this MicroPython."""
+
     def digest_of(path: str) -> "str | None":
         if _feed:
             _feed()
@@ -30,15 +32,18 @@ def _install() -> None:
             return None
         return hexlify(digest.digest()[:8]).decode()
 
+    has_code = False
     with open("gridadmit/manifest") as manifest:
         if manifest.readline() != "gridadmit 1\n":
             raise ValueError("unknown manifest")
         while (line := manifest.readline()) != "end\n":
             digest, path = line.split()
+            has_code = has_code or path.endswith("py")
             if digest_of(path) != digest:
                 if digest_of(path + ".new") != digest:
                     raise ValueError(path + " is damaged")
                 os.rename(path + ".new", path)
+    return has_code
 
 
 _micropython = sys.implementation.name == "micropython"
@@ -50,13 +55,13 @@ if "/" in globals().get("__file__", ""):
     os.chdir(__file__.rsplit("/", 1)[0] or "/")
 gridadmit_problem = None
 try:
-    _install()
+    if _install():
+        sys.path.insert(0, "gridadmit" if _micropython else "gridadmit/source.zip")
     del _install
     if _micropython:
         gc.collect()
         # What is loaded now stays for good. Collecting often packs it tightly, instead of between garbage.
         gc.threshold(max(512, (gridadmit_free - 160_000) // 16))  # type: ignore[attr-defined]
-    sys.path.insert(0, "gridadmit" if _micropython else "gridadmit/source.zip")
     from gridadmit_board.firmware import Firmware
 
     _firmware = Firmware()

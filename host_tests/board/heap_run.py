@@ -17,11 +17,10 @@ from gridadmit_tools.device.image import build_image
 from gridadmit_tools.device.install import install
 from gridadmit_tools.device.modules import CURRENT_MPY, compile_modules
 from gridadmit_tools.device.wiring import read_wiring
-from gridadmit_tools.simulation import simulate
+from gridadmit_tools.simulation import REAL_CABLES, simulate
 from gridadmit_tools.site import load_site
 
 DAY_S = 86400
-POLL_S = 75
 
 
 @dataclass
@@ -32,26 +31,22 @@ class Outcome:
 
 
 class HeapRig:
-    def __init__(self, folder: Path, lines: int, meters: int, days: float, mpy: int = CURRENT_MPY):
-        """`days` of power flow are played, over and over."""
+    def __init__(self, folder: Path, lines: int, meters: int, days: float, polled: bool = False, joints=()):
+        """`days` of power flow are played, over and over. Unless `polled`, a reading is two polls' mean."""
         self.folder = folder
-        options = {"lines": lines, "inflow_meters": meters, "days": days, "step_s": POLL_S}
-        simulation = simulate(folder / "site", seed=1, **options)
+        self.poll_s = 5 if polled else 75
+        options = {"lines": lines, "inflow_meters": meters, "days": days, "step_s": self.poll_s}
+        simulation = simulate(folder / "site", seed=1, joints=joints, **REAL_CABLES, **options)
         site = load_site(folder / "site")
         wired = [
             replace(meter, extra={"model": "sdm630", "link": "bus", "modbus_id": str(unit)})
             for unit, meter in enumerate(site.meters, 1)
         ]
-        settings = {
-            "board": {
-                "interval_s": 150,
-                "poll_s": POLL_S,
-                "serial": {"bus": {"uart": 1, "tx": 4, "rx": 5, "de": 6}},
-            }
-        }
-        wiring = read_wiring(replace(site, meters=tuple(wired), settings=settings))
-        self.image = build_image(wiring, compile_modules(mpy))
-        self._replies = f"{meters} {POLL_S} {len(simulation.at_meters)}"
+        bus = {"uart": 1, "tx": 4, "rx": 5, "de": 6, "device": "/dev/null"}
+        settings = {"board": {"poll_s": self.poll_s, "serial": {"bus": bus}}}
+        self.wiring = read_wiring(replace(site, meters=tuple(wired), settings=settings), averaged=not polled)
+        self.flash()
+        self._replies = f"{meters} {self.poll_s} {len(simulation.at_meters)}"
 
         registers = np.zeros((*simulation.at_meters.shape[:2], 15), ">f4")
         registers[..., [0, 1, 2, 6, 7, 8, 12, 13, 14]] = simulation.at_meters.round(1)
@@ -66,6 +61,11 @@ class HeapRig:
             (folder / "port" / source.name).with_suffix(".mpy").write_bytes(bytecode)
         os.mkfifo(folder / "console")
 
+    def flash(self, mpy: int = CURRENT_MPY, lean: bool = False, frozen: bool = False) -> "HeapRig":
+        """Chooses the image for the next runs."""
+        self.image = build_image(self.wiring, {} if frozen else compile_modules(mpy), lean=lean)
+        return self
+
     def run(
         self, runtime, heap: int, seconds: int, asks: int = 1, warm: bool = False, script: str = "main.py"
     ) -> Outcome:
@@ -74,8 +74,7 @@ class HeapRig:
         if not warm:
             shutil.rmtree(board, ignore_errors=True)
         install(Folder(board), self.image)
-        # Half-way between two rounds.
-        moments = [seconds * (n + 1) // asks // POLL_S * POLL_S + POLL_S // 2 for n in range(asks)]
+        moments = [seconds * (n + 1) // asks for n in range(asks)]
         timetable = [f"{moment} #status s\n{moment + 5} #result r\n" for moment in moments]
         (self.folder / "timetable").write_text("".join(timetable) + f"{moments[-1] + 10} #stop\n")
         console = os.open(self.folder / "console", os.O_RDWR)
@@ -98,20 +97,19 @@ class HeapRig:
         complete = complete and '["problems"' not in done.stdout
         return Outcome(statuses, results, complete and not any(status["problems"] for status in statuses))
 
-    def learn(self, runtime, heap: int) -> None:
-        """Runs until just before the end of the second day, and keeps the checkpoints for `fits`."""
-        assert self.run(runtime, heap, 2 * DAY_S - 1800).complete, self.printed[-2000:]
-        self._learnt = {path: path.read_bytes() for path in self.folder.glob("board/gridadmit/state-*")}
+    def learn(self, runtime, heap: int, seconds: int) -> None:
+        """Keeps the checkpoints for `fits`."""
+        assert self.run(runtime, heap, seconds).complete, self.printed[-2000:]
+        self.learnt = {path: path.read_bytes() for path in self.folder.glob("board/gridadmit/state-*")}
 
     def fits(self, runtime, heap: int) -> bool:
-        """A restart, an hour's polling with the end of a block, the day's file, a status and a result."""
-        for path, data in self._learnt.items():
-            path.write_bytes(data)
+        """A restart, then an hour with the end of a block, a checkpoint, a status and a result."""
+        for path in self.folder.glob("board/gridadmit/state-*"):
+            path.write_bytes(self.learnt[path])
         return self.run(runtime, heap, 3700, warm=True).complete
 
     def least_heap(self, runtime, low: int, high: int) -> int:
         """To 1 KB."""
-        self.learn(runtime, high)
         while high - low > 1024:
             heap = (low + high) // 2048 * 1024
             low, high = (low, heap) if self.fits(runtime, heap) else (heap, high)

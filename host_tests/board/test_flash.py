@@ -261,7 +261,7 @@ def test_another_bytecode_version_gets_sources():
 def test_settings_that_do_not_suit_the_board(tmp_path, meters, settings, cause):
     pico = Facts("Raspberry Pi Pico with RP2040", "1.25.0", "rp2", 6, 4, 220_000, True, False)
     with pytest.raises(InputError) as caught:
-        flashing.check_fit(read_wiring(load_site(write_site(tmp_path, meters, settings))), 1000, pico)
+        flashing.check_fit(read_wiring(load_site(write_site(tmp_path, meters, settings))), 1000, 1000, pico)
     assert cause in str(caught.value)
 
 

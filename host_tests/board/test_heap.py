@@ -42,7 +42,7 @@ def test_ulab_is_imported_only_where_there_is_room_for_it(rig):
 
 
 def test_sources_too_run_in_the_heap_that_flash_asks_for(tmp_path, unix_port):
-    rig = HeapRig(tmp_path, 4, 2, days=0.2, mpy=99)
+    rig = HeapRig(tmp_path, 4, 2, days=0.2).flash(mpy=99)
     heap = rig.image.heap_bytes(open_runtime(unix_port.path).bits // 8)
     assert not rig.image.compiled and rig.run(unix_port, heap, HOURS_S).complete, rig.printed[-1000:]
 

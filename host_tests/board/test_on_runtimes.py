@@ -12,7 +12,7 @@ from ..runtimes import CPYTHON, UNIX, UNIX_PORTS
 from .support import LINES, write_site
 
 HERE = Path(__file__).parent
-SCRIPTS = ("modbus_frames", "polling", "text_lines", "hardware_drivers", "stored_files")
+SCRIPTS = ("modbus_frames", "polling", "text_lines", "hardware_drivers", "stored_files", "console_burst")
 
 
 @pytest.mark.parametrize("runtime", (CPYTHON, *UNIX_PORTS), ids=lambda runtime: runtime.name)

@@ -1,11 +1,15 @@
 """In place of `time`, for the heap benchmark: no real time passes, and a timetable types the commands."""
 
+# Looking at the clock takes this long, so that jobs last about as long as on a Pico, and readings queue up.
+_LOOK_MS = 5
+
 seconds = _ms = 0
 _timetable = open("../timetable")
 _due, _command = 0, ""
 
 
 def ticks_ms():
+    sleep_ms(_LOOK_MS)
     return (seconds & 0x3FFFF) * 1000 + _ms
 
 

@@ -1,7 +1,7 @@
 import argparse
 from pathlib import Path
 
-from ..device.flashing import flash_board, flash_folder
+from ..device.flashing import Options, flash_board, flash_folder
 from ..terminal import Progress, printable
 
 
@@ -16,12 +16,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--replace-main", action="store_true", help="replace another program's main.py, keeping a copy"
     )
+    parser.add_argument(
+        "--lean", action="store_true", help="for a small board: do not tell the three phase conductors apart"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
+    options = Options(args.replace_main, args.fresh, args.lean)
     if args.to:
-        lines = flash_folder(args.site, args.to, args.replace_main, args.fresh)
+        lines = flash_folder(args.site, args.to, options)
     else:
         with Progress() as progress:
-            lines = flash_board(args.site, args.port, args.replace_main, args.fresh, progress)
+            lines = flash_board(args.site, args.port, options, progress)
     print("\n".join(map(printable, lines)))

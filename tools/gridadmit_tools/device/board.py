@@ -59,6 +59,7 @@ class Facts:
     free_heap: int
     has_uart: bool  # false on the unix port
     has_wifi: bool
+    frozen: str | None = None  # the digest of our code, if its MicroPython has that frozen in
 
 
 class Board:
@@ -124,6 +125,7 @@ class Board:
             free_heap,
             has_uart,
             self._ask("_has('network', 'WLAN')"),
+            self._ask("_has('gridadmit_frozen', 'DIGEST') and __import__('gridadmit_frozen').DIGEST") or None,
         )
 
     def free_heap_with_wifi(self) -> int:

@@ -11,7 +11,6 @@ class Folder:
     def __init__(self, path: Path) -> None:
         self.name = str(path)
         self._path = path
-        path.mkdir(parents=True, exist_ok=True)
 
     def _read(self, path: str) -> bytes | None:
         try:
@@ -31,10 +30,11 @@ class Folder:
         return os.listdir(self._path / folder) if (self._path / folder).is_dir() else []
 
     def free_bytes(self) -> int:
+        self.make_folder("")
         return shutil.disk_usage(self._path).free
 
     def make_folder(self, folder: str) -> None:
-        (self._path / folder).mkdir(exist_ok=True)
+        (self._path / folder).mkdir(parents=True, exist_ok=True)
 
     def write(self, path: str, data: bytes) -> None:
         has_password = path.startswith(CONFIG) and (b'"wifi":' in data or b'"mqtt":' in data)

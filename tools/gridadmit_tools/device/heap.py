@@ -9,6 +9,7 @@ from gridadmit_lite import Table
 
 from ..compiler import state_bytes
 
+_FROZEN = 20_000
 _CODE, _COMPILER = 66_000, 28_000
 _DRIVER, _LINK, _MAP = 2000, 700, 500
 _METER, _NODE = 820, 75
@@ -26,12 +27,13 @@ class Heap(NamedTuple):
     code: int  # to hold every stage at once
 
 
-def heaps(table_bytes: bytes, config: dict[str, Any], compiled: bool) -> tuple[Heap, Heap]:
+def heaps(table_bytes: bytes, config: dict[str, Any], compiled: bool, frozen: bool) -> tuple[Heap, Heap]:
     """On a 32-bit single-precision board, and where words or floats have 64 bits."""
     table = Table(table_bytes)
     meters, links = max(table.meters, table.equations), config["links"]
     drivers = set(config["modules"]) - {"poller", "registers", "uart", "sockets"}
     code = _CODE + _DRIVER * (len(drivers) - 1) + (0 if compiled else _COMPILER)
+    code -= _FROZEN * frozen
     data = state_bytes(table) + _METER * meters
     data += _NODE * max(0, table.nodes - _FREE_NODES)
     data += _LINK * (len(links) - 1) + _MAP * (len(config["maps"]) - 1)

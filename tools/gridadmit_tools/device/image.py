@@ -67,15 +67,18 @@ def _pace(table: gridadmit_lite.Table) -> dict[str, int]:
     }
 
 
-def build_image(wiring: Wiring, modules: dict[str, bytes], for_cpython: bool = False) -> Image:
+def build_image(
+    wiring: Wiring, modules: dict[str, bytes], for_cpython: bool = False, lean: bool = False
+) -> Image:
+    """`modules` is empty for a board that has the code frozen in."""
     check_system(wiring.site)
     if problem := doubt(wiring.site):  # a board has no readings to settle it by
         raise InputError(problem)
-    table = compile_table(wiring.site)
+    table = compile_table(wiring.site, lean=lean)
     files = {**modules, f"{HOME}/table.bin": table}
     compiled = all(name.endswith(".mpy") for name in modules)
     settings = wiring.config | _pace(gridadmit_lite.Table(table))
-    needs = heaps(table, settings, compiled)
+    needs = heaps(table, settings, compiled, frozen=not modules)
     # The build is shown in `status`, so the password stays out of it.
     public = json.dumps({**settings, "wifi": None, "mqtt": None}).encode()
     build = hashlib.sha256(b"".join([public, *files.values()])).hexdigest()[:8]

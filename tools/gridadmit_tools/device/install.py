@@ -51,6 +51,12 @@ def is_firmware(main: bytes | None) -> bool:
     return main is not None and main.startswith(_MARK)
 
 
+def checkpoints(disk: Disk) -> dict[str, int]:
+    """The name of each slot, and the fingerprint of the table that it is for."""
+    slots = (re.fullmatch(r"state-([0-9a-f]{8})\.[01]", name) for name in disk.names(HOME))
+    return {slot[0]: int(slot[1], 16) for slot in slots if slot}
+
+
 def _is_a_strangers(main: bytes | None) -> bool:
     if main is None or is_firmware(main):
         return False
@@ -67,8 +73,8 @@ def install(
 ) -> Outcome:
     outcome = Outcome()
     strangers = _is_a_strangers(disk.head("main.py"))
-    states = [name for name in disk.names(HOME) if re.fullmatch(r"state-[0-9a-f]{8}\.[01]", name)]
-    keeps_state = any(f"-{image.fingerprint:08x}." in name for name in states)
+    states = checkpoints(disk)
+    keeps_state = image.fingerprint in states.values()
     refusals = []
     if strangers and not replace_main:
         refusals.append(
@@ -94,9 +100,7 @@ def install(
             "nothing was changed"
         )
 
-    folders = sorted(
-        {path.rpartition("/")[0] for path in image.files} | {f"{HOME}/{name}" for name in PACKAGES}
-    )
+    folders = [HOME, *(f"{HOME}/{package}" for package in PACKAGES)]
     for folder in folders:
         disk.make_folder(folder)
     total = sum(len(wanted[path]) for path in to_send)

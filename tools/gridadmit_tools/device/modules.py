@@ -2,6 +2,7 @@
 
 import array
 import ast
+import hashlib
 import io
 import tempfile
 from functools import cache
@@ -44,6 +45,11 @@ def sources() -> dict[str, Path]:
         for source in sorted(folder.rglob("*.py"), key=Path.as_posix)
         if source.name != "_main.py"
     }
+
+
+def frozen_digest() -> str:
+    """What board/manifest.py leaves in a build that has these very sources frozen in."""
+    return hashlib.sha256(b"".join(map(text_of, sources().values()))).hexdigest()[:16]
 
 
 @cache
