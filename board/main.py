@@ -47,6 +47,9 @@ def _install() -> bool:
 
 
 _micropython = sys.implementation.name == "micropython"
+# Older unix ports close their standard input, and then other files, after an open() that has failed.
+if _micropython and not _feed and sys.implementation.version < (1, 23):
+    sys.exit("gridadmit: a gateway needs MicroPython 1.23 or later, or python3")
 if _micropython:
     gc.collect()
     # The next flash asks for this, as it cannot measure an empty heap without a reset.

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     Entry = dict[str, Any]
 
 Summary = namedtuple("Summary", "time alarms supply")
-_ALARMING = ("high", "high_resistance", "changed")
+_ALARMING = ("high", "high_resistance", "changed", "intermittent")
 
 
 def update(firmware: "Firmware") -> None:

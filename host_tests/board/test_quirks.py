@@ -1,13 +1,18 @@
 """What real boards do and the unix port does not, each played by a mock."""
 
+import ast
+import inspect
 import json
+import shutil
 import time
 
+import numpy as np
 import pytest
 
+from gridadmit_lite.algebra import floats
 from gridadmit_tools.device import board as raw_repl
 
-from ..runtimes import UNIX
+from ..runtimes import ROOT, UNIX
 from .support import BUS, ask, files_in, gridadmit, wait_for, write_site
 
 WIFI = '[wifi]\nssid = "yard"\n'
@@ -32,6 +37,15 @@ main = open('main.py').read()
 builtins.open = slow_open
 del __file__
 exec(main)
+"""
+
+OLD_UNIX_PORT = """\
+import sys
+class old_sys:
+    class implementation:
+        name, version = 'micropython', (1, 22, 2, '')
+    exit = sys.exit
+exec(open('main.py').read().replace('import sys', 'sys = old_sys'))
 """
 
 HUNGRY_WIFI = """\
@@ -113,3 +127,30 @@ def test_pull_blames_nothing_before_the_first_reading_is_due(tmp_path, board):
     assert early.startswith("No result yet") and "Check" not in early
     board.clock.run_fast_until(board.clock.now_s + 400)
     wait_for(lambda: "There are no readings" in gridadmit("pull", "--port", board.console.near))
+
+
+class SloppyParser(ast.NodeTransformer):
+    """mpy-cross folds arithmetic on constants, and a Pico on 1.20 may read the result one step too high."""
+
+    def visit_BinOp(self, node):
+        if any(isinstance(part, ast.Name) for part in ast.walk(node)):
+            return self.generic_visit(node)
+        return self.visit_Constant(ast.Constant(eval(ast.unparse(node))))
+
+    def visit_Constant(self, node):
+        if not isinstance(node.value, float) or float(np.float32(node.value)) == node.value:
+            return node
+        return ast.Constant(float(np.nextafter(np.float32(node.value), np.float32("inf"))))
+
+
+def test_a_single_precision_board_with_a_sloppy_parser_knows_its_precision():
+    found = {}
+    exec(ast.unparse(SloppyParser().visit(ast.parse(inspect.getsource(floats)))), found)
+    assert (found["TYPECODE"], floats.TYPECODE) == ("f", "d")
+
+
+def test_a_unix_port_that_is_too_old_for_a_gateway_says_so(tmp_path):
+    shutil.copy(ROOT / "board/main.py", tmp_path)
+    (tmp_path / "old.py").write_text(OLD_UNIX_PORT)
+    done = UNIX.run(tmp_path / "old.py")
+    assert done.returncode and "needs MicroPython 1.23" in done.stdout + done.stderr

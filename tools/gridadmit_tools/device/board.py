@@ -44,7 +44,7 @@ def _digest(path):
                 return binascii.hexlify(digest.digest()[:8]).decode()
             digest.update(block)
 """
-_OLDEST = (1, 20)  # UART.flush
+_OLDEST, _OLDEST_GATEWAY = (1, 20), (1, 23)  # for UART.flush; see main.py
 _KNOCK_S, _PATIENCE_S = 3.0, 60  # between two tries for the prompt, and for all of them
 _IS_WIDE = "sys.maxsize > 2**31 or __import__('array').array('f', [0.1])[0] != 0.1"
 
@@ -102,10 +102,10 @@ class Board:
         ask = self._transport.eval
         self._transport.exec(_FORGET)
         version = ask("tuple(sys.implementation.version[:3])")
-        if version < _OLDEST:
-            raise InputError(
-                f"{self.name} runs MicroPython {version[0]}.{version[1]}; it needs 1.20 or later"
-            )
+        oldest = _OLDEST_GATEWAY if ask("sys.platform") == "linux" else _OLDEST
+        if version < oldest:
+            found, needed = (".".join(map(str, each[:2])) for each in (version, oldest))
+            raise InputError(f"{self.name} runs MicroPython {found}; it needs {needed} or later")
         free_heap = ask("globals().get('gridadmit_free') or gc.mem_free()")
         self._transport.exec(_HELPERS)
         has_uart = ask("_has('machine', 'UART')")

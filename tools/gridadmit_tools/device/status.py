@@ -7,6 +7,7 @@ from .polls import advice, errors_of, state_of
 
 _FIRST_ROUND_S = 10
 _CONDUCTORS = {"n": "The neutral", "a": "Phase a", "b": "Phase b", "c": "Phase c", None: "The cable"}
+_FAULTS = {"changed": "has changed its resistance", "intermittent": "has a bad joint that comes and goes"}
 _JOBS = {"result_file": "writing result.json", "summary": "the periodic solve"}
 _HEADER = ("Meter", "Node", "State", "Age", "V a/b/c", "P a/b/c, W", "Q a/b/c, var", "Readings", "Errors")
 
@@ -66,7 +67,9 @@ def _format_alarm(alarm: Entry) -> str:
         subject = f"The supply above meter {alarm['meter']}"
     else:
         subject = f"{_CONDUCTORS[alarm['conductor']]} of {section_name(alarm)}"
-    fault = "has changed its resistance" if "changed" in alarm["flags"] else "has a high resistance"
+    fault = next(
+        (words for flag, words in _FAULTS.items() if flag in alarm["flags"]), "has a high resistance"
+    )
     value = "" if alarm["r_ohm"] is None else f": {milliohms(alarm['r_ohm'])} mΩ"
     if alarm["conductor"] == "n":
         label = "SAFETY "
