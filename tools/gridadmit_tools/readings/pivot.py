@@ -23,8 +23,8 @@ class Timeline:
     beat: float = 0.0
 
     def find_beat(self, is_held: bool) -> None:
-        steps = (np.diff(block["time"]) for block in self.points.blocks(BLOCK_ROWS))
-        beats = [np.quantile(some, _BEAT_QUANTILE[is_held]) for some in steps if len(some)]
+        steps = (np.sort(np.diff(block["time"])) for block in self.points.blocks(BLOCK_ROWS))
+        beats = [some[int(_BEAT_QUANTILE[is_held] * (len(some) - 1))] for some in steps if len(some)]
         self.beat = float(np.median(beats)) if beats else 0.0
 
     def latest(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

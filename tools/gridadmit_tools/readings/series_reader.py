@@ -31,6 +31,7 @@ _BASE_UNITS = {
 }
 # A cell may have any unit, as Grafana's "1.41 kW" beside "703 W".
 _ANY_UNIT = Measure({unit: factor for unit, (kind, factor) in UNITS.items() if kind in _BASE_UNITS})
+_ODD_64_BITS = 0x9E3779B97F4A7C15
 _UNIT_IN_CELL = re.compile(r"[\d.] ?\*?([a-z]+)$")
 
 
@@ -107,13 +108,14 @@ class SeriesReader:
     def _take(self, timed: TimedBlock) -> None:
         block, value = timed.block, self._columns.value
         labels = [block.texts[index] for index in self._labels]
-        is_new = np.ones(len(block.rows), bool)  # often a series has many rows on end
-        is_new[1:] = np.any([cells[1:] != cells[:-1] for cells in labels], axis=0)
-        keys = list(zip(*(cells[is_new].tolist() for cells in labels)))
-        for key in dict.fromkeys(keys):
-            if key not in self._places:
-                self._places[key] = self._meet(key)
-        places = np.array(list(map(self._places.__getitem__, keys)))[is_new.cumsum() - 1]
+        firsts, kinds = _alike(labels)
+        places = np.empty(len(firsts), int)
+        keys = list(zip(*(cells[firsts].tolist() for cells in labels)))
+        for kind in np.argsort(firsts).tolist():
+            if keys[kind] not in self._places:
+                self._places[keys[kind]] = self._meet(keys[kind])
+            places[kind] = self._places[keys[kind]]
+        places = places[kinds]
         if self._without_number:
             self._find_cell_units(places, block.numbers[value], block.texts[value])
         self._tracks.add(timed, places, block.numbers[value])
@@ -178,3 +180,13 @@ class SeriesReader:
             raise InputError(Problem(several_meters_cause(self._own, list(several)), self._sheet.label))
         self._strangers |= several
         return [track for track in tracks if track.meter]
+
+
+def _alike(columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each kind, and each row's kind. Sorting 64-bit sums is far quicker than texts."""
+    codes = np.hstack(
+        [np.ascontiguousarray(cells).view(np.uint32).reshape(len(cells), -1) for cells in columns]
+    )
+    weights = np.full(codes.shape[1], _ODD_64_BITS, np.uint64).cumprod()
+    _, firsts, kinds = np.unique(codes @ weights, return_index=True, return_inverse=True)
+    return firsts, kinds

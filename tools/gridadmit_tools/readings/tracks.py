@@ -54,7 +54,7 @@ class Tracks:
         rows["time"], rows["ms"], rows["zoned"] = timed.stamps.seconds, timed.stamps.ms, timed.stamps.zoned
         if timed.offsets is not None:
             rows["offsets"], self._zone_is_known = timed.offsets, True
-        self._buffer.append(rows[places >= 0])
+        self._buffer.append(rows.compress(places >= 0))
         if sum(map(len, self._buffer)) >= BUFFERED_ROWS:
             self._flush()
 
@@ -70,9 +70,9 @@ class Tracks:
         buffered, self._buffer = np.concatenate([np.empty(0, _BUFFERED), *self._buffer]), []
         for track, own in zip(self.all, groups(buffered["track"], len(self.all))):
             if len(own):
-                rows = buffered[own]
-                local = rows[~rows["zoned"]]
-                track.points.append(_points(rows[rows["zoned"]] if len(local) else rows))
+                rows = buffered.take(own)  # far quicker than an index, for records
+                local = rows.compress(~rows["zoned"])
+                track.points.append(_points(rows.compress(rows["zoned"])))
                 if len(local):
                     offsets = local["offsets"] if self._zone_is_known else None
                     track.points.append(_points(track.clock.to_utc(local, offsets)))

@@ -10,8 +10,10 @@ from xml.etree import ElementTree
 Unvalued = dict[int, dict[int, str]]
 
 _PIECE_BYTES = 1 << 20
+_TAIL_BYTES = 1 << 13
 _ROW_END = re.compile(rb"(?s).*</(?:\w+:)?row>")
 _FILLED = re.compile(rb""" r=["']([A-Z]{1,3})(\d+)["'][^>]*(?<!/)><(?!/)""")
+_BEYOND_Z = re.compile(rb""" r=["'][A-Z][A-Z]""")
 _ERROR = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>]* t="e"[^>]*>(?:<f[^>]*(?:/>|>[^<]*</f>))?<v>([^<]*)')
 _UNSAVED_FORMULA = re.compile(
     rb'<c r="([A-Z]{1,3})(\d+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>([^<]*)</f>)(?:<v ?/>|<v></v>)?</c>'
@@ -25,7 +27,7 @@ def scan_worksheets(archive: zipfile.ZipFile) -> tuple[int, dict[str, Unvalued]]
         found: Unvalued = {}
         height = width = 0
         for text in _pieces(archive, part):
-            if filled := _FILLED.findall(text):
+            if filled := _telling_cells(text):
                 columns, rows = map(set, zip(*filled))
                 width = max(width, max(map(_column_index, columns)) + 1)
                 height = max(height, *map(int, rows))
@@ -36,6 +38,12 @@ def scan_worksheets(archive: zipfile.ZipFile) -> tuple[int, dict[str, Unvalued]]
         spanned += height * width
         unvalued[title] = found
     return spanned, unvalued
+
+
+def _telling_cells(text: bytes) -> list[tuple[bytes, bytes]]:
+    """Column and row of filled cells. Within columns A to Z, the last few tell enough."""
+    last = [] if _BEYOND_Z.search(text) else _FILLED.findall(text[-_TAIL_BYTES:])
+    return last or _FILLED.findall(text)
 
 
 def _worksheet_parts(archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
