@@ -76,6 +76,14 @@ def test_a_container_gives_its_readings(tmp_path, name):
     assert (found.times, found.values.tolist(), found.notes) == (TIMES, [VALUES] * 20, "")
 
 
+@pytest.mark.parametrize("name", ["M1.zip", "M1.csv.gz"])
+def test_an_archive_gives_way_to_what_was_unpacked_from_it(tmp_path, name):
+    old = table(cells="1,1,1,1,1,1,1,1,1")
+    packed = zipped({"M1.csv": old}) if name.endswith("zip") else gzip.compress(old.encode())
+    found = read(tmp_path, {name: packed, "M1.csv": table()})
+    assert (found.values.tolist(), found.dropped) == ([VALUES] * 20, 0) and "is read instead" in found.notes
+
+
 def test_settings_and_messages_reach_into_an_archive(tmp_path):
     files = {"may.zip": zipped({"7.csv": table() + "end\n", "8.csv": "x", "old.zip": "", "logo.png": ""})}
     found = read(tmp_path, files, '[files."7.csv"]\nmeter = "M1"\n[files."may.zip/8.csv"]\nignore = true')

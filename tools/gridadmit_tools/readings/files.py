@@ -25,6 +25,7 @@ class File:
     label: str  # its path below the site, through an archive as through a folder
     plain_name: PurePath  # what that would be, were the archive unpacked
     opened: Callable[[], AbstractContextManager[Path]]
+    is_unpacked: bool = False  # beside its archive, where it may have been corrected since
 
 
 def reading_files(site: Path) -> list[Path]:
@@ -70,10 +71,10 @@ def files_within(site: Path, name: PurePath) -> Iterator[File]:
     from ..tabular.archives import open_archive
 
     with open_archive(path, label, form) as members:
-        for member in members:
-            if not any(map(_is_clutter, member.name.parts)):
-                inner = (name / member.name).as_posix()
-                yield File(inner, without_packing(name) / member.name, partial(member.unpacked, inner))
+        for member in (one for one in members if not any(map(_is_clutter, one.name.parts))):
+            inner, plain_name = (name / member.name).as_posix(), without_packing(name) / member.name
+            is_unpacked = os.path.isfile(site / plain_name) or os.path.isfile(path.parent / member.name)
+            yield File(inner, plain_name, partial(member.unpacked, inner), is_unpacked and plain_name != name)
 
 
 def _is_clutter(name: str) -> bool:

@@ -109,7 +109,7 @@ class _FolderReader:
             return
         if not options.meter and (reason := why_not_opened(path, in_archive=False)):
             return self._skip(label, reason)
-        if path.suffix.lower() in (".xls", ".ods") and any(
+        if path.suffix.lower() in (".xls", ".ods", ".parquet") and any(
             (self._site.path / path).with_suffix(suffix).is_file() for suffix in (".csv", ".xlsx")
         ):
             return self._skip(label, "the CSV or xlsx file of the same name is read instead")
@@ -138,6 +138,9 @@ class _FolderReader:
             return []
         if not options.meter and (reason := why_not_opened(file.plain_name, file.label != container)):
             self._skip(file.label, reason)
+            return []
+        if file.is_unpacked:
+            self._skip(file.label, "the unpacked file of the same name is read instead")
             return []
         unclear = []
         with file.opened() as path:

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from pathlib import PurePath
 
 from ..tabular.formulas import unguarded
 from ..tabular.words import tidy
-from .files import reading_files as reading_files
 
 
 class MeterNames:
@@ -17,6 +17,7 @@ class MeterNames:
             self._loose[_loosely(name)] = None if _loosely(name) in self._loose else name
         self._first_words = {name.partition("_")[0] for name in self._loose}
         self._most_words = max((name.count("_") + 1 for name in self._loose), default=0)
+        self.in_file_name = lru_cache(maxsize=1 << 15)(self._in_file_name)  # asked again for each meter
         self._serials: dict[str, str | None] = {}
         for name in filter(str.isdigit, self._exact):
             if number := name.lstrip("0"):
@@ -30,7 +31,7 @@ class MeterNames:
         """A spreadsheet drops the zeros in front of a serial number, in one file and not in the other."""
         return self.in_cell(text) or self._serials.get(tidy(text).lstrip("0"))
 
-    def in_file_name(self, text: str) -> str | None:
+    def _in_file_name(self, text: str) -> str | None:
         """M1, M1_2026-05 or export-M1, but not M10. The longest name at the start wins."""
         if name := self.in_cell(text):
             return name

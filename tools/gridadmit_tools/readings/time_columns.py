@@ -19,7 +19,7 @@ _OF_THE_DATABASE = r"creat|insert|receiv|export|import|upload|modif|ingest|^_sta
 # What a spreadsheet makes of a time when it saves the file again.
 _SPOILT = {
     r"(.* )?\d\d?:\d\d[.,]\d+": "are minutes and seconds: a spreadsheet has cut the hours off",
-    r"(?i)\d([.,]\d{0,8})?e\+?\d\d": "have been rounded to a few digits by a spreadsheet",
+    r"(?i)\d([.,]\d{0,5})?e\+?\d\d": "have been rounded to a few digits by a spreadsheet",
 }
 
 

@@ -14,5 +14,5 @@ def reporting_damage(kind: str, label: str) -> Iterator[None]:
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in a Rust library is no Exception
-        cause = f"the {kind} is damaged, cut short or protected by a password: {quoted(error)}"
+        cause = f"the {kind} is damaged, cut short, locked or far too large: {quoted(error)}"
         raise InputError(Problem(cause, label)) from None
