@@ -100,6 +100,23 @@ def test_ways_to_name_a_series(tmp_path, header, volts, watts):
     }
 
 
+def test_a_series_goes_on_under_another_name_or_unit(tmp_path):
+    header = "Series,Time,Value,Unit\n"
+    files = {
+        "M1 may.csv": header + rows("voltage,{t},230,V") + rows("power,{t},500,W").replace(",W", ",w", 3),
+        "M1 june.csv": header + rows("U,{t},230,V", start=1200) + rows("P,{t},0.5,kW", start=1200),
+    }
+    assert v_and_p(tmp_path, files)[1:] == ([230] * 40, [500] * 40)
+
+
+def test_the_unit_in_the_name_of_the_values(tmp_path):
+    files = {
+        "M1 u.csv": "Kanal,Zeit,Wert [V]\n,,[V]\n" + rows("Spannung,{t},230"),
+        "M1 p.csv": "Kanal,Zeit,Wert [kW]\n" + rows("Leistung,{t},0.5"),
+    }
+    assert v_and_p(tmp_path, files)[1:] == ([230] * 20, [500] * 20)
+
+
 def test_the_column_map_names_series_their_meters_and_factors(tmp_path):
     text = "Wann,Was,Zahl,Rang\n" + rows("{t},K7,2301,1") + rows("{t},K8,5,1") + rows("{t},K9,1,1")
     stated = (

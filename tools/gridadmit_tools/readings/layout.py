@@ -144,11 +144,8 @@ def _layout_under(
     own: str | None,
 ) -> Layout | None:
     header = best_header(labels, sheet, options, meters, own)
-    if (
-        labels
-        and not (header and header.has_voltage())
-        and (layout := _of_series(labels, sample, sheet, options))
-    ):
+    has_columns = header and header.has_voltage() and sum(map(bool, header.naming.channels)) > 1
+    if labels and not has_columns and (layout := _of_series(labels, sample, sheet, options)):
         return layout
     if header is None or _are_flags(header, sample):
         return None
@@ -165,7 +162,7 @@ def _of_series(
     """If the sheet has one row for each value."""
     from .series_columns import find_series_columns  # which plain files need not wait for
 
-    number, names = labels[-1]
+    number, names = max(reversed(labels[-2:]), key=lambda row: len(set(row[1]) - {""}))  # units may follow
     roles = {at: "" if channel_of(name, options) else role_of(name, options) for at, name in enumerate(names)}
     header = Header(number, names, [""] * len(names), Naming([None] * len(names), [None] * len(names)))
     layout, cause = _layout(header, roles, labels, sample)

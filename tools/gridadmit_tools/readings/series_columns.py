@@ -33,6 +33,7 @@ class SeriesColumns:
     names: list[int]  # those that say what is measured, the most particular first
     tags: list[int]  # those that may only add to it, or name the meter
     unit: int | None
+    usual_unit: str  # in the name of the values' column
     field: int | None  # InfluxDB's, which no other column can stand in for
     is_held: bool  # a row is written only when the value changes
 
@@ -76,7 +77,10 @@ def find_series_columns(
         index for index in keys if index not in (value, unit, *series) and keys[index] not in _INFLUX_OWN
     ]
     tags = [i for i in others if field is not None or keys[i] == "tags" or any(map(is_qualifier, cells[i]))]
-    return SeriesColumns(value, series, tags, unit, field, any(_key(name) in _HELD for name in names))
+    usual_unit = "".join(re.findall(r"[\[(](.*)[\])]", names[value]))
+    return SeriesColumns(
+        value, series, tags, unit, usual_unit, field, any(_key(name) in _HELD for name in names)
+    )
 
 
 def name_series(
@@ -96,6 +100,10 @@ def name_series(
     unit = cells.get(columns.unit, "") if columns.unit is not None else ""
     if unit := unit.strip("[]() -") or next((text for text in units if text != name), ""):
         name, additions = (name, [*additions, f"[{unit}]"]) if name else (unit, additions)
+    elif not name:
+        name = columns.usual_unit
+    elif columns.usual_unit and not unit_in(name) and channel_of(name, options, f"[{columns.usual_unit}]"):
+        additions.append(f"[{columns.usual_unit}]")
     return name, " ".join(filter(None, additions))
 
 

@@ -1,5 +1,6 @@
 """Gathers the series of all sheets with one row for each value, and then reads them as a meter's columns."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -9,7 +10,7 @@ from ..common.phrases import count, duration
 from ..errors import InputError, Problem
 from ..site.elements import Site
 from ..site.file_options import FileOptions
-from ..tabular.words import listing, quoted
+from ..tabular.words import folded, listing, quoted
 from .blocks import Block
 from .channels import POWERS
 from .column_map import MAP_HINT, plain_naming, role_of
@@ -35,6 +36,7 @@ _SAMPLED = "the values nearest to each voltage's time make one reading"
 class _Part:
     track: Track
     span: tuple[int, int]  # of its sheet
+    factor: float = 1.0  # to the unit of the series that it goes on
 
 
 @dataclass
@@ -123,8 +125,9 @@ class SeriesStore:
             yield str(meter), own
 
     def _read(self, pool: _Pool, meter: str, layout: Layout) -> None:
-        intake = Intake(layout, pool.options, self._logs, self._site)
         parts = dict(enumerate(pool.series.values(), len(layout.time)))
+        layout = _with_sequels_joined(layout, parts)
+        intake = Intake(layout, pool.options, self._logs, self._site)
         series = {at: self._timeline(parts[at], layout.names[at], pool) for at in intake.measures}
         phased, _ = grouped(intake.columns)
         leads = phased.get("v") or phased.get("vll") or intake.columns
@@ -147,6 +150,7 @@ class SeriesStore:
         points, repeats = parts[0].track.points, Repeats()
         for part in parts[1:]:
             for block in part.track.points.blocks(BLOCK_ROWS):
+                block["values"] *= part.factor
                 points.append(block)
             part.track.points.discard()
         points = in_order(points, repeats)
@@ -164,6 +168,37 @@ class SeriesStore:
         timeline = Timeline(points, sorted({part.span for part in parts}))
         timeline.find_beat(pool.is_held)
         return timeline
+
+
+def _with_sequels_joined(layout: Layout, parts: dict[int, list[_Part]]) -> Layout:
+    """A series may go on under another name or unit, or be spelt otherwise in some rows. Changes `parts`."""
+
+    def period(column: Column) -> tuple[int, int]:
+        points = [part.track.points for part in parts[column.index]]
+        return min(one.earliest for one in points), max(one.latest for one in points)
+
+    def goes_on(first: Column, other: Column) -> bool:
+        (start, end), (other_start, other_end) = period(first), period(other)
+        is_respelt = re.findall(r"\w+", folded(first.name)) == re.findall(r"\w+", folded(other.name))
+        return is_respelt or end < other_start or other_end < start
+
+    alike: dict[object, list[list[Column]]] = {}
+    for column in layout.columns:
+        chains = alike.setdefault(
+            (column.channel.slot, column.channel.rank, column.channel.scale is None), []
+        )
+        chain = next((some for some in chains if all(goes_on(one, column) for one in some)), None)
+        if chain is None:
+            chains.append([column])
+        else:
+            chain.append(column)
+    names = list(layout.names)
+    for first, *sequels in (chain for chains in alike.values() for chain in chains):
+        for column in sequels:
+            ours, theirs = (one.channel.factor * (one.channel.scale or 1) for one in (first, column))
+            parts[first.index] += [replace(part, factor=theirs / ours) for part in parts.pop(column.index)]
+            names[column.index] = ""
+    return replace(layout, names=names, columns=[one for one in layout.columns if names[one.index]])
 
 
 def _why_nothing(layout: Layout, devices: list[str]) -> str:
