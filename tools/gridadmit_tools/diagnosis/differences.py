@@ -31,7 +31,7 @@ def _note(difference: Difference, entry: Entry) -> str:
         here, there = entry["nodes"]
         return (
             f"The readings put {first} at {there} and {others[0]} at {here}, the other way round than "
-            "meters.csv. They were estimated there."
+            "meters.csv. The estimate follows the readings."
         )
     if difference.kind == RING:
         if difference.nested:

@@ -96,7 +96,7 @@ def compare(site: Site, kinship: Kinship, balance: Balance) -> Placement:
         )
         return Difference(kind, tuple(meters[k] for k in (first, *others)), before, after, rivals=rivals)
 
-    if ring := _ring(kinship, _above(within, inflow), ancestors(found), balance):
+    if ring := find_ring(kinship, _above(within, inflow), ancestors(found), balance):
         return Placement(site, [replace(difference(RING, *ring), nested=bool(within[ring[1], ring[0]]))])
     differences, moved = [], list(site.meters)
     counted = np.ones(len(meters), bool)  # not yet blamed
@@ -149,8 +149,9 @@ def _feeders(above: np.ndarray) -> list[int | None]:
     return [int((column * depths).argmax()) if column.any() else None for column in above.T]
 
 
-def listed_feeders(site: Site, kinship: Kinship) -> list[int | None]:
-    return _feeders(_above(nesting(site, kinship.meters), kinship.inflow))
+def listed_feeders(site: Site, meters: list[int]) -> list[int | None]:
+    inflow = np.array([site.meters[meter].measures == "inflow" for meter in meters])
+    return _feeders(_above(nesting(site, meters), inflow))
 
 
 def _exchanged(count: int, one: int, other: int) -> np.ndarray:
@@ -202,7 +203,7 @@ def ancestors(feeders: list[int | None]) -> np.ndarray:
     return above
 
 
-def _ring(kinship: Kinship, listed: np.ndarray, found: np.ndarray, balance: Balance) -> list[int]:
+def find_ring(kinship: Kinship, listed: np.ndarray, found: np.ndarray, balance: Balance) -> list[int]:
     """The meters that behave as in no tree, the clearest two first."""
     feeds = (balance.feeds.get(meter) for meter in kinship.meters)
     lost = np.array([not feed or feed.share.value < _STILL_FED for feed in feeds])

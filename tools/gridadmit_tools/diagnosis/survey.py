@@ -66,7 +66,8 @@ class Survey:
                 told = min(share.error, feed.share.error) < _TELLING
                 if (is_odd(share, SUSPECT_SIGMAS) and not _is_one(feed.share)) or not (exports or told):
                     return True
-        return not _is_one(feed.share) and feed.share.error < _TELLING
+        lone_load = self.neighbours.meters[meter].measures == "load"
+        return lone_load and feed.share.error < _TELLING and not _is_one(feed.share)
 
     def _flows(self, with_zeros: bool = False) -> Flows:
         scales = {}

@@ -24,7 +24,7 @@ _METER_FAULTS = {
     "clock_offset": ("has a wrong clock", "Set its clock, and check its time zone."),
     "misplaced": (
         "does not fit its place in the feeder",
-        "Check its node and what it measures in meters.csv.",
+        "Check its node and what it measures in meters.csv, and those of the meter above it.",
     ),
     "clock_drift": ("has a drifting clock", "Let it synchronise its clock."),
 }
@@ -56,7 +56,13 @@ _DIFFERENCES = {
 def _difference(difference: Entry) -> Finding:
     title, action = _DIFFERENCES[difference["kind"]]
     names = difference["meters"]
-    return Finding("act", title.format(first=names[0], two=listing(names[:2])), difference["note"], action)
+    return Finding(
+        "act",
+        title.format(first=names[0], two=listing(names[:2])),
+        difference["note"],
+        action,
+        subject=names[0],
+    )
 
 
 def meter_findings(result: Entry) -> Iterator[Finding]:
@@ -90,9 +96,7 @@ def _meter_fault(meter: Entry, tree: list[Entry]) -> Iterator[Finding]:
     name = f"Meter {meter['meter']}" + (f" at {meter['node']}" if meter.get("node") else "")
     notes = " ".join(meter.get("notes", ()))
     flags = [flag for flag in meter["flags"] if flag != "silent"]
-    if placed := next(
-        (one for one in tree if meter["meter"] in one["meters"]), None
-    ):  # it has its own finding
+    for placed in (one for one in tree if meter["meter"] in one["meters"]):  # that has its own finding
         flags = [flag for flag in flags if flag != "misplaced"]
         notes = notes.replace(placed["note"], "").strip()
     if flags:
@@ -106,16 +110,14 @@ def _meter_fault(meter: Entry, tree: list[Entry]) -> Iterator[Finding]:
             notes = notes or "The repeats are left out."
         elif not meter.get("notes"):
             notes = f"{notes} This was not corrected, so its sections may be wrong.".strip()
-        elif flags == ["reversed_q"]:
-            pass  # a setting mends the older readings too
-        elif meter["used"]:
+        elif meter["used"] and flags != ["reversed_q"]:  # a setting mends the older readings too
             action += " Then set its older readings aside, and any row for it in corrections.csv."
-        elif "misplaced" not in flags:
+        elif not meter["used"] and "misplaced" not in flags:
             action = f"If it was put right in this period, set its older readings aside. If not: {action}"
-        yield Finding("act", f"{name} {listing(faults)}", notes, action)
+        yield Finding("act", f"{name} {listing(faults)}", notes, action, subject=meter["meter"])
         return
     if notes:
-        yield Finding("note", name, notes)
+        yield Finding("note", name, notes, subject=meter["meter"])
     total = meter["used"] + meter["rejected"]
     if meter["rejected"] > 0.05 * total:
         yield Finding(
@@ -123,4 +125,5 @@ def _meter_fault(meter: Entry, tree: list[Entry]) -> Iterator[Finding]:
             f"{name}: {meter['rejected']:,} of {count(total, 'reading')} were rejected",
             "They were impossible values, overflow codes, spikes or repeats.",
             "Check its link, its units and the site's nominal_v.",
+            subject=meter["meter"],
         )
