@@ -41,6 +41,7 @@ def habits_of(times: np.ndarray, levels: np.ndarray, changes: np.ndarray) -> Hab
     parts = p[:, :quarter], p, p[:, -quarter:]
     size = np.sqrt([np.square(part).mean(axis=1) for part in parts])
     idle = _IDLE * size[1][:, None]
+    signed = levels[3:6].min(initial=0) < 0
     squares = np.einsum("ct,ct->c", p_changes, p_changes) + 1e-30
     return Habits(
         peak_p=float(np.abs(p).max()),
@@ -50,7 +51,9 @@ def habits_of(times: np.ndarray, levels: np.ndarray, changes: np.ndarray) -> Hab
         q_direction=_direction(q, idle),
         movement=np.sqrt(squares / max(1, changes.shape[1])) * (squares > 1e-20),
         q_per_p=np.einsum("ct,ct->c", p_changes, q_changes) / squares,
-        zeros=[_zeros(times, power, usual) for power, usual in zip(levels[3:6], size[1])],
+        zeros=[
+            times[:0] if signed else _zeros(times, power, usual) for power, usual in zip(levels[3:6], size[1])
+        ],
         q_covers_p=_covers(np.abs(p), q, idle),
     )
 
@@ -64,7 +67,7 @@ def _zeros(times: np.ndarray, p: np.ndarray, size: float) -> np.ndarray:
     """Folded P passes through zero, and is as often just above it as a little higher. A load rests."""
     band = _NEAR_ZERO * size
     near = np.flatnonzero(p[:-1] < band)
-    if len(near) < _LEAST_ZEROS or p.min() < 0:
+    if len(near) < _LEAST_ZEROS:
         return times[:0]
     even = 0.1 < np.mean(p[near] < band / 4) < 0.5 and p.min() < band * max(0.1, 6 / len(near))
     passing = np.mean(np.abs(p[near + 1] - p[near]) > band / 4) > _LEAST_PASSING

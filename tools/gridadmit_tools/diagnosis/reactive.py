@@ -4,7 +4,8 @@ from math import copysign, hypot, sqrt
 
 import numpy as np
 
-from .pairs import REFERENCE_P, P, Q, V, solve_scaled
+from .flows import only
+from .pairs import REFERENCE_P, REFERENCE_V, STEPS_PER_FACT, P, Q, V, solve_scaled
 from .slopes import WHOLE
 from .survey import Survey
 
@@ -61,25 +62,35 @@ def _groups(survey: Survey, unplaced: set[int]) -> list[dict[int, float]]:
     return groups
 
 
+def _drop_above(survey: Survey, meter: int) -> tuple[np.ndarray, float, np.ndarray, np.ndarray] | None:
+    """Moments and facts; then, from their columns, the meter's P and Q with the others' P, and the drops."""
+    evidence, scales, columns = survey.evidence[meter], survey.flows.scales, np.eye(18)
+    own_p, own_q, other_p = columns[P], columns[Q], columns[REFERENCE_P]
+    if evidence.drop_pair:
+        own_p, own_q = scales[meter][:, :, None] * (own_p, own_q)
+        if evidence.upper == evidence.feeder and evidence.feeder in scales:
+            other_p = (scales[evidence.feeder][0, :, None] * other_p)[evidence.facing] - own_p
+        moments, facts = evidence.drop_pair.parts
+        return moments[WHOLE], facts[WHOLE], np.vstack((own_p, own_q, other_p)), evidence.drops
+    # Below a stiff source the voltages have too little in common to be matched, but the powers have.
+    feed = survey.balance.feeds.get(meter)
+    if not feed or feed.share.misfit(0) < _LINKING_SIGMAS**2:
+        return None
+    link = survey.flows.link(feed.feeder, meter)
+    drops = only(link.phases) @ (columns[REFERENCE_V] - columns[V])
+    moments, facts = link.moments.sum(axis=0, dtype=float), link.counts.sum() / STEPS_PER_FACT
+    return moments, facts, np.vstack((own_p, own_q, other_p - own_p)), drops
+
+
 def _drop_sigmas(survey: Survey, meter: int) -> float:
     """How surely the drop above the meter says that its Q is right. 0 if it cannot show.
 
     Inductive Q adds X to its own phase's drop. Through the neutral it also moves the other two phases apart,
     by R, and P moves them the other way, by X. That is the stronger sign, as R is larger than X and P than Q.
     """
-    evidence, scales = survey.evidence[meter], survey.flows.scales
-    if evidence.drop_pair is None:
+    if not (found := _drop_above(survey, meter)):
         return 0.0
-    moments, facts = (part[WHOLE] for part in evidence.drop_pair.parts)
-    columns = np.eye(18)
-    own_p, own_q, other_p = (
-        scales[meter][0, :, None] * columns[P],
-        scales[meter][1, :, None] * columns[Q],
-        columns[REFERENCE_P],
-    )
-    if evidence.upper == evidence.feeder and evidence.feeder in scales:
-        other_p = (scales[evidence.feeder][0, :, None] * other_p)[evidence.facing] - own_p
-    causes, drops = np.vstack((own_p, own_q, other_p)), evidence.drops
+    moments, facts, causes, drops = found
     among, towards = causes @ moments @ causes.T, causes @ moments @ drops.T
     inverse = solve_scaled(among, np.eye(9), ridge=1e-4)
     slopes = inverse @ towards
@@ -94,7 +105,7 @@ def _drop_sigmas(survey: Survey, meter: int) -> float:
         return float((slopes[block] * weights).sum() / hypot(sqrt(variance), slack, 1e-15))
 
     by_x = sigmas(slice(3, 6), np.ones((3, 3)))
-    if evidence.phases_in_drop < 3:  # the neutral mixes the other phases' P into what looks like X
+    if len(seen) < 3:  # the neutral mixes the other phases' P into what looks like X
         return float(np.clip(by_x, _HABIT_SIGMAS - _DECIDING_SIGMAS, _DECIDING_SIGMAS - _HABIT_SIGMAS))
     of_p, of_q = sigmas(slice(3), _ONWARD), sigmas(slice(3, 6), _ONWARD)
     by_neutral = -copysign(min(abs(of_p), abs(of_q)), of_p * of_q)

@@ -10,7 +10,8 @@ from .neighbours import Neighbours
 from .pairs import REFERENCE_P, REFERENCE_V, STEPS_PER_FACT, P, V, solve_scaled
 from .shares import Slope
 
-_SIGMAS = 2  # few, as hardly any sound meter's readings look folded
+# Hardly any sound meter looks folded in this many readings, so little more evidence is needed then.
+_MANY_ZEROS, _FEW_SIGMAS, _SIGMAS = 40, 2, 4
 _SLACK = 0.05  # of a sound share
 _LEAST_FACTS = 8
 _LEAST_MOVEMENT = 0.1  # of the usual variance; a load that rests at zero shows only the meter's noise
@@ -37,15 +38,17 @@ def find_unsigned(neighbours: Neighbours, flows: Flows) -> set[int]:
                         link, phase, flows.slots_at(link, meter, times), meter == lower
                     ):
                         witnesses.setdefault((upper, lower, effect), []).append(share)
-        if any(map(_falls_short, witnesses.values())):
+        sigmas = _FEW_SIGMAS if sum(map(len, habits.zeros)) >= _MANY_ZEROS else _SIGMAS
+        if any(_shortfall(shares) > sigmas for shares in witnesses.values()):
             found.add(meter)
     return found
 
 
-def _falls_short(shares: list[Slope]) -> bool:
+def _shortfall(shares: list[Slope]) -> float:
+    """By how many standard deviations their mean is less than 1."""
     weight = sum(share.error**-2 for share in shares)
     value = sum(share.value / share.error**2 for share in shares) / weight
-    return 1 - value > _SIGMAS * hypot(weight**-0.5, _SLACK)
+    return (1 - value) / hypot(weight**-0.5, _SLACK)
 
 
 def _partners(neighbours: Neighbours, flows: Flows, meter: int) -> list[tuple[int, int]]:

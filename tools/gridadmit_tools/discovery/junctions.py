@@ -34,7 +34,9 @@ def find_forks(flows: Flows, feeder: int, lowers: list[int]) -> list[Fork]:
     if not compared:
         return apart
     values, errors = _shared_impedances(flows, feeder, compared)
-    clusters = {(k,): Fork(Slope(values[k, k], errors[k, k]), lower) for k, lower in enumerate(compared)}
+    clusters: dict[tuple[int, ...], Fork] = {
+        (k,): Fork(Slope(values[k, k], errors[k, k]), lower) for k, lower in enumerate(compared)
+    }
 
     def shared(one: tuple[int, ...], other: tuple[int, ...]) -> Slope:
         weights = errors[np.ix_(one, other)] ** -2

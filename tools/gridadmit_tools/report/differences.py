@@ -8,8 +8,8 @@ from .markup import Markup, join, legend, svg, tag
 _WIDTH, _ROW = 420, 44
 _LEFT, _RIGHT = 130, 290  # of the lines; names stand outside them
 _LONGEST_NAME = 20
-_LISTED = {"stroke": "var(--records)", "stroke_width": 2, "stroke_dasharray": "5 4"}
-_FOUND = {"stroke": "var(--red)", "stroke_width": 2}
+_LISTED: dict[str, str | float] = {"stroke": "var(--records)", "stroke_width": 2, "stroke_dasharray": "5 4"}
+_FOUND: dict[str, str | float] = {"stroke": "var(--red)", "stroke_width": 2}
 
 _Way = tuple[str, str, dict]  # from a name on the left to one on the right, and how it is drawn
 
