@@ -1,6 +1,7 @@
 """What the stream itself shows of each meter's faults."""
 
 from ..state.windows import AHEAD_S, AWAY_S, STRAY_TERMS
+from .balance import FITS, balance_fault, link_of
 from .wiring import is_late, is_rotated, lag_s, power_fault
 
 TYPE_CHECKING = False
@@ -26,13 +27,21 @@ def _is_to_blame(state: "State", meter: int, test: "Any") -> bool:
     return not all(test(equation) for equation in others) if len(others) > 1 else only.lower == meter
 
 
+def _wiring_faults(state: "State", meter: int) -> "list[str]":
+    """A CT explains a drop that runs the wrong way only if the feeder does not say otherwise."""
+    own = [equation for equation in state.equations_of[meter] if equation.lower == meter]
+    refuted = link_of(state, meter) in (FITS, "misplaced")
+    flags = [] if refuted else [fault for fault in map(power_fault, own) if fault]
+    if _is_to_blame(state, meter, is_rotated):
+        flags.append("phase_rotation")
+    return flags
+
+
 def describe(state: "State", meter: int) -> "dict[str, Any]":
     table, tally, strays, now = state.table, state.tallies[meter], state.clock.strays, state.clock.now
     record = table.meter(meter)
     own = [equation for equation in state.equations_of[meter] if equation.lower == meter]
-    flags = [fault for fault in map(power_fault, own) if fault]
-    if _is_to_blame(state, meter, is_rotated):
-        flags.append("phase_rotation")
+    flags = _wiring_faults(state, meter)
     offset = record.offset_s
     if strays[STRAY_TERMS * meter + AWAY_S] >= _STRAY_WINDOWS * table.window_s:
         flags.append("clock_offset")
@@ -40,6 +49,8 @@ def describe(state: "State", meter: int) -> "dict[str, Any]":
     elif _is_to_blame(state, meter, is_late):
         flags.append("clock_offset")
         offset += lag_s(own[0]) if own else -lag_s(state.equations_of[meter][0])
+    if not flags and (fault := balance_fault(state, meter, lambda other: _wiring_faults(state, other))):
+        flags.append(fault)
     if tally.stuck_at and abs(now - tally.stuck_at) < _STUCK_MEMORY_S:
         flags.append("stuck")
     quiet = now - tally.newest > max(_SILENT_S, 6 * record.interval_s) and "clock_offset" not in flags

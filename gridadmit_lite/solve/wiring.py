@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ..state.equation import Equation
 
 _LEAST_SAMPLES = 30
+_MOST_OHMS = 2.5  # of a section without records; more means that the currents are read too small
 _SWAPS = ((1, 2, 0), (2, 0, 1), (0, 2, 1), (2, 1, 0), (1, 0, 2))
 
 
@@ -40,7 +41,7 @@ def power_fault(equation: "Equation") -> "str | None":
     if equation.past.blocks < 3 or own.current != equation.lower:
         return None
     r, margin, sums = equation.model.values[R_PHASE], 4 * sqrt(equation.model.variance), equation.wiring
-    if r - margin > 200 * max(own.r, 0.005):
+    if r - margin > max(200 * own.r, _MOST_OHMS):
         return "power_scale"
     if r < -margin:
         return "reversed_ct"

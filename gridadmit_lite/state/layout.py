@@ -71,6 +71,7 @@ def parts(state: "State", version: int, shape: "list[int]") -> "Iterator[Any]":
         supply = state.supplies[meter]
         yield from supply.loops
         yield from (supply.readings, supply.sunny_for, Fields(supply, "beat run", True))
+    yield from (state.balance.last, state.balance.sums)
 
 
 def complete_version_1(state: "State") -> None:

@@ -1,6 +1,7 @@
 """All that is learnt of a site. It is made once, and does not grow."""
 
 from ..algebra.floats import zeros
+from .balance import Balance
 from .equation import Equation
 from .meters import MEAN_TERMS, READING_TERMS, Means, Tally
 from .supply import supplies
@@ -19,6 +20,7 @@ class State:
         self.tallies = [Tally() for _ in range(table.meters)]
         self.newest = zeros(READING_TERMS * table.meters)  # each meter's newest reading, kept by the screen
         self.means = Means(self.tallies)
+        self.balance = Balance(table)
         self.supplies = supplies(table)
         self.equations = [Equation(table, index) for index in range(table.equations)]
         # For each meter, the equations that compare its voltage.
