@@ -14,6 +14,7 @@ _COMMANDS = {
     "estimate": "estimate every line's impedance",
     "report": "write the findings as one HTML page",
     "voltages": "show the voltage at every node, metered or not",
+    "discover": "propose lines.csv from the readings, or list where the records differ from them",
     "plan": "say where the next meters teach the most",
     "import": "make a site from a pandapower, power-grid-model or OpenDSS model",
     "export": "write the estimates as CSV, a Y-bus, or a network model",
