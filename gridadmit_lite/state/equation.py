@@ -16,7 +16,7 @@ CORE_COLUMNS, A_ABOVE, B_ABOVE, SHAPE, PASSING = 4, 0, 1, 2, 4
 LAST_COLUMNS = 2  # the clocks' lag in windows, and the ratio of the voltages
 # What can change: one conductor, or the three phases alike.
 WATCHED, PHASE_A, PHASE_B, PHASE_C, NEUTRAL, EVERY_PHASE = 5, 0, 1, 2, 3, 4
-FIRST_FOLLOW = 0.03  # until the residuals have been seen
+FIRST_FOLLOW = 0.02  # until the residuals have been seen
 SHIFTS = 3  # the day, in parts of eight hours
 # `Equation.wiring`. Of the two meters' voltage unbalance: nine products and two squares. For each phase: its
 # current times the drop that is put down to it, and the current squared. Last, the residuals' squares.

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from ..state.equation import Equation
 
 _LONGEST_SPIKE = 3  # windows
-_HALF_WEIGHT = 3.0  # times the noise. By trial: less is more accurate, but slower to leave a wrong model
+_HALF_WEIGHT = 5.0  # times the noise. By trial: less is more accurate, but slower to leave a wrong model
 _ANY_SQUARES = 1e20
 
 

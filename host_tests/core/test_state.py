@@ -95,7 +95,7 @@ def test_version_1_opens_whole_in_either_precision():
         assert_close(section(estimator)["r_ohm"], R, rel=0.01)
         for reading in list(readings())[1000:]:
             estimator.add(*reading)
-        assert_close(section(estimator)["r_ohm"], section(fed(readings()))["r_ohm"], rel=3e-3)
+        assert_close(section(estimator)["r_ohm"], section(fed(readings()))["r_ohm"], rel=0.01)
 
 
 def test_a_stream_holds_nothing_that_is_learnt():

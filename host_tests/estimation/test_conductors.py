@@ -1,0 +1,152 @@
+"""Single conductors, on four-core cables whose power flow is held to OpenDSS."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gridadmit_lite import Table
+from gridadmit_tools import estimate
+from gridadmit_tools.compiler import compile_table
+from gridadmit_tools.estimation import feed, prepare
+from gridadmit_tools.simulation import (
+    POLLED,
+    REAL_CABLES,
+    Joint,
+    Metering,
+    Scenario,
+    simulate,
+    solve,
+    write_folder,
+)
+
+from .support import QUICK, errors, streamed
+
+# Every line has a meter at its foot, so line Ln is the section that ends at node Nn.
+CHAIN = QUICK | REAL_CABLES | {"seed": 51, "lines": 5, "branching": 0, "inflow_meters": 6, "earths": 0}
+
+
+def flagged(sections):
+    return {
+        (section["to"], name): one["flags"]
+        for section in sections
+        for name, one in section["conductors"].items()
+        if one and one["flags"]
+    }
+
+
+def against_truth(folder, sections):
+    truth = json.loads((folder / "truth.json").read_text())["conductors"]
+    for section in sections:
+        yield from zip(
+            section["conductors"].values(), np.sum([truth[line] for line in section["lines"]], axis=0)
+        )
+
+
+def test_old_joints_are_named_and_a_thin_neutral_is_not(tmp_path):
+    simulate(tmp_path, joints=(Joint("L2", "n", factor=4), Joint("L3", "b", factor=2)), **CHAIN)
+    sections = estimate(tmp_path)["sections"]
+    assert flagged(sections) == {("N2", "n"): ["high"], ("N3", "b"): ["high"]}
+    assert {s["to"] for s in sections if "high_resistance" in s["flags"]} == {"N2", "N3"}
+    pairs = list(against_truth(tmp_path, sections))
+    assert np.median([abs(found["r_ohm"] / true - 1) for found, true in pairs]) < 0.02
+    assert np.mean([found["r_ci"][0] < true < found["r_ci"][1] for found, true in pairs]) >= 0.85
+    thin = [s for s in sections if s["conductors"]["n"]["r_ohm"] > 1.6 * s["r_ohm"] and s["to"] != "N2"]
+    assert thin
+    for section in sections:
+        a, b, c, n = (one["r_ohm"] for one in section["conductors"].values())
+        assert (a + b + c) / 3 == pytest.approx(section["r_ohm"])
+        assert section["r_loop_ohm"] == pytest.approx(section["r_ohm"] + n, rel=0.02)
+
+
+def test_the_shape_of_four_cores_no_longer_biases_r_and_lean_equations_still_see_the_neutral(tmp_path):
+    simulate(tmp_path, joints=(Joint("L2", "n", factor=4),), **CHAIN)
+    with prepare(tmp_path) as prepared:
+        full = list(feed(prepared).solve().sections())
+        lean = list(feed(replace(prepared, table=compile_table(prepared.site, lean=True))).solve().sections())
+    assert errors(tmp_path, full).mean() < min(0.012, errors(tmp_path, lean).mean())
+    assert flagged(lean) == {("N2", "n"): ["high"]}
+    assert {s["conductors"][phase] for s in lean for phase in "abc"} == {None}
+
+
+@pytest.mark.parametrize("conductor", "abcn")
+def test_a_conductor_that_doubles_is_named_within_two_days(tmp_path, conductor):
+    simulate(tmp_path, joints=(Joint("L3", conductor, factor=2, from_day=3.4),), **CHAIN | {"days": 5.4})
+    sections = estimate(tmp_path)["sections"]
+    assert [place for place, flags in flagged(sections).items() if "changed" in flags] == [("N3", conductor)]
+    (section,) = (s for s in sections if "changed" in s["flags"])
+    found = section["conductors"][conductor]
+    assert found["r_ohm"] / found["r_before_ohm"] == pytest.approx(2, rel=0.08)
+    assert 0 <= found["changed_age_s"] < 2 * 86400
+
+
+def test_a_joint_above_unmetered_load_is_no_meters_fault(tmp_path):
+    options = CHAIN | {"days": 5.4, "inflow_meters": 3, "lines": 8}
+    (long, *_) = sorted(estimate_of(tmp_path / "sound", options), key=lambda s: -len(s["lines"]))
+    assert len(long["lines"]) > 2
+    joint = Joint(long["lines"][0], "a", ohm=long["r_ohm"], from_day=3.4)
+    found = flagged(estimate_of(tmp_path / "failed", options | {"joints": (joint,)}))
+    assert list(found) == [(long["to"], "a")] and "changed" in found[long["to"], "a"]
+
+
+def estimate_of(folder, options):
+    simulate(folder, **options)
+    return estimate(folder)["sections"]
+
+
+@pytest.mark.parametrize("conductor", "bn")
+def test_a_joint_that_comes_and_goes_is_said_to(tmp_path, conductor):
+    joint = Joint("L3", conductor, factor=3, bad_share=0.3, spell_hours=10)
+    found = flagged(estimate_of(tmp_path, CHAIN | {"days": 14, "step_s": 75, "joints": (joint,)}))
+    assert list(found) == [("N3", conductor)] and "intermittent" in found["N3", conductor]
+
+
+def test_polls_name_a_failing_neutral_within_two_hours_on_host_and_board_alike(tmp_path):
+    joint = Joint("L2", "n", factor=2, from_day=0.3)
+    options = CHAIN | POLLED | {"lines": 2, "inflow_meters": 3, "days": 0.3 + 2 / 24, "outage_share": 0}
+    simulate(tmp_path, joints=(joint,), **options)
+    with prepare(tmp_path) as prepared:
+        host, board = (list(one.solve().sections()) for one in (feed(prepared), streamed(prepared)))
+    assert list(flagged(host)) == [("N2", "n")] and "changed" in flagged(host)["N2", "n"]
+    assert flagged(board) == flagged(host)
+    assert [s["r_ohm"] for s in board] == pytest.approx([s["r_ohm"] for s in host], rel=1e-3)
+
+
+def test_one_slow_meter_widens_only_its_own_windows(tmp_path):
+    simulation = solve(
+        Scenario(seed=52, days=2, lines=3, branching=0, inflow_meters=4, step_s=30, **REAL_CABLES)
+    )
+    for folder, interval_s in (("site", 60), ("slow", 900)):
+        write_folder(simulation, tmp_path / folder, Metering(interval_s=interval_s))
+    before = {s["to"]: s for s in estimate(tmp_path / "site")["sections"]}
+    last = f"readings/{before['N3']['meter']}.csv"
+    (tmp_path / "site" / last).write_bytes((tmp_path / "slow" / last).read_bytes())
+    with prepare(tmp_path / "site") as prepared:
+        assert Table(prepared.table).windows_s == (2700, 180)
+        host, board = (
+            {s["to"]: s for s in one.solve().sections()} for one in (feed(prepared), streamed(prepared))
+        )
+    assert host["N3"]["windows"] < 70
+    for node in ("N1", "N2"):
+        assert host[node]["windows"] == pytest.approx(before[node]["windows"], abs=12)
+        assert board[node]["windows"] == pytest.approx(host[node]["windows"], abs=12)
+        assert host[node]["r_ohm"] == pytest.approx(before[node]["r_ohm"], rel=0.005)
+        assert board[node]["r_ohm"] == pytest.approx(host[node]["r_ohm"], rel=0.002)
+
+
+def test_an_r_that_differs_from_night_to_day_widens_its_interval_and_says_why(tmp_path):
+    """As with a neighbour's unseen panels: by day the drop is a fifth larger than the current explains."""
+    (*_, sound) = estimate_of(tmp_path, CHAIN | {"days": 8})
+    path = tmp_path / "readings" / f"{sound['meter']}.csv"
+    header, *rows = path.read_text().splitlines()
+    assert header == "time,v_a,v_b,v_c,p_a,p_b,p_c,q_a,q_b,q_c"
+    for index, row in enumerate(rows):
+        time, *cells = row.split(",")
+        v, p, q = np.array(cells, float).reshape(3, 3)
+        v -= 0.15 * sound["r_ohm"] * p / v * (8 <= int(time[11:13]) < 16)
+        rows[index] = ",".join([time, *map(str, np.concatenate((v.round(2), p, q)))])
+    path.write_text("\n".join([header, *rows, ""]))
+    *others, spoilt = estimate(tmp_path)["sections"]
+    assert "fit" in spoilt["missing"] and not any("fit" in section["missing"] for section in others)
+    assert spoilt["r_ci"][0] < sound["r_ohm"] < spoilt["r_ci"][1]
