@@ -16,7 +16,6 @@ CORE_COLUMNS, A_ABOVE, B_ABOVE, SHAPE, PASSING = 4, 0, 1, 2, 4
 LAST_COLUMNS = 2  # the clocks' lag in windows, and the ratio of the voltages
 # What can change: one conductor, or the three phases alike.
 WATCHED, PHASE_A, PHASE_B, PHASE_C, NEUTRAL, EVERY_PHASE = 5, 0, 1, 2, 3, 4
-FIRST_FOLLOW = 0.02  # until the residuals have been seen
 SHIFTS = 3  # the day, in parts of eight hours
 # `Equation.wiring`. Of the two meters' voltage unbalance: nine products and two squares. For each phase: its
 # current times the drop that is put down to it, and the current squared. Last, the residuals' squares.
@@ -28,8 +27,10 @@ class Band:
 
     def __init__(self, size: int) -> None:
         self.level, self.smooth = zeros(3 * size), zeros(3 * size)
-        self.follow = FIRST_FOLLOW  # how fast the level follows the rows, kept by stream/drift.py
+        # Kept by stream/drift.py: how fast the level follows the rows, and how fast the residuals drift.
+        self.follow = self.drift = 0.0
         self.mark = zeros(3)  # the level's residuals as the block began
+        self.age = 0  # windows that the level rests on
         self.started = self.last = 0  # the last window that came
         self.used = 0  # windows in all
         self.fresh = self.gated = 0  # windows used and stepped over in this block

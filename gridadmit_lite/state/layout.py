@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .site import State
 
 VERSION = 2
+_FOLLOW_1 = 0.15  # about what version 1 had; the next block sets it anew
 _CLOCK = "head head_s started votes target quorum now joined"
 
 
@@ -63,8 +64,8 @@ def parts(state: "State", version: int, shape: "list[int]") -> "Iterator[Any]":
         changes = equation.changes
         yield from (equation.past.by_shift, changes.at, changes.before, changes.spells, changes.held)
         yield from (changes.scatter, Fields(changes, "scatter_blocks", False))
-        yield from (Fields(equation.recent, "weight", False), Fields(equation.band, "follow", False))
-        yield equation.band.mark
+        yield from (Fields(equation.recent, "weight", False), Fields(equation.band, "follow drift", False))
+        yield from (equation.band.mark, Fields(equation.band, "age", True))
         yield Fields(equation.model, "shape_variance", False)
         yield Fields(equation.model, "stale", True)
     for meter in sorted(state.supplies):
@@ -77,6 +78,7 @@ def parts(state: "State", version: int, shape: "list[int]") -> "Iterator[Any]":
 def complete_version_1(state: "State") -> None:
     """Its windows all had the same weight, and its changes were those of every phase."""
     for equation in state.equations:
+        equation.band.follow, equation.band.age = _FOLLOW_1, equation.band.used
         equation.recent.weight = float(equation.recent.windows)
         equation.changes.before[EVERY_PHASE] = equation.changes.r_before
 

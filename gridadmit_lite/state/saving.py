@@ -5,7 +5,6 @@ from struct import pack, unpack
 
 from ..algebra.floats import FLOAT_BYTES, clear
 from ..table import FormatError, TopologyError
-from .equation import FIRST_FOLLOW
 from .layout import VERSION, Fields, complete_version_1, parts, shape_of
 
 TYPE_CHECKING = False
@@ -59,8 +58,6 @@ def restore(state: "State", readinto: "ReadInto", tick: "Tick") -> None:
 def _empty(state: "State") -> None:
     for part in own_parts(state):
         clear(part)
-    for equation in state.equations:
-        equation.band.follow = FIRST_FOLLOW
 
 
 def _is_whole(part: "Any") -> bool:

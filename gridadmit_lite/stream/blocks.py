@@ -39,8 +39,7 @@ def end_block(equation: "Equation", tick: "Tick") -> None:
         band.gated = 0
     if band.fresh < (MIN_BLOCK if past.blocks else WARM_UP):
         return
-    if past.blocks > 1:
-        follow_drift(equation, band.fresh)
+    follow_drift(equation, band.fresh)
     band.fresh = band.gated = 0
     if past.rows < YOUNG:
         _pool(equation, tick)
@@ -55,6 +54,7 @@ def _weigh(equation: "Equation", tick: "Tick") -> None:
     equation.recent.held += 1
     comparison = Comparison(equation)
     tick()
+    _note_time_of_day(equation, comparison)
     _note_scatter(equation, comparison)
     verdict, shift = judge(equation, comparison)
     tick()
@@ -72,7 +72,6 @@ def _weigh(equation: "Equation", tick: "Tick") -> None:
     elif verdict != HOLD:
         past.scatter = 0.99 * past.scatter + equation.recent.scatter
         past.scatter_blocks = 0.99 * past.scatter_blocks + equation.recent.held
-        _note_time_of_day(equation, comparison)
         _merge(equation, comparison.noise, 1.0)
         if equation.model.stale >= min(past.blocks // _STALE_SHARE, _MOST_STALE):
             _refit(equation, tick)
@@ -108,13 +107,15 @@ def _note_scatter(equation: "Equation", comparison: Comparison) -> None:
 
 
 def _note_time_of_day(equation: "Equation", comparison: Comparison) -> None:
-    if equation.recent.held == 1:
-        sums, at = equation.past.by_shift, equation.band.last * equation.window_s // _SHIFT_S % SHIFTS
-        weight = weight_of(equation, comparison.noise)
-        sums[at] += weight * comparison.information
-        sums[SHIFTS + at] += weight * (
-            comparison.information * equation.model.values[R_PHASE] + comparison.score
-        )
+    """The newest block's own R, towards that of its part of the day."""
+    recent, sums = equation.recent, equation.past.by_shift
+    at, weight = (
+        equation.band.last * equation.window_s // _SHIFT_S % SHIFTS,
+        weight_of(equation, comparison.noise),
+    )
+    score, information = comparison.score - recent.score, comparison.information - recent.information
+    sums[at] += weight * information
+    sums[SHIFTS + at] += weight * (information * equation.model.values[R_PHASE] + score)
 
 
 def _merge(equation: "Equation", noise: float, trust: float) -> None:

@@ -14,22 +14,31 @@ if TYPE_CHECKING:
     from ..state.equation import Equation
 
 _BLOCKS = 6  # over which the drift is averaged
-_SLOWEST, _FASTEST = 0.01, 0.35
+_FIRST_DRIFT = 0.03  # until the residuals have been seen
 _LARGEST_STEP = 10.0  # times the usual drift: more is a spike, or a new joint
+_SLOWEST, _FASTEST = 0.01, 0.35
+_LONGEST_S = 12 * 3600  # the meters' gains move with the day's warmth
+# A new level is one noisy window. It follows quickly, or that window's error would stay in every row.
+_NEW_LEVEL, _YOUNG_LEVEL = 0.15, 2.0
+
+
+def begin_level(equation: "Equation") -> None:
+    equation.band.age, equation.band.follow = 0, _NEW_LEVEL
 
 
 def follow_drift(equation: "Equation", windows: int) -> None:
     """At the end of a block of so many windows."""
     band, past, tuning = equation.band, equation.past, TUNINGS[equation.kind]
-    squares = sum((now - before) ** 2 for now, before in zip(_residuals(equation), band.mark))
-    # Smoothing, and the windows' overlap, raise the noise by this much.
-    noise = past.noise * (1 - tuning.keep**2) / (1 + tuning.keep / 2)
-    usual = band.follow**2
-    drift = min(
-        tuning.drift * squares / (bin(equation.phases).count("1") * windows * noise), _LARGEST_STEP * usual
-    )
-    follow = sqrt(usual + (drift - usual) / min(past.blocks + 1, _BLOCKS))
-    band.follow = min(max(follow, _SLOWEST), _FASTEST)
+    band.drift = band.drift or _FIRST_DRIFT
+    if past.blocks > 1 and band.age > windows:
+        squares = sum((now - before) ** 2 for now, before in zip(_residuals(equation), band.mark))
+        # Smoothing, and the windows' overlap, raise the noise by this much.
+        noise = past.noise * (1 - tuning.keep**2) / (1 + tuning.keep / 2)
+        usual, rows = band.drift**2, bin(equation.phases).count("1") * windows
+        drift = min(tuning.drift * squares / (rows * noise), _LARGEST_STEP * usual)
+        band.drift = max(sqrt(usual + (drift - usual) / min(past.blocks + 1, _BLOCKS)), _SLOWEST)
+    young = min(_YOUNG_LEVEL / (band.age + 1), _NEW_LEVEL)
+    band.follow = min(max(band.drift, young, equation.window_s / _LONGEST_S), _FASTEST)
 
 
 def mark(equation: "Equation") -> None:

@@ -1,6 +1,7 @@
 """Takes one equation's windows through its pass band and its gate against spikes, into its moments."""
 
 from .blocks import WARM_UP, block_windows, end_block
+from .drift import begin_level
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ class Gate:
         follows, kernel, equation = self.enter(window, joined), self.kernel, self.equation
         rows = kernel.departure()
         if not follows:
-            kernel.rebase(rows)
+            self.rebase(rows)
         elif not equation.past.blocks or kernel.fits(rows, equation.model.gate, False):
             equation.band.refused = 0
             self.count(1, kernel.add(rows, self.usual_squares()))
@@ -53,9 +54,14 @@ class Gate:
             if self.kernel.fits(rows, self.equation.model.gate, True):
                 self.count(1, self.kernel.add(rows, self.usual_squares()))
                 return
-            self.kernel.rebase(rows)
+            self.rebase(rows)
             band.refused = 0
         band.gated += 1
+
+    def rebase(self, rows: "Any") -> None:
+        """The level starts again from this window."""
+        self.kernel.rebase(rows)
+        begin_level(self.equation)
 
     def usual_squares(self) -> float:
         """The squared residuals at which a window counts for half. At first all count alike."""
@@ -67,6 +73,7 @@ class Gate:
         band = equation.band
         band.used += windows
         band.fresh += windows
+        band.age += windows
         equation.recent.windows += windows
         equation.recent.weight += weight
         if not equation.past.blocks and band.fresh >= WARM_UP:

@@ -24,7 +24,7 @@ def add_rows(gate: RunGate, numbers: np.ndarray, joined: np.ndarray, rows: np.nd
                 run = slice(start, min(start + gate.longest_run(_RUN), end))
                 start += _add_run(gate, numbers[run], rows[run] - level)
             else:
-                gate.kernel.rebase((rows[start] - level).reshape(-1, 3))
+                gate.rebase((rows[start] - level).reshape(-1, 3))
                 start += 1
 
 
