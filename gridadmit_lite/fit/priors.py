@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 # Low-voltage lines, from thin cable to heavy overhead conductor, when nothing else is known.
 X_TO_R, X_TO_R_SPREAD = 0.35, 0.5
 _OVERHEAD_SPREAD, _MUTUAL_X_SPREAD = 2.5, 1.2  # where only the length is known: a cable, or four times its X
-_NEUTRAL_SPREAD = 1.5  # its R is about a phase's, or twice that, or more with a bad joint
+_NEUTRAL_SPREAD = 0.8  # its R is about a phase's, or twice that, or more with a bad joint
 # A junction or an unseen load has one place, for R and X, phase and neutral alike. This much of that place's
 # spread is left for cables that differ along the way. By trial: less trades noise for bias.
 _UNLIKE_CABLES = 0.4

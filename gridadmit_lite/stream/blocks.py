@@ -58,6 +58,10 @@ def _weigh(equation: "Equation", tick: "Tick") -> None:
     _note_scatter(equation, comparison)
     verdict, shift = judge(equation, comparison)
     tick()
+    if verdict == DROP or (verdict == HOLD and equation.recent.held == 1):
+        equation.band.started = (
+            0  # the level is from before whatever has happened, and would mislead for long
+        )
     if verdict == DROP:
         if not shift:
             past.noise *= 1.5  # or a lasting rise of the noise would drop every block

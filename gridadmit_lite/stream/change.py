@@ -19,8 +19,9 @@ MERGE, HOLD, DROP, CHANGE = range(4)
 
 # All by trial, and all trade a change's delay for false flags.
 _ONE_CONDUCTOR, _ALL_PHASES = 0.35, 0.17  # the relative shifts that are a change
-_SIGMAS, _FALL_SIGMAS = 4.5, 6.0  # joints fail upward, so false alarms are better spent there
+_SIGMAS, _FALL_SIGMAS = 4.2, 6.0  # joints fail upward, so false alarms are better spent there
 _SUSPECT = 0.5  # of that shift and those sigmas: the blocks are held
+_PLAIN_TO_SEE = 1.5  # times those: one block fewer will do
 _CHANGE_BLOCKS, _MAX_HELD, _SETTLED = 3, 12, 6
 _SPELL_SIGMAS = 5.0  # a rise this clear that goes away again was a joint that comes and goes
 MISFIT = 4.0  # times the usual noise
@@ -79,7 +80,7 @@ def judge(equation: "Equation", comparison: "Comparison") -> tuple:
     unexplained = noise > MISFIT * usual and noise > 0.5 * comparison.noise_after(0.0)
     if unexplained or (best.reaches(1) and best.before > 0 > best.before + best.ohms):
         return DROP, None  # no resistance explains them: a meter has failed
-    if best.reaches(1) and recent.held >= _CHANGE_BLOCKS:
+    if best.reaches(1) and recent.held >= _CHANGE_BLOCKS - best.reaches(_PLAIN_TO_SEE):
         return CHANGE, best
     if best.reaches(_SUSPECT) and recent.held < _MAX_HELD:
         return HOLD, best
