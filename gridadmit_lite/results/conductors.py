@@ -20,7 +20,7 @@ _SHOWN, _LOOP_SHOWN = 0.4, 0.1  # the largest relative spreads of a conductor, a
 _PHASE_BUILD, _NEUTRAL_BUILD = 1.25, 2.6
 _HIGH_SIGMAS = 2.0  # beyond that. By trial: fewer invent joints where unseen load misleads
 _TAKEN_BACK = 0.1  # a change that later readings have brought this near to the old value was none
-_SPELLS = 1.5  # two, of which the first has not faded much
+_SPELLS = 3.3  # four within some weeks. By trial: a single failure can look like two
 
 
 def add_loop(found: "Entry", note: "Note | None", r: "Estimate", r0: "Estimate") -> None:

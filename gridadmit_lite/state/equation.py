@@ -77,7 +77,8 @@ class Changes:
         self.at = [0] * WATCHED  # its last change, in windows of the site
         self.before = zeros(WATCHED)
         self.r_before = 0.0  # the mean of the phases, before the last change of any
-        self.spells = zeros(WATCHED)  # how often it has been high and come back; it fades
+        self.spells = zeros(WATCHED)  # how often it has begun to lie far off; it fades
+        self.off = 0  # what lay far off in the last block, counted from 1, and negative if it lay low
         self.held = zeros(2 * WATCHED)  # its score and information, as of the last block that was held
         self.scatter = zeros(WATCHED)  # of the blocks' shifts, in variances
         self.scatter_blocks = 0.0  # over how many

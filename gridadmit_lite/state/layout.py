@@ -67,7 +67,7 @@ def parts(state: "State", version: int, shape: "list[int]") -> "Iterator[Any]":
         yield from (Fields(equation.recent, "weight", False), Fields(equation.band, "follow drift", False))
         yield from (equation.band.mark, Fields(equation.band, "age", True))
         yield Fields(equation.model, "shape_variance", False)
-        yield Fields(equation.model, "stale", True)
+        yield from (Fields(equation.model, "stale", True), Fields(changes, "off", True))
     for meter in sorted(state.supplies):
         supply = state.supplies[meter]
         yield from supply.loops

@@ -23,7 +23,7 @@ _SIGMAS, _FALL_SIGMAS = 4.2, 6.0  # joints fail upward, so false alarms are bett
 _SUSPECT = 0.5  # of that shift and those sigmas: the blocks are held
 _PLAIN_TO_SEE = 1.5  # times those: one block fewer will do
 _CHANGE_BLOCKS, _MAX_HELD, _SETTLED = 3, 12, 6
-_SPELL_SIGMAS = 5.0  # a rise this clear that goes away again was a joint that comes and goes
+_SPELL_SIZE, _SPELL_SIGMAS = 0.8, 5.0  # a single block that lies so far off is in a spell
 MISFIT = 4.0  # times the usual noise
 _KEPT_ROWS = 2000  # what the past counts for after a change, so that new blocks soon catch up
 _FORGET = 0.99999  # not quite all, to stay positive in single precision
@@ -35,7 +35,7 @@ class Shift:
     def __init__(
         self, equation: "Equation", watched: int, score: float, information: float, noise: float
     ) -> None:
-        self.watched, self.information, self.noise = watched, information, noise
+        self.watched, self.noise = watched, noise
         values, changes = equation.model.values, equation.changes
         self.before = value_of(resistance(equation, watched), values)
         # What lasts in the model's error is in these blocks too, so only the rest can set them apart.
@@ -70,16 +70,13 @@ def judge(equation: "Equation", comparison: "Comparison") -> tuple:
         newest.append(
             Shift(equation, watched, score - earlier_score, information - earlier_information, noise)
         )
-    suspect = _clearest(_held_before(equation, noise)) if recent.held > 1 else None
     for watched, score, information in totals:
         changes.held[2 * watched], changes.held[2 * watched + 1] = score, information
     best = min(shifts, key=lambda shift: (noises[shift.watched], -shift.sigmas))
-    if suspect and _has_come_back(suspect, next(s for s in newest if s.watched == suspect.watched)):
-        changes.spells[suspect.watched] += 1
-        return DROP, suspect
     unexplained = noise > MISFIT * usual and noise > 0.5 * comparison.noise_after(0.0)
     if unexplained or (best.reaches(1) and best.before > 0 > best.before + best.ohms):
         return DROP, None  # no resistance explains them: a meter has failed
+    _note_spell(equation, newest)
     if best.reaches(1) and recent.held >= _CHANGE_BLOCKS - best.reaches(_PLAIN_TO_SEE):
         return CHANGE, best
     if best.reaches(_SUSPECT) and recent.held < _MAX_HELD:
@@ -116,8 +113,6 @@ def note_change(equation: "Equation", shift: Shift) -> None:
     """The past keeps all that it knows of everything else."""
     past, changes, watched = equation.past, equation.changes, shift.watched
     if past.blocks >= _SETTLED:
-        if shift.ohms < 0 and changes.at[watched] and shift.before > changes.before[watched]:
-            changes.spells[watched] += 1
         changes.at[watched] = equation.band.last * equation.window_s // equation.table.window_s or 1
         changes.before[watched], changes.r_before = shift.before, equation.model.values[R_PHASE]
     # Other flows may pass the joint too.
@@ -141,18 +136,15 @@ def _watched(equation: "Equation") -> "range | tuple":
     return (NEUTRAL, EVERY_PHASE) if equation.phases & equation.phases - 1 else (EVERY_PHASE,)
 
 
-def _held_before(equation: "Equation", noise: float) -> "list[Shift]":
-    held = equation.changes.held
-    return [Shift(equation, k, held[2 * k], held[2 * k + 1], noise) for k in _watched(equation)]
-
-
-def _clearest(shifts: "list[Shift]") -> Shift:
-    return max(shifts, key=lambda shift: shift.sigmas)
-
-
-def _has_come_back(held: Shift, newest: Shift) -> bool:
-    """The held blocks were clearly high, and the newest one clearly is not."""
-    if not (held.ohms > 0 and held.size > 1 and held.sigmas > _SPELL_SIGMAS and newest.information > 0):
-        return False
-    clear = held.sigmas * sqrt(newest.information / held.information) > _SUSPECT * _SPELL_SIGMAS
-    return clear and newest.ohms < 0.25 * held.ohms
+def _note_spell(equation: "Equation", newest: "list[Shift]") -> None:
+    """A joint that fails lies off once. One that comes and goes does so again and again."""
+    changes, shift = equation.changes, max(newest, key=lambda shift: abs(shift.textbook))
+    # Such a joint raises its own scatter, so the calmest of the others sets the measure.
+    calmest = inflation_of(
+        equation, min(changes.scatter[one.watched] for one in newest), changes.scatter_blocks
+    )
+    off = 0
+    if shift.size > _SPELL_SIZE and shift.textbook**2 > _SPELL_SIGMAS**2 * calmest:
+        off = shift.watched + 1 if shift.ohms > 0 else -shift.watched - 1
+        changes.spells[shift.watched] += off != changes.off
+    changes.off = off

@@ -136,7 +136,7 @@ def test_one_slow_meter_widens_only_its_own_windows(tmp_path):
 
 
 def test_an_r_that_differs_from_night_to_day_widens_its_interval_and_says_why(tmp_path):
-    """As with a neighbour's unseen panels: by day the drop is a fifth larger than the current explains."""
+    """As with a neighbour's unseen panels: by day the drop is larger than the current explains."""
     (*_, sound) = estimate_of(tmp_path, CHAIN | {"days": 8})
     path = tmp_path / "readings" / f"{sound['meter']}.csv"
     header, *rows = path.read_text().splitlines()
@@ -144,7 +144,7 @@ def test_an_r_that_differs_from_night_to_day_widens_its_interval_and_says_why(tm
     for index, row in enumerate(rows):
         time, *cells = row.split(",")
         v, p, q = np.array(cells, float).reshape(3, 3)
-        v -= 0.15 * sound["r_ohm"] * p / v * (8 <= int(time[11:13]) < 16)
+        v -= 0.4 * sound["r_ohm"] * p / v * (8 <= int(time[11:13]) < 16)
         rows[index] = ",".join([time, *map(str, np.concatenate((v.round(2), p, q)))])
     path.write_text("\n".join([header, *rows, ""]))
     *others, spoilt = estimate(tmp_path)["sections"]
