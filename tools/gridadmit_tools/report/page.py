@@ -11,6 +11,7 @@ from ..common.phrases import Entry, count, duration
 from ..findings import Finding, findings, summary, verdict
 from ..findings.entries import is_joint, worst_first
 from .cards import evidence
+from .differences import tree_differences
 from .estimates import line_table, section_tables
 from .health import meter_table
 from .loops import loop_chapter, supply_chapter
@@ -82,6 +83,8 @@ def _chapters(study: Study) -> Iterator[tuple[str, str, Content]]:
         carded = worst_first(carded)[:_MOST_CARDS]
     links = {section["to"]: f"#section-{place}" for place, section in enumerate(carded)}
     yield "findings", "Findings", _findings(result, links)
+    if drawn := tree_differences(result):
+        yield "tree", "Records against readings", drawn
     loops, of_homes = loop_chapter(result), any(map(is_joint, sections))
     if of_homes:
         yield "loops", "Loops", loops
