@@ -19,7 +19,7 @@ MERGE, HOLD, DROP, CHANGE = range(4)
 
 # All by trial, and all trade a change's delay for false flags.
 _ONE_CONDUCTOR, _ALL_PHASES = 0.35, 0.17  # the relative shifts that are a change
-_SIGMAS, _FALL_SIGMAS = 4.2, 6.0  # joints fail upward, so false alarms are better spent there
+_SIGMAS, _FALL_SIGMAS = 4.5, 6.0  # joints fail upward, so false alarms are better spent there
 _SUSPECT = 0.5  # of that shift and those sigmas: the blocks are held
 _PLAIN_TO_SEE = 1.5  # times those: one block fewer will do
 _CHANGE_BLOCKS, _MAX_HELD, _SETTLED = 3, 12, 6
@@ -143,7 +143,7 @@ def _note_spell(equation: "Equation", newest: "list[Shift]") -> None:
     calmest = inflation_of(
         equation, min(changes.scatter[one.watched] for one in newest), changes.scatter_blocks
     )
-    off = 0
+    calmest, off = max(calmest, TUNINGS[equation.kind].inflation), 0
     if shift.size > _SPELL_SIZE and shift.textbook**2 > _SPELL_SIGMAS**2 * calmest:
         off = shift.watched + 1 if shift.ohms > 0 else -shift.watched - 1
         changes.spells[shift.watched] += off != changes.off
