@@ -51,7 +51,7 @@ class BatchScreen:
         _, watts, _ = np.hsplit(values, 3)
         limits = (rules.stuck_after(self._record.interval_s, lively) for lively in (True, False))
         frozen = repeats >= np.where(watts.all(axis=1), *limits)
-        self._last, self._repeats = values[-1], int(repeats[-1])
+        self._last, self._repeats = values[-1].copy(), int(repeats[-1])
         stuck_at = int(times[frozen][-1]) if frozen.any() else 0
         self._intake.note_newest(self._meter, int(times[-1]), self._last, stuck_at)
         return (times[~frozen], values[~frozen]) if stuck_at else (times, values)

@@ -20,7 +20,10 @@ class BatchSupply:
         beats, values = np.append(self._beats, times // rules.BEAT_S), np.vstack((self._values, values))
         taken = np.diff(beats, prepend=beats[:1] - 1) != 0
         beats, values = beats[taken], values[taken]
-        self._beats, self._values = beats[-rules.SUNNY_READINGS :], values[-rules.SUNNY_READINGS :]
+        self._beats, self._values = (
+            beats[-rules.SUNNY_READINGS :].copy(),
+            values[-rules.SUNNY_READINGS :].copy(),
+        )
         if len(beats) < KEPT:
             return
         v, p, q = np.hsplit(values, 3)
