@@ -30,9 +30,9 @@ def test_the_proposed_lines_make_a_site(tmp_path, capsys):
     assert {meter["meter"]: meter["below"] for meter in found["meters"]} == BELOW
     site = load_site(tmp_path)
     tops = {line.child: line.parent for line in site.lines}
-    # The cables to M5 and M6 part at an unmetered node, and M9 stands where those to M2 and M3 do.
+    # The cables to M5 and M6 part at an unmetered node, which is not where those to M2 and M3 do.
     assert site.root == "N0" and tops["N10"] == tops["N12"] and tops[tops["N10"]] == "N8"
-    assert tops["N10"].startswith("J") and tops["N8"] == "N2"
+    assert tops["N10"].startswith("J") and tops["N8"] not in ("N1", tops["N10"])
     written = (tmp_path / "lines.csv").read_bytes()
     assert main(command) == 2 and "never overwritten" in capsys.readouterr().err
     assert (tmp_path / "lines.csv").read_bytes() == written

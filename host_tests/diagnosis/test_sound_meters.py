@@ -106,6 +106,14 @@ def test_watts_on_a_weak_line_stay_watts(tmp_path, ohms, settings):
     assert flags(diagnosed(write(tmp_path, readings, 900, measures, settings))) == {}
 
 
+def test_a_stiff_source_that_rises_with_its_load_is_no_second_infeed(tmp_path):
+    readings = house(90)
+    volts, p, q = readings["head"]
+    readings["head"] = (232 + p / 100_000, p, q)
+    readings["end"] = (readings["end"][0] + readings["head"][0] - volts, *readings["end"][1:])
+    assert estimate(write(tmp_path, readings))["tree"] == []
+
+
 def test_a_stated_unit_is_not_overruled(tmp_path):
     found = diagnosed(write(tmp_path, house(gain=0.001), settings='power_unit = "W"'))["end"]
     assert (found.flags, found.correction.power_scale, found.usable) == (["power_scale"], (1, 1, 1), False)

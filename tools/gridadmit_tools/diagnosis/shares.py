@@ -65,6 +65,8 @@ class Sums:
         sums = self.products
         shared, squares = sums[:, x, cause], sums[:, cause, cause]
         told = (self.facts >= _LEAST_FACTS) & (squares > _CLEAR * self.noise[:, cause]) & (shared != 0)
+        if x != cause:  # a voltage, which must really fall with the current; a stiff source's does not
+            told &= -shared * np.sqrt(self.facts) > _FELT_SIGMAS * np.sqrt(np.abs(squares * sums[:, x, x]))
         shared = np.where(told, shared, 1)
         values = sums[:, y, cause] / shared
         left = np.abs(sums[:, y, y] - 2 * values * sums[:, x, y] + values**2 * sums[:, x, x])
