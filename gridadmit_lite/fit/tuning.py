@@ -12,6 +12,6 @@ Tuning = namedtuple("Tuning", "keep drift inflation enough")
 TUNINGS = (
     Tuning(0.8, 0.2, 6.0, 10000),  # PLAIN
     Tuning(0.5, 1.1, 4.0, 1100),  # SEVERAL_FLOWS
-    Tuning(0.85, 0.03, 20.0, 4000),  # SNAPSHOTS
+    Tuning(0.85, 0.03, 20.0, 2000),  # SNAPSHOTS
     Tuning(0.55, 2.0, 6.0, 270),  # BLIND
 )
