@@ -19,7 +19,7 @@ R1, X1, R0, X0 = range(4)  # the parts of an impedance
 HAS_LENGTH = 16  # in `Node.given`, after a bit for each part
 PLAIN, SEVERAL_FLOWS, SNAPSHOTS, BLIND = range(4)  # the kinds of equation
 NOTHING, LENGTHS, DATA_SHEET = range(3)  # what a prior rests on
-R_SPREAD, X_SPREAD = 0.28, 0.2  # of the truth about the data sheet, relative
+R_SPREAD, X_SPREAD = 0.28, 0.23  # of the truth about the data sheet, relative
 # A segment's prior holds this much more for each line, so that lines recorded as 0 still get a share.
 LEAST_OHM = 1e-8
 
