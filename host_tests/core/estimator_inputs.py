@@ -45,6 +45,7 @@ def inputs():
     fix = Correction((1, 2, 0), (-1.0, 1000.0, 1.0), 3600)
     return {
         "cable": compile_table(cable_site()),
+        "lean": compile_table(cable_site(), lean=True),
         "renamed": compile_table(cable_site(0.03, ("M1", "Zähler 2"))),
         "corrected": compile_table(cable_site(correction=fix)),
         "readings": b"".join(rows),

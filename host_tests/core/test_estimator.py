@@ -167,3 +167,21 @@ def test_solving_does_not_disturb_the_estimator_and_feeds_the_watchdog():
     before = len(ticks)
     assert_close(section(estimator)["r_ohm"], section(fed(readings(500)))["r_ohm"], rel=1e-6)
     assert len(ticks) > before > 0
+
+
+def test_the_example_of_the_method_page():
+    estimator = fed([])
+    for step in range(600):
+        watts, volts = ((2300.0, 230.417), (6900.0, 229.404))[step // 9 & 1]
+        for meter, v in ((0, 230.0), (1, volts)):
+            estimator.add(meter, START + 150 * step, (v,) * 3, (watts,) * 3, (0.0,) * 3)
+    assert_close(section(estimator)["r_ohm"], 0.0502, rel=2e-3)
+
+
+def test_readings_without_q_count_and_widen_the_interval():
+    def width(found):
+        return found["r_ci"][1] - found["r_ci"][0]
+
+    whole, without = section(fed(readings(700))), section(fed(reading[:4] for reading in readings(700)))
+    assert without["windows"] > 100 and without["r_ci"][0] < R < without["r_ci"][1]
+    assert width(without) > 2 * width(whole)

@@ -1,4 +1,4 @@
-"""Tables and saved states. The files in frozen/ were written by the first release: never write them again."""
+"""Tables and saved states. The files in frozen/ were written by releases: never write them again."""
 
 import struct
 from binascii import crc32
@@ -96,6 +96,20 @@ def test_version_1_opens_whole_in_either_precision():
         for reading in list(readings())[1000:]:
             estimator.add(*reading)
         assert_close(section(estimator)["r_ohm"], section(fed(readings()))["r_ohm"], rel=0.01)
+
+
+def test_a_state_moves_between_lean_and_full_equations_with_its_values_and_counts():
+    old = section(restored(load("v1-double.state"), "v1.gat"))
+    full = restored(load("v1-double.state"))
+    assert section(full)["windows"] == old["windows"] and full.meter_health(1)["used"] == 500
+    assert_close([section(full)[key] for key in ("r_ohm", "r0_ohm")], [old["r_ohm"], old["r0_ohm"]], rel=1e-3)
+    assert section(full)["conductors"]["a"] is None
+    for reading in list(readings())[1000:]:
+        full.add(*reading)
+    assert_close(section(full)["conductors"]["a"]["r_ohm"], R, rel=0.02)
+    lean = restored(saved(full), "lean")
+    assert lean.state_size < full.state_size and section(lean)["windows"] == section(full)["windows"] > 230
+    assert_close(section(lean)["r_ohm"], section(full)["r_ohm"], rel=5e-3)
 
 
 def test_a_stream_holds_nothing_that_is_learnt():

@@ -1,4 +1,5 @@
 import random
+from array import array
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from gridadmit_lite import Estimator, Table
 from gridadmit_lite.algebra import arrays, packed
 from gridadmit_lite.algebra.floats import zeros
 from gridadmit_lite.solve.smoother import Smoother
+from gridadmit_lite.stream.terms import shape
 from gridadmit_lite.table import NONE
 from gridadmit_tools import InputError
 from gridadmit_tools.compiler import compile_table
@@ -122,6 +124,31 @@ def test_the_smoother_is_least_squares(site):
         smoother.values, covariance @ (priors / variances + paths.T * weights @ depths)
     )
     np.testing.assert_allclose(smoother.variances, np.diag(covariance))
+
+
+def test_a_joint_is_not_lost_beside_a_line_whose_records_are_far_too_high():
+    """A trunk forks. The short branch has a joint, and the long one would come out as less than nothing."""
+    smoother = Smoother([NONE, 0, 0], int)
+    for segment, depth in ((1, 21.5), (2, 8.8)):
+        smoother.observe(segment, depth, 0.4**2)
+    smoother.solve(array("d", [3.9, 1.5, 4.8]), array("d", [0.28] * 3))
+    trunk, short, long = smoother.values
+    assert (trunk + short, trunk + long) == pytest.approx((21.5, 8.8), abs=0.5)
+
+
+@given(st.lists(st.floats(-50, 50), min_size=6, max_size=6), st.integers(0, 2))
+def test_the_two_shape_columns_hold_a_square_of_cores_wherever_its_neutral_lies(parts, opposite):
+    """Against the loop reactances of four wires, from their distances."""
+    corners = [1j ** ((phase - opposite + 1) % 3 + 1) for phase in range(3)] + [1]
+    distances = abs(np.subtract.outer(corners, corners)) + 0.3 * np.eye(4)
+    back = np.hstack((np.eye(3), -np.ones((3, 1))))
+    loops = back @ -np.log(distances) @ back.T
+    own, mutual = np.trace(loops) / 3, (loops.sum() - np.trace(loops)) / 6
+    departure, turns = loops - mutual - (own - mutual) * np.eye(3), np.exp(-2j * np.pi / 3 * np.arange(3))
+    drop = (1j * departure @ ((np.array(parts[:3]) - 1j * np.array(parts[3:])) * turns) / turns).real
+    angle, size = (1 - opposite) * 2 * np.pi / 3, -np.log(2) / 3
+    columns = np.reshape(shape(parts[:3], parts[3:]), (2, 3))
+    np.testing.assert_allclose(size * np.array([np.cos(angle), np.sin(angle)]) @ columns, drop, atol=1e-9)
 
 
 @pytest.mark.parametrize("kernel", [packed, arrays])
