@@ -20,7 +20,7 @@ from .support import write
 
 SEEDS = range(int(os.environ.get("LAYOUT_SEEDS", 40)))
 METERS = "meter,node\nM1,A\nM2,B\n"
-ROWS, STEP_S = 90, 150
+ROWS, STEP_S = 180, 150
 MAY_14 = 1_778_716_800
 
 # V, P and Q, each with {} for the phase; the phases; what a kW or kvar in them is worth.
@@ -86,7 +86,8 @@ def clean(tmp_path_factory):
     for name, part in meters.items():
         save(folder / "readings" / f"{name}.csv", plain_rows(*part))
     (section,) = estimate(folder)["sections"]
-    assert section["r_basis"] == "measured" and section["r_ohm"] == pytest.approx(0.12, rel=0.05)
+    assert section["r_basis"] == section["x_basis"] == "measured"
+    assert section["r_ci"][0] < 0.12 < section["r_ci"][1]
     return meters, section
 
 

@@ -55,6 +55,7 @@ def xls():
 
 CONTAINERS = {
     "M1.csv.gz": lambda: gzip.compress(table().encode()),
+    "M1.gz": lambda: gzip.compress(table().encode()),
     "M1.zip": lambda: zipped({"export/data.csv": table(), "__MACOSX/export/._data.csv": "\0"}),
     "M1 named wrongly.csv": lambda: zipped({"data.csv": table()}),
     "portal.zip": lambda: zipped({"M2.csv": table(count=5), "M1.xls": xls()}),

@@ -136,7 +136,8 @@ class _FolderReader:
                 Problem(f"meter {quoted(options.meter)} is not in meters.csv", SETTINGS_FILE)
             )
             return []
-        if not options.meter and (reason := why_not_opened(file.plain_name, file.label != container)):
+        is_member = file.label != container
+        if is_member and not options.meter and (reason := why_not_opened(file.plain_name, in_archive=True)):
             self._skip(file.label, reason)
             return []
         if file.is_unpacked:
