@@ -37,6 +37,10 @@ def _wiring_faults(state: "State", meter: int) -> "list[str]":
     return flags
 
 
+def _is_faulty(state: "State", meter: int) -> bool:
+    return bool(_wiring_faults(state, meter)) or _is_to_blame(state, meter, is_late)
+
+
 def describe(state: "State", meter: int) -> "dict[str, Any]":
     table, tally, strays, now = state.table, state.tallies[meter], state.clock.strays, state.clock.now
     record = table.meter(meter)
@@ -49,7 +53,7 @@ def describe(state: "State", meter: int) -> "dict[str, Any]":
     elif _is_to_blame(state, meter, is_late):
         flags.append("clock_offset")
         offset += lag_s(own[0]) if own else -lag_s(state.equations_of[meter][0])
-    if not flags and (fault := balance_fault(state, meter, lambda other: _wiring_faults(state, other))):
+    if not flags and (fault := balance_fault(state, meter, lambda other: _is_faulty(state, other))):
         flags.append(fault)
     if tally.stuck_at and abs(now - tally.stuck_at) < _STUCK_MEMORY_S:
         flags.append("stuck")

@@ -10,7 +10,7 @@ import numpy as np
 from .clocks import Clock
 from .pairs import STEPS_PER_FACT, spline_weights
 from .phases import Phases
-from .shares import UPPER_P, UPPER_Q, UPPER_V, P, Q, Slope, Sums, V, Votes, consensus, together
+from .shares import UPPER_P, UPPER_Q, UPPER_V, P, Q, Slope, Sums, V, consensus, together
 from .traces import Stretch, Traces, channels
 
 DAY_S = 86_400
@@ -102,7 +102,7 @@ class Link:
     @cached_property
     def q_share(self) -> Slope:
         """The upper meter's vars for each of the lower one's."""
-        return consensus(together(self._q_votes(self.uneven), self._q_votes(self.even)))
+        return consensus(together(self.uneven.reactive, self.even.reactive))
 
     @cached_property
     def share(self) -> Slope:
@@ -110,14 +110,11 @@ class Link:
         return self.share_in(self.uneven, self.even)
 
     def share_in(self, *combinations: Sums) -> Slope:
-        active = together(*(sums.votes(UPPER_P, P, P) for sums in combinations))
-        reactive = together(*map(self._q_votes, combinations))
+        active = together(*(sums.active for sums in combinations))
+        reactive = together(*(sums.reactive for sums in combinations))
         opposed = self.q_share.value * np.sum(active.values / active.errors**2) < 0
         opposed = opposed and self.q_share.misfit(0) > 25
         return consensus(active, reactive.turned() if opposed else reactive)
-
-    def _q_votes(self, sums: Sums) -> Votes:
-        return sums.votes(UPPER_Q, Q, Q)
 
 
 def only(phases: list[int]) -> np.ndarray:
@@ -173,7 +170,7 @@ class Flows:
             known = known & above_known
             columns = np.vstack((own, above if self.traces.meters[lower].measures == "voltage" else rest))
             columns[12:] += own[3:]
-            columns *= known
+            columns[:, np.flatnonzero(~known)] = 0
             slots = columns.reshape(18, len(times), -1).transpose(1, 0, 2)
             yield Link(
                 slots @ slots.transpose(0, 2, 1),
@@ -229,10 +226,10 @@ class Flows:
             ]
         )
         known = np.isfinite(columns[0])
-        columns[:, ~known] = 0
+        columns[:, np.flatnonzero(~known)] = 0
         columns[3:] *= self.scales[meter].reshape(6, 1)
         by_phase = np.argsort(self._phases[meter].wiring)
-        return columns.reshape(3, 3, -1)[:, by_phase].reshape(9, -1), known
+        return columns[np.add.outer((0, 3, 6), by_phase).ravel()], known
 
 
 def _slot_steps(step: int) -> int:
@@ -248,8 +245,8 @@ def _resampled(stretch: Stretch, lag: float, drift: float, steps: int) -> np.nda
         shift = int(whole) - 1
         first, stop = max(start, -shift), min(start + piece, steps, stretch.changes.shape[1] - 3 - shift)
         if first < stop:
-            moved[:, first:stop] = sum(
-                weight * stretch.changes[:, first + shift + tap : stop + shift + tap]
-                for tap, weight in enumerate(spline_weights(float(part)))
+            taps = np.array(
+                [stretch.changes[:, first + shift + tap : stop + shift + tap] for tap in range(4)]
             )
+            moved[:, first:stop] = np.tensordot(np.array(spline_weights(part), np.float32), taps, 1)
     return moved

@@ -17,7 +17,7 @@ STEPS_PER_FACT = 3  # smoothing makes neighbouring steps alike; about one in thr
 
 _MOST_BLOCKS = 8
 _BLOCK_STEPS = 150
-_SETTLED_STEPS = 0.03
+_SETTLED_STEPS = 0.12  # after a smaller move, another would be lost in the noise
 _WIDEST_PEAK = 4  # lags
 _RIVAL_SHARE = 0.8
 _MATCH_SIGMAS = 6

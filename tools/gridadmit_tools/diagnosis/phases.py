@@ -34,7 +34,7 @@ def find_phases(neighbours: Neighbours) -> dict[int, Phases]:
     def relate(meter: int, reference: int, pair: Pair) -> Wiring | None:
         seen = neighbours.channels[meter]
         upstream = reference in neighbours.above[meter] or reference in neighbours.feeding[meter]
-        feeds = reference in neighbours.feeding[meter]
+        feeds = reference in neighbours.feeding[meter] and len(seen) == 3
         if len(seen) == 1 and not upstream:
             return None  # one voltage is most like whichever phase of a stranger has the least load
 
@@ -94,7 +94,7 @@ def _by_power(moments: np.ndarray, facts: float, seen: list[int]) -> Wiring | No
     shared = (moments[np.ix_(P, REFERENCE_P)] / np.outer(size[P], size[REFERENCE_P])) ** 2
     wiring = _best(shared, seen, _SIGMAS / np.sqrt(facts))
     # Solar panels on different phases also move together, but never this closely on all three.
-    closely = wiring and len(seen) == 3 and shared[STRAIGHT, wiring].min() > 0.7
+    closely = wiring and shared[STRAIGHT, wiring].min() > 0.7
     return wiring if closely else None
 
 

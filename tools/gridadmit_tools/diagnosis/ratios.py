@@ -45,7 +45,7 @@ def find_ratios(
             shares[lower] = settled_share(neighbours, flows, lower, feed)
             if not is_odd(shares[lower], _SIGMAS):
                 continue
-            if is_a_gain(flows, lower, feed.feeder):
+            if shares[lower].value > 0 and is_a_gain(flows, lower, feed.feeder):
                 odd.add(lower)
             else:
                 del shares[lower]  # loads that move together, or against each other

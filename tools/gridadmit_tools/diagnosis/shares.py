@@ -6,6 +6,7 @@ each of these, and the result is the value on which most of them agree.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
@@ -47,6 +48,15 @@ class Sums:
     noise: np.ndarray  # [part, quantity]: how much of its squares may be the meter's own making
     following: np.ndarray  # [quantity]: the most that it can do for each volt, while the load does nothing
 
+    @cached_property
+    def active(self) -> Votes:
+        """The upper meter's watts for each of the lower one's."""
+        return self.votes(UPPER_P, P, P)
+
+    @cached_property
+    def reactive(self) -> Votes:
+        return self.votes(UPPER_Q, Q, Q)
+
     def is_felt(self) -> bool:
         """Whether the lower meter's steps lower its own voltage. If not, they may be only its noise."""
         sums = self.products.sum(axis=0)
@@ -62,6 +72,8 @@ class Sums:
 
     def votes(self, y: int, x: int, cause: int) -> Votes:
         """How much y moves for each unit of x, in the steps that `cause` makes."""
+        if not self.facts.any():
+            return Votes(np.zeros(0), np.zeros(0))
         sums = self.products
         shared, squares = sums[:, x, cause], sums[:, cause, cause]
         told = (self.facts >= _LEAST_FACTS) & (squares > _CLEAR * self.noise[:, cause]) & (shared != 0)

@@ -17,7 +17,7 @@ _AMPLE_STEPS = 500
 _STRETCHES = 4  # that a longer period is sampled in
 _LONGEST_MERGED_STEP_S = 150
 _ROWS_AT_ONCE = 16_384
-_TRACES_KEPT = 32
+_TRACES_KEPT = 64
 _FROZEN_READINGS = 6
 _MOST_POWER = 5e6
 _SPIKE_FLOOR = np.repeat((2.0, 0.0, 0.0), 3)[:, None]
@@ -123,7 +123,7 @@ class Traces:
     def _step_means(self, index: int, start: int, step: int, steps: int) -> tuple[float, np.ndarray]:
         """Share each reading between the two nearest steps, which keeps its time right on average."""
         meter, interval = self.meters[index], self.intervals[index]
-        sums, weights = np.zeros((9, steps + 1)), np.zeros(steps + 1)
+        sums, weights = np.zeros((9, steps + 1), np.float32), np.zeros(steps + 1, np.float32)
         origin = None
         start += clock_error_s(meter.correction, start)
         stop = start + steps * step
@@ -138,14 +138,17 @@ class Traces:
                     beat - (beat - start + clock_error_s(meter.correction, start) + step - 1) // step * step
                 )
             below, late = np.divmod((times - origin).clip(0, steps * step - 1), step)
+            if not late.any() and np.diff(below).all():  # one reading for each step
+                sums[:, below], weights[below] = values, 1
+                continue
             share = late / step
-            for place, weight in ((below, 1 - share), (below + 1, share))[: 2 if late.any() else 1]:
+            for place, weight in ((below, 1 - share), (below + 1, share)):
                 weights += np.bincount(place, weight, steps + 1)
                 for total, column in zip(sums, values):
                     total += np.bincount(place, weight * column, steps + 1)
         weights[weights < 0.7 * step / interval] = np.nan
         half_interval = interval / 2 if meter.sampling == "average" else 0
-        return (start if origin is None else origin) - half_interval, (sums / weights).astype(np.float32)
+        return (start if origin is None else origin) - half_interval, sums / weights
 
 
 def _screen(
@@ -153,13 +156,15 @@ def _screen(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The readings that can be trusted, with one row for each quantity."""
     times, rows = apply_correction(meter.correction, times, rows)
-    values = rows.T.copy()
+    with np.errstate(over="ignore"):  # an overflow code is screened out below
+        values = rows.T.astype(np.float32, order="C")
     seen = channels(meter)
     quantities = 1 if meter.measures == "voltage" else 3 if meter.has_q else 2
     values[[column for column in range(9) if column % 3 not in seen or column // 3 >= quantities]] = 0
     possible = (np.abs(values[seen] - nominal_v) < 0.35 * nominal_v).all(axis=0)
     possible &= (np.abs(values[3:]) < _MOST_POWER).all(axis=0)
-    times, values = times[possible], values.compress(possible, axis=1).astype(np.float32)
+    if not possible.all():
+        times, values = times[possible], values.compress(possible, axis=1)
     if len(times) < _FROZEN_READINGS:
         return times[:0], values[:, :0]
 
