@@ -22,6 +22,7 @@ _SHARE_SLACK, _ECHO_SLACK, _ORDER_SLACK = 0.1, 0.03, 0.01
 _LEAK_CORRELATION, _BACKFEED_CORRELATION = 0.18, 0.1  # neighbours' loads may move together, but not apart
 _LEAK_SIGMAS = 5
 _HELD_ECHO = 0.8
+_PARTIAL = 0.45  # of a meter's power; more may be all of it, through a wrong CT ratio
 MOST_PAIRS = 10_000
 
 
@@ -91,6 +92,10 @@ class Kinship:
 
     def leak(self, one: int, other: int) -> float:
         return leak(self._link(one, other)) if self._uneven[one, other].correlation else 0.0
+
+    def is_partial(self, upper: int, lower: int) -> bool:
+        share = self._uneven[upper, lower].share
+        return abs(share.value) + _LEAK_SIGMAS * share.error < _PARTIAL
 
     def is_torn(self, upper: int, lower: int) -> bool:
         """The power passes from one to the other, but something else holds the lower one's voltage up."""

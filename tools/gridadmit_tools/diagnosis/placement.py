@@ -169,7 +169,8 @@ def _changes(kinship: Kinship, within: np.ndarray, counted: np.ndarray) -> Itera
 
     inflow, above = kinship.inflow, _above(within, kinship.inflow)
     now = misfits(above)
-    suspects = np.flatnonzero(now.any(axis=0)).tolist()
+    # Loads that move together mislead many pairs a little, so one pair must be clear by itself.
+    suspects = np.flatnonzero(now.max(axis=0) > _OVERRULES).tolist()
     for meter in suspects:
         trials: list[tuple[str, tuple[int, ...], np.ndarray]] = []
         for other in np.flatnonzero(counted).tolist():
@@ -208,12 +209,15 @@ def find_ring(kinship: Kinship, listed: np.ndarray, found: np.ndarray, balance: 
     feeds = (balance.feeds.get(meter) for meter in kinship.meters)
     lost = np.array([not feed or feed.share.value < _STILL_FED for feed in feeds])
     paths = listed | np.eye(len(listed), dtype=bool)
-    # If one of two branches truly fed the other, the balance would fail somewhere on the way between them.
-    apart = [
-        [one, other]
-        for one, other in np.argwhere(kinship.inflow[:, None] & ~paths & ~paths.T).tolist()
-        if not ((found[one, other] or found[other, one]) and lost[paths[:, one] ^ paths[:, other]].any())
-    ]
+
+    def is_nested(one: int, other: int) -> bool:
+        """Then the lower one's power passes whole, and the balance fails on the listed way between them."""
+        upper, lower = (one, other) if found[one, other] else (other, one)
+        fails = lost[paths[:, one] ^ paths[:, other]].any()
+        return bool(found[upper, lower] and fails and not kinship.is_partial(upper, lower))
+
+    listed_apart = np.argwhere(kinship.inflow[:, None] & ~paths & ~paths.T).tolist()
+    apart = [pair for pair in listed_apart if not is_nested(*pair)]
     leaks = sorted(((kinship.leak(*pair), pair) for pair in apart), reverse=True)
     pairs = [pair for size, pair in leaks if size]
     pairs += [

@@ -16,6 +16,7 @@ _FITS = 25  # variances
 _GAIN_ERROR = 0.02  # of a sound share
 _SURE = 0.12  # the largest relative error of a factor that is applied
 _EXACT = 0.03  # and of one that is rounded to a usual ratio
+_GROSS_SLACK = 0.04  # of a factor's logarithm: the further off a meter, the less of the rest can be taken off
 _TIE = 9  # variances
 # What two usual ratings of a CT have between them (IEC 61869-2: 10, 12.5, 15, 20, 25, 30, 40, 50, 60, 75 A).
 _USUAL = (1, 1.2, 1.25, 4 / 3, 1.5, 1.6, 5 / 3, 2, 2.4, 2.5, 3, 10 / 3, 3.75, 4, 5, 6, 6.25, 20 / 3, 7.5, 8)
@@ -68,7 +69,12 @@ def find_ratios(
         # In a tie, the lower meter.
         best, *others = sorted(fits, key=lambda meter: (-round(fits[meter][0], 6), meter not in odd))
         gain, logarithm = fits[best]
-        mended = {lower for lower, one in asked(best).items() if one.misfit(logarithm.value) < _FITS}
+        slack = _GROSS_SLACK * logarithm.value
+        mended = {
+            k
+            for k, one in asked(best).items()
+            if Slope(one.value, hypot(one.error, slack)).misfit(logarithm.value) < _FITS
+        }
         if best in ratios or len(mended) < len(asked(best)) or SOUND[0] < exp(logarithm.value) < SOUND[1]:
             break
         rivals = (

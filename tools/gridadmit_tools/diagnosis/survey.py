@@ -1,6 +1,7 @@
 """The checks in their order. Each works on readings that the earlier ones have put right."""
 
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 
@@ -54,20 +55,27 @@ class Survey:
     def _is_mistaken(self, meter: int) -> bool:
         """Once a reversed CT is turned, its feeder carries its power one for one."""
         feed, turned = self.balance.feeds[meter], self.currents[meter].reversed
-        if not turned or is_a_gain(self.flows, meter, feed.feeder):
+        if not turned:
             return False
-        link = self.flows.link(feed.feeder, meter)
-        for channel in turned:
-            phase = self.phases[meter].wiring[channel]
-            if phase in link.phases:
-                share = link.share_in(link.on_phase(phase))
-                # Where the feeder cannot tell, it takes readings that mostly say export.
-                exports = self.neighbours.traces.habits(meter).direction[WHOLE, channel] < 0
-                told = min(share.error, feed.share.error) < _TELLING
-                if (is_odd(share, SUSPECT_SIGMAS) and not _is_one(feed.share)) or not (exports or told):
-                    return True
-        lone_load = self.neighbours.meters[meter].measures == "load"
-        return lone_load and feed.share.error < _TELLING and not _is_one(feed.share)
+        link, lone_load = (
+            self.flows.link(feed.feeder, meter),
+            self.neighbours.meters[meter].measures == "load",
+        )
+        exports = (self.evidence[meter].habits.direction[WHOLE, turned] < 0).all()
+        if exports and is_a_gain(self.flows, meter, feed.feeder):
+            return False
+        if lone_load and feed.share.error < _TELLING and not _is_one(feed.share):
+            return True
+        # A battery may cancel just half of its neighbours' steps, but it does so alike on all phases.
+        if lone_load and not exports and len(link.phases) == 3 and link.share_in(link.uneven).error == inf:
+            return True
+        phases = {self.phases[meter].wiring[channel] for channel in turned}.intersection(link.phases)
+        for share in (link.share_in(link.on_phase(phase)) for phase in phases):
+            # Where the feeder cannot tell, it takes readings that mostly say export.
+            told = min(share.error, feed.share.error) < _TELLING
+            if (is_odd(share, SUSPECT_SIGMAS) and not _is_one(feed.share)) or not (exports or told):
+                return True
+        return False
 
     def _flows(self, with_zeros: bool = False) -> Flows:
         scales = {}
