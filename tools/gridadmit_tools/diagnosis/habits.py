@@ -78,4 +78,5 @@ def _covers(p: np.ndarray, q: np.ndarray, idle: np.ndarray) -> bool:
     """Apparent power is |P| over the power factor, and a load's best power factor is above 0.8."""
     loaded = p > idle
     ratios = q[loaded] / p[loaded]
-    return len(ratios) >= _LEAST_READINGS and (ratios < 0.97).mean() < 0.01 and (ratios < 1.25).mean() > 0.05
+    enough = len(ratios) >= _LEAST_READINGS
+    return enough and bool((ratios < 0.97).mean() < 0.01 and (ratios < 1.25).mean() > 0.05)

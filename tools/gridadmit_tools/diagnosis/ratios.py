@@ -98,6 +98,8 @@ def is_a_gain(flows: Flows, lower: int, feeder: int) -> bool:
     if uneven.value < 0 or uneven.misfit(0) < _FITS or not is_odd(uneven, 2):
         return False
     shares = [link.share_in(link.on_phase(phase)) for phase in link.phases]
+    if uneven.value > 1:  # on one phase alone, shared clouds can only add to it
+        shares = [share for share in shares if share.value < uneven.value]
     thirds = (link.during(slots) for slots in np.array_split(np.arange(len(link.times)), 3))
     shares += [third.share_in(third.uneven) for third in thirds]
     slack = 0.5 * min(abs(uneven.value - 1), uneven.value)
