@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .flows import Flows, Link, Span, echo
+from .flows import Flows
 from .kinship import leak
+from .links import Link, Span, echo
 from .neighbours import Neighbours
 from .shares import Slope
 
@@ -55,7 +56,7 @@ def find_balance(neighbours: Neighbours, flows: Flows) -> Balance:
             continue
         for lower, link in zip(lowers, flows.family(feeder, lowers)):
             has_power = neighbours.meters[lower].measures != "voltage"
-            dip = echo(link.uneven if has_power or len(link.phases) == 3 else link.even)
+            dip = echo(link.uneven if has_power or len(link.phases) > 1 else link.even)
             if dip.value < (SOUND[0] if has_power else 1) and dip.misfit(1) > SUSPECT_SIGMAS**2:
                 balance.doubted.add(lower)
             if not has_power:
@@ -97,7 +98,7 @@ def _is_lacking(link: Link, measures: str) -> bool:
     """A lone battery's steps are made to cancel others, so a `load` meter is judged between the phases."""
     if link.share.value > 1 or not is_odd(link.share, SUSPECT_SIGMAS):
         return False
-    return measures == "inflow" or len(link.phases) < 3 or is_odd(link.share_in(link.uneven), 2)
+    return measures == "inflow" or len(link.phases) < 2 or is_odd(link.share_in(link.uneven), 2)
 
 
 def _slower(flows: Flows, feeder: int, lower: int, family: list[int]) -> Link:

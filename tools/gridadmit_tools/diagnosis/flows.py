@@ -1,132 +1,21 @@
 """Any two meters' steps on the site's clock and phases, with the signs and units found so far."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
 from .clocks import Clock
+from .links import PARTS, Link
 from .pairs import STEPS_PER_FACT, spline_weights
 from .phases import Phases
-from .shares import UPPER_P, UPPER_Q, UPPER_V, P, Q, Slope, Sums, V, consensus, together
 from .traces import Stretch, Traces, channels
 
-DAY_S = 86_400
-_PARTS = 6  # of the day; at least one of them is dark
+_DAY_S = 86_400
 _SLOT_S = 5400
 _SLOT_STEPS = (6, 48)  # the fewest and the most
 _STEADY_STEPS = 0.05  # how far a drifting clock may run before its readings are moved anew
 _KEPT = 32
-_CROSSTALK = 0.03  # of the steps: what errors of gain and angle pass between P and Q, and between phases
-_NOISE = 0.002  # of the usual power, in one smoothed step
-_OWN_VOLTS = [V, V, V, UPPER_V, UPPER_V, UPPER_V]
-_UNEVEN, _EVEN = np.eye(3) - 1 / 3, np.full((3, 3), 1 / 3)
-
-
-class Span(NamedTuple):
-    start: float
-    stop: float
-
-    def holds(self, times: np.ndarray) -> np.ndarray:
-        return (self.start <= times) & (times < self.stop)
-
-
-@dataclass(frozen=True)
-class Link:
-    """A meter beside one that may feed it. Rows and columns of the moments are those of a Pair."""
-
-    moments: np.ndarray  # [slot, 18, 18]
-    counts: np.ndarray  # [slot]
-    times: np.ndarray  # of each slot's middle
-    parts: np.ndarray  # [part, slot]: 1 where the slot is in that part of the day
-    phases: list[int]  # that both meters see
-    sizes: np.ndarray  # of the six quantities: the nominal voltage, or the meter's usual power
-
-    def during(self, slots: np.ndarray) -> "Link":
-        kept = self.moments[slots], self.counts[slots], self.times[slots], self.parts[:, slots]
-        return Link(*kept, self.phases, self.sizes)
-
-    def upside_down(self) -> "Link":
-        moments = np.roll(self.moments, (9, 9), axis=(1, 2))
-        return Link(moments, self.counts, self.times, self.parts, self.phases, np.roll(self.sizes, 3))
-
-    def by_part(self) -> "Link":
-        """The same with one slot for each part of the day, which is less to keep."""
-        moments = np.tensordot(self.parts, self.moments, 1)
-        return Link(
-            moments, self.parts @ self.counts, np.zeros(_PARTS), np.eye(_PARTS), self.phases, self.sizes
-        )
-
-    @cached_property
-    def uneven(self) -> Sums:
-        """The differences between the phases. Solar panels, heat pumps and batteries mostly drop out."""
-        return self._sums(_UNEVEN * (len(self.phases) == 3))
-
-    @cached_property
-    def even(self) -> Sums:
-        """The mean of the three phases, or what there is of them."""
-        return self._sums(_EVEN if len(self.phases) == 3 else only(self.phases))
-
-    def on_phase(self, phase: int) -> Sums:
-        return self._sums(only([phase]))
-
-    def uneven_by_slot(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Of P between the phases: the lower's squares, the products, the upper's squares; the facts."""
-        blocks = self.moments.reshape(-1, 6, 3, 6, 3)
-        own, shared, theirs = (
-            np.einsum("skl,kl->s", blocks[:, one, :, other], _UNEVEN * (len(self.phases) == 3))
-            for one, other in ((P, P), (P, UPPER_P), (UPPER_P, UPPER_P))
-        )
-        return own, shared, theirs, self.counts * _UNEVEN.trace() / STEPS_PER_FACT
-
-    @cached_property
-    def _by_part(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The products by part, two quantities and two phases; the steps in each part; and Sums.noise."""
-        moments = (self.parts @ self.moments.reshape(-1, 18 * 18)).astype(float).reshape(-1, 6, 3, 6, 3)
-        counts = self.parts @ self.counts
-        squares = np.einsum("pqkqk->pq", moments)
-        squares = squares + squares[:, [V, Q, P, UPPER_V, UPPER_Q, UPPER_P]]
-        noise = _CROSSTALK**2 * squares + np.outer(counts, (_NOISE * self.sizes) ** 2)
-        return moments.transpose(0, 1, 3, 2, 4).reshape(-1, 6, 6, 9), counts, noise
-
-    def _sums(self, phases: np.ndarray) -> Sums:
-        """`phases` projects the three phases on to a combination."""
-        products, counts, noise = self._by_part
-        products = products @ phases.ravel()
-        following = self.sizes / self.sizes[V] * (0, 1, 1, 0, 1, 1)
-        noise = noise + following**2 * products[:, _OWN_VOLTS, _OWN_VOLTS]
-        return Sums(products, counts * phases.trace() / STEPS_PER_FACT, noise, following)
-
-    @cached_property
-    def q_share(self) -> Slope:
-        """The upper meter's vars for each of the lower one's."""
-        return consensus(together(self.uneven.reactive, self.even.reactive))
-
-    @cached_property
-    def share(self) -> Slope:
-        """The upper meter's power for each watt of the lower one's: 1 if it feeds it, else 0."""
-        return self.share_in(self.uneven, self.even)
-
-    def share_in(self, *combinations: Sums) -> Slope:
-        active = together(*(sums.active for sums in combinations))
-        reactive = together(*(sums.reactive for sums in combinations))
-        opposed = self.q_share.value * np.sum(active.values / active.errors**2) < 0
-        opposed = opposed and self.q_share.misfit(0) > 25
-        return consensus(active, reactive.turned() if opposed else reactive)
-
-
-def only(phases: list[int]) -> np.ndarray:
-    return np.diag([float(phase in phases) for phase in range(3)])
-
-
-def echo(sums: Sums) -> Slope:
-    """The lower meter's dip for each volt that the upper meter's current takes from its own voltage.
-
-    At least 1 at or below the upper meter, and less than 1 anywhere else, whatever the meters' CTs do.
-    """
-    return consensus(sums.votes(V, UPPER_V, UPPER_P))
 
 
 class Flows:
@@ -194,8 +83,8 @@ class Flows:
         products = np.tensordot(parts, slots @ slots.transpose(0, 2, 1), 1)
         sizes = np.sqrt(np.einsum("pii->pi", products)) + 1e-15
         by_part = products / sizes[:, :, None] / sizes[:, None, :]
-        chance = np.sqrt(_PARTS * STEPS_PER_FACT / powers[0].size)
-        return np.sort(np.abs(by_part), axis=0)[_PARTS // 2 - 1] - chance
+        chance = np.sqrt(PARTS * STEPS_PER_FACT / powers[0].size)
+        return np.sort(np.abs(by_part), axis=0)[PARTS // 2 - 1] - chance
 
     def _sizes(self, meter: int) -> np.ndarray:
         power = (self.traces.habits(meter).size * np.abs(self.scales[meter][0])).max()
@@ -205,8 +94,8 @@ class Flows:
         starts, steps = self.traces.stretches_at(step)
         width = _slot_steps(step)
         times = np.add.outer(starts, (np.arange(-(-steps // width)) + 0.5) * width * step).ravel()
-        cycle = min(DAY_S, steps * step)
-        parts = (times - starts[0]) % cycle * _PARTS // cycle == np.arange(_PARTS)[:, None]
+        cycle = min(_DAY_S, steps * step)
+        parts = (times - starts[0]) % cycle * PARTS // cycle == np.arange(PARTS)[:, None]
         return times, parts.astype(np.float32)
 
     def _read(self, meter: int, step: int) -> tuple[np.ndarray, np.ndarray]:

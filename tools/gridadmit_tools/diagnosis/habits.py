@@ -7,6 +7,7 @@ import numpy as np
 _HABIT_SHARE = 0.65
 _IDLE = 0.02  # of a channel's usual power
 _NEAR_ZERO = 0.15  # of the same
+_BALANCED = 0.95  # of the steps' squares are common to the phases
 _LEAST_ZEROS = 15
 _LEAST_PASSING = 0.3
 _LEAST_READINGS = 50
@@ -25,6 +26,7 @@ class Habits:
     movement: np.ndarray  # root mean square of P's changes
     q_per_p: np.ndarray  # how Q changes with P
     zeros: list[np.ndarray]  # when P comes close to zero, if it neither rests there nor ever goes below
+    is_balanced: bool  # P takes the same steps on all three phases
     q_covers_p: bool  # Q is never less than |P|, and at times hardly more
 
     @property
@@ -54,6 +56,7 @@ def habits_of(times: np.ndarray, levels: np.ndarray, changes: np.ndarray) -> Hab
         zeros=[
             times[:0] if signed else _zeros(times, power, usual) for power, usual in zip(levels[3:6], size[1])
         ],
+        is_balanced=bool(np.square(p_changes.sum(axis=0)).sum() > _BALANCED * 3 * squares.sum()),
         q_covers_p=_covers(np.abs(p), q, idle),
     )
 

@@ -11,7 +11,8 @@ from math import hypot, sqrt
 
 import numpy as np
 
-from .flows import Flows, Link, echo
+from .flows import Flows
+from .links import Link, echo
 from .shares import Slope, Sums
 
 # Evidence is counted in variances. No witness counts for more than this, so that one that is misled by a
@@ -111,7 +112,9 @@ def leak(link: Link) -> float:
     shared = _witnesses(link, link.uneven)
     if shared.correlation < (_LEAK_CORRELATION if shared.share.value > 0 else _BACKFEED_CORRELATION):
         return 0.0
-    phases = (link.share_in(link.on_phase(phase)) for phase in link.phases)
+    # Two homes that happen to be alike share only one phase. Clouds would hide a negative share on each.
+    alone = link.on_phase if shared.share.value > 0 else link.against_the_others
+    phases = (link.share_in(alone(phase)) for phase in link.phases)
     return shared.correlation * all(
         one.value / shared.share.value > 0.3 and one.misfit(0) > 4 for one in phases
     )

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..site.elements import Site
 from .balance import Balance
-from .flows import Flows, Span
+from .flows import Flows
 from .kinship import MOST_PAIRS, Kinship
+from .links import Span
 
 # In variances. More than the mean of the phases can give through one witness alone.
 _OVERRULES = 25

@@ -4,7 +4,8 @@ from math import copysign, hypot, sqrt
 
 import numpy as np
 
-from .flows import only
+from ..site.elements import THREE_PHASE
+from .links import only
 from .pairs import REFERENCE_P, REFERENCE_V, STEPS_PER_FACT, P, Q, V, solve_scaled
 from .slopes import WHOLE
 from .survey import Survey
@@ -105,6 +106,8 @@ def _drop_sigmas(survey: Survey, meter: int) -> float:
         return float((slopes[block] * weights).sum() / hypot(sqrt(variance), slack, 1e-15))
 
     by_x = sigmas(slice(3, 6), np.ones((3, 3)))
+    if survey.neighbours.site.system != THREE_PHASE:
+        return float(np.clip(by_x, -_MOST_SIGMAS, _MOST_SIGMAS))
     if len(seen) < 3:  # the neutral mixes the other phases' P into what looks like X
         return float(np.clip(by_x, _HABIT_SIGMAS - _DECIDING_SIGMAS, _DECIDING_SIGMAS - _HABIT_SIGMAS))
     of_p, of_q = sigmas(slice(3), _ONWARD), sigmas(slice(3, 6), _ONWARD)

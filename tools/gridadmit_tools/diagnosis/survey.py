@@ -1,7 +1,6 @@
 """The checks in their order. Each works on readings that the earlier ones have put right."""
 
 from dataclasses import replace
-from math import inf
 
 import numpy as np
 
@@ -67,7 +66,7 @@ class Survey:
         if lone_load and feed.share.error < _TELLING and not _is_one(feed.share):
             return True
         # A battery may cancel just half of its neighbours' steps, but it does so alike on all phases.
-        if lone_load and not exports and len(link.phases) == 3 and link.share_in(link.uneven).error == inf:
+        if lone_load and self.evidence[meter].habits.is_balanced and not (exports and len(turned) == 3):
             return True
         phases = {self.phases[meter].wiring[channel] for channel in turned}.intersection(link.phases)
         for share in (link.share_in(link.on_phase(phase)) for phase in phases):

@@ -5,7 +5,8 @@ from math import hypot, sqrt
 
 import numpy as np
 
-from .flows import Flows, Link
+from .flows import Flows
+from .links import Link
 from .neighbours import Neighbours
 from .pairs import REFERENCE_P, REFERENCE_V, STEPS_PER_FACT, P, V, solve_scaled
 from .shares import Slope
