@@ -20,7 +20,7 @@ class Clock:
     def update(self) -> int:
         ticks = ticks_ms()
         self._ms += max(0, ticks_diff(ticks, self._ticks))
-        self._ticks = ticks
+        self._ticks, self._wake_ms = ticks, 1000
         self.now += self._ms // 1000
         self._ms %= 1000
         return self.now
@@ -32,4 +32,9 @@ class Clock:
     def sleep(self, most_ms: int) -> None:
         """Sleep, but not past the start of the next second."""
         sleep_ms(min(most_ms, self._wake_ms, 1000 - self._ms))
-        self._wake_ms = 1000
+
+    def nap(self) -> bool:
+        """Sleeps only if a task has asked to be woken since the last update, and says whether one has."""
+        if self._wake_ms < 1000:
+            sleep_ms(self._wake_ms)
+        return self._wake_ms < 1000

@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 
 _READING = "<Hq9f"  # meter, time and values
 _SLICE_MS = 25  # of a job between two steps of the tasks; a step that finds nothing takes a Pico 1 ms
+_PAUSE_MS = 150
+# Bytes of C stack, as measured on an emulated Pico, and 1 KB for the interrupts of its Wi-Fi.
+_POLL_STACK, _STATUS_STACK = 3100, 4400
 _MOST_REQUESTS = 4
 _PULL_SAVES = 3  # a day, to spare the flash
 
@@ -63,7 +66,7 @@ class Firmware:
         self._unsolved = True
         self._readings: list[bytes] = []
         self._requests: list[tuple[bytes, Wire]] = []
-        self._adding = self._answering = False
+        self._adding = self._answering = self._in_tick = False
         self._stepped, self._slice_ms = ticks_ms(), _SLICE_MS
         load("start").assemble(self)
         self.estimator.make_room()
@@ -85,15 +88,25 @@ class Firmware:
     # What jobs call.
 
     def tick(self) -> None:
-        if ticks_diff(ticks_ms(), self._stepped) < self._slice_ms:
+        slice_ms = ticks_diff(ticks_ms(), self._stepped)
+        if slice_ms < self._slice_ms:
             return
-        # Enough steps for a round, if the meters need no pause.
-        for _ in range(self.table.meters):
-            if not self._step_tasks():
-                break
-        if self._requests and not self._answering and self._is_light(self._requests[0]):
-            self._answer()
-        self._stepped = ticks_ms()
+        self.feed()
+        stack = self.system.stack_left()
+        if self._in_tick or stack < _POLL_STACK:
+            return
+        self._in_tick = True
+        try:
+            for _ in range(2 * self.table.meters):  # a round, with its pauses
+                busy = self._step_tasks()
+                if self._requests and not self._answering and stack >= _STATUS_STACK:
+                    if self._is_light(self._requests[0]):
+                        self._answer()
+                # A job works in the pauses between the meters, unless its slices are too long for them.
+                if not busy and not (slice_ms > _PAUSE_MS and self.clock.nap()):
+                    break
+        finally:
+            self._in_tick, self._stepped = False, ticks_ms()
 
     def save(self) -> None:
         now = self.clock.now
@@ -189,20 +202,18 @@ class Firmware:
     def _answer(self) -> None:
         request = self._requests.pop(0)
         self._answering = True
-        (self._attempt if self._is_light(request) else self._job)("answer", "answer", self, *request)
+        self._job("answer", "answer", self, *request, light=self._is_light(request))
         self._answering = False
 
-    def _job(self, module: str, function: str, *arguments: "Any") -> bool:
-        self.estimator.make_room()
-        done = self._attempt(module, function, *arguments)
-        self.estimator.make_room()
-        return done
-
-    def _attempt(self, module: str, function: str, *arguments: "Any") -> bool:
+    def _job(self, module: str, function: str, *arguments: "Any", light: bool = False) -> bool:
         """A failure, on a full disk for one, must not stop the estimating."""
+        if not light:
+            self.estimator.make_room()
         try:
             getattr(load(module), function)(*arguments)
             self.problems[module] = None
         except Exception as error:
             self.problems[module] = module + " failed: " + repr(error)
+        if not light:
+            self.estimator.make_room()
         return not self.problems[module]

@@ -135,6 +135,10 @@ def watchdog() -> "Callable[[], None]":
     return feed
 
 
+def stack_left() -> int:
+    return 1 << 20
+
+
 def begin(firmware: "Firmware") -> None:
     try:
         firmware.tasks.append(Lines(_Caller(), firmware.command, 256))

@@ -33,6 +33,11 @@ def watchdog() -> "Callable[[], None]":
     return machine.WDT(timeout=8000).feed  # RP2040 allows 8388 ms at most
 
 
+def stack_left() -> int:
+    """In bytes. An RP2040 has 8 KB, and the other ports twice that or more."""
+    return 8192 - micropython.stack_use() if sys.platform == "rp2" else 8192
+
+
 def begin(firmware: "Firmware") -> None:
     if sys.platform == "linux":  # the bench, whose clock skips ahead by one sleep at a time
         return

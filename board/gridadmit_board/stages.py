@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from typing import Any
 
     from gridadmit_lite.results.document import Document
-    from gridadmit_lite.solve.solution import Solution
     from gridadmit_lite.stream.flow import Stream
     from gridadmit_lite.table import Table
 
+_LOADING, _WORKING = 32, 2  # collections for each filling of the free heap
 _FROM_FILES = sys.implementation.name == "micropython" and __file__.startswith("gridadmit/")
 
 
@@ -27,14 +27,6 @@ def unload_all_but(keep: "Container[str]") -> None:
             package, _, child = name.rpartition(".")
             if getattr(sys.modules.get(package), child, None) is module:
                 delattr(sys.modules[package], child)
-
-
-def _pace_collector(parts: int) -> None:
-    """Collect whenever one of that many parts of a small heap is used, or it would end up in splinters."""
-    gc.collect()
-    if hasattr(gc, "threshold"):
-        free = gc.mem_free()  # type: ignore[attr-defined]
-        gc.threshold(max(free // parts, (free - 64_000) // 4))
 
 
 class StagedEstimator:
@@ -58,7 +50,7 @@ class StagedEstimator:
         if self._unloads:
             self._stream = None
             unload_all_but(self._resident)
-            _pace_collector(32)
+            self._pace_collector(_LOADING)
 
     def resume(self) -> "Stream":
         """Loads the code for readings while the collector is still quick, so that it lies in one piece."""
@@ -66,23 +58,23 @@ class StagedEstimator:
             from gridadmit_lite.stream.flow import Stream
 
             self._stream = Stream(self.learnt, self._tick)
-            _pace_collector(2)
+            self._pace_collector(_WORKING)
         return self._stream
 
     def add(self, meter: int, time: int, v: "Any", p: "Any", q: "Any") -> bool:
         return self.resume().add(meter, time, v, p, q)
 
-    def solution(self) -> "Solution":
+    def solve(self) -> "Document":
         self.make_room()
         from gridadmit_lite.solve.joint import solve
 
-        return solve(self.learnt, self._tick)
-
-    def solve(self) -> "Document":
-        solution = self.solution()
+        self._pace_collector(_WORKING)
+        solution = solve(self.learnt, self._tick)
+        del solve
         self.make_room()
         from gridadmit_lite.results.document import Document
 
+        self._pace_collector(_WORKING)
         return Document(self.learnt, solution, self._tick)
 
     def meter_health(self, meter: int) -> "dict[str, Any]":
@@ -107,3 +99,10 @@ class StagedEstimator:
         from gridadmit_lite.state.saving import restore
 
         restore(self.learnt, readinto, self._tick)
+
+    def _pace_collector(self, parts: int) -> None:
+        """Collect whenever one of that many parts of a small heap is used, or it would end up in splinters."""
+        if hasattr(gc, "threshold"):
+            gc.collect()
+            free = gc.mem_free()  # type: ignore[attr-defined]
+            gc.threshold(max(free // parts, (free - 64_000) // 4) if self._unloads else -1)

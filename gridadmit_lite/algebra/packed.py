@@ -28,11 +28,11 @@ def times(packed: "array", vector: "array", size: int) -> "array":
 
 def take_out(packed: "array", vector: "array", weight: float) -> None:
     """Subtracts `weight` times the vector's square from the leading block."""
-    at = 0
-    for i in range(len(vector)):
-        factor = weight * vector[i]
+    at, values = 0, list(vector)  # MicroPython makes a new float at each look into an array
+    for i in range(len(values)):
+        factor = weight * values[i]
         for j in range(i + 1):
-            packed[at + j] -= factor * vector[j]
+            packed[at + j] -= factor * values[j]
         at += i + 1
 
 

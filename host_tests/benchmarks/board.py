@@ -1,14 +1,16 @@
-"""The firmware's heap over a month, its bytecode, and the cost of a reading.
+"""The firmware's least heap, what it holds over a month, its bytecode, and the cost of a reading.
 
-GRIDADMIT_RUNTIMES adds other unix ports, such as a 32-bit single-precision one with ulab.
+GRIDADMIT_RUNTIMES adds other unix ports: 32-bit single-precision ones, with ulab, or with board/manifest.py.
 """
 
 import argparse
 import os
+import subprocess
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+from gridadmit_tools.device.modules import frozen_digest
 from gridadmit_tools.estimation import prepare
 from gridadmit_tools.replay import open_runtime, replay
 
@@ -18,30 +20,45 @@ from .measuring import print_machine
 from .tables import print_table
 
 LINES, INTERVAL_S = 128, 150
-BARS_KB = {32: 96, 64: 160}
-ULAB_KB = 64  # more than the bar, for a second run in which the firmware has room to use ulab
+POLLED_S = 3 * 3600  # before its heap is measured
 
 
-def month_rows(rig, port, meters, days):
-    runtime = open_runtime(port.path)
-    least = rig.least_heap(port, 64 * 1024, 320 * 1024)
-    # Where the bar is missed, the month runs in what it takes.
-    heap = max(BARS_KB[runtime.bits] * 1024, least + 2048)
-    for size in (heap, heap + ULAB_KB * 1024) if runtime.ulab else (heap,):
-        before = sum(os.times()[2:4])
-        outcome = rig.run(port, size, days * DAY_S, asks=days)
-        cpu_s = sum(os.times()[2:4]) - before
-        held = [(size - status["free_bytes"]) / 1024 for status in outcome.statuses]
-        yield (
-            runtime,
-            f"{least // 1024} KB",
-            f"{size // 1024} KB, {len(outcome.results)} of {days} results"
-            + ("" if outcome.complete else ", FAILED"),
-            "yes" if outcome.statuses[0]["ulab"] else "no",
-            " / ".join(f"{held[day]:.1f}" for day in (1, len(held) // 2 - 1, -1)) + " KB",
-            f"{rig.image.heap_bytes(runtime.bits // 8) // 1024} KB",
-            f"{1e6 * cpu_s / (meters * days * DAY_S / INTERVAL_S):.0f} µs",
-        )
+def is_frozen(port):
+    probe = [port.path, "-c", "import gridadmit_frozen as frozen; print(frozen.DIGEST)"]
+    return subprocess.run(probe, capture_output=True, text=True).stdout.strip() == frozen_digest()
+
+
+def named(port):
+    return f"{open_runtime(port.path)}{', frozen' * is_frozen(port)}"
+
+
+def asked_for(rig, port):
+    return rig.image.heap_bytes(open_runtime(port.path).bits // 8)
+
+
+def heap_rows(rigs, port):
+    for readings, rig, learn_s in rigs:
+        rig.flash(frozen=is_frozen(port)).learn(port, 1 << 20, learn_s)
+        for lean in (False, True):
+            asked = asked_for(rig.flash(lean=lean, frozen=is_frozen(port)), port)
+            least = rig.least_heap(port, asked - 24 * 1024, asked + 8 * 1024)
+            equations = "lean" if lean else "every conductor"
+            yield named(port), readings, equations, f"{least // 1024} KB", f"{asked // 1024} KB"
+
+
+def month_row(rig, port, meters, days):
+    """In the heap that `flash` asks for."""
+    heap = asked_for(rig.flash(frozen=is_frozen(port)), port)
+    before = sum(os.times()[2:4])
+    outcome = rig.run(port, heap, days * DAY_S, asks=days)
+    cpu_s = sum(os.times()[2:4]) - before
+    held = [(heap - status["free_bytes"]) / 1024 for status in outcome.statuses]
+    return (
+        named(port),
+        f"{heap // 1024} KB, {len(outcome.results)} of {days} results" + ", FAILED" * (not outcome.complete),
+        " / ".join(f"{held[day]:.1f}" for day in (1, len(held) // 2 - 1, -1)) + " KB",
+        f"{1e6 * cpu_s / (meters * days * DAY_S / INTERVAL_S):.0f} µs",
+    )
 
 
 def reading_rows(site):
@@ -61,20 +78,22 @@ def main():
     days, meters = args.days, args.meters
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
-        rig = HeapRig(Path(folder), LINES, meters, days=3)
+        averaged = HeapRig(Path(folder, "averaged"), LINES, meters, days=3)
+        polled = HeapRig(Path(folder, "polled"), LINES, meters, days=0.2, polled=True)
         print(f"{meters} meters, {LINES} lines, {days} days.\n")
-        sizes = [
-            (
-                package,
-                f"{sum(len(d) for path, d in rig.image.files.items() if package in path) / 1024:.1f} KB",
-            )
-            for package in ("gridadmit_lite", "gridadmit_board", "table.bin")
-        ]
-        print_table(("On the board", "Size"), sizes)
-        held = f"Held on day 2 / {days // 2} / {days}"
-        header = ("Runtime", "Least heap", "Run in", "ulab", held, "`flash` asks for", "CPU per reading")
-        print_table(header, (row for port in UNIX_PORTS for row in month_rows(rig, port, meters, days)))
-        print_table(("Runtime", "Estimator, per reading"), dict(reading_rows(Path(folder) / "site")).items())
+        files = averaged.image.files
+        sizes = {
+            kind: sum(len(files[path]) for path in files if path.endswith(kind)) for kind in (".mpy", ".bin")
+        }
+        print(f"Bytecode {sizes['.mpy'] / 1024:.1f} KB, table {sizes['.bin'] / 1024:.1f} KB.\n")
+        rigs = (("every 5 s", polled, POLLED_S), ("means of 150 s", averaged, 2 * DAY_S - 1800))
+        header = ("Runtime", "Readings", "Equations", "Least heap", "`flash` asks for")
+        print_table(header, (row for port in UNIX_PORTS for row in heap_rows(rigs, port)))
+        header = ("Runtime", "Run in", f"Held on day 2 / {days // 2} / {days}", "All CPU, per reading")
+        print_table(header, (month_row(averaged, port, meters, days) for port in UNIX_PORTS))
+        print_table(
+            ("Runtime", "Estimator, per reading"), dict(reading_rows(averaged.folder / "site")).items()
+        )
 
 
 if __name__ == "__main__":

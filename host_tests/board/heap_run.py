@@ -82,7 +82,7 @@ class HeapRig:
             done = subprocess.run(
                 [runtime.path, "-X", f"heapsize={heap}", script],
                 cwd=board,
-                env=os.environ | {"MICROPYPATH": str(self.folder / "port"), "REPLIES": self._replies},
+                env=os.environ | {"MICROPYPATH": f"{self.folder}/port:.frozen", "REPLIES": self._replies},
                 stdin=console,
                 capture_output=True,
                 text=True,

@@ -8,17 +8,27 @@ import sys
 
 from gridadmit_board import cpython
 
-# What a line costs on a Pico, from whole solves and results under emulation.
+# What a line and a call cost on an emulated Pico.
 LINE_MS = 0.06
+CALL_BYTES, STACK_BYTES = 250, 8192
 REPLY_MS, FRAME = 115, 65
 
 ms = fed = longest_hunger = 0.0
+depth = deepest = 1
 
 
 def count(frame, event, _):
-    global ms
-    ms += LINE_MS
-    return count if "gridadmit_" in frame.f_code.co_filename else None
+    global ms, depth, deepest
+    if event == "line":
+        ms += LINE_MS
+    elif event == "call":
+        if "gridadmit_" not in frame.f_code.co_filename:
+            return None
+        depth += 1
+        deepest = max(deepest, depth)
+    elif event == "return":
+        depth -= 1
+    return count
 
 
 def sleep_ms(wait):
@@ -67,6 +77,7 @@ with open("../replies", "rb") as file:
     replies = file.read()
 gateway.watchdog, gateway.Terminal, gateway.Console = lambda: feed, Bus, Console
 gateway.begin = lambda firmware: firmware.config.update(idle_ms=100)
+gateway.stack_left = lambda: STACK_BYTES - CALL_BYTES * (depth + 2)
 firmware = Firmware()
 sys.settrace(count)
 firmware.run()
@@ -75,6 +86,7 @@ meters = range(firmware.table.meters)
 found = {
     "answered": answered,
     "longest_hunger_s": longest_hunger / 1000,
+    "stack_bytes": CALL_BYTES * (deepest + 2),
     "rounds_lost": firmware.health.rounds_lost,
     "used": [firmware.estimator.meter_health(meter)["used"] for meter in meters],
     "blocks": [equation.past.blocks for equation in firmware.estimator.learnt.equations],

@@ -18,7 +18,8 @@ from .polls import decode_meter
 from .port import open_port
 
 PORT_HELP = "the board's serial port (default: the only one on USB), or the folder that a gateway runs from"
-_PATIENCE_S = 60  # of silence; a small board may be in the middle of its daily solve
+_PATIENCE_S = 60  # of silence; a small board may be in the middle of a solve
+_SOLVE_S = 300  # of silence within an answer: a Pico that polls 16 meters takes 20 s
 _REPEAT_S = 10
 _MOST_BYTES = 64 << 20
 
@@ -86,7 +87,7 @@ class Console:
 
         lines: list[bytes] = []
         size = 0
-        while size < _MOST_BYTES and (line := self._line(_PATIENCE_S)) is not None:
+        while size < _MOST_BYTES and (line := self._line(_SOLVE_S)) is not None:
             if line.startswith(b"#failed " + tag):
                 cause = line.split(b" ", 2)[-1].decode(errors="replace")
                 raise InputError(f"{self._name} could not give its {what}: {cause}. It is still estimating")
