@@ -5,6 +5,7 @@ from .solve.health import describe
 from .solve.joint import solve
 from .state import saving
 from .state.site import State
+from .stream.blocks import end_block
 from .stream.flow import Stream
 
 TYPE_CHECKING = False
@@ -20,7 +21,7 @@ class Estimator:
         self.table = table
         self.tick: Callable[[], object] | None = None
         self._state = State(table)
-        self._stream = Stream(self._state, self._keep_alive)
+        self._stream = Stream(self._state, self._keep_alive, lambda full: end_block(full, self._keep_alive))
 
     def add(self, meter: "int | str", time: int, v: "Any", p: "Any" = None, q: "Any" = None) -> bool:
         """Takes one reading: whole seconds, then volts, watts and var for phases a, b and c.

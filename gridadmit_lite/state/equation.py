@@ -16,7 +16,7 @@ CORE_COLUMNS, A_ABOVE, B_ABOVE, SHAPE, PASSING = 4, 0, 1, 2, 4
 LAST_COLUMNS = 2  # the clocks' lag in windows, and the ratio of the voltages
 # What can change: one conductor, or the three phases alike.
 WATCHED, PHASE_A, PHASE_B, PHASE_C, NEUTRAL, EVERY_PHASE = 5, 0, 1, 2, 3, 4
-SHIFTS = 3  # the day, in parts of eight hours
+SHIFTS, SHIFT_S = 3, 8 * 3600  # the day, in parts of eight hours
 # `Equation.wiring`. Of the two meters' voltage unbalance: nine products and two squares. For each phase: its
 # current times the drop that is put down to it, and the current squared. Last, the residuals' squares.
 WIRING_TERMS, SAMPLES, PRODUCTS, UPPER, LOWER, DROPS, CURRENTS, RESIDUALS = 19, 0, 1, 10, 11, 12, 15, 18

@@ -7,17 +7,16 @@ from ..algebra.matrices import blend, diagonal, place
 from ..fit.horizons import MIN_BLOCK, YOUNG, Comparison, recent_rows, weight_of
 from ..fit.regression import Fit, inflation_of, penalty
 from ..fit.tuning import TUNINGS
-from ..state.equation import PER_FLOW, R_MUTUAL, R_PHASE, SHAPE, SHIFTS, WATCHED, X_PHASE
+from ..state.equation import PER_FLOW, R_MUTUAL, R_PHASE, SHAPE, SHIFT_S, SHIFTS, WATCHED, X_PHASE
 from .change import CHANGE, DROP, HOLD, MISFIT, judge, note_change
 from .drift import follow_drift, mark
+from .gate import WARM_UP
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..fit.regression import Tick
     from ..state.equation import Equation
 
-WARM_UP = 16  # windows before there is any model to test a spike against
-_SHIFT_S = 86400 // SHIFTS
 _HORIZON_S = 90 * 86400
 _STALE_SHARE, _MOST_STALE = 6, 12  # the model is fitted again once a sixth of the blocks, or twelve, are new
 
@@ -25,11 +24,6 @@ _STALE_SHARE, _MOST_STALE = 6, 12  # the model is fitted again once a sixth of t
 _GATE, _GATE_SLACK = 8.0, 0.6  # standard deviations of a window's residual, and a share of each term
 # A spike in Q barely moves the voltage, yet would decide X. So Q may depart this many times its usual.
 _Q_LEAP, _LEAST_Q = 14.0, 1e-3
-
-
-def block_windows(window_s: int) -> int:
-    """Eight hours of logged readings, and twenty minutes of polled ones."""
-    return _SHIFT_S // window_s if window_s > 300 else 40 if window_s < 150 else 64
 
 
 def end_block(equation: "Equation", tick: "Tick") -> None:
@@ -114,7 +108,7 @@ def _note_time_of_day(equation: "Equation", comparison: Comparison) -> None:
     """The newest block's own R, towards that of its part of the day."""
     recent, sums = equation.recent, equation.past.by_shift
     at, weight = (
-        equation.band.last * equation.window_s // _SHIFT_S % SHIFTS,
+        equation.band.last * equation.window_s // SHIFT_S % SHIFTS,
         weight_of(equation, comparison.noise),
     )
     score, information = comparison.score - recent.score, comparison.information - recent.information

@@ -11,19 +11,23 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ..state.site import State
+    from .gate import EndBlock
 
 # Readings in a sum before it is folded into the mean. A sum this short cannot stall in single precision.
 _FOLD_EVERY = 256
 
 
 class Stream:
-    """It holds nothing that is learnt once it is flushed, and can then be dropped and made again."""
+    """It holds nothing that is learnt once it is flushed, and can then be dropped and made again.
 
-    def __init__(self, state: "State", tick: "Callable[[], object]") -> None:
+    `end_block` is called with each equation whose block is full, and runs that of blocks.py.
+    """
+
+    def __init__(self, state: "State", tick: "Callable[[], object]", end_block: "EndBlock") -> None:
         table = state.table
         self._tallies, self._means = state.tallies, state.means
         self._screen = Screen(table, state.tallies, state.newest)
-        self._lanes = [Lane(state, grid, tick) for grid in range(len(state.grids))]
+        self._lanes = [Lane(state, grid, tick, end_block) for grid in range(len(state.grids))]
         self._windows_of = [
             tuple(lane.windows for grid, lane in enumerate(self._lanes) if is_on_grid(table, meter, grid))
             for meter in range(table.meters)

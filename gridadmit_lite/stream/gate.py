@@ -1,6 +1,6 @@
 """Takes one equation's windows through its pass band and its gate against spikes, into its moments."""
 
-from .blocks import WARM_UP, block_windows, end_block
+from ..state.equation import SHIFT_S
 from .drift import begin_level
 
 TYPE_CHECKING = False
@@ -10,16 +10,24 @@ if TYPE_CHECKING:
 
     from ..state.equation import Equation
 
+    EndBlock = Callable[[Equation], object]
+
+WARM_UP = 16  # windows before there is any model to test a spike against
 _LONGEST_SPIKE = 3  # windows
 _HALF_WEIGHT = 5.0  # times the noise. By trial: less is more accurate, but slower to leave a wrong model
 _ANY_SQUARES = 1e20
 
 
+def block_windows(window_s: int) -> int:
+    """Eight hours of logged readings, and twenty minutes of polled ones."""
+    return SHIFT_S // window_s if window_s > 300 else 40 if window_s < 150 else 64
+
+
 class Gate:
     """`kernel` has the inner loops, and `others` are the meters that it waits for."""
 
-    def __init__(self, equation: "Equation", kernel: "Any", tick: "Callable[[], object]") -> None:
-        self.equation, self.kernel, self._tick = equation, kernel, tick
+    def __init__(self, equation: "Equation", kernel: "Any", end_block: "EndBlock") -> None:
+        self.equation, self.kernel, self._end_block = equation, kernel, end_block
         self.others = equation.table.equation(equation.index).others
         self.block = block_windows(equation.window_s)
         self._usual = _HALF_WEIGHT * bin(equation.phases).count("1")
@@ -41,7 +49,7 @@ class Gate:
         band = self.equation.band
         last = band.last
         if window // self.block != last // self.block:
-            end_block(self.equation, self._tick)
+            self._end_block(self.equation)
         follows = band.started > 0 and joined <= last < window
         band.last, band.started = window, 1
         return follows
@@ -77,4 +85,4 @@ class Gate:
         equation.recent.windows += windows
         equation.recent.weight += weight
         if not equation.past.blocks and band.fresh >= WARM_UP:
-            end_block(equation, self._tick)
+            self._end_block(equation)

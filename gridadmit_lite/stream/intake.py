@@ -5,8 +5,8 @@ The state is then for solving, not for more readings: the open windows and the w
 
 from ..algebra.arrays import flat, in_rows
 from ..state.meters import MEAN_TERMS, READING_TERMS
-from .blocks import WARM_UP
-from .gate import Gate
+from .blocks import end_block
+from .gate import WARM_UP, Gate
 from .kernel_array import Kernel
 
 TYPE_CHECKING = False
@@ -20,7 +20,10 @@ class Intake:
     def __init__(self, state: "State") -> None:
         self._state = state
         kernel = Kernel(state.table, state.cells, state.means.sums)
-        self.gates = [RunGate(equation, kernel.of(equation), int) for equation in state.equations]
+        self.gates = [
+            RunGate(equation, kernel.of(equation), lambda full: end_block(full, int))
+            for equation in state.equations
+        ]
 
     def note_newest(self, meter: int, time: int, values: "Any", stuck_at: int) -> None:
         """A meter's newest possible reading, and when it was last frozen, or 0."""

@@ -16,10 +16,13 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from ..state.site import State
+    from .gate import EndBlock
 
 
 class Lane:
-    def __init__(self, state: "State", grid: int, tick: "Callable[[], object]") -> None:
+    def __init__(
+        self, state: "State", grid: int, tick: "Callable[[], object]", end_block: "EndBlock"
+    ) -> None:
         table, (clock, cells) = state.table, state.grids[grid]
         self._clock, self._volts, self._tick = clock, cells.volts, tick
         # The first grid has every meter, and adds up the means and the balance.
@@ -27,7 +30,7 @@ class Lane:
         self.kernel = Kernel(table, cells, state.means.sums[:] if grid else state.means.sums)
         self.windows = Windows(table, grid, clock, cells, self.kernel, self._hand_over)
         own = (equation for equation in state.equations if table.equation(equation.index).grid == grid)
-        self._gates = [Gate(equation, self.kernel.of(equation), tick) for equation in own]
+        self._gates = [Gate(equation, self.kernel.of(equation), end_block) for equation in own]
 
     def _hand_over(self, window: int, standings: bytearray) -> None:
         tick, joined, coverage = self._tick, self._clock.joined, self.kernel.coverage

@@ -5,6 +5,7 @@ from binascii import crc32
 from io import BytesIO
 
 from gridadmit_lite import Estimator, FormatError, Table, TopologyError
+from gridadmit_lite.stream.blocks import end_block
 from gridadmit_lite.stream.flow import Stream
 
 from .cable import R, fed, readings, section
@@ -114,12 +115,12 @@ def test_a_state_moves_between_lean_and_full_equations_with_its_values_and_count
 
 def test_a_stream_holds_nothing_that_is_learnt():
     steady, rested = fed(readings(500)), fed([])
-    stream = Stream(rested.learnt, int)
+    stream = Stream(rested.learnt, int, lambda full: end_block(full, int))
     for index, reading in enumerate(readings(500)):
         stream.add(*reading)
         if index % 37 == 0:
             stream.flush()
-            stream = Stream(rested.learnt, int)
+            stream = Stream(rested.learnt, int, lambda full: end_block(full, int))
     stream.flush()
     for ours, theirs in zip(rested.state(), steady.state()):
         assert_close(list(ours), list(theirs), rel=1e-4, absolute=1e-9)
