@@ -7,6 +7,7 @@ saving. A job calls `tick` often, which steps the tasks. So what a task finds ha
 from struct import pack, unpack
 
 from .clock import ticks_diff, ticks_ms
+from .lines import Lines
 from .stages import unload_all_but
 
 TYPE_CHECKING = False
@@ -171,8 +172,9 @@ class Firmware:
         if not self.running:
             return False
         now, busy = self.clock.update(), False
-        if len(self._readings) < self.config["most_queued"]:
-            for task in self.tasks:
+        has_room = len(self._readings) < self.config["most_queued"]
+        for task in self.tasks:
+            if has_room or (isinstance(task, Lines) and "meters" not in task.wire.settings):
                 busy = task.step(now) or busy
         self._stepped = ticks_ms()
         return busy

@@ -1,4 +1,4 @@
-"""Holds the core's code in memory one stage at a time: the stream, the solver, the results, or saving.
+"""Holds the core's code in memory one stage at a time: readings, blocks, the solver, results, or saving.
 
 Nothing else knows of this. Frozen code takes no heap, so it is never unloaded.
 """
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from gridadmit_lite.results.document import Document
+    from gridadmit_lite.state.equation import Equation
     from gridadmit_lite.stream.flow import Stream
     from gridadmit_lite.table import Table
 
@@ -38,6 +39,7 @@ class StagedEstimator:
         self.table, self.learnt, self._tick = table, State(table), tick
         self._unloads = _FROM_FILES and not all_at_once
         self._stream: Stream | None = None
+        self._full: list[Equation] = []  # whose block is to be ended
         self.keep_loaded()
 
     def keep_loaded(self, but: "Container[str]" = ()) -> None:
@@ -57,12 +59,25 @@ class StagedEstimator:
         if not self._stream:
             from gridadmit_lite.stream.flow import Stream
 
-            self._stream = Stream(self.learnt, self._tick)
+            self._stream = Stream(self.learnt, self._tick, self._full.append)
             self._pace_collector(_WORKING)
         return self._stream
 
     def add(self, meter: int, time: int, v: "Any", p: "Any", q: "Any") -> bool:
-        return self.resume().add(meter, time, v, p, q)
+        """A block ends after the reading, not in the middle of it. So it gets one window of the next."""
+        used = self.resume().add(meter, time, v, p, q)
+        if self._full:
+            self._end_blocks()
+            self.make_room()
+        return used
+
+    def _end_blocks(self) -> None:
+        self.make_room()
+        from gridadmit_lite.stream.blocks import end_block
+
+        self._pace_collector(_WORKING)
+        while self._full:
+            end_block(self._full.pop(0), self._tick)
 
     def solve(self) -> "Document":
         self.make_room()
@@ -101,7 +116,7 @@ class StagedEstimator:
         restore(self.learnt, readinto, self._tick)
 
     def _pace_collector(self, parts: int) -> None:
-        """Collect whenever one of that many parts of a small heap is used, or it would end up in splinters."""
+        """Collect whenever one of so many parts of a small heap is used, or it ends up in splinters."""
         if hasattr(gc, "threshold"):
             gc.collect()
             free = gc.mem_free()  # type: ignore[attr-defined]

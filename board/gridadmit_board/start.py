@@ -34,7 +34,7 @@ def _afford(heaps: "list[dict[str, int]]", free: "int | None") -> "list[str]":
     """What the heap has room for beyond the site's least. Each comes only after those before it."""
     needs = heaps[sys.maxsize > 1 << 31 or FLOAT_BYTES == 8]
     extras, total = [], needs["least"]
-    for extra in ("status", "table", "ulab", "code"):
+    for extra in ("beat", "table", "ulab", "code"):
         total += needs[extra]
         if free is None or total <= free:
             extras.append(extra)
@@ -99,7 +99,8 @@ def assemble(firmware: "Firmware") -> None:
     load("connect").connect(firmware, config, on_board)
     firmware.tasks.append(Lines(firmware.console, firmware.command, 256 if has_backlog else 1))
 
-    firmware.holds_status = "status" in extras
+    firmware.holds_status = "beat" in extras
+    config["most_queued"] = config.pop("queues")["long" if "beat" in extras else "short"]
     if firmware.holds_status:  # a job has no stack left for imports
         load("answer")
         load("status")

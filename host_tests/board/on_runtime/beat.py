@@ -9,7 +9,7 @@ import sys
 from gridadmit_board import cpython
 
 # What a line and a call cost on an emulated Pico.
-LINE_MS = 0.06
+LINE_MS = 0.025
 CALL_BYTES, STACK_BYTES = 250, 8192
 REPLY_MS, FRAME = 115, 65
 

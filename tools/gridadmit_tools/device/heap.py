@@ -9,19 +9,21 @@ from gridadmit_lite import Table
 
 from ..compiler import state_bytes
 
-_FROZEN = 20_000
-_CODE, _COMPILER = 66_000, 28_000
-_DRIVER, _LINK, _MAP = 2000, 700, 500
-_METER, _NODE = 820, 75
-_FREE_NODES = 130  # so many fit where the code for readings was
-_STATUS, _STAGES = 8000, 30_000
+_CODE, _FROZEN_CODE, _COMPILER = 64_000, 46_000, 28_000
+_LINK, _MAP = 700, 500
+_METER, _NODE, _QUEUED = 1500, 30, 70
+_STATUS, _STAGES = 8000, 36_000
 _ULAB, _ULAB_METER = 6000, 1300
+# Beyond polling over a UART, which `_CODE` holds. TLS has its buffers in this heap on a Pico W.
+_MODULES = {"tcp": 600, "sunspec": 2000, "text": 5000, "p1": 10_000, "publisher": 11_000, "secure": 36_000}
+_OTHER_MODULE, _PUBLISHED_SECTION = 1000, 450
+_IN_CODE = {"poller", "registers", "rtu", "uart"}
 
 
 class Heap(NamedTuple):
     least: int
     # What it takes on top:
-    status: int  # to answer a status in the middle of a job
+    beat: int  # to queue the readings of a long job, and to answer a status in the middle of it
     table: int  # to hold the table in memory
     ulab: int
     code: int  # to hold every stage at once
@@ -29,17 +31,18 @@ class Heap(NamedTuple):
 
 def heaps(table_bytes: bytes, config: dict[str, Any], compiled: bool, frozen: bool) -> tuple[Heap, Heap]:
     """On a 32-bit single-precision board, and where words or floats have 64 bits."""
-    table = Table(table_bytes)
-    meters, links = max(table.meters, table.equations), config["links"]
-    drivers = set(config["modules"]) - {"poller", "registers", "uart", "sockets"}
-    code = _CODE + _DRIVER * (len(drivers) - 1) + (0 if compiled else _COMPILER)
-    code -= _FROZEN * frozen
-    data = state_bytes(table) + _METER * meters
-    data += _NODE * max(0, table.nodes - _FREE_NODES)
-    data += _LINK * (len(links) - 1) + _MAP * (len(config["maps"]) - 1)
-    ulab = _ULAB + _ULAB_METER * meters
-    in_memory = len(table_bytes) * 5 // 4
-    return (
-        Heap(code + data, _STATUS, in_memory, ulab, _STAGES),
-        Heap(round(1.44 * code + 1.95 * data), _STATUS * 3 // 2, in_memory, 2 * ulab, _STAGES * 3 // 2),
+    table, modules, queues = Table(table_bytes), set(config["modules"]), config["queues"]
+    meters = max(table.meters, table.equations)
+    code = _FROZEN_CODE if frozen else _CODE if compiled else _CODE + _COMPILER
+    code += sum(_MODULES.get(module, _OTHER_MODULE) for module in modules - _IN_CODE)
+    data = state_bytes(table) + _METER * meters + _NODE * table.nodes + _QUEUED * queues["short"]
+    data += _LINK * (len(config["links"]) - 1) + _MAP * (len(config["maps"]) - 1)
+    data += _PUBLISHED_SECTION * table.sections * ("publisher" in modules)
+    narrow = Heap(
+        least=code + data,
+        beat=_STATUS * (not frozen) + _QUEUED * (queues["long"] - queues["short"]),
+        table=len(table_bytes) * 5 // 4,
+        ulab=_ULAB + _ULAB_METER * meters,
+        code=_STAGES * (not frozen),
     )
+    return narrow, Heap(*(2 * size for size in narrow))._replace(least=round(1.44 * code + 1.95 * data))

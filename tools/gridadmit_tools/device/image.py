@@ -5,6 +5,7 @@ import io
 import json
 import zipfile
 from dataclasses import dataclass
+from typing import Any
 
 import gridadmit_lite
 
@@ -18,7 +19,7 @@ from .wiring import Wiring
 MANIFEST = f"{HOME}/manifest"
 CONFIG = f"{HOME}/config.json"
 _SOLVE_S, _SOLVE_WINDOWS = 600, 8  # between two solves, at least
-_LONGEST_JOB_S = 45  # readings are queued for so long
+_SHORT_JOB_S, _LONGEST_JOB_S = 10, 90  # readings are queued for the one or, with room to spare, the other
 
 
 def digest(data: bytes) -> str:
@@ -58,11 +59,14 @@ def _source_archive() -> bytes:
     return buffer.getvalue()
 
 
-def _pace(table: gridadmit_lite.Table) -> dict[str, int]:
+def _pace(table: gridadmit_lite.Table) -> dict[str, Any]:
     intervals = [table.meter(meter).interval_s for meter in range(table.meters)]
     return {
         "solve_s": max(_SOLVE_S, _SOLVE_WINDOWS * table.window_s),
-        "most_queued": sum(_LONGEST_JOB_S // interval_s + 1 for interval_s in intervals) + 1,
+        "queues": {
+            name: sum(seconds // interval_s + 1 for interval_s in intervals) + 1
+            for name, seconds in (("short", _SHORT_JOB_S), ("long", _LONGEST_JOB_S))
+        },
         "recent_s": 3 * max(intervals) + _LONGEST_JOB_S,  # of a reading that gives node voltages
     }
 
