@@ -19,9 +19,12 @@ MERGE, HOLD, DROP, CHANGE = range(4)
 
 # All by trial, and all trade a change's delay for false flags.
 _ONE_CONDUCTOR, _ALL_PHASES = 0.35, 0.17  # the relative shifts that are a change
-_SIGMAS, _FALL_SIGMAS = 4.5, 6.0  # joints fail upward, so false alarms are better spent there
+_SIGMAS, _FALL_SIGMAS = 4.2, 6.0  # joints fail upward, so false alarms are better spent there
+# Blocks that miss the model by far have shown that something is wrong, so less is asked of the rise itself.
+_MISFIT_SIGMAS = 2.7
 _SUSPECT = 0.5  # of that shift and those sigmas: the blocks are held
-_PLAIN_TO_SEE = 1.5  # times those: one block fewer will do
+_HELD_SIGMAS = 1.5  # and so they are at the whole shift, from this many on
+_PLAIN_TO_SEE = 1.3  # times those: one block fewer will do
 _CHANGE_BLOCKS, _MAX_HELD, _SETTLED = 3, 12, 6
 _SPELL_SIZE, _SPELL_SIGMAS = 0.8, 5.0  # a single block that lies so far off is in a spell
 MISFIT = 4.0  # times the usual noise
@@ -50,8 +53,8 @@ class Shift:
         least = _ALL_PHASES if watched == EVERY_PHASE else _ONE_CONDUCTOR
         self.size = abs(self.ohms) / (least * max(abs(self.before), 0.5 * abs(values[R_PHASE]), 1e-9))
 
-    def reaches(self, share: float) -> bool:
-        return self.size > share and self.sigmas > share * (_SIGMAS if self.ohms > 0 else _FALL_SIGMAS)
+    def reaches(self, share: float, rise_sigmas: float = _SIGMAS) -> bool:
+        return self.size > share and self.sigmas > share * (rise_sigmas if self.ohms > 0 else _FALL_SIGMAS)
 
 
 def judge(equation: "Equation", comparison: "Comparison") -> tuple:
@@ -73,13 +76,15 @@ def judge(equation: "Equation", comparison: "Comparison") -> tuple:
     for watched, score, information in totals:
         changes.held[2 * watched], changes.held[2 * watched + 1] = score, information
     best = min(shifts, key=lambda shift: (noises[shift.watched], -shift.sigmas))
-    unexplained = noise > MISFIT * usual and noise > 0.5 * comparison.noise_after(0.0)
+    missed = comparison.noise_after(0.0)
+    unexplained = noise > MISFIT * usual and noise > 0.5 * missed
     if unexplained or (best.reaches(1) and best.before > 0 > best.before + best.ohms):
         return DROP, None  # no resistance explains them: a meter has failed
     _note_spell(equation, newest)
-    if best.reaches(1) and recent.held >= _CHANGE_BLOCKS - best.reaches(_PLAIN_TO_SEE):
+    sigmas = _MISFIT_SIGMAS if missed > MISFIT * usual else _SIGMAS
+    if best.reaches(1, sigmas) and recent.held >= _CHANGE_BLOCKS - best.reaches(_PLAIN_TO_SEE):
         return CHANGE, best
-    if best.reaches(_SUSPECT) and recent.held < _MAX_HELD:
+    if (best.reaches(_SUSPECT, sigmas) or best.reaches(1, _HELD_SIGMAS)) and recent.held < _MAX_HELD:
         return HOLD, best
     for shift in shifts:
         scatter = min(shift.textbook**2, 10 * shift.inflation)

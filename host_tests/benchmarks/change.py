@@ -157,7 +157,7 @@ def main() -> None:
     parser.add_argument("--trials", nargs="+", choices=TRIALS, default=["logged", "polled"])
     parser.add_argument("--years", type=int, default=2, help="healthy sites of each kind")
     parser.add_argument("--healthy", nargs="+", choices=HEALTHY, default=list(HEALTHY))
-    parser.add_argument("--seed", type=int, default=7000, help="the first one")
+    parser.add_argument("--seed", type=int, default=8000, help="the first one")
     add_cache_option(parser)
     args = parser.parse_args()
     for name in args.trials if args.sites else ():
