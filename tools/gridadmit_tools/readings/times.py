@@ -166,7 +166,8 @@ def parse_times(texts: np.ndarray, order: str | None) -> Stamps:
             valid = np.isfinite(seconds)
         valid &= (seconds >= EARLIEST) & (seconds < LATEST)
         whole = np.floor(np.where(valid, seconds, 0) + 0.5)
-        stamps.ms[rows] = np.rint(1000 * np.where(valid, seconds - whole, 0))
+        if spelling.is_number or spelling.spans.keys() & {"fraction", "late_fraction"}:
+            stamps.ms[rows] = np.rint(1000 * np.where(valid, seconds - whole, 0))
         stamps.seconds[rows], stamps.valid[rows] = whole, valid
     stamps.fractional = bool((abs(stamps.ms) > 10).any())
     return stamps
