@@ -12,7 +12,7 @@ from .feeder import R_NEUTRAL, R_PHASE, SUPPLY, X_MUTUAL, X_PHASE, Feeder
 _R_RECORDED, _X_RECORDED, _R_GUESSED, _X_GUESSED, _ANYTHING = 0.28, 0.2, 0.8, 0.7, 1.5
 RETURN_SPREAD = 0.3  # of the neutral against the phases
 _THIN_NEUTRAL = 1.2  # the neutral's R against a phase's, where the records do not say: some are thinner
-_LEAST_LEARNT = 0.33  # a spread that is learnt from the feeder's own cables is at least this
+_LEAST_LEARNT = 0.33, 0.5  # spreads that are learnt from the feeder's own service cables, and mains
 _GUESS_WEIGHT = 2  # the guessed spread counts as this many stretches
 # Standard deviations of the other unknowns.
 _GAIN_PER_CLASS, _VOLTAGE_GAIN, _SHAPE = 0.006, 0.003, 0.3
@@ -92,9 +92,9 @@ class Beliefs:
         ) / loops**2
         known = np.clip(1 - variances / self.r_spread**2, 0, 1)
         departures = np.clip(np.log(loops / expected), -2.5 * self.r_spread, 2.5 * self.r_spread)
-        for family in self._families:
+        for family, least in zip(self._families, _LEAST_LEARNT):
             weight = known[family].sum()
             shift = departures[family].sum() / max(weight, 1)
             squares = ((departures - known * shift)[family] ** 2).sum() + _GUESS_WEIGHT * _R_GUESSED**2
             self.medians[family, R_PHASE : R_NEUTRAL + 1] *= np.exp(shift)
-            self.r_spread[family] = max(np.sqrt(squares / (weight + _GUESS_WEIGHT)), _LEAST_LEARNT)
+            self.r_spread[family] = max(np.sqrt(squares / (weight + _GUESS_WEIGHT)), least)

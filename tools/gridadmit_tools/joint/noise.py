@@ -57,9 +57,13 @@ class Noise:
         """A missing output may have any value. A missing current is one more factor, in that step only."""
         outputs, count = len(transfer), len(steps.x)
         residuals = steps.outputs - steps.x @ transfer.T
-        effects = np.hstack((np.eye(outputs), transfer))
-        present = np.maximum(1, count - steps.absent[:, outputs:].sum(axis=0))
-        usual = np.einsum("ti,ti->i", steps.x, steps.x) / present
+        real, imaginary = np.hsplit(steps.x, 2)
+        squares = np.einsum("tl,tl->l", real, real)
+        tangents = np.einsum("tl,tl->l", real, imaginary) / (squares + 1)  # its Q is taken to follow as usual
+        effects = np.hstack(
+            (np.eye(outputs), transfer[:, : len(squares)] + transfer[:, len(squares) :] * tangents)
+        )
+        usual = squares / np.maximum(1, count - steps.absent[:, outputs:].sum(axis=0))
         firmness = 1 / np.concatenate((np.full(outputs, _FREE), usual + _LEAST_VARIANCE))
         weighted = self._weights @ effects
         filled, doubt = _fill_in(effects.T @ weighted + np.diag(firmness), residuals @ weighted, steps.absent)

@@ -11,7 +11,7 @@ import numpy as np
 from .circuit import Circuit
 from .panel import is_usable
 
-_MOST_WORK = 4e10  # a step costs the cube of its missing values; beyond this the emptiest steps are dropped
+_MOST_WORK = 1e10  # a step costs the cube of its missing values; beyond this the emptiest steps are dropped
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Steps:
     numbers: np.ndarray  # in the panel
     outputs: np.ndarray
     x: np.ndarray  # the loads' currents: real parts, then imaginary parts
-    absent: np.ndarray  # for the outputs, then for x
+    absent: np.ndarray  # for the outputs, then for the loads
     own_output: np.ndarray  # for each x, its meter's voltage
     # A current is a power over a voltage, so an error in that voltage is in both. For each x: the sum of
     # its amperes for each volt of error.
@@ -43,14 +43,14 @@ def steps_of(circuit: Circuit, span: slice, doubted: np.ndarray | None) -> Steps
 
     missing = absent.sum(axis=1)
     order = np.argsort(missing, kind="stable")
-    kept = np.sort(order[is_usable(absent)[order] & (np.cumsum((3.0 * missing[order]) ** 3) < _MOST_WORK)])
+    kept = np.sort(order[is_usable(absent)[order] & (np.cumsum((2.0 * missing[order]) ** 3) < _MOST_WORK)])
     currents, loads = currents[kept], feeder.loads
     echo = np.where(absent[kept], 0, amps[kept] / np.nan_to_num(volts[kept], nan=1)).sum(axis=0)[loads]
     return Steps(
         kept + (span.start or 0),
         np.hstack((falls[kept], currents[:, feeder.totals].real), dtype=float),
         np.hstack((currents[:, loads].real, currents[:, loads].imag), dtype=float),
-        absent[kept][:, np.concatenate((circuit.channel_of, loads, loads))],
+        absent[kept][:, np.concatenate((circuit.channel_of, loads))],
         np.tile(loads, 2),
         np.concatenate((echo.real, echo.imag)),
     )
