@@ -42,6 +42,7 @@ class Street:
     joints_from: int = 0
     unmetered: tuple[int, ...] = (5,)
     empty: tuple[int, ...] = ()
+    panels: tuple[int, ...] = ()  # homes on phase a with large solar panels, all under the same clouds
 
     def __post_init__(self):
         rng = np.random.default_rng(self.seed)
@@ -53,6 +54,7 @@ class Street:
             self._lay(rng, f"J{home}", above, rng.uniform(20, 45), _MAIN)
             self._lay(rng, f"H{home}", f"J{home}", rng.uniform(10, 35), _SERVICE)
         self.phases = ["abc" if home % 5 == 3 else "abc"[rng.integers(3)] for home in range(self.homes)]
+        self.phases = ["a" if home in self.panels else on for home, on in enumerate(self.phases)]
         scenario, times = (
             Scenario(step_s=STEP_S, days=self.steps / 96),
             START + STEP_S * np.arange(self.steps),
@@ -62,6 +64,7 @@ class Street:
         loads = np.stack(loads, axis=1)
         loads[:, list(self.empty)] = 0
         source = upstream_voltage(scenario, times, rng)
+        loads[:, list(self.panels), 0] -= rng.uniform(0, 2500, (self.steps, 1))
         parts = [(slice(self.joints_from), False)] * (self.joints_from > 0) + [
             (slice(self.joints_from, None), True)
         ]
@@ -163,7 +166,7 @@ class Street:
         )
         volts = volts * rng.uniform(0.995, 1.005, len(on)) + rng.normal(0, 0.03, volts.shape)
         power = power * scale * rng.uniform(0.99, 1.01, len(on)) * rng.normal(1, 0.002, power.shape)
-        kept, gap = rng.random(len(volts)) > 0.02, rng.integers(len(volts) * 3 // 4)
+        kept, gap = rng.random(len(volts)) > 0.02, rng.integers(len(volts) * 15 // 16)
         kept[gap : gap + len(volts) // 25] = False
         table = np.column_stack(
             (START + STEP_S * np.arange(1, len(volts) + 1), volts, power.real, power.imag)

@@ -9,6 +9,7 @@ from gridadmit_tools.joint.beat import Beat
 from gridadmit_tools.joint.circuit import Circuit, Joint
 from gridadmit_tools.joint.feeder import Amendments, Feeder
 from gridadmit_tools.joint.panel import Panel
+from gridadmit_tools.site.elements import Correction, Meter
 
 from .street import START, STEP_S, Street
 
@@ -75,6 +76,12 @@ def test_balanced_loads_show_the_phases_and_not_the_neutral(tmp_path):
     assert {(one["method"], one["r_basis"], one["r_loop_basis"]) for one in sections} == {
         ("joint", "measured", "unknown")
     }
+
+
+@pytest.mark.parametrize(("ahead_s", "kept"), [(0, True), (91, True), (400, False), (3600, True)])
+def test_a_small_clock_correction_keeps_a_meter_on_the_beat(ahead_s, kept):
+    meter = Meter("m", "n", "load", interval_s=STEP_S, correction=Correction(clock_offset_s=ahead_s))
+    assert Beat(STEP_S, 0).holds(meter, np.array([START - ahead_s])).tolist() == [kept]
 
 
 def test_slopes_are_those_of_the_transfer(tmp_path):

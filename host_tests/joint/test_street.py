@@ -145,6 +145,13 @@ def test_a_home_of_another_feeder_spoils_no_other(street, tmp_path, head):
     assert_loops(street, result, 2.5, without=[9, 12])
 
 
+def test_unmetered_panels_are_not_taken_for_a_meters_fault(tmp_path):
+    street = Street(unmetered=(5, 6), panels=(4, 5, 6, 7, 10))
+    result = estimate(street.write(tmp_path))
+    assert not meter_flags(result) and not result["high_resistance"]
+    assert_loops(street, result, 2.5)
+
+
 def test_tells_a_home_from_a_stretch(tmp_path):
     street = Street(joints={("H7", "n"): 0.3, ("J4", "b"): 0.06})
     result = estimate(street.write(tmp_path))

@@ -15,6 +15,8 @@ _LEAST_INTERVAL_S = 60  # faster meters are polled, and the stream is made for t
 _STAMPS_TRIED = 100
 # How far off the beat a reading may be: a mean by this share of the step, a snapshot by seconds.
 _SLACK_SHARE, _SNAPSHOT_SLACK_S = 0.04, 2
+# Slow readings show a clock only roughly. A correction under this share of the step is mostly noise.
+_DOUBTFUL_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,15 @@ class Beat:
             return np.ones(len(times), bool)
         if self.step_s % interval:
             return np.zeros(len(times), bool)
-        off = abs((times - self.offset_s + interval // 2) % interval - interval // 2)
-        return off <= (_SNAPSHOT_SLACK_S if meter.sampling == "snapshot" else slack)
+
+        def off(stamps: np.ndarray) -> np.ndarray:
+            return abs((stamps - self.offset_s + interval // 2) % interval - interval // 2)
+
+        if meter.sampling == "snapshot":
+            return off(times) <= _SNAPSHOT_SLACK_S
+        ahead = meter.correction.clock_offset_s
+        as_stamped = times + ahead if abs(ahead) < _DOUBTFUL_SHARE * self.step_s else times
+        return np.minimum(off(times), off(as_stamped)) <= slack
 
 
 def homes_beat(site: Site, readings: Readings) -> Beat | None:

@@ -7,9 +7,8 @@ import numpy as np
 from ..common.phrases import Entry, duration, milliohms
 from ..site.elements import TWO_WIRE
 from .impedances import Impedances
+from .places import WRONG_SCALE
 from .study import Study
-
-_WRONG_SCALE = 0.08  # a factor further from 1 than this is no meter's tolerance
 
 
 @dataclass(frozen=True)
@@ -96,7 +95,7 @@ def _tell_scale(entry: Entry, study: Study, index: int) -> bool:
     factor = np.mean(
         [study.paths.gains[channel] for channel in np.flatnonzero(feeder.panel.meter == index).tolist()]
     )
-    if abs(factor - 1) < _WRONG_SCALE:
+    if abs(factor - 1) < WRONG_SCALE:
         return False
     entry["flags"].append("reversed_ct" if factor < 0 else "ct_ratio")
     entry["notes"].append(
