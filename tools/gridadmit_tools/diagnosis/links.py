@@ -35,6 +35,11 @@ class Link:
     phases: list[int]  # that both meters see
     sizes: np.ndarray  # of the six quantities: the nominal voltage, or the meter's usual power
 
+    @property
+    def duration_s(self) -> float:
+        """Of the slots in which both meters have readings."""
+        return float(np.count_nonzero(self.counts) * np.diff(self.times[:2]).sum())
+
     def during(self, slots: np.ndarray) -> "Link":
         kept = self.moments[slots], self.counts[slots], self.times[slots], self.parts[:, slots]
         return Link(*kept, self.phases, self.sizes)

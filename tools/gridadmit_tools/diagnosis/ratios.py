@@ -17,6 +17,7 @@ _GAIN_ERROR = 0.02  # of a sound share
 _SURE = 0.12  # the largest relative error of a factor that is applied
 _EXACT = 0.03  # and of one that is rounded to a usual ratio
 _GROSS_SLACK = 0.04  # of a factor's logarithm: the further off a meter, the less of the rest can be taken off
+_AMPLE_S = 2 * 86_400  # in less time, the nights may be too few to outvote the sun
 _TIE = 9  # variances
 # What two usual ratings of a CT have between them (IEC 61869-2: 10, 12.5, 15, 20, 25, 30, 40, 50, 60, 75 A).
 _USUAL = (1, 1.2, 1.25, 4 / 3, 1.5, 1.6, 5 / 3, 2, 2.4, 2.5, 3, 10 / 3, 3.75, 4, 5, 6, 6.25, 20 / 3, 7.5, 8)
@@ -95,7 +96,8 @@ def is_a_gain(flows: Flows, lower: int, feeder: int) -> bool:
     """A ratio is the same on every phase and every day. It shows between the phases, unlike shared clouds."""
     link = flows.link(feeder, lower)
     uneven = link.share_in(link.uneven)
-    if uneven.value < 0 or uneven.misfit(0) < _FITS or not is_odd(uneven, 2):
+    sigmas = 2 if link.duration_s > _AMPLE_S else 2 * _SIGMAS
+    if uneven.value < 0 or uneven.misfit(0) < _FITS or not is_odd(uneven, sigmas):
         return False
     shares = [link.share_in(link.on_phase(phase)) for phase in link.phases]
     if uneven.value > 1:  # on one phase alone, shared clouds can only add to it
