@@ -99,6 +99,14 @@ def test_version_1_opens_whole_in_either_precision():
         assert_close(section(estimator)["r_ohm"], section(fed(readings()))["r_ohm"], rel=0.01)
 
 
+def test_version_2_opens_whole():
+    for table in ("v2.gat", "cable"):
+        estimator = restored(load("v2-double.state"), table)
+        found = section(estimator)
+        assert (estimator.meter_health(1)["used"], found["windows"]) == (500, 162)
+        assert_close([one["r_ohm"] for one in found["conductors"].values()], [R, R, R, 0.04], rel=0.02)
+
+
 def test_a_state_moves_between_lean_and_full_equations_with_its_values_and_counts():
     old = section(restored(load("v1-double.state"), "v1.gat"))
     full = restored(load("v1-double.state"))
