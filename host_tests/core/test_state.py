@@ -104,7 +104,7 @@ def test_version_2_opens_whole():
         estimator = restored(load("v2-double.state"), table)
         found = section(estimator)
         assert (estimator.meter_health(1)["used"], found["windows"]) == (500, 162)
-        assert_close([one["r_ohm"] for one in found["conductors"].values()], [R, R, R, 0.04], rel=0.02)
+        assert_close([found["conductors"][name]["r_ohm"] for name in "abcn"], [R, R, R, 0.04], rel=0.02)
 
 
 def test_a_state_moves_between_lean_and_full_equations_with_its_values_and_counts():
