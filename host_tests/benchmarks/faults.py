@@ -84,7 +84,7 @@ class Tally:
     """The trials of one way of metering."""
 
     def __init__(self, metering: Metering, verbose: bool) -> None:
-        self.metering, self.verbose = metering, verbose
+        self.metering, self.verbose, self.seed = metering, verbose, 0
         self.tried, self.passed, self.clock_errors = Counter(), Counter(), []
 
     def count(self, row: str, passed: object, what: object = "") -> None:
@@ -218,9 +218,10 @@ def main() -> None:
     parser.add_argument("--days", type=float, default=7)
     parser.add_argument("--first-seed", type=int, default=5000)
     parser.add_argument("--only", nargs="+", choices=groups, default=groups)
+    parser.add_argument("--meterings", nargs="+", choices=METERINGS, default=list(METERINGS))
     parser.add_argument("--misses", action="store_true", help="print each miss and each false flag")
     args = parser.parse_args()
-    tallies = [Tally(metering, args.misses) for metering in METERINGS.values()]
+    tallies = [Tally(METERINGS[name], args.misses) for name in args.meterings]
     for seed in range(args.first_seed, args.first_seed + args.feeders):
         for tally in tallies:
             tally.seed = seed
@@ -230,7 +231,7 @@ def main() -> None:
     rows.append(["meters with a false flag", *false])
     spreads = (np.percentile(tally.clock_errors or [0], (50, 95)) for tally in tallies)
     rows.append(["clock error left, median / 95th percentile", *(f"{a:.1f} / {b:.1f} s" for a, b in spreads)])
-    print_table([f"{args.feeders} feeders, {args.days:g} days", *METERINGS], rows)
+    print_table([f"{args.feeders} feeders, {args.days:g} days", *args.meterings], rows)
 
 
 if __name__ == "__main__":

@@ -47,7 +47,7 @@ class Kinship:
         kinds = [flows.traces.meters[meter].measures for meter in meters]
         self.inflow = np.array(kinds) == "inflow"
         self._uneven: dict[tuple[int, int], _Witnesses] = {}
-        even = {}
+        even: dict[tuple[int, int], _Witnesses] = {}
         for one, other in combinations(np.argsort(~self.inflow, kind="stable").tolist(), 2):
             if self.inflow[one]:
                 links = {(one, other): self._link(one, other)}
@@ -58,6 +58,10 @@ class Kinship:
                         _witnesses(link, link.uneven),
                         _witnesses(link, link.even),
                     )
+        for (upper, lower), found in even.items():
+            # A battery is alike on all phases, and can cancel or mirror any other meter's steps.
+            if flows.traces.habits(meters[lower]).is_balanced and found.share.value < _PARTIAL:
+                even[upper, lower] = _Witnesses(echo=found.echo)
         self.support = np.zeros((len(meters), len(meters)))
         for witnesses, most in ((self._uneven, _MOST_UNEVEN), (even, _MOST_EVEN)):
             for (upper, lower), down in witnesses.items():
