@@ -104,7 +104,8 @@ def compare(site: Site, kinship: Kinship, balance: Balance) -> Placement:
     while changes := sorted(_changes(kinship, within, counted), key=lambda change: -change.gain):
         tied = [change for change in changes if change.gain > changes[0].gain - _TIE]
         swaps = [change for change in tied if change.kind == SWAPPED]
-        if len(swaps) == 1:
+        # Moving a cable from one meter to its sibling looks just like swapping the two.
+        if len(swaps) == 1 and all(change.kind != FED_FROM_ELSEWHERE for change in tied):
             one, other = swaps[0].meters
             order = _exchanged(len(meters), one, other)
             within = within[order][:, order]
