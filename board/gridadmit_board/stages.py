@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gridadmit_lite.table import Table
 
 _LOADING, _WORKING = 32, 2  # collections for each filling of the free heap
+_ROOMY_BYTES = 48_000  # free beside all of the code
 _FROM_FILES = sys.implementation.name == "micropython" and __file__.startswith("gridadmit/")
 
 
@@ -120,4 +121,5 @@ class StagedEstimator:
         if hasattr(gc, "threshold"):
             gc.collect()
             free = gc.mem_free()  # type: ignore[attr-defined]
-            gc.threshold(max(free // parts, (free - 64_000) // 4) if self._unloads else -1)
+            is_roomy = not self._unloads and free > _ROOMY_BYTES
+            gc.threshold(-1 if is_roomy else max(free // parts, (free - 64_000) // 4))

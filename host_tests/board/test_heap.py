@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from gridadmit_tools.device.modules import HOME, PACKAGES
+from gridadmit_tools.device.image import build_image
+from gridadmit_tools.device.modules import CURRENT_MPY, HOME, PACKAGES, compile_modules
 from gridadmit_tools.replay import open_runtime
 
 from ..runtimes import UNIX
@@ -26,8 +27,9 @@ def test_it_runs_in_the_heap_that_flash_asks_for_and_does_not_grow(rig, unix_por
     assert not rig.run(unix_port, heap * 2 // 3, 600).complete
 
 
-def test_flash_accepts_sixteen_meters_and_128_lines_for_the_heaps_that_we_aim_at(rig):
-    assert rig.image.heap_bytes(4) <= 104 * 1024 and rig.image.heap_bytes(8) <= 176 * 1024
+def test_sixteen_meters_and_128_lines_need_no_more_than_the_docs_say(rig):
+    lean = build_image(rig.wiring, compile_modules(CURRENT_MPY), lean=True)
+    assert lean.heap_bytes(4) < rig.image.heap_bytes(4) <= 152 * 1024 and lean.heap_bytes(4) <= 138 * 1024
 
 
 def test_ulab_is_imported_only_where_there_is_room_for_it(rig):

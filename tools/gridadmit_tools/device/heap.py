@@ -9,7 +9,7 @@ from gridadmit_lite import Table
 
 from ..compiler import state_bytes
 
-_CODE, _FROZEN_CODE, _COMPILER = 64_000, 46_000, 28_000
+_CODE, _FROZEN_CODE, _COMPILER = 72_000, 72_000, 28_000
 _LINK, _MAP = 700, 500
 _METER, _NODE, _QUEUED = 1500, 30, 70
 _STATUS, _STAGES = 8000, 36_000
