@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from gridadmit_lite.table import Table
 
 _LOADING, _WORKING = 32, 2  # collections for each filling of the free heap
-_ROOMY_BYTES = 48_000  # free beside all of the code
 _FROM_FILES = sys.implementation.name == "micropython" and __file__.startswith("gridadmit/")
 
 
@@ -117,9 +116,8 @@ class StagedEstimator:
         restore(self.learnt, readinto, self._tick)
 
     def _pace_collector(self, parts: int) -> None:
-        """Collect whenever one of so many parts of a small heap is used, or it ends up in splinters."""
+        """Collect whenever one of so many parts of the heap is used, or it ends up in splinters."""
         if hasattr(gc, "threshold"):
             gc.collect()
             free = gc.mem_free()  # type: ignore[attr-defined]
-            is_roomy = not self._unloads and free > _ROOMY_BYTES
-            gc.threshold(-1 if is_roomy else max(free // parts, (free - 64_000) // 4))
+            gc.threshold(max(free // parts, (free - 64_000) // 4))
