@@ -23,7 +23,8 @@ def test_it_runs_in_the_heap_that_flash_asks_for_and_does_not_grow(rig, unix_por
     heap = rig.image.heap_bytes(open_runtime(unix_port.path).bits // 8)
     outcome = rig.run(unix_port, heap, HOURS_S, asks=4)
     assert outcome.complete, rig.printed[-1000:]
-    assert outcome.statuses[-1]["free_bytes"] > outcome.statuses[1]["free_bytes"] - 2048
+    # The first block, after two hours, gives the state's floats their own places.
+    assert outcome.statuses[-1]["free_bytes"] > outcome.statuses[2]["free_bytes"] - 2048
     assert not rig.run(unix_port, heap * 2 // 3, 600).complete
 
 

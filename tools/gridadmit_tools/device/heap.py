@@ -1,6 +1,7 @@
 """The heap that the firmware needs for a site.
 
-The terms cover the least heaps measured as in the board benchmark, for 2 to 40 meters and 4 to 600 lines.
+The terms are fitted to the least heaps of 16 meters and 128 lines, as in the board benchmark. The tests
+also run 2 meters and 4 lines in what they give. The optional modules' sizes were measured by importing them.
 """
 
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ from gridadmit_lite import Table
 
 from ..compiler import state_bytes
 
-_CODE, _FROZEN_CODE, _COMPILER = 72_000, 72_000, 28_000
+_CODE, _FROZEN_CODE, _COMPILER = 72_000, 65_000, 28_000
 _LINK, _MAP = 700, 500
 _METER, _NODE, _QUEUED = 1500, 30, 70
 _STATUS, _STAGES = 8000, 36_000
