@@ -94,7 +94,7 @@ class Firmware:
             return
         self.feed()
         stack = self.system.stack_left()
-        if self._in_tick or stack < _POLL_STACK:
+        if self._in_tick or not self.running or stack < _POLL_STACK:
             return
         self._in_tick = True
         try:

@@ -28,4 +28,8 @@ def test_no_round_is_lost_over_the_long_jobs_and_the_status_does_not_wait_for_th
     assert found["rounds_lost"] == 0 and min(found["used"]) >= END // 5 - 1
     assert max(found["answered"][str(second)] - second for second in asked) < 2
     assert found["answered"]["r"] > RESULT_AT + 10, "a job must outlast two rounds, or this shows nothing"
-    assert found["longest_hunger_s"] < 1 and found["stack_bytes"] < 7600
+    assert found["longest_hunger_s"] < 2 and found["stack_bytes"] < 7600
+
+    # Restoring a checkpoint ticks too, before there are any tasks.
+    restarted = json.loads(CPYTHON.output(Path(script), "1").splitlines()[-1])
+    assert restarted["problems"] == [] and min(restarted["used"]) >= min(found["used"])

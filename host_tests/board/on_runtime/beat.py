@@ -78,8 +78,8 @@ with open("../replies", "rb") as file:
 gateway.watchdog, gateway.Terminal, gateway.Console = lambda: feed, Bus, Console
 gateway.begin = lambda firmware: firmware.config.update(idle_ms=100)
 gateway.stack_left = lambda: STACK_BYTES - CALL_BYTES * (depth + 2)
-firmware = Firmware()
 sys.settrace(count)
+firmware = Firmware()
 firmware.run()
 sys.settrace(None)
 meters = range(firmware.table.meters)
