@@ -80,7 +80,7 @@ def judge(equation: "Equation", comparison: "Comparison") -> tuple:
     unexplained = noise > MISFIT * usual and noise > 0.5 * missed
     if unexplained or (best.reaches(1) and best.before > 0 > best.before + best.ohms):
         return DROP, None  # no resistance explains them: a meter has failed
-    _note_spell(equation, newest)
+    _note_spell(equation, newest, newest[shifts.index(best)])
     sigmas = _MISFIT_SIGMAS if missed > MISFIT * usual else _SIGMAS
     if best.reaches(1, sigmas) and recent.held >= _CHANGE_BLOCKS - best.reaches(_PLAIN_TO_SEE):
         return CHANGE, best
@@ -117,6 +117,7 @@ def _evidence(equation: "Equation", comparison: "Comparison", passing: list, wat
 def note_change(equation: "Equation", shift: Shift) -> None:
     """The past keeps all that it knows of everything else."""
     past, changes, watched = equation.past, equation.changes, shift.watched
+    changes.spells[watched] += changes.at[watched] > 0  # it has changed before
     if past.blocks >= _SETTLED:
         changes.at[watched] = equation.band.last * equation.window_s // equation.table.window_s or 1
         changes.before[watched], changes.r_before = shift.before, equation.model.values[R_PHASE]
@@ -141,9 +142,9 @@ def _watched(equation: "Equation") -> "range | tuple":
     return (NEUTRAL, EVERY_PHASE) if equation.phases & equation.phases - 1 else (EVERY_PHASE,)
 
 
-def _note_spell(equation: "Equation", newest: "list[Shift]") -> None:
+def _note_spell(equation: "Equation", newest: "list[Shift]", shift: Shift) -> None:
     """A joint that fails lies off once. One that comes and goes does so again and again."""
-    changes, shift = equation.changes, max(newest, key=lambda shift: abs(shift.textbook))
+    changes = equation.changes
     # Such a joint raises its own scatter, so the calmest of the others sets the measure.
     calmest = inflation_of(
         equation, min(changes.scatter[one.watched] for one in newest), changes.scatter_blocks
