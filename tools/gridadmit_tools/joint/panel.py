@@ -5,7 +5,8 @@ import numpy as np
 from ..site.elements import Site
 from .beat import LEAST_HOMES, Beat
 
-MOST_STEPS = 8640  # 90 days of quarter hours, which is as long as the stream remembers
+_MOST_STEPS = 8640  # 90 days of quarter hours, which is as long as the stream remembers
+_MOST_CELLS = 1_500_000  # steps times channels; bounds the time, and more steps add little
 _LONGEST_MERGED_S = 900  # faster readings are merged, up to this, to span a longer period
 LEAST_STEPS = 10
 _LEAST_PRESENT = 0.3  # of the channels, for a step to be used
@@ -36,12 +37,13 @@ class Panel:
         firsts, lasts = np.sort(spans or [(0, 0)], axis=0).T
         last = int(lasts[len(lasts) // 2] if until is None else min(lasts[len(lasts) // 2], until - 1))
         period = first, last = min(int(firsts[0]), last), last
-        merged = min((last - first) // (beat.step_s * MOST_STEPS) + 1, _LONGEST_MERGED_S // beat.step_s)
+        self.meter, self.phase = channels_of(site)
+        most = min(_MOST_STEPS, _MOST_CELLS // len(self.meter))
+        merged = min((last - first) // (beat.step_s * most) + 1, _LONGEST_MERGED_S // beat.step_s)
         self.site, self._beat, self.step_s = site, beat, beat.step_s * max(1, merged)
         start, end = self._step_of(np.array(period), beat.step_s).tolist()
-        steps, self.is_cut = min(end - start + 1, MOST_STEPS), end - start >= MOST_STEPS
+        steps, self.is_cut = min(end - start + 1, most), end - start >= most
         self._first = end - steps + 1
-        self.meter, self.phase = channels_of(site)
         self._sums = np.zeros((3, steps, len(self.meter)), np.float32)
         self._counts = np.zeros((steps, len(site.meters)), np.uint16)
         self.off_beat = np.zeros(len(site.meters), int)  # readings of each meter
