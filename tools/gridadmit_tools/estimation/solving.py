@@ -1,6 +1,5 @@
 """The result of a site, as `gridadmit estimate --json` prints it, by the method that suits the site."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
@@ -22,9 +21,14 @@ from .withholding import withhold
 class Solved:
     method: str  # "stream" or "joint"
     result: dict[str, Any]
-    impedance: Callable[[int], tuple | None]  # of the line that feeds a node, as the core's result gives it
     estimator: Estimator  # has seen the readings; under the joint fit it holds no equations
     prepared: Prepared  # with what the fit found of the meters
+
+    def impedance(self, node: int) -> tuple | None:
+        """As the core's result gives it, but from the finished lines, so that what was withheld stays so."""
+        line = self.result["lines"][node - 1]
+        parts = tuple(line[f"{part}_ohm"] for part in ("r", "x", "r0", "x0"))
+        return None if parts[0] is None else parts
 
 
 def estimate(site_dir: str | PathLike[str], progress: Progress | None = None) -> dict[str, Any]:
@@ -66,7 +70,7 @@ def solved_by_stream(prepared: Prepared, estimator: Estimator) -> Solved:
     }
     result = annotate(result, prepared)
     result["fault_levels"] = fault_levels(prepared.site, result)
-    return Solved("stream", result, solved.impedance, estimator, prepared)
+    return Solved("stream", result, estimator, prepared)
 
 
 def _solved_jointly(
@@ -88,7 +92,7 @@ def _solved_jointly(
     found = study(panel, lambda share: progress("fitting", share) if progress else None)
     unusable = {index for index, one in enumerate(prepared.diagnoses.values()) if not one.usable}
     outcome = completed(solved_by_stream(prepared, estimator).result, found, unusable)
-    site, lines = with_phases(prepared.site, outcome.phases), outcome.result["lines"]
+    site = with_phases(prepared.site, outcome.phases)
     _withhold_jointly(outcome.result, prepared)
     outcome.result["fault_levels"] = fault_levels(site, outcome.result)
     diagnoses = {
@@ -96,13 +100,8 @@ def _solved_jointly(
         for index, (name, one) in enumerate(prepared.diagnoses.items())
     }
     table = compile_table(site) if outcome.phases else prepared.table
-
-    def impedance(node: int) -> tuple | None:
-        parts = tuple(lines[node - 1][f"{part}_ohm"] for part in ("r", "x", "r0", "x0"))
-        return None if parts[0] is None else parts
-
     amended = replace(prepared, site=site, table=table, diagnoses=diagnoses)
-    return Solved("joint", outcome.result, impedance, estimator, amended)
+    return Solved("joint", outcome.result, estimator, amended)
 
 
 def _withhold_jointly(result: dict[str, Any], prepared: Prepared) -> None:
