@@ -16,7 +16,7 @@ from .street import START, STEP_S, Street
 CONDUCTOR_OHM = np.array([0.05, 0.08, 0.12, 0.03])
 
 
-def write_pole(folder, legs, volts, system=None):
+def write_pole(folder, legs, volts, system=None, steady_amps=0, noise_v=0):
     """Four houses, each on its own cable of like conductors, with a meter on each of these legs."""
     rng = np.random.default_rng(3)
     (folder / "readings").mkdir()
@@ -25,13 +25,14 @@ def write_pole(folder, legs, volts, system=None):
     rows = "".join(f"m{k},h{k},load,{legs}\n" for k in range(4))
     (folder / "meters.csv").write_text("meter,node,measures,phases\n" + rows)
     signs, size = np.array([1, -1])[: len(legs)], (4, 400, len(legs))
-    amps = (rng.exponential(6, size) - 1j * rng.exponential(2, size)) * signs
+    amps = (steady_amps + rng.exponential(6, size) - 1j * rng.exponential(2, size)) * signs
     pole = (volts + rng.normal(0, 0.5, (400, 1))) * signs - (0.006 + 0.01j) * amps.sum(axis=0)
+    errors = np.random.default_rng(4).normal(0, noise_v, size)
     for k, (ohm, own) in enumerate(zip(CONDUCTOR_OHM, amps)):
         house = pole - (ohm + 0.01j) * (own + own.sum(axis=1, keepdims=True))
         power = house * own.conj()
         table = np.column_stack(
-            (START + STEP_S * np.arange(400), abs(house).round(1), power.real, power.imag)
+            (START + STEP_S * np.arange(400), (abs(house) + errors[k]).round(1), power.real, power.imag)
         )
         names = ",".join(["time", *(f"{part}_{leg}" for part in "vpq" for leg in legs)])
         np.savetxt(folder / f"readings/m{k}.csv", table, "%.12g", ",", header=names, comments="")
@@ -45,6 +46,11 @@ def test_service_cables_from_an_unmetered_pole(tmp_path, system):
     assert [one["x_loop_ohm"] for one in sections] == pytest.approx([0.02] * 4, rel=0.15)
     assert {(one["from"], one["r_loop_basis"]) for one in sections} == {("pole", "measured")}
     assert all(("unbalance" in one["missing"]) == (system is None) for one in sections)
+
+
+def test_a_heavy_steady_load_does_not_pull_on_the_supply_that_nothing_shows(tmp_path):
+    sections = estimate(write_pole(tmp_path, "a", 230, steady_amps=60, noise_v=0.05))["sections"]
+    assert [one["r_loop_ohm"] for one in sections] == pytest.approx(2 * CONDUCTOR_OHM, rel=0.02)
 
 
 def test_split_phase_legs_are_half_a_turn_apart(tmp_path):

@@ -77,7 +77,8 @@ class Noise:
         residuals, x = residuals * roots, steps.x * roots
         pull *= step_weights[:, None]
         cross = pull.T @ steps.x
-        cross[steps.own_output, np.arange(len(steps.echo))] -= steps.echo
+        # Through the weights, or the echo would also pull on the supply, which they leave free.
+        cross -= self._weights[:, steps.own_output] * (self._own[steps.own_output] * steps.echo)
         return Evidence(
             pull,
             step_weights,
