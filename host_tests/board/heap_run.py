@@ -78,6 +78,7 @@ class HeapRig:
         timetable = [f"{moment} #status s\n{moment + 5} #result r\n" for moment in moments]
         (self.folder / "timetable").write_text("".join(timetable) + f"{moments[-1] + 10} #stop\n")
         console = os.open(self.folder / "console", os.O_RDWR)
+        os.write(console, b"\n")  # a firmware that cannot start waits for a caller
         try:
             done = subprocess.run(
                 [runtime.path, "-X", f"heapsize={heap}", script],

@@ -19,7 +19,7 @@ from .port import open_port
 
 PORT_HELP = "the board's serial port (default: the only one on USB), or the folder that a gateway runs from"
 _PATIENCE_S = 60  # of silence; a small board may be in the middle of a solve
-_SOLVE_S = 300  # of silence within an answer: a Pico that polls 16 meters takes 20 s
+_SOLVE_S = 300  # of silence within an answer: a Pico that polls 16 meters takes 35 s
 _REPEAT_S = 10
 _MOST_BYTES = 64 << 20
 
