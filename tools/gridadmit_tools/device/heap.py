@@ -10,9 +10,9 @@ from gridadmit_lite import Table
 
 from ..compiler import state_bytes
 
-_CODE, _FROZEN_CODE, _COMPILER = 72_000, 65_000, 28_000
+_CODE, _FROZEN_CODE, _COMPILER = 75_000, 68_000, 28_000
 _LINK, _MAP = 700, 500
-_METER, _NODE, _QUEUED = 1500, 30, 70
+_METER, _NODE, _QUEUED = 1310, 30, 70
 _STATUS, _STAGES = 8000, 36_000
 _ULAB, _ULAB_METER = 6000, 1300
 # Beyond polling over a UART, which `_CODE` holds. TLS has its buffers in this heap on a Pico W.
