@@ -4,7 +4,16 @@ The layers, each of which imports only those before it:
 table, algebra, state, fit, then stream and solve side by side, results, estimator.
 """
 
-from .estimator import Estimator
-from .table import FormatError, Table, TopologyError
+import gc
+
+# MicroPython collects only when its heap is full. Compiling so many files would leave that in splinters.
+_pace = getattr(gc, "threshold", lambda *_: None)
+_before = _pace()
+_pace(8192)
+try:
+    from .estimator import Estimator
+    from .table import FormatError, Table, TopologyError
+finally:
+    _pace(_before)
 
 __all__ = ["Estimator", "FormatError", "Table", "TopologyError"]
