@@ -97,7 +97,7 @@ def test_tls_checks_the_authority_and_the_name(runtime, broker, flashed):
 def test_a_wrong_password_is_shown(broker, flashed):
     with gateway(UNIX, folder := flashed(broker.settings(password="another"))):
         mqtt_state(folder, "password")
-        assert "MQTT not connected" in gridadmit("status", "--port", folder)
+        assert "MQTT not connected" in " ".join(gridadmit("status", "--port", folder).split())
 
 
 @pytest.mark.parametrize("runtime", (CPYTHON, *UNIX_PORTS), ids=lambda runtime: runtime.name)

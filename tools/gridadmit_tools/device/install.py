@@ -100,7 +100,9 @@ def install(
             "nothing was changed"
         )
 
-    folders = [HOME, *(f"{HOME}/{package}" for package in PACKAGES)]
+    folders = sorted(
+        {path.rpartition("/")[0] for path in image.files} | {f"{HOME}/{name}" for name in PACKAGES}
+    )
     for folder in folders:
         disk.make_folder(folder)
     total = sum(len(wanted[path]) for path in to_send)
