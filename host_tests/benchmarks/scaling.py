@@ -15,29 +15,26 @@ from .. import runtimes
 from .measuring import GRIDADMIT, print_machine, simulated_site, timed_replay, whole_process
 from .tables import print_table
 
-LINES = (100, 300, 1000, 3000, 10_000)
-DAYS = (10, 30, 100)
+LINES = (100, 300, 1000)
+DAYS = (10, 30)
 
 
 @contextmanager
-def copies_of(feeder, count):
-    """That many like feeders on one busbar, so that every size has the same work to do per line."""
-    one = load_site(feeder)
+def side_by_side(count):
+    """That many feeders of one size on one busbar. Copies of one would look like meters on the same cable."""
     with tempfile.TemporaryDirectory() as name:
         folder, lines, meters = Path(name), [], []
         (folder / "readings").mkdir()
         for k in range(count):
+            with simulated_site(seed=1 + k, days=1, step_s=50, lines=99, inflow_meters=10) as feeder:
+                one = load_site(feeder)
+                for file in (feeder / "readings").iterdir():
+                    shutil.copy(file, folder / "readings" / f"{k}{file.name}")
             lines.append(Line(f"link{k}", "busbar", f"{k}{one.root}", 5.0, 0.001, 0.0004))
             for line in one.lines:
                 ends = {"parent": f"{k}{line.parent}", "child": f"{k}{line.child}"}
                 lines.append(replace(line, name=f"{k}{line.name}", **ends))
-            for meter in one.meters:
-                meters.append(replace(meter, name=f"{k}{meter.name}", node=f"{k}{meter.node}"))
-                shutil.copy(
-                    feeder / "readings" / f"{meter.name}.csv", folder / "readings" / f"{k}{meter.name}.csv"
-                )
-            for file in (feeder / "readings").iterdir():
-                shutil.copy(file, folder / "readings" / f"{k}{file.name}")
+            meters += (replace(m, name=f"{k}{m.name}", node=f"{k}{m.node}") for m in one.meters)
         write_site(Site(folder, "busbar", tuple(lines), tuple(meters)), folder)
         yield folder
 
@@ -51,11 +48,10 @@ def measure(site, runtime):
 
 
 def size_rows(runtime):
-    with simulated_site(seed=1, days=1, step_s=50, lines=99, inflow_meters=10) as feeder:
-        for lines in LINES:
-            with copies_of(feeder, lines // 100) as site:
-                columns, run = measure(site, runtime)
-            yield f"{lines:,}", *columns, f"{run.solving_s:.2f}", f"{run.peak_heap / 1024:,.0f}"
+    for lines in LINES:
+        with side_by_side(lines // 100) as site:
+            columns, run = measure(site, runtime)
+        yield f"{lines:,}", *columns, f"{run.solving_s:.2f}", f"{run.peak_heap / 1024:,.0f}"
 
 
 def period_rows(runtime):
@@ -69,7 +65,7 @@ def main():
     runtime = open_runtime(runtimes.UNIX_PORTS[-1].path)
     shared = "Readings", "Host CPU s", "Host peak MB", "Replay CPU s"
     print(f"Host: `gridadmit estimate` as a whole process. Replay: {runtime}.\n")
-    print("One day of 150 s readings, from copies of a feeder with 100 lines and 10 meters:\n")
+    print("One day of 150 s readings, from feeders with 100 lines and 10 meters:\n")
     print_table(("Lines", *shared, "Result, elapsed s", "Peak heap KB"), size_rows(runtime))
     print("12 meters on 17 lines:\n")
     print_table(("Days", *shared, "Streaming heap KB", "Peak heap KB"), period_rows(runtime))
