@@ -24,7 +24,7 @@ from .measuring import (
 from .tables import print_table
 
 ROUNDS = 9
-REPLAY_ROUNDS = 7
+REPLAY_ROUNDS = 3
 
 
 def host_rows(site):
