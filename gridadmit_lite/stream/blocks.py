@@ -53,12 +53,10 @@ def _weigh(equation: "Equation", tick: "Tick") -> None:
     verdict, shift = judge(equation, comparison)
     tick()
     if verdict == DROP or (verdict == HOLD and equation.recent.held == 1):
-        equation.band.started = (
-            0  # the level is from before whatever has happened, and would mislead for long
-        )
+        # The level is from before whatever has happened, and would mislead for long.
+        equation.band.started = 0
     if verdict == DROP:
-        if not shift:
-            past.noise *= 1.5  # or a lasting rise of the noise would drop every block
+        past.noise *= 1.5  # or a lasting rise of the noise would drop every block
         _empty_recent(equation)
     elif verdict == CHANGE:
         note_change(equation, shift)
@@ -107,10 +105,8 @@ def _note_scatter(equation: "Equation", comparison: Comparison) -> None:
 def _note_time_of_day(equation: "Equation", comparison: Comparison) -> None:
     """The newest block's own R, towards that of its part of the day."""
     recent, sums = equation.recent, equation.past.by_shift
-    at, weight = (
-        equation.band.last * equation.window_s // SHIFT_S % SHIFTS,
-        weight_of(equation, comparison.noise),
-    )
+    at = equation.band.last * equation.window_s // SHIFT_S % SHIFTS
+    weight = weight_of(equation, comparison.noise)
     score, information = comparison.score - recent.score, comparison.information - recent.information
     sums[at] += weight * information
     sums[SHIFTS + at] += weight * (information * equation.model.values[R_PHASE] + score)

@@ -38,7 +38,7 @@ class Shift:
     def __init__(
         self, equation: "Equation", watched: int, score: float, information: float, noise: float
     ) -> None:
-        self.watched, self.noise = watched, noise
+        self.watched, self.score, self.information, self.noise = watched, score, information, noise
         values, changes = equation.model.values, equation.changes
         self.before = value_of(resistance(equation, watched), values)
         # What lasts in the model's error is in these blocks too, so only the rest can set them apart.
@@ -66,21 +66,19 @@ def judge(equation: "Equation", comparison: "Comparison") -> tuple:
         totals.append((watched, score, information))
         noises[watched] = comparison.noise_after(explained)
     noise = min(noises.values())
-    shifts, newest = [], []
-    for watched, score, information in totals:
-        shifts.append(Shift(equation, watched, score, information, noise))
-        earlier_score, earlier_information = changes.held[2 * watched : 2 * watched + 2]
-        newest.append(
-            Shift(equation, watched, score - earlier_score, information - earlier_information, noise)
-        )
+    shifts = [Shift(equation, watched, score, information, noise) for watched, score, information in totals]
+    best = min(shifts, key=lambda shift: (noises[shift.watched], -shift.sigmas))
+    held_score, held_information = changes.held[2 * best.watched : 2 * best.watched + 2]
+    newest = Shift(
+        equation, best.watched, best.score - held_score, best.information - held_information, noise
+    )
     for watched, score, information in totals:
         changes.held[2 * watched], changes.held[2 * watched + 1] = score, information
-    best = min(shifts, key=lambda shift: (noises[shift.watched], -shift.sigmas))
     missed = comparison.noise_after(0.0)
     unexplained = noise > MISFIT * usual and noise > 0.5 * missed
     if unexplained or (best.reaches(1) and best.before > 0 > best.before + best.ohms):
-        return DROP, None  # no resistance explains them: a meter has failed
-    _note_spell(equation, newest, newest[shifts.index(best)])
+        return DROP, best  # no resistance explains them: a meter has failed
+    _note_spell(equation, newest)
     sigmas = _MISFIT_SIGMAS if missed > MISFIT * usual else _SIGMAS
     if best.reaches(1, sigmas) and recent.held >= _CHANGE_BLOCKS - best.reaches(_PLAIN_TO_SEE):
         return CHANGE, best
@@ -95,17 +93,10 @@ def judge(equation: "Equation", comparison: "Comparison") -> tuple:
 
 def _evidence(equation: "Equation", comparison: "Comparison", passing: list, watched: int) -> tuple:
     """Score and information of its rise, whatever the tied flows do; and the squares that the two explain."""
-    own, other, moments = (
-        rise(equation, watched),
-        passing_rise(equation, passing, watched),
-        equation.recent.moments,
-    )
+    own, other = rise(equation, watched), passing_rise(equation, passing, watched)
+    moments, explained = equation.recent.moments, 0.0
     score, information = -value_of(own, comparison.errors), square_of(own, moments)
-    other_score, other_information, explained = (
-        -value_of(other, comparison.errors),
-        square_of(other, moments),
-        0.0,
-    )
+    other_score, other_information = -value_of(other, comparison.errors), square_of(other, moments)
     if other_information > 0:
         shared = product_of(own, other, moments)
         score -= other_score * (shared / other_information)
@@ -142,14 +133,13 @@ def _watched(equation: "Equation") -> "range | tuple":
     return (NEUTRAL, EVERY_PHASE) if equation.phases & equation.phases - 1 else (EVERY_PHASE,)
 
 
-def _note_spell(equation: "Equation", newest: "list[Shift]", shift: Shift) -> None:
+def _note_spell(equation: "Equation", shift: Shift) -> None:
     """A joint that fails lies off once. One that comes and goes does so again and again."""
     changes = equation.changes
     # Such a joint raises its own scatter, so the calmest of the others sets the measure.
-    calmest = inflation_of(
-        equation, min(changes.scatter[one.watched] for one in newest), changes.scatter_blocks
-    )
-    calmest, off = max(calmest, TUNINGS[equation.kind].inflation), 0
+    scatter = min(changes.scatter[watched] for watched in _watched(equation))
+    calmest = max(inflation_of(equation, scatter, changes.scatter_blocks), TUNINGS[equation.kind].inflation)
+    off = 0
     if shift.size > _SPELL_SIZE and shift.textbook**2 > _SPELL_SIGMAS**2 * calmest:
         off = shift.watched + 1 if shift.ohms > 0 else -shift.watched - 1
         changes.spells[shift.watched] += off != changes.off

@@ -1,9 +1,8 @@
 """`Gate.add` for many windows, in runs that end at a spike, a new meter or the end of a block."""
 
-from functools import cache
-
 import numpy as np
 
+from gridadmit_lite.algebra.arrays import triangle
 from gridadmit_lite.fit.tuning import TUNINGS
 from gridadmit_lite.stream.intake import RunGate
 from gridadmit_lite.stream.rules import weight_of_window
@@ -47,7 +46,8 @@ def _add_run(gate: RunGate, numbers: np.ndarray, run: np.ndarray) -> int:
     residuals = np.frombuffer(equation.model.values) @ rows
     weights = weight_of_window((residuals * residuals).sum(axis=1), gate.usual_squares())
     columns = (rows * np.sqrt(weights)[:, None, None]).transpose(1, 0, 2).reshape(size, -1)
-    level, products = np.frombuffer(band.level) + levels[good - 1], (columns @ columns.T)[_triangle(size)]
+    level = np.frombuffer(band.level) + levels[good - 1]
+    products = (columns @ columns.T).ravel()[triangle(size)]
     gate.add_run(good, float(weights.sum()), int(numbers[good - 1]), level, smoothed[-1], products)
     return good
 
@@ -56,8 +56,3 @@ def _decay(pole: float, count: int) -> np.ndarray:
     powers = pole ** np.arange(_RUN + 1)
     powers[_RUN] = 0.0
     return powers[_AGES[:count, :count]]
-
-
-@cache
-def _triangle(size: int) -> np.ndarray:
-    return np.tri(size, dtype=bool)
