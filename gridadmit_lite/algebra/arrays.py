@@ -36,8 +36,10 @@ def triangle(size: int) -> "Any":
 def _square(packed: "array", size: int) -> "Any":
     values = _zeros(size * size)
     values[triangle(size)] = flat(packed)[: size * (size + 1) >> 1]
+    diagonal = values[:: size + 1]
+    diagonal *= 0.5
     lower = values.reshape((size, size))
-    return lower + lower.T - _diagonal(_diagonal(lower))
+    return lower + lower.T
 
 
 def blend(target: "array", keep: float, source: "array", weight: float) -> None:

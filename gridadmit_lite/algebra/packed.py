@@ -14,13 +14,13 @@ def blend(target: "array", keep: float, source: "array", weight: float) -> None:
 
 
 def times(packed: "array", vector: "array", size: int) -> "array":
-    product = zeros(size)
-    at = 0
+    product, values, at = zeros(size), list(vector), 0
     for i in range(size):
-        total, own = 0.0, vector[i]
+        total, own = 0.0, values[i]
         for j in range(i):
-            total += packed[at + j] * vector[j]
-            product[j] += packed[at + j] * own
+            element = packed[at + j]
+            total += element * values[j]
+            product[j] += element * own
         product[i] = total + packed[at + i] * own
         at += i + 1
     return product
@@ -31,9 +31,9 @@ def take_out(packed: "array", vector: "array", weight: float) -> None:
     at, values = 0, list(vector)  # MicroPython makes a new float at each look into an array
     for i in range(len(values)):
         factor = weight * values[i]
-        for j in range(i + 1):
-            packed[at + j] -= factor * values[j]
-        at += i + 1
+        for value in values[: i + 1]:
+            packed[at] -= factor * value
+            at += 1
 
 
 def invert(packed: "array", size: int, tick: "Callable[[], object]") -> None:

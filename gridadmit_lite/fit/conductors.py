@@ -54,8 +54,9 @@ def passing_rise(equation: "Equation", passing: list, watched: int) -> tuple:
 def product_of(left: tuple, right: tuple, packed: "array") -> float:
     total = 0.0
     for row, factor in left:
+        start = place(row, 0)
         for column, other in right:
-            total += factor * other * packed[place(row, column) if column < row else place(column, row)]
+            total += factor * other * packed[start + column if column <= row else place(column, row)]
     return total
 
 

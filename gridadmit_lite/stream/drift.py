@@ -47,6 +47,10 @@ def mark(equation: "Equation") -> None:
         equation.band.mark[phase] = residual
 
 
-def _residuals(equation: "Equation") -> "list[float]":
+def _residuals(equation: "Equation") -> tuple:
     level, values = equation.band.level, equation.model.values
-    return [sum(value * level[3 * k + phase] for k, value in enumerate(values)) for phase in range(3)]
+    a = b = c = 0.0
+    for at in range(0, len(level), 3):
+        value = values[at // 3]
+        a, b, c = a + value * level[at], b + value * level[at + 1], c + value * level[at + 2]
+    return a, b, c

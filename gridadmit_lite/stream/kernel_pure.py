@@ -2,13 +2,12 @@
 
 from math import atan2, sqrt
 
-from ..algebra.floats import clear, zeros
+from ..algebra.floats import zeros
 from ..fit.tuning import TUNINGS
 from ..state.meters import MEAN_TERMS
 from ..state.windows import CURRENT_TERMS, LEVEL, SLOPE, VOLT_TERMS, WINDOW_TERMS
 from ..table import NONE
 from .rules import weight_of_window
-from .screen import VARS, VOLTS, WATTS
 from .terms import apart, neutral, polar, shape
 
 TYPE_CHECKING = False
@@ -19,7 +18,11 @@ if TYPE_CHECKING:
     from ..state.windows import Cells
     from ..table import Table
 
+    # For each column, its three phases. Not an array: MicroPython makes a new float at each look into one.
+    Rows = list[tuple[float, float, float]]
+
 _OWN = 6  # a meter's own currents come before the neutral's
+_EMPTY = zeros(WINDOW_TERMS)
 
 
 class Kernel:
@@ -36,25 +39,47 @@ class Kernel:
 
     def put(self, meter: int, ring: int, fresh: bool, rising: float, reading: tuple) -> None:
         """Adds a reading to the sums of the means, and to a cell, which is emptied first if `fresh`."""
-        cells, sums = self._cells.sums, self._mean_sums
+        cells, sums, nominal = self._cells.sums, self._mean_sums, self._nominal
         fall = 2 * ring * self._half + WINDOW_TERMS * meter
-        rise, falling = fall + self._half, 1 - rising
+        rise, falling, at = fall + self._half, 1 - rising, MEAN_TERMS * meter
         if fresh:
-            clear(cells, fall, WINDOW_TERMS)
-            clear(cells, rise, WINDOW_TERMS)
+            cells[fall : fall + WINDOW_TERMS] = cells[rise : rise + WINDOW_TERMS] = _EMPTY
         cells[fall] += falling
         cells[rise] += rising
-        for phase in (0, 1, 2):
-            v, p, q = reading[VOLTS + phase], reading[WATTS + phase], reading[VARS + phase]
-            above, active, reactive, k = v - self._nominal, p / v, q / v, phase + 1
-            for term in (above, active, reactive):
-                cells[fall + k] += falling * term
-                cells[rise + k] += rising * term
-                k += 3
-            k = MEAN_TERMS * meter + phase
-            for term in (above, p, q) + polar(active, reactive, sqrt, atan2):
-                sums[k] += term
-                k += 3
+        _, va, vb, vc, pa, pb, pc, qa, qb, qc = reading
+        ua, ub, uc = va - nominal, vb - nominal, vc - nominal
+        terms = ua, ub, uc, pa / va, pb / vb, pc / vc, qa / va, qb / vb, qc / vc
+        for term in terms:
+            fall += 1
+            rise += 1
+            cells[fall] += falling * term
+            cells[rise] += rising * term
+        _, _, _, xa, xb, xc, ya, yb, yc = terms
+        ia, angle_a, loaded_a = polar(xa, ya, sqrt, atan2)
+        ib, angle_b, loaded_b = polar(xb, yb, sqrt, atan2)
+        ic, angle_c, loaded_c = polar(xc, yc, sqrt, atan2)
+        for term in (
+            ua,
+            ub,
+            uc,
+            pa,
+            pb,
+            pc,
+            qa,
+            qb,
+            qc,
+            ia,
+            ib,
+            ic,
+            angle_a,
+            angle_b,
+            angle_c,
+            loaded_a,
+            loaded_b,
+            loaded_c,
+        ):
+            sums[at] += term
+            at += 1
 
     def flush(self, rings: int = -1) -> None:
         """Completes every `put` to the cells whose bits are in `rings`; here each is complete at once."""
@@ -66,9 +91,7 @@ class Kernel:
             if not coverage:
                 continue
             early, late = 2 * before * half + WINDOW_TERMS * meter, 2 * after * half + WINDOW_TERMS * meter
-            weight = cells[early + half] + cells[late]
-            mean = [(cells[early + half + k] + cells[late + k]) / weight for k in range(1, WINDOW_TERMS)]
-            va, vb, vc, pa, pb, pc, qa, qb, qc = mean
+            va, vb, vc, pa, pb, pc, qa, qb, qc = mean = _mean(cells, early + half, late)
             at = CURRENT_TERMS * meter
             for value in (pa, pb, pc, qa, qb, qc) + neutral(
                 (va, vb, vc), (pa, pb, pc), (qa, qb, qc), self._table
@@ -91,8 +114,15 @@ class Kernel:
             if guard == NONE or coverage[guard]:
                 left, right = CURRENT_TERMS * left, CURRENT_TERMS * right
                 for k in range(CURRENT_TERMS):
-                    currents[target + k] = currents[left + k] + factor * currents[right + k]
+                    one, other = currents[left + k], currents[right + k]
+                    currents[target + k] = one - other if factor == -1 else one + factor * other
             target += CURRENT_TERMS
+
+
+def _mean(cells: "array", rise: int, fall: int) -> "list[float]":
+    """Of a window, from the halves of its two cells."""
+    weight = cells[rise] + cells[fall]
+    return [(cells[rise + k] + cells[fall + k]) / weight for k in range(1, WINDOW_TERMS)]
 
 
 class EquationKernel:
@@ -101,25 +131,27 @@ class EquationKernel:
     def __init__(self, cells: "Cells", equation: "Equation") -> None:
         self._cells, self._equation = cells, equation
         self._currents = tuple(CURRENT_TERMS * flow.current for flow in equation.flows())
-        self._passing = tuple((CURRENT_TERMS * current, share) for _, current, share in equation.passing())
+        passing = equation.passing() if equation.cores else ()
+        self._passing = tuple((CURRENT_TERMS * current, share) for _, current, share in passing)
 
-    def departure(self) -> "array":
+    def departure(self) -> "Rows":
         """How far the window lies from the running level of those before it."""
         equation, currents, volts = self._equation, self._cells.currents, self._cells.volts
-        level, rows = equation.band.level, zeros(3 * equation.size)
-        own = self._cores() if equation.cores else ()
-        for phase in range(3):
-            if equation.phases >> phase & 1:
-                scale, at = 1 / volts[VOLT_TERMS * equation.lower + LEVEL + phase], phase
-                for start in self._currents:
-                    for k in range(start + phase, start + CURRENT_TERMS, 3):
-                        rows[at] = currents[k] * scale - level[at]
-                        at += 3
-                for k in range(phase, len(own), 3):
-                    rows[at] = own[k] * scale - level[at]
-                    at += 3
-                for k in (SLOPE, LEVEL):
-                    rows[at + k] = volts[VOLT_TERMS * equation.upper + k + phase] * scale - level[at + k]
+        level, at = equation.band.level, 0
+        lower, upper = VOLT_TERMS * equation.lower + LEVEL, VOLT_TERMS * equation.upper
+        a = 1 / volts[lower] if equation.phases & 1 else 0.0
+        b = 1 / volts[lower + 1] if equation.phases & 2 else 0.0
+        c = 1 / volts[lower + 2] if equation.phases & 4 else 0.0
+        parts: list[tuple] = [(currents, start, start + CURRENT_TERMS) for start in self._currents]
+        if equation.cores:
+            parts.append((self._cores(), 0, 3 * (equation.lag - equation.cores)))
+        parts.append((volts, upper, upper + VOLT_TERMS))
+        rows = []
+        for values, start, stop in parts:
+            for k in range(start, stop, 3):
+                x, y, z = values[k] * a, values[k + 1] * b, values[k + 2] * c
+                rows.append((x - level[at], y - level[at + 1], z - level[at + 2]))
+                at += 3
         return rows
 
     def _cores(self) -> tuple:
@@ -132,37 +164,47 @@ class EquationKernel:
         columns = apart(own[:3]) + shape((pa, pb, pc), (qa, qb, qc))
         return columns + apart(passing[:3]) if self._passing else columns
 
-    def rebase(self, rows: "array") -> None:
-        level = self._equation.band.level
-        for k in range(len(rows)):
-            level[k] += rows[k]
+    def rebase(self, rows: "Rows") -> None:
+        level, at = self._equation.band.level, 0
+        for column in rows:
+            for value in column:
+                level[at] += value
+                at += 1
 
-    def fits(self, rows: "array", limit: float, lasting: bool) -> bool:
-        values, slacks = self._equation.model.values, self._equation.model.slack
-        for phase in range(3):
-            residual = slack = 0.0
-            for i in range(len(values)):
-                value = rows[3 * i + phase]
-                residual += values[i] * value
-                slack += (abs(slacks[i]) if lasting else slacks[i]) * abs(value)
-            if abs(residual) - slack > limit:
-                return False
-        return True
+    def fits(self, rows: "Rows", limit: float, lasting: bool) -> bool:
+        values, slacks, k = self._equation.model.values, self._equation.model.slack, 0
+        a = b = c = slack_a = slack_b = slack_c = 0.0
+        for x, y, z in rows:
+            value, slack = values[k], abs(slacks[k]) if lasting else slacks[k]
+            a, b, c = a + value * x, b + value * y, c + value * z
+            slack_a, slack_b, slack_c = (
+                slack_a + slack * abs(x),
+                slack_b + slack * abs(y),
+                slack_c + slack * abs(z),
+            )
+            k += 1
+        return not (abs(a) - slack_a > limit or abs(b) - slack_b > limit or abs(c) - slack_c > limit)
 
-    def add(self, rows: "array", usual: float) -> float:
-        """Returns the weight that the window got."""
-        equation, tuning = self._equation, TUNINGS[self._equation.kind]
+    def add(self, rows: "Rows", usual: float) -> float:
+        """Returns the weight that the window got, and leaves `rows` smoothed."""
+        equation = self._equation
         level, smooth, moments = equation.band.level, equation.band.smooth, equation.recent.moments
-        follow, keep = equation.band.follow, tuning.keep
+        follow, keep, at = equation.band.follow, TUNINGS[equation.kind].keep, 0
         for k in range(len(rows)):
-            level[k] += follow * rows[k]
-            rows[k] = smooth[k] = keep * smooth[k] + rows[k]
+            x, y, z = rows[k]
+            level[at] += follow * x
+            level[at + 1] += follow * y
+            level[at + 2] += follow * z
+            rows[k] = keep * smooth[at] + x, keep * smooth[at + 1] + y, keep * smooth[at + 2] + z
+            smooth[at], smooth[at + 1], smooth[at + 2] = rows[k]
+            at += 3
         a, b, c = self.residuals()
         weight, at = weight_of_window(a * a + b * b + c * c, usual), 0
-        for i in range(0, len(rows), 3):
-            a, b, c = weight * rows[i], weight * rows[i + 1], weight * rows[i + 2]
-            for j in range(0, i + 1, 3):
-                moments[at] += a * rows[j] + b * rows[j + 1] + c * rows[j + 2]
+        for k in range(len(rows)):
+            a, b, c = rows[k]
+            a, b, c = weight * a, weight * b, weight * c
+            for x, y, z in rows[: k + 1]:
+                moments[at] += a * x + b * y + c * z
                 at += 1
         return weight
 
