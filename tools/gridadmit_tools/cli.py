@@ -1,12 +1,14 @@
 """The `gridadmit` command. Only the chosen subcommand is imported, to keep start-up short."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module
 
+from .common.printable import printable
 from .errors import InputError
-from .terminal import printable
 
 _COMMANDS = {
     "demo": "write an example site, estimate it and compare with the true values",
@@ -24,6 +26,16 @@ _COMMANDS = {
     "status": "show a board's meters and live values",
     "pull": "fetch a board's result",
 }
+
+
+def _tune_for_a_short_run() -> None:
+    # The matrices are tiny: BLAS threads only cost start-up time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # CPython would search the modules for garbage again and again as they load, and once more at the end.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # Once glibc has freed a block this large, it reuses smaller ones instead of mapping each array anew.
+    bytes(4 << 20)
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
@@ -46,9 +58,9 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 
 
 def main(argv: list[str] | None = None) -> int:
-    argv = sys.argv[1:] if argv is None else argv
-    # The matrices are tiny: BLAS threads only cost start-up time.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if argv is None:  # the process is this command's own
+        argv = sys.argv[1:]
+        _tune_for_a_short_run()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

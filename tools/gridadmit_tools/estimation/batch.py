@@ -63,15 +63,15 @@ class Batch:
         record, count = self._meters[meter], self._stop - self._first
         width, nominal = self.width, self._table.nominal_v
         cell, offset = np.divmod(times - rules.delay_of(record) - self._first * width, width)
-        v, p, q = np.hsplit(values, 3)
-        terms = np.hstack((np.ones((len(v), 1)), v - nominal, p / v, q / v))
+        v, p, q = np.split(np.ascontiguousarray(values.T), 3)
+        terms = np.vstack((np.ones(len(times)), v - nominal, p / v, q / v))
         whole, rising = np.zeros((2, count + 1, WINDOW_TERMS))
         whole[0], rising[0] = self._last_cell[meter]
         if len(cell):
             starts = np.flatnonzero(np.diff(cell, prepend=cell[0] - 1))
             places = cell[starts] + 1
-            whole[places] = np.add.reduceat(terms, starts)
-            rising[places] = np.add.reduceat(terms * (offset / width)[:, None], starts)
+            whole[places] = np.add.reduceat(terms, starts, axis=1).T
+            rising[places] = np.add.reduceat(terms * (offset / width), starts, axis=1).T
         self._last_cell[meter] = whole[-1], rising[-1]
         weight, *sums = (rising[:-1] + whole[1:] - rising[1:]).T
         readings, *cell_sums = whole.T

@@ -1,5 +1,7 @@
 """`Gate.add` for many windows, in runs that end at a spike, a new meter or the end of a block."""
 
+from functools import cache
+
 import numpy as np
 
 from gridadmit_lite.algebra.arrays import triangle
@@ -41,7 +43,7 @@ def _add_run(gate: RunGate, numbers: np.ndarray, run: np.ndarray) -> int:
         gate.doubt(departures[0])
         return 1
     run[0] += tuning.keep * np.frombuffer(band.smooth)
-    smoothed = _decay(tuning.keep, good) @ run[:good]
+    smoothed = _smoothing(tuning.keep)[:good, :good] @ run[:good]
     rows = smoothed.reshape(good, size, 3)
     residuals = np.frombuffer(equation.model.values) @ rows
     weights = weight_of_window((residuals * residuals).sum(axis=1), gate.usual_squares())
@@ -53,6 +55,11 @@ def _add_run(gate: RunGate, numbers: np.ndarray, run: np.ndarray) -> int:
 
 
 def _decay(pole: float, count: int) -> np.ndarray:
-    powers = pole ** np.arange(_RUN + 1)
-    powers[_RUN] = 0.0
-    return powers[_AGES[:count, :count]]
+    powers = np.zeros(_RUN + 1)
+    powers[:count] = pole ** np.arange(count)
+    return powers.take(_AGES[:count, :count])
+
+
+@cache
+def _smoothing(keep: float) -> np.ndarray:
+    return _decay(keep, _RUN)

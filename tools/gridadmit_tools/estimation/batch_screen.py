@@ -23,14 +23,16 @@ class BatchScreen:
     def passed(self, times: np.ndarray, values: np.ndarray) -> Series:
         """Counts readings that are already corrected, and gives those that may be used."""
         total = len(times)
-        times, values = self._possible(times, values)
+        # Column by column in memory, as numpy is slow along rows of three.
+        times, values = self._possible(times, np.asfortranarray(values))
         if len(times):
             times, values = self._not_frozen(times, values)
         self._intake.reject(self._meter, total - len(times))
         if len(times):
-            v, p, q = np.hsplit(values, 3)
+            v, p, q = np.split(values.T, 3)
             terms = (v - self._table.nominal_v, p, q, *polar(p / v, q / v, np.sqrt, np.arctan2))
-            self._intake.use(self._meter, len(times), int(times[-1]), np.ones(len(v)) @ np.hstack(terms))
+            sums = np.concatenate([term.sum(axis=1) for term in terms])
+            self._intake.use(self._meter, len(times), int(times[-1]), sums)
         return times, values
 
     def _possible(self, times: np.ndarray, values: np.ndarray) -> Series:
@@ -42,10 +44,10 @@ class BatchScreen:
         if not good.all():
             good[~good] = rules.is_possible_power(power[~good])
         keep = ((volts > low) & (volts < high)).all(axis=1) & good.all(axis=1)
-        return times[keep], values[keep]
+        return (times, values) if keep.all() else (times[keep], np.asfortranarray(values[keep]))
 
     def _not_frozen(self, times: np.ndarray, values: np.ndarray) -> Series:
-        same = (values == np.vstack((self._last, values[:-1]))).all(axis=1)
+        same = np.append((values[0] == self._last).all(), (values[1:] == values[:-1]).all(axis=1))
         position = np.arange(len(times))
         repeats = position - np.maximum.accumulate(np.where(same, -1 - self._repeats, position))
         _, watts, _ = np.hsplit(values, 3)
