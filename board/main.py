@@ -60,8 +60,6 @@ gridadmit_problem = None
 try:
     if _install():
         sys.path.insert(0, "gridadmit" if _micropython else "gridadmit/source.zip")
-    else:  # from here, as its imports would nest too deeply for a Pico's stack later on
-        import gridadmit_lite  # noqa: F401
     del _install
     if _micropython:
         gc.collect()

@@ -1,21 +1,23 @@
 """Freezes the core and the firmware into a MicroPython build: include() this file in the board's manifest.
 
-`gridadmit flash` then sends no modules, as long as its own are the same. It knows by the digest below.
+They are rewritten as `gridadmit flash` does it, which needs Python 3.11 and no package. `flash` then sends
+no modules, as long as its own sources are the same. It knows by the digest below.
 """
 
-# MicroPython's build provides package() and module().
+# MicroPython's build provides module().
 # ruff: noqa: F821
 # mypy: disable-error-code="name-defined"
-import hashlib
+import sys
 import tempfile
 from pathlib import Path
 
-digest = hashlib.sha256()
-for folder, name in (("..", "gridadmit_lite"), (".", "gridadmit_board")):
-    package(name, base_path=folder, opt=3)
-    for source in sorted(Path(folder, name).rglob("*.py"), key=Path.as_posix):
-        digest.update(source.read_text(encoding="utf-8").encode())
+sys.path.insert(0, str(Path("../tools").resolve()))
+from gridadmit_tools.device import linker
 
+sources = linker.read_sources(Path("../gridadmit_lite"), Path("gridadmit_board"))
 scratch = tempfile.mkdtemp()
-Path(scratch, "gridadmit_frozen.py").write_text(f"DIGEST = {digest.hexdigest()[:16]!r}\n")
-module("gridadmit_frozen.py", base_path=scratch)
+digest = {"gridadmit_frozen.py": f"DIGEST = {linker.digest_of(sources)!r}\n"}
+for name, text in (linker.large_modules(sources) | digest).items():
+    Path(scratch, name).parent.mkdir(exist_ok=True)
+    Path(scratch, name).write_text(text, encoding="utf-8")
+    module(name, base_path=scratch, opt=3)

@@ -9,8 +9,8 @@ import gc
 # MicroPython collects only when its heap is full. Compiling so many files would leave that in splinters.
 _pace = getattr(gc, "threshold", lambda *_: None)
 _before = _pace()
-_pace(8192)
 try:
+    _pace(8192)
     from .estimator import Estimator
     from .table import FormatError, Table, TopologyError
 finally:

@@ -1,10 +1,12 @@
 """Holds the core's code in memory one stage at a time: readings, blocks, the solver, results, or saving.
 
-Nothing else knows of this. Frozen code takes no heap, so it is never unloaded.
+Nothing else knows of this.
 """
 
 import gc
 import sys
+
+from gridadmit_lite.state.site import State
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,7 +19,6 @@ if TYPE_CHECKING:
     from gridadmit_lite.table import Table
 
 _LOADING, _WORKING = 32, 2  # collections for each filling of the free heap
-_FROM_FILES = sys.implementation.name == "micropython" and __file__.startswith("gridadmit/")
 
 
 def unload_all_but(keep: "Container[str]") -> None:
@@ -34,10 +35,8 @@ class StagedEstimator:
     """Does what `Estimator` does. With `all_at_once` it unloads nothing."""
 
     def __init__(self, table: "Table", tick: "Callable[[], object]", all_at_once: bool) -> None:
-        from gridadmit_lite.state.site import State
-
         self.table, self.learnt, self._tick = table, State(table), tick
-        self._unloads = _FROM_FILES and not all_at_once
+        self._unloads = sys.implementation.name == "micropython" and not all_at_once
         self._stream: Stream | None = None
         self._full: list[Equation] = []  # whose block is to be ended
         self.keep_loaded()

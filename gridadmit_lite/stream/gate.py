@@ -30,7 +30,7 @@ class Gate:
         self.equation, self.kernel, self._end_block = equation, kernel, end_block
         self.others = equation.table.equation(equation.index).others
         self.block = block_windows(equation.window_s)
-        self._usual = _HALF_WEIGHT * bin(equation.phases).count("1")
+        self._rows = bin(equation.phases).count("1")  # in a window
 
     def add(self, window: int, joined: int) -> None:
         """Takes the window that has just closed; all of the equation's meters are complete in it."""
@@ -74,7 +74,7 @@ class Gate:
     def usual_squares(self) -> float:
         """The squared residuals at which a window counts for half. At first all count alike."""
         past = self.equation.past
-        return self._usual * past.noise if past.blocks > 1 else _ANY_SQUARES
+        return _HALF_WEIGHT * self._rows * past.noise if past.blocks > 1 else _ANY_SQUARES
 
     def count(self, windows: int, weight: float) -> None:
         equation = self.equation

@@ -31,7 +31,7 @@ class Kernel:
     def __init__(self, table: "Table", cells: "Cells", mean_sums: "array") -> None:
         self._cells, self._mean_sums, self._nominal = cells, mean_sums, table.nominal_v
         self._table, self._half = table, WINDOW_TERMS * table.meters
-        self._combined = [table.sum(index) for index in range(table.sums)]
+        self._combined = list(zip(*map(table.sum, range(table.sums))))  # by field, which is half the size
         self.coverage = zeros(table.meters)
 
     def of(self, equation: "Equation") -> "EquationKernel":
@@ -110,7 +110,7 @@ class Kernel:
         """Works out the table's sums of currents. A sum whose guard is missing keeps its last value."""
         currents, coverage = self._cells.currents, self.coverage
         target = CURRENT_TERMS * (len(coverage) + 1)
-        for left, right, factor, guard in self._combined:
+        for left, right, factor, guard in zip(*self._combined):
             if guard == NONE or coverage[guard]:
                 left, right = CURRENT_TERMS * left, CURRENT_TERMS * right
                 for k in range(CURRENT_TERMS):

@@ -30,7 +30,7 @@ def test_it_runs_in_the_heap_that_flash_asks_for_and_does_not_grow(rig, unix_por
 
 def test_sixteen_meters_and_128_lines_need_no_more_than_the_docs_say(rig):
     lean = build_image(rig.wiring, compile_modules(CURRENT_MPY), lean=True)
-    assert lean.heap_bytes(4) < rig.image.heap_bytes(4) <= 152 * 1024 and lean.heap_bytes(4) <= 138 * 1024
+    assert lean.heap_bytes(4) < rig.image.heap_bytes(4) <= 136 * 1024 and lean.heap_bytes(4) <= 121 * 1024
 
 
 def test_ulab_is_imported_only_where_there_is_room_for_it(rig):

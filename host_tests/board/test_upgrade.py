@@ -85,14 +85,12 @@ def test_without_room_for_every_conductor_nothing_is_touched_and_lean_is_offered
 def freeze(folder):
     """Runs the manifest as MicroPython's build does, but leaves the modules where `import` finds them."""
 
-    def package(name, base_path, opt):
-        shutil.copytree(Path(base_path, name), folder / name, ignore=shutil.ignore_patterns("__pycache__"))
-
-    def module(name, base_path):
-        shutil.copy(Path(base_path, name), folder)
+    def module(name, base_path, opt):
+        (folder / name).parent.mkdir(exist_ok=True)
+        shutil.copy(Path(base_path, name), folder / name)
 
     with contextlib.chdir(ROOT / "board"):
-        exec(Path("manifest.py").read_text(), {"package": package, "module": module})
+        exec(Path("manifest.py").read_text(), {"module": module})
 
 
 def test_frozen_code_is_used_while_it_is_the_same(site, board):

@@ -10,10 +10,10 @@ from gridadmit_lite import Table
 
 from ..compiler import state_bytes
 
-_CODE, _FROZEN_CODE, _COMPILER = 75_000, 68_000, 28_000
+_CODE, _FROZEN_CODE, _COMPILER = 60_500, 32_000, 42_000
 _LINK, _MAP = 700, 500
-_METER, _NODE, _QUEUED = 1310, 30, 70
-_STATUS, _STAGES = 8000, 36_000
+_METER, _NODE, _QUEUED = 1170, 30, 70
+_STATUS, _STAGES, _FROZEN_STAGES = 8000, 52_000, 18_000
 _ULAB, _ULAB_METER = 6000, 1300
 # Beyond polling over a UART, which `_CODE` holds. TLS has its buffers in this heap on a Pico W.
 _MODULES = {"tcp": 600, "sunspec": 2000, "text": 5000, "p1": 10_000, "publisher": 11_000, "secure": 36_000}
@@ -41,9 +41,9 @@ def heaps(table_bytes: bytes, config: dict[str, Any], compiled: bool, frozen: bo
     data += _PUBLISHED_SECTION * table.sections * ("publisher" in modules)
     narrow = Heap(
         least=code + data,
-        beat=_STATUS * (not frozen) + _QUEUED * (queues["long"] - queues["short"]),
+        beat=_STATUS // (3 if frozen else 1) + _QUEUED * (queues["long"] - queues["short"]),
         table=len(table_bytes) * 5 // 4,
         ulab=_ULAB + _ULAB_METER * meters,
-        code=_STAGES * (not frozen),
+        code=_FROZEN_STAGES if frozen else _STAGES,
     )
-    return narrow, Heap(*(2 * size for size in narrow))._replace(least=round(1.44 * code + 1.95 * data))
+    return narrow, Heap(*(2 * size for size in narrow))._replace(least=round(1.48 * code + 2 * data))

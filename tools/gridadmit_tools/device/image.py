@@ -13,7 +13,7 @@ from ..compiler import compile_table
 from ..errors import InputError
 from ..site.system import check_system, doubt
 from .heap import Heap, heaps
-from .modules import HOME, PACKAGES, sources, text_of
+from .modules import HOME, PACKAGES, sources
 from .wiring import Wiring
 
 MANIFEST = f"{HOME}/manifest"
@@ -47,7 +47,8 @@ class Image:
 
 def _main() -> bytes:
     in_wheel = PACKAGES["gridadmit_board"] / "_main.py"
-    return text_of(in_wheel if in_wheel.exists() else in_wheel.parent.parent / "main.py")
+    main = in_wheel if in_wheel.exists() else in_wheel.parent.parent / "main.py"
+    return main.read_text(encoding="utf-8").encode()  # the same bytes from a checkout with CRLF
 
 
 def _source_archive() -> bytes:
@@ -55,7 +56,7 @@ def _source_archive() -> bytes:
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, source in sources().items():
             # A ZipInfo has a fixed date, so the archive changes only when the sources do.
-            archive.writestr(zipfile.ZipInfo(name), text_of(source), zipfile.ZIP_DEFLATED)
+            archive.writestr(zipfile.ZipInfo(name), source, zipfile.ZIP_DEFLATED)
     return buffer.getvalue()
 
 

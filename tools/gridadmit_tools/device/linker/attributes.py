@@ -7,17 +7,17 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 
 from .scopes import bindings, own_nodes
+from .symbols import name_of
 
 
-def number_attributes(trees: Collection[ast.Module], may_be_foreign: Collection[str]) -> None:
+def number_attributes(program: ast.Module, may_be_foreign: Collection[str]) -> None:
     """`may_be_foreign` are names that are also used on other objects, or from outside the program."""
-    nodes = [node for tree in trees for node in ast.walk(tree)]
+    nodes = list(ast.walk(program))
     records = [fields for fields in map(_namedtuple_fields, nodes) if fields]
-    families = [*_families(nodes), *(set(str(fields.value).split()) for fields in records)]
-    kept = {*may_be_foreign, *_spelt_out(nodes, records)}
+    kept = {*may_be_foreign, *spelt_out(program)}
 
     neighbours: dict[str, set[str]] = defaultdict(set)
-    for family in families:
+    for family in families(program):
         for name in family:
             neighbours[name] |= family
     numbers: dict[str, str] = {}
@@ -39,23 +39,27 @@ def number_attributes(trees: Collection[ast.Module], may_be_foreign: Collection[
 
 def _namedtuple_fields(node: ast.AST) -> ast.Constant | None:
     match node:
-        case ast.Call(func=ast.Name(id="namedtuple"), args=[_, ast.Constant(value=str()) as fields]):
+        case ast.Call(
+            func=ast.Name(id="«collections:namedtuple»"), args=[_, ast.Constant(value=str()) as fields]
+        ):
             return fields
     return None
 
 
-def _families(nodes: list[ast.AST]) -> Iterator[set[str]]:
-    """The attributes of each class, with those of its bases."""
+def families(program: ast.Module) -> Iterator[set[str]]:
+    """The attributes of each class, with those of its bases; and the fields of each named tuple."""
+    nodes = list(ast.walk(program))
+    yield from (set(str(fields.value).split()) for fields in map(_namedtuple_fields, nodes) if fields)
     classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
     own: dict[str, set[str]] = defaultdict(set)
     bases: dict[str, set[str]] = defaultdict(set)
     for owner in classes:
         bases[owner.name] |= {ast.unparse(base) for base in owner.bases}
         own[owner.name] |= bindings(owner).keys()
-        for node in ast.walk(owner):
-            match node:
-                case ast.Attribute(value=ast.Name(id="self"), ctx=ast.Store()):
-                    own[owner.name].add(node.attr)
+        own[owner.name].update(_set_on_self(owner))
+    for function in (node for node in nodes if isinstance(node, ast.FunctionDef) and node.name.endswith("»")):
+        if "." in name_of(function.name):  # a method that has been detached
+            own[function.name.rpartition(".")[0] + "»"].update(_set_on_self(function))
     for owner in classes:
         line = [owner.name]
         for name in line:
@@ -63,8 +67,17 @@ def _families(nodes: list[ast.AST]) -> Iterator[set[str]]:
         yield set().union(*(own[name] for name in line))
 
 
-def _spelt_out(nodes: list[ast.AST], records: list[ast.Constant]) -> Iterator[str]:
+def _set_on_self(scope: ast.AST) -> Iterator[str]:
+    for node in ast.walk(scope):
+        match node:
+            case ast.Attribute(value=ast.Name(id="self"), ctx=ast.Store()):
+                yield node.attr
+
+
+def spelt_out(program: ast.Module) -> Iterator[str]:
     """Names that are not only reached by a dot: in a string, as a keyword, or in a class's body."""
+    nodes = list(ast.walk(program))
+    records = set(map(_namedtuple_fields, nodes))
     docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
     for node in nodes:
         if isinstance(node, ast.Constant) and isinstance(node.value, str):

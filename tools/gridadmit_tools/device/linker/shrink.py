@@ -1,4 +1,4 @@
-"""Rewrites the firmware and the core so that they take less of a board's heap, and do the same.
+"""Drops the types, inlines the constants and numbers the arguments.
 
 MicroPython keeps every name of a module that was once loaded in RAM: of constants, of arguments, and of
 imports that only a type checker runs. The sources can so stay readable.
@@ -26,13 +26,6 @@ def shrink(sources: dict[str, str]) -> dict[str, ast.Module]:
         _drop_spent_modules(tree, trees)
         _number_arguments(tree, keywords)
     return trees
-
-
-def unparsed(tree: ast.Module) -> str:
-    for node in ast.walk(tree):
-        if getattr(node, "body", None) == []:
-            node.body.append(ast.Pass())  # type: ignore[attr-defined]
-    return ast.unparse(tree) + "\n"
 
 
 class _WithoutTypes(ast.NodeTransformer):
