@@ -189,7 +189,7 @@ class EquationKernel:
         self._level, self._smooth = in_rows(equation.band.level, 3), in_rows(equation.band.smooth, 3)
         self._values, self._slack = flat(equation.model.values), flat(equation.model.slack)
         self._moments, self._triangle = flat(equation.recent.moments), triangle(size)
-        self._band, self._keep = equation.band, kernel.scalar(tuning.keep)
+        self._equation, self._keep = equation, kernel.scalar(tuning.keep)
         self._across, self._length = self._smooth.T, (size * size,)
 
     def departure(self) -> "Any":
@@ -221,7 +221,7 @@ class EquationKernel:
         smooth = self._smooth
         smooth *= self._keep
         smooth += rows
-        rows *= self._band.follow
+        rows *= self._equation.band.follow
         self._level += rows
         residuals = dot(self._values, smooth)
         weight = weight_of_window(dot(residuals, residuals), usual)

@@ -1,6 +1,8 @@
 """Rewrites the firmware and the core so that they take less of a board's heap, and do the same.
 
-It needs only the standard library, since board/manifest.py runs it within MicroPython's own build.
+The steps: shrink, join into one module of symbols, merge an equation's parts, detach methods, number the
+attributes, and cut into bundles. They need only the standard library, since board/manifest.py runs them
+within MicroPython's own build.
 """
 
 import array
@@ -28,6 +30,7 @@ _RESIDENT = [_FIRMWARE, f"{BOARD}.health", f"{BOARD}.wire", f"{CORE}.table"]
 _WITHOUT_ULAB = (f"{CORE}.algebra.packed", f"{CORE}.stream.kernel_pure")
 # They are loaded when the largest objects of a result have been written.
 _END_OF_THE_RESULT = (f"{CORE}.solve.health", f"{CORE}.results.supply")
+_NETWORK = (f"{CORE}.results.admittance", f"{CORE}.results.voltages")  # which few programs ask for
 _VIEWS = f"{CORE}.view"
 _EQUATION, _ZEROS = (
     symbol_for(f"{CORE}.state.equation", "Equation"),
@@ -59,21 +62,59 @@ def module_name(path: str) -> str:
 
 def large_modules(sources: Texts) -> Texts:
     """For mpy-cross to compile."""
-    return _by_path(_firmware(_by_module(sources)) | _core(_by_module(sources)))
+    return _firmware(sources) | packed_core(sources)
+
+
+def packed_core(sources: Texts) -> Texts:
+    """In one piece and without the firmware, for those who use it at the prompt or in a program."""
+    core = {name: text for name, text in _by_module(sources).items() if name.startswith(f"{CORE}.")}
+    trees = shrink(core, _PUBLIC_CLASSES)
+    foreign = _foreign_names(trees, _PUBLIC_CLASSES)
+    import_late(trees[f"{CORE}.results.result"], _NETWORK)
+    tree = _joined(trees)
+    number_attributes(tree, foreign)
+    program = Program(tree)
+    public = {symbol_for(f"{CORE}.{module}", name) for name, module in _CORE_NAMES.items()}
+    return _by_path(program.bundles(CORE, public, dict.fromkeys(program.needed_by(public), CORE)))
 
 
 def small_modules(sources: Texts) -> Texts:
     """For a board that compiles them itself, and has no room for a large file."""
-    trees = shrink(_by_module(sources))
+    trees = shrink(_by_module(sources), _PUBLIC_CLASSES)
     public = _loaded_by_name(trees) | {symbol_for(CORE, name) for name in _CORE_NAMES}
-    foreign, tree = _foreign_names(trees, _PUBLIC_CLASSES), joined(trees, ())
+    foreign, tree = _foreign_names(trees, _PUBLIC_CLASSES), _joined(trees, fallbacks=())
     number_attributes(tree, foreign)
     program = Program(tree)
     return _by_path(program.bundles(BOARD, public, {symbol: module_of(symbol) for symbol in program.own}))
 
 
+def _firmware(sources: Texts) -> Texts:
+    """One module stays in memory, and each of the others is whole by itself."""
+    trees = shrink(_by_module(sources))
+    del trees[CORE], trees[f"{CORE}.estimator"]  # stages.py takes their place
+    public, foreign, needs = _loaded_by_name(trees), _foreign_names(trees, ()), imported_by(trees)
+    resident = list(_RESIDENT)
+    for module in resident:
+        resident += set(needs[module]) - set(resident)
+    import_late(trees[f"{CORE}.results.document"], _END_OF_THE_RESULT)
+    tree = _joined(trees)
+    classes = {
+        one.name for one in tree.body if isinstance(one, ast.ClassDef) and module_of(one.name) in resident
+    }
+    detach_methods(tree, classes - public, foreign | set(spelt_out(tree)))
+    number_attributes(tree, foreign)
+    program = Program(tree)
+    return _by_path(program.bundles(BOARD, public, dict.fromkeys(program.needed_by(classes), _FIRMWARE)))
+
+
+def _joined(trees: Trees, fallbacks: Collection[str] = _WITHOUT_ULAB) -> ast.Module:
+    tree = joined(trees, fallbacks)
+    merge_parts(tree, _EQUATION, _ZEROS, symbol_for(_VIEWS, "View"))
+    return tree
+
+
 def _by_module(texts: Texts) -> Texts:
-    return {module_name(path): text for path, text in texts.items()}
+    return {_VIEWS: VIEW} | {module_name(path): text for path, text in texts.items()}
 
 
 def _by_path(texts: Texts) -> Texts:
@@ -81,38 +122,6 @@ def _by_path(texts: Texts) -> Texts:
         f"{name.replace('.', '/')}{'' if '.' in name else '/__init__'}.py": text
         for name, text in texts.items()
     }
-
-
-def _firmware(sources: Texts) -> Texts:
-    """One module stays in memory, and each of the others is whole by itself."""
-    trees = shrink({_VIEWS: VIEW} | sources)
-    public, foreign, needs = _loaded_by_name(trees), _foreign_names(trees, ()), imported_by(trees)
-    import_late(trees[f"{CORE}.results.document"], _END_OF_THE_RESULT)
-    modules = list(_RESIDENT)
-    for module in modules:
-        modules += set(needs[module]) - set(modules)
-    tree = joined(
-        {name: tree for name, tree in trees.items() if name not in (CORE, f"{CORE}.estimator")}, _WITHOUT_ULAB
-    )
-    merge_parts(tree, _EQUATION, _ZEROS, symbol_for(_VIEWS, "View"))
-    classes = {
-        node.name for node in tree.body if isinstance(node, ast.ClassDef) and module_of(node.name) in modules
-    }
-    detach_methods(tree, classes - public, foreign | set(spelt_out(tree)))
-    number_attributes(tree, foreign)
-    program = Program(tree)
-    return program.bundles(BOARD, public, dict.fromkeys(program.needed_by(classes), _FIRMWARE))
-
-
-def _core(sources: Texts) -> Texts:
-    """In one piece and without the firmware, for those who use it at the prompt or in a program."""
-    trees = shrink({name: source for name, source in sources.items() if name.startswith(f"{CORE}.")})
-    foreign = _foreign_names(trees, _PUBLIC_CLASSES)
-    tree = joined(trees, _WITHOUT_ULAB)
-    number_attributes(tree, foreign)
-    program = Program(tree)
-    public = {symbol_for(f"{CORE}.{module}", name) for name, module in _CORE_NAMES.items()}
-    return program.bundles(CORE, public, dict.fromkeys(program.needed_by(public), CORE))
 
 
 def _loaded_by_name(trees: Trees) -> set[str]:

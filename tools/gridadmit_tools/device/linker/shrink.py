@@ -6,6 +6,7 @@ imports that only a type checker runs. The sources can so stay readable.
 
 import ast
 from collections import Counter
+from collections.abc import Collection
 from importlib.util import resolve_name
 from typing import Any
 
@@ -14,13 +15,17 @@ from .scopes import FIRST_GLOBAL, bound_name, rename
 Constants = dict[str, int | float]
 
 
-def shrink(sources: dict[str, str]) -> dict[str, ast.Module]:
-    """Takes and gives the whole program, by dotted module name. Nothing else may import from it."""
+def shrink(sources: dict[str, str], public: Collection[str] = ()) -> dict[str, ast.Module]:
+    """Takes and gives the whole program, by dotted module name. Only the `public` classes are for others."""
     trees = {name: _WithoutTypes().visit(tree) for name, tree in _parsed(sources).items()}
     constants = {name: _take_constants(tree) for name, tree in trees.items()}
     keywords = {
         node.arg for tree in trees.values() for node in ast.walk(tree) if isinstance(node, ast.keyword)
     }
+    for owner in (
+        node for tree in trees.values() for node in tree.body if getattr(node, "name", "") in public
+    ):
+        keywords |= {node.arg for node in ast.walk(owner) if isinstance(node, ast.arg)}
     for name, tree in trees.items():
         _Inliner(name, constants).visit(tree)
         _drop_spent_modules(tree, trees)
