@@ -190,15 +190,16 @@ class EquationKernel:
         equation = self._equation
         level, smooth, moments = equation.band.level, equation.band.smooth, equation.recent.moments
         follow, keep, at = equation.band.follow, TUNINGS[equation.kind].keep, 0
-        for k in range(len(rows)):
+        a = b = c = 0.0  # the residuals
+        for k, value in enumerate(equation.model.values):
             x, y, z = rows[k]
             level[at] += follow * x
             level[at + 1] += follow * y
             level[at + 2] += follow * z
-            rows[k] = keep * smooth[at] + x, keep * smooth[at + 1] + y, keep * smooth[at + 2] + z
-            smooth[at], smooth[at + 1], smooth[at + 2] = rows[k]
+            x, y, z = keep * smooth[at] + x, keep * smooth[at + 1] + y, keep * smooth[at + 2] + z
+            smooth[at], smooth[at + 1], smooth[at + 2] = rows[k] = x, y, z
+            a, b, c = a + value * x, b + value * y, c + value * z
             at += 3
-        a, b, c = self.residuals()
         weight, at = weight_of_window(a * a + b * b + c * c, usual), 0
         for k in range(len(rows)):
             a, b, c = rows[k]

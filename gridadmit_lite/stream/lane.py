@@ -1,14 +1,15 @@
 """One grid of windows, with the equations that use it. A site has a second for its fast meters."""
 
 from ..algebra.matrices import ON_ARRAYS
-from .balance import add_to_balance
 from .gate import Gate
 from .windows import AWAITED, WHOLE, Windows
 from .wiring_sums import SAMPLE_EVERY, sample_wiring
 
 if ON_ARRAYS:
+    from .balance_array import Balancer
     from .kernel_array import Kernel
 else:
+    from .balance import Balancer  # type: ignore[assignment]
     from .kernel_pure import Kernel  # type: ignore[assignment]
 
 TYPE_CHECKING = False
@@ -26,16 +27,16 @@ class Lane:
         table, (clock, cells) = state.table, state.grids[grid]
         self._clock, self._volts, self._tick = clock, cells.volts, tick
         # The first grid has every meter, and adds up the means and the balance.
-        self._balanced = None if grid else state
         self.kernel = Kernel(table, cells, state.means.sums[:] if grid else state.means.sums)
+        self._balancer = None if grid else Balancer(state, self.kernel.coverage)
         self.windows = Windows(table, grid, clock, cells, self.kernel, self._hand_over)
         own = (equation for equation in state.equations if table.equation(equation.index).grid == grid)
         self._gates = [Gate(equation, self.kernel.of(equation), end_block) for equation in own]
 
     def _hand_over(self, window: int, standings: bytearray) -> None:
         tick, joined, coverage = self._tick, self._clock.joined, self.kernel.coverage
-        if self._balanced:
-            add_to_balance(self._balanced, coverage)
+        if self._balancer:
+            self._balancer.add()
         for gate in self._gates:
             equation = gate.equation
             # The last test makes a float between the calls. Without one, MicroPython puts each call's

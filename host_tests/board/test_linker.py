@@ -230,9 +230,7 @@ def test_a_module_that_does_more_than_define_names_is_refused():
 
 
 def test_no_attribute_of_an_array_is_taken_for_one_of_the_cores_own():
-    on_arrays = [
-        text for path, text in sources().items() if path.endswith(("/arrays.py", "/kernel_array.py"))
-    ]
+    on_arrays = [text for path, text in sources().items() if path.endswith(("/arrays.py", "_array.py"))]
     used = {
         node.attr
         for text in on_arrays

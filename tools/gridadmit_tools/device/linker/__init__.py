@@ -27,7 +27,7 @@ _PUBLIC_CLASSES = ("Estimator", "Table", "Result", "Document")
 _FIRMWARE = f"{BOARD}.firmware"
 # Their classes stay in memory, and so do those of all that they import.
 _RESIDENT = [_FIRMWARE, f"{BOARD}.health", f"{BOARD}.wire", f"{CORE}.table"]
-_WITHOUT_ULAB = (f"{CORE}.algebra.packed", f"{CORE}.stream.kernel_pure")
+_WITHOUT_ULAB = (f"{CORE}.algebra.packed", f"{CORE}.stream.balance", f"{CORE}.stream.kernel_pure")
 # They are loaded when the largest objects of a result have been written.
 _END_OF_THE_RESULT = (f"{CORE}.solve.health", f"{CORE}.results.supply")
 _NETWORK = (f"{CORE}.results.admittance", f"{CORE}.results.voltages")  # which few programs ask for
