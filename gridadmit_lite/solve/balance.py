@@ -77,29 +77,36 @@ def link_of(state: "State", meter: int) -> "str | None":
 
 
 def balance_fault(state: "State", meter: int, is_miswired: "Callable[[int], object]") -> "str | None":
-    """A fault shows between two meters. `is_miswired(meter)` says that another fault explains it."""
+    """A fault shows between two meters, and is blamed on one. `is_miswired(meter)` may explain it instead."""
     feeders = state.balance.feeders
     feeder, own = feeders[meter], link_of(state, meter)
-    if own and own != FITS:
-        if is_miswired(feeder) or link_of(state, feeder) == own:
-            return None
-        fault, count = _shared_by_all_below(state, feeder)
-        return None if fault and count > 1 else own
-    fault, count = _shared_by_all_below(state, meter)
-    lowers = [lower for lower, upper in enumerate(feeders) if upper == meter] if fault else []
-    if any(is_miswired(lower) or _shared_by_all_below(state, lower)[0] == fault for lower in lowers):
+    if own not in (None, FITS):
+        explained = is_miswired(feeder) or link_of(state, feeder) not in (None, FITS)
+        if not explained and not _fault_above(state, feeder):
+            return own
+    fault = _fault_above(state, meter)
+    return None if fault and any(map(is_miswired, _links_below(state, meter))) else fault
+
+
+def _links_below(state: "State", meter: int) -> dict:
+    """Those that can be judged, by their lower meter."""
+    links = {}
+    for lower, upper in enumerate(state.balance.feeders):
+        if upper == meter and (link := link_of(state, lower)):
+            links[lower] = link
+    return links
+
+
+def _fault_above(state: "State", meter: int) -> "str | None":
+    """The fault of all the links below the meter, if it is likelier to be the meter's than theirs."""
+    links = _links_below(state, meter)
+    if not links or FITS in links.values():
         return None
-    # With only one meter below it, either may be at fault, unless its own feeder vouches for its CTs.
-    doubted = feeder != NONE and (fault == "misplaced" or own != FITS)
-    return fault if count > 1 or doubted else None
-
-
-def _shared_by_all_below(state: "State", meter: int) -> tuple:
-    """The fault of every link below the meter that can be judged, if they have one; and their number."""
-    links = [link_of(state, lower) for lower, upper in enumerate(state.balance.feeders) if upper == meter]
-    faults = {link for link in links if link}
-    return (
-        (faults.pop(), len(links) - links.count(None))
-        if len(faults) == 1 and FITS not in faults
-        else (None, 0)
-    )
+    lower, fault = min(links.items())
+    # A link that fits vouches for the CTs of both its meters, but not for where their cable is fed.
+    if len(links) == 1 and (
+        FITS not in _links_below(state, lower).values()
+        or (fault == "misplaced" and state.balance.feeders[meter] != NONE)
+    ):
+        return None
+    return "misplaced" if link_of(state, meter) == FITS else fault

@@ -7,7 +7,7 @@ PARENTS = (None, 0, 0, 0, 1)
 ROOT, LEFT, MIDDLE, RIGHT, FAR = range(5)
 
 
-def flags_after(hours, parents=PARENTS, gains=None, q_signs=None):
+def flags_after(hours, parents=PARENTS, gains=None, q_signs=None, silent=()):
     """Every node has a home on each phase, and a roof under the same clouds."""
     estimator, draw, sun = Estimator(Table(load("table"))), Random(5), 1000.0
     homes = [[(200.0, 50.0)] * 3 for _ in parents]
@@ -30,15 +30,15 @@ def flags_after(hours, parents=PARENTS, gains=None, q_signs=None):
                 volts[parent][k] - (0.03 * power[k] + 0.008 * power[k + 3]) / 230 for k in range(3)
             ]
             q = [gain * (q_signs or {}).get(node, 1) * value for value in power[3:]]
-            estimator.add(node, START + 60 * minute, volts[node], [gain * value for value in power[:3]], q)
+            if node not in silent:
+                estimator.add(node, START + 60 * minute, volts[node], [gain * p for p in power[:3]], q)
     flags = {meter: estimator.meter_health(meter)["flags"] for meter in range(len(parents))}
-    return {meter: named for meter, named in flags.items() if named}
+    return {meter: named for meter, named in flags.items() if named and meter not in silent}
 
 
 def test_a_stray_meter_and_a_reversed_one_are_named_within_hours():
     found = flags_after(5, parents=(None, 0, 0, 0, MIDDLE), gains={RIGHT: -1})
-    # The stray one's listed feeder has no other meter below it, so the fault could as well be that one's.
-    assert found == {FAR: ["misplaced"], LEFT: ["misplaced"], RIGHT: ["reversed_ct"]}
+    assert found == {FAR: ["misplaced"], RIGHT: ["reversed_ct"]}
 
 
 def test_a_wrong_ratio_is_blamed_on_its_meter_and_not_on_the_one_below():
@@ -50,3 +50,8 @@ def test_a_wrong_ratio_is_blamed_on_its_meter_and_not_on_the_one_below():
 
 def test_a_wrong_ratio_at_the_root_is_not_blamed_on_the_branches():
     assert flags_after(6, gains={ROOT: 0.4}) == {ROOT: ["ct_ratio"]}
+
+
+def test_a_meter_whose_own_link_is_open_is_blamed_if_the_one_below_is_vouched_for():
+    # LEFT is the root's one witness; FAR bears it out.
+    assert flags_after(6, q_signs={ROOT: -1}, silent=(MIDDLE, RIGHT)) == {ROOT: ["reversed_q"]}
