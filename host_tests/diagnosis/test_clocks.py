@@ -11,7 +11,10 @@ from gridadmit_tools.simulation.folder import write_log
 from gridadmit_tools.simulation.meters import read_meter
 from gridadmit_tools.site import load_site
 
+from ..benchmarks.faults import scenario
+from .meshes import solve_mesh
 from .sites import MIXED, SMALL, diagnosed, flags, solved, write
+from .trials import Trial
 
 
 def worst_miss_s(found, truth):
@@ -32,6 +35,12 @@ def test_clocks_are_aligned_to_the_median_clock(tmp_path, interval_s, most_s):
 def test_synchronised_clocks_are_left_alone(tmp_path, interval_s):
     write(tmp_path, clock_error_s=0, interval_s=interval_s)
     assert {diagnosis.correction.clock_offset_s for diagnosis in diagnosed(tmp_path).values()} == {0}
+
+
+def test_one_clock_among_many_that_agree_is_not_moved_by_chance():
+    simulation = solve_mesh(scenario(101, days=7))  # one of its links is 46 s off, at over 2.5 sigma
+    found = diagnose(Trial.of(simulation, Metering(interval_s=900, spike_share=0.002, clock_error_s=0)))
+    assert {diagnosis.correction.clock_offset_s for diagnosis in found.values()} == {0}
 
 
 @pytest.mark.parametrize("meter", ["M0", "M3"])

@@ -11,6 +11,7 @@ _MOST_DRIFT = 5e-3
 _LEAST_DRIFT_S = 3  # over the whole period
 _DRIFT_SIGMAS = 5
 _OFFSET_SIGMAS = 2.5
+_ALONE_SIGMAS = 6  # for one clock among hundreds that agree; a home's own loads make its error look too small
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def find_clocks(neighbours: Neighbours) -> dict[int, Clock]:
             reference, link = groups.links[meter]
             base = against_first[reference]
             against_first[meter] = Clock(
-                base.ahead_s + (0 if synchronised and not link.significant else link.ahead_s),
+                _agreed(base, link) if synchronised else base.ahead_s + link.ahead_s,
                 base.drift + link.drift,
                 np.hypot(base.error_s, link.error_s),
                 np.hypot(base.drift_error, link.drift_error if link.drift else 0),
@@ -68,11 +69,18 @@ def find_clocks(neighbours: Neighbours) -> dict[int, Clock]:
     return clocks | dict.fromkeys(neighbours.unmatched(), Clock(unmatched=True))
 
 
+def _agreed(base: Clock, link: Clock) -> float:
+    """The time of its reference or of the first meter, unless it clearly keeps another."""
+    ahead_s = base.ahead_s + link.ahead_s
+    nearest = min(base.ahead_s, 0.0, key=lambda agreed: abs(ahead_s - agreed))
+    return nearest if abs(ahead_s - nearest) <= max(1, _ALONE_SIGMAS * link.error_s) else ahead_s
+
+
 def _steady_clock(pair: Pair, middle: float, period: float) -> Clock | None:
     """A straight line through the blocks, level unless the drift is significant. None if no line fits."""
     weights = pair.error_s**-2
-    centre = np.average(pair.times, weights=weights)
-    ahead_s = np.average(pair.ahead_s, weights=weights)
+    centre = weights @ pair.times / weights.sum()
+    ahead_s = weights @ pair.ahead_s / weights.sum()
     elapsed, left = pair.times - centre, pair.ahead_s - ahead_s
     drift, drift_error = 0.0, _MOST_DRIFT
     if len(left) > 2:

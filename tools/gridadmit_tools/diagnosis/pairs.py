@@ -6,6 +6,8 @@ a reading. The rest comes from a regression in which the meters' own currents ex
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
+from statistics import median
 
 import numpy as np
 
@@ -72,7 +74,7 @@ def compare(traces: Traces, meter: int, reference: int) -> Pair | None:
     for _ in range(3):
         moments, counts, moves, errors = _refine(blocks, lags)
         lags += moves
-        if np.median(np.abs(moves)) < _SETTLED_STEPS:
+        if median(np.abs(moves).tolist()) < _SETTLED_STEPS:  # numpy's would import numpy.ma
             break
     kept = counts >= 20
     if not kept.any():
@@ -103,25 +105,27 @@ def _match(own: Stretch, reference: Stretch, step: int, most_blocks: int) -> lis
     edges = np.append(news[np.arange(count) * len(news) // count], news[-1] + 1)
     reach = min(REACH_S // step, len(own.wiggles))
     size = 1 << int(np.diff(edges).max() + 2 * reach).bit_length()
-    padded = np.pad(reference.wiggles, reach)
+    padded = np.concatenate((margin := np.zeros(reach, np.float32), reference.wiggles, margin))
+    spans = list(pairwise(edges.tolist()))
     mine, theirs = np.zeros((2, count, size), np.float32)
-    for row, (first, stop) in enumerate(zip(edges, edges[1:])):
+    for row, (first, stop) in enumerate(spans):
         mine[row, : stop - first] = own.wiggles[first:stop]
         theirs[row, : stop - first + 2 * reach] = padded[first : stop + 2 * reach]
     products = np.fft.irfft(np.fft.rfft(theirs) * np.fft.rfft(mine).conj())[:, : 2 * reach + 1]
-    blocks = []
-    for row, (first, stop) in enumerate(zip(edges, edges[1:])):
-        peak = 1 + int(products[row, 1:-1].argmax())
-        before, top, after = products[row, peak - 1 : peak + 2]
-        energy = mine[row] @ mine[row]
-        rivals = np.flatnonzero(products[row] > _RIVAL_SHARE * top)
-        # One sharp peak: a test source repeats itself, and smooth load matches at many lags.
-        alone = 0 < len(rivals) <= _WIDEST_PEAK and rivals[-1] - rivals[0] < len(rivals)
-        alone = alone and top > -products[row].min()  # not the side lobe of two phases that move apart
-        if alone and top > max(_MATCH_SIGMAS * np.sqrt(energy), _MATCH_CORRELATION * energy, before, after):
-            between = (after - before) / (2 * (2 * top - before - after))
-            blocks.append(_Block(own, reference, int(first), int(stop), peak - reach + float(between)))
-    return blocks
+    peaks = 1 + products[:, 1:-1].argmax(axis=1)
+    before, top, after = products[np.arange(count), peaks + np.array([[-1], [0], [1]])]
+    energy = np.einsum("bt,bt->b", mine, mine)
+    # One sharp peak: a test source repeats itself, and smooth load matches at many lags.
+    rivals = products > _RIVAL_SHARE * top[:, None]
+    width = rivals.shape[1] - rivals[:, ::-1].argmax(axis=1) - rivals.argmax(axis=1)
+    alone = (width <= _WIDEST_PEAK) & (width == np.count_nonzero(rivals, axis=1))
+    alone &= top > -products.min(axis=1)  # not the side lobe of two phases that move apart
+    alone &= top > np.max(
+        (_MATCH_SIGMAS * np.sqrt(energy), _MATCH_CORRELATION * energy, before, after), axis=0
+    )
+    rows = np.flatnonzero(alone)
+    lags = peaks[rows] - reach + (after - before)[rows] / (2 * (2 * top - before - after)[rows])
+    return [_Block(own, reference, *spans[row], lag) for row, lag in zip(rows.tolist(), lags.tolist())]
 
 
 def _halves(block: _Block) -> list[_Block]:
@@ -148,7 +152,10 @@ def _aligned(block: _Block, lag: float) -> tuple[np.ndarray, np.ndarray, int]:
     stop = max(first, min(block.stop, own.shape[1] - 1, reference.shape[1] - 2 - whole))
     taps = np.array([reference[:, first + whole + tap : stop + whole + tap] for tap in range(-1, 3)])
     columns = np.empty((27, stop - first), np.float32)
-    columns[:9] = (own[:, first - 1 : stop - 1] + 4 * own[:, first:stop] + own[:, first + 1 : stop + 1]) / 6
+    smoothed = np.multiply(own[:, first:stop], 4, out=columns[:9])
+    smoothed += own[:, first - 1 : stop - 1]
+    smoothed += own[:, first + 1 : stop + 1]
+    smoothed /= 6
     np.matmul(np.array((weights, slopes), np.float32), taps.reshape(4, -1), out=columns[9:].reshape(2, -1))
     unknown = np.flatnonzero(np.isnan(columns[0] + columns[9]))
     columns[:, unknown] = 0

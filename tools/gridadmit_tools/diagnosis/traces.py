@@ -175,12 +175,14 @@ def _screen(
     # A spike leaves and comes back at once; a load that is switched on stays on.
     usual = np.sort(sizes[:, :: 1 + len(times) // 1000])
     large = sizes > np.maximum(3 * usual[:, [int(0.98 * usual.shape[1])]], _SPIKE_FLOOR).astype(np.float32)
-    trusted[1:-1] &= ~(large[:, :-1] & large[:, 1:] & (jumps[:, :-1] * jumps[:, 1:] < 0)).any(axis=0)
+    columns, places = np.divmod(np.flatnonzero(large[:, :-1] & large[:, 1:]), len(times) - 2)
+    trusted[1 + places[jumps[columns, places] * jumps[columns, places + 1] < 0]] = False
     return times[trusted], values.compress(trusted, axis=1)
 
 
 def _stretch(origin: float, means: np.ndarray) -> Stretch:
-    wiggles = np.nan_to_num(np.diff(means[:3].sum(axis=0)))
+    wiggles = np.diff(means[:3].sum(axis=0))
+    wiggles[np.isnan(wiggles)] = 0
     if wiggles.any():
         limit = 3 * np.abs(wiggles).sum() / np.count_nonzero(wiggles)
         wiggles = wiggles.clip(-limit, limit)
@@ -189,7 +191,8 @@ def _stretch(origin: float, means: np.ndarray) -> Stretch:
     lost = 1 + np.flatnonzero(absent[1:-1] & ~absent[:-2] & ~absent[2:])
     means[:, lost] = (means[:, lost - 1] + means[:, lost + 1]) / 2
     # Smoothing removes the fastest changes, which two meters on different beats do not share.
-    rises = np.diff(means)
-    changes = np.full_like(rises, np.nan)
-    changes[:, 1:-1] = rises[:, 1:-1] / 2 + (rises[:, :-2] + rises[:, 2:]) / 4
+    changes = np.full((9, means.shape[1] - 1), np.nan, means.dtype)
+    pairs = means[:, :-1] + means[:, 1:]
+    np.subtract(pairs[:, 2:], pairs[:, :-2], out=changes[:, 1:-1])
+    changes /= 4
     return Stretch(origin, changes, wiggles)
