@@ -23,7 +23,7 @@ METERINGS = {
 UNDONE = ("reversed_ct", "phase_rotation", "clock_offset", "clock_drift", "power_scale")
 FAULTS_AT_ONCE = 3
 READS = (1 / 40, 0.5, 2 / 3, 0.75, 1.5, 2)  # of the true power, with a wrong CT ratio
-LEAST_EXPORT = 0.05  # of the time, for P to have a sign to lose
+LEAST_EXPORT = 0.05  # of the time, for P to have a sign to lose; an idle phase's rounding is none
 ROWS = {
     **{kind: f"`{kind}` named and undone" for kind in UNDONE},
     "ct_ratio": "`ct_ratio` named",
@@ -36,7 +36,9 @@ ROWS = {
     "swapped undone": "and put back",
     "elsewhere": "a meter or cable fed from elsewhere, named",
     "ring": "a closed ring named",
+    "ring placed": "with a meter at one of its ends",
     "infeed": "a second infeed named",
+    "infeed placed": "with the meter at its end",
     "switched": "a switching in mid-period named",
 }
 
@@ -120,7 +122,7 @@ class Tally:
     def quantities(self, simulation: Simulation, rng: np.random.Generator) -> None:
         """Two faults at once, each on a meter of its own."""
         reads, trial = rng.choice(READS), Trial.of(simulation, self.metering)
-        exports = dict(zip(trial.logs, (simulation.at_meters[:, :, 3:6] < 0).mean(axis=0).max(axis=1)))
+        exports = dict(zip(trial.logs, (simulation.at_meters[:, :, 3:6] < -1).mean(axis=0).max(axis=1)))
         free = [meter.name for meter in rng.permutation(trials.power_meters(simulation))]
         edits = {
             "ct_ratio": trials.scale_power(reads),
@@ -164,12 +166,20 @@ class Tally:
         self.count("swapped undone", all(found[meter.name].meter.node == meter.node for meter in true), what)
 
     def tree(
-        self, row: str, simulation: Simulation, kinds: tuple[str, ...], meter: str | None = None
+        self,
+        row: str,
+        simulation: Simulation,
+        kinds: tuple[str, ...],
+        meter: str | None,
+        ends: tuple[int, ...],
     ) -> None:
         found = self.run(Trial.of(simulation, self.metering), {}, row)
         named = [d.difference for name, d in found.items() if d.difference and meter in (None, name)]
         what = meter, {(d.difference["kind"], d.difference["note"]) for d in found.values() if d.difference}
         self.count(row, named and all(difference["kind"] in kinds for difference in named), what)
+        if ends:
+            at_ends = (meter.name for meter in simulation.feeder.meters if meter.node in ends)
+            self.count(f"{row} placed", any(found[name].difference for name in at_ends), what)
 
 
 def try_feeder(base: Scenario, tallies: list[Tally], groups: list[str]) -> None:
@@ -194,8 +204,9 @@ def try_feeder(base: Scenario, tallies: list[Tally], groups: list[str]) -> None:
         meshes.append(("switched", later, ("switched",), meter.name))
     for row, switching, kinds, meter in meshes if "tree" in groups else ():
         simulation = solve_mesh(base, switching, awkward=True)
+        ends = () if meter else switching.tie or (switching.infeed,)
         for tally in tallies:
-            tally.tree(row, simulation, kinds, meter)
+            tally.tree(row, simulation, kinds, meter, ends)
     for tally in tallies:
         rng = np.random.default_rng((base.seed, 1))
         if "healthy" in groups:

@@ -8,10 +8,13 @@ import pytest
 
 from gridadmit_tools import estimate
 from gridadmit_tools.diagnosis import diagnose
+from gridadmit_tools.estimation import prepare
+from gridadmit_tools.estimation.solving import solve
 from gridadmit_tools.findings import findings
 from gridadmit_tools.report.differences import tree_differences
 from gridadmit_tools.simulation import Metering, Scenario, write_folder
 from gridadmit_tools.site import load_site, write_site
+from gridadmit_tools.site.elements import Line
 
 from . import trials
 from .meshes import Switching, solve_mesh
@@ -111,6 +114,21 @@ def test_a_cable_fed_from_elsewhere_is_named_and_only_its_section_withheld(tmp_p
     assert re.findall(r">(M\d)</text>", tree_differences(result)) == ["M3", "M2", "M5"]
 
 
+def test_voltages_are_swept_over_the_records_of_a_withheld_section(tmp_path):
+    write_folder(solved(ELSEWHERE), tmp_path)
+    with prepare(tmp_path) as prepared:
+        found = solve(prepared)
+    records, feeder = found.prepared.site.lines, solved().feeder
+    withheld = next(section["lines"] for section in found.result["sections"] if section["meter"] == "M5")
+    measured = {line["line"] for line in found.result["lines"] if line["r_basis"] == "measured"}
+    assert measured
+    for place, line in enumerate(records, 1):
+        node = int(line.name[1:])
+        as_recorded = pytest.approx(feeder.records[node, 0] * feeder.length_m[node] / 1000, rel=1e-3)
+        if line.name in withheld or line.name in measured:
+            assert (found.impedance(place)[0] == as_recorded) == (line.name in withheld)
+
+
 def test_a_switching_is_told_from_a_failing_joint(tmp_path):
     write_folder(solved(replace(ELSEWHERE, from_day=2)), tmp_path)
     result = estimate(tmp_path)
@@ -133,6 +151,21 @@ def test_a_second_way_is_named_and_no_meter_blamed(switching):
     assert not found["M1"].is_placed and found["M4"].is_placed
 
 
+def test_a_ring_shows_between_two_phases_too():
+    readings = trial(Switching(tie=(NODES["M1"], NODES["M6"])))
+    readings.site = replace(
+        readings.site, meters=tuple(replace(m, phases="ab") for m in readings.site.meters)
+    )
+    (difference,) = differences(diagnose(readings))
+    assert (difference["kind"], sorted(difference["meters"][:2])) == ("ring", ["M1", "M6"])
+
+
+def test_a_reversed_ct_is_still_turned_beside_a_ring():
+    found = diagnose(trial(Switching(tie=(NODES["M1"], NODES["M6"])), M9=trials.scale_power(-1)))
+    assert flags(found) == {"M9": ["reversed_ct"]}
+    assert [difference["kind"] for difference in differences(found)] == ["ring"]
+
+
 def test_names_stay_text_in_the_drawing():
     difference = {
         "kind": "misplaced",
@@ -142,3 +175,16 @@ def test_names_stay_text_in_the_drawing():
         "note": "<i>",
     }
     assert not re.search("<[bi]>", tree_differences({"tree": [difference]}))
+
+
+def test_copies_of_a_feeder_are_not_taken_for_each_others_branches():
+    readings = trial()
+    site = readings.site
+    lines = [Line(f"to {copy}", "busbar", f"{copy}N0") for copy in "AB"] + [
+        Line(copy + line.name, copy + line.parent, copy + line.child) for copy in "AB" for line in site.lines
+    ]
+    meters = [replace(m, name=copy + m.name, node=copy + m.node) for copy in "AB" for m in site.meters]
+    readings.site = replace(site, root="busbar", lines=tuple(lines), meters=tuple(meters))
+    readings.logs = {copy + name: log for copy in "AB" for name, log in readings.logs.items()}
+    found = diagnose(readings)
+    assert flags(found) == {} and differences(found) == []

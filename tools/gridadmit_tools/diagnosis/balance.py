@@ -2,27 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import combinations
 from math import hypot
-from typing import NamedTuple
 
 import numpy as np
 
 from .flows import Flows
-from .kinship import leak
-from .links import Link, Span, echo
+from .links import Link, echo
 from .neighbours import Neighbours
 from .shares import Slope
+from .switching import MISLEADING_S, best_run
 
 # The share of a sound meter: the gains are off by a few percent, and loads between follow the voltage.
 SOUND = 0.86, 1.14
 SUSPECT_SIGMAS = 3.5  # a suspicion only costs time
-_MOST_SIBLINGS = 24  # that are held at once
+MOST_SIBLINGS = 24  # that are held at once
 _SLOWED = 4
 _SNAPSHOT_ERROR = 0.06
-_DOUBTED_SHARE = 0.7
-_SPAN_EVIDENCE = 25  # in variances
-_KINDRED = 0.08  # correlation of two branches' steps
+_AWAY_EVIDENCE = 25  # in variances
 
 
 @dataclass(frozen=True)
@@ -32,16 +28,11 @@ class Feed:
     q_share: Slope
 
 
-class Absence(NamedTuple):
-    evidence: float  # in variances
-    span: Span
-
-
 @dataclass
 class Balance:
     feeds: dict[int, Feed] = field(default_factory=dict)  # by the lower meter
+    feeders: dict[int, int] = field(default_factory=dict)  # also of the meters without power
     doubted: set[int] = field(default_factory=set)  # meters that may not be where they are listed
-    spans: list[Absence] = field(default_factory=list)  # when a meter seems to be elsewhere
 
 
 def is_odd(share: Slope, sigmas: float) -> bool:
@@ -51,27 +42,20 @@ def is_odd(share: Slope, sigmas: float) -> bool:
 def find_balance(neighbours: Neighbours, flows: Flows) -> Balance:
     balance = Balance()
     for feeder, lowers in _families(neighbours, flows):
-        balance.doubted.update(_kindred(flows, lowers))
         if feeder is None:
             continue
+        balance.feeders |= dict.fromkeys(lowers, feeder)
         for lower, link in zip(lowers, flows.family(feeder, lowers)):
-            has_power = neighbours.meters[lower].measures != "voltage"
+            meter = neighbours.meters[lower]
+            has_power = meter.measures != "voltage"
             dip = echo(link.uneven if has_power or len(link.phases) > 1 else link.even)
             if dip.value < (SOUND[0] if has_power else 1) and dip.misfit(1) > SUSPECT_SIGMAS**2:
                 balance.doubted.add(lower)
             if not has_power:
                 continue
             balance.feeds[lower] = Feed(feeder, link.share, link.q_share)
-            if _is_lacking(link, neighbours.meters[lower].measures):
+            if _is_lacking(link, meter.measures) or _is_away_at_times(link, meter.sampling == "snapshot"):
                 balance.doubted.add(lower)
-            found = _span_elsewhere(link)
-            if found and _differs(link, found.span, SUSPECT_SIGMAS):
-                # For hours on end, a thermostat can beat with one meter's snapshots and not with another's.
-                snapshots = neighbours.meters[lower].sampling == "snapshot"
-                if snapshots and not _differs(_slower(flows, feeder, lower, lowers), found.span, 2):
-                    continue
-                balance.doubted.add(lower)
-                balance.spans.append(found)
     return balance
 
 
@@ -116,51 +100,18 @@ def _families(neighbours: Neighbours, flows: Flows) -> Iterator[tuple[int | None
         )
         families.setdefault(next(feeders, None), []).append(meter)
     for feeder, lowers in families.items():
-        for first in range(0, len(lowers), _MOST_SIBLINGS):
-            yield feeder, lowers[first : first + _MOST_SIBLINGS]
+        for first in range(0, len(lowers), MOST_SIBLINGS):
+            yield feeder, lowers[first : first + MOST_SIBLINGS]
 
 
-def _kindred(flows: Flows, siblings: list[int]) -> Iterator[int]:
-    """Branches of a radial feeder share no steps. Those of a ring do, though their sum is right."""
-    kinds = [flows.traces.meters[meter].measures for meter in siblings]
-    if "inflow" not in kinds or len(siblings) < 2:
-        return
-    correlations = flows.correlations(siblings)
-    for pair in combinations(range(len(siblings)), 2):
-        one, other = sorted(pair, key=lambda place: kinds[place] != "inflow")
-        if kinds[one] == "inflow" and correlations[pair] > _KINDRED:
-            if leak(flows.link(siblings[one], siblings[other])):
-                yield from (siblings[one], siblings[other])
-
-
-def _span_elsewhere(link: Link) -> Absence | None:
-    """The one time in which the feeder carries the meter's power, or the one in which it does not."""
+def _is_away_at_times(link: Link, snapshots: bool) -> bool:
+    """Whether there is a run of slots in which the feeder does not carry the meter's power."""
     own, shared, theirs, facts = link.uneven_by_slot()
     if not own.any():
-        return None
+        return False
     left = np.maximum(theirs - shared**2 / (own + 1e-30), 0.01 * own) + 1e-30
     noise = np.maximum(left / np.maximum(facts, 1), left.sum() / facts.sum())
-    fed = (shared - _DOUBTED_SHARE * own).clip(-own, own * (1 - _DOUBTED_SHARE)) / noise
-    (absent, when_absent), (present, when_present) = _best_run(-fed), _best_run(fed)
-    if min(absent, present) < _SPAN_EVIDENCE:
-        return None
-    # The span is the run that leaves the least unexplained outside it.
-    first, stop = when_absent if absent + fed.sum() > present else when_present
-    half = (link.times[1] - link.times[0]) / 2
-    return Absence(
-        min(absent, present), Span(float(link.times[first] - half), float(link.times[stop - 1] + half))
-    )
-
-
-def _differs(link: Link, span: Span, sigmas: float) -> bool:
-    inside = span.holds(link.times)
-    low, high = sorted(part.share_in(part.uneven) for part in (link.during(inside), link.during(~inside)))
-    return high.value - low.value > max(1 - _DOUBTED_SHARE, sigmas * hypot(low.error, high.error))
-
-
-def _best_run(values: np.ndarray) -> tuple[float, tuple[int, int]]:
-    """The largest sum of neighbouring values, and where they start and stop."""
-    totals = np.concatenate(([0], np.cumsum(values)))
-    stop = int((totals - np.minimum.accumulate(totals)).argmax())
-    first = int(totals[: stop + 1].argmin())
-    return float(totals[stop] - totals[first]), (first, stop)
+    evidence, (first, stop) = best_run((own - 2 * shared).clip(-own, own) / noise)
+    if evidence < _AWAY_EVIDENCE:
+        return False
+    return not snapshots or link.times[stop - 1] - link.times[first] >= MISLEADING_S

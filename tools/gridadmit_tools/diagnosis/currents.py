@@ -16,6 +16,9 @@ _DECIDING_SIGMAS = 3.5
 _DISSENTING_SIGMAS = 2
 _HABIT_SIGMAS = 2  # the sign of most readings supports a drop, but never decides alone
 _MOST_SIGMAS = 8  # so that no one section outweighs the rest
+_SHARE_SLACK = 0.3
+_LEAST_MEAN = 0.15  # of the usual power; the weather can turn a smaller one round
+_ALIKE = 0.3  # correlation of two channels' steps
 _MOST_REVERSED_Q_PER_P = 0.9
 _MOST_KW = 600  # on one phase of a low-voltage feeder
 _MOST_OHMS = 2.5  # of a section; more means that the currents are read too small
@@ -50,8 +53,10 @@ def find_currents(neighbours: Neighbours, evidence: dict[int, Evidence]) -> dict
     found = {meter: Currents(apparent_q=mine.habits.q_covers_p) for meter, mine in evidence.items()}
     for (meter, channel), sign in whole.items():
         if early[meter, channel] * late[meter, channel] < 0:
-            found[meter].turned.append(channel)
-        elif sign < 0:
+            found[meter].turned += [channel] * _turns(evidence[meter], channel)
+        elif sign < 0 and not _moves_with_a_sound_one(
+            evidence[meter], channel, [whole.get((meter, k), 0) for k in range(3)]
+        ):
             # A current that is 120° away also turns P negative, but brings 1.7 times as much Q with it.
             crossed = abs(evidence[meter].habits.q_per_p[channel]) > _MOST_REVERSED_Q_PER_P
             crossed = crossed and not found[meter].apparent_q
@@ -63,6 +68,19 @@ def find_currents(neighbours: Neighbours, evidence: dict[int, Evidence]) -> dict
         mixed = habits.peak_q > max(_MOST_KW, 20 * habits.peak_p)
         found[meter].kilowatts, found[meter].mixed_units = not mixed, mixed
     return found
+
+
+def _turns(mine: Evidence, channel: int) -> bool:
+    """A CT that is turned changes the sign of what it reads, and of its share in its feeder."""
+    ends = [EARLY, LATE], channel
+    means, flows = mine.habits.mean[ends], mine.flow.value[ends]
+    by_reading = means.prod() < 0 and (abs(means) > _LEAST_MEAN * mine.habits.size[ends]).all()
+    return bool(by_reading or (flows.prod() < 0 and np.allclose(abs(flows), 1, atol=_SHARE_SLACK)))
+
+
+def _moves_with_a_sound_one(mine: Evidence, channel: int, signs: list[float]) -> bool:
+    """Roofs and three-phase loads move a meter's phases together. Hardly anything moves them apart."""
+    return any(sign >= 0 and alike > _ALIKE for sign, alike in zip(signs, mine.habits.alike[channel]))
 
 
 @dataclass

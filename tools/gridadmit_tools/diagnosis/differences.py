@@ -34,12 +34,13 @@ def _note(difference: Difference, entry: Entry) -> str:
             "meters.csv. The estimate follows the readings."
         )
     if difference.kind == RING:
-        if difference.nested:
-            return f"{first} is listed {listed}, but is not fed through it alone."
-        rest = f" {listing(others[1:])} take{'s' * (len(others) == 2)} part too." if others[1:] else ""
-        return (
-            f"{first} and {others[0]} are listed on different branches, but share some of their power.{rest}"
-        )
+        if difference.infeed:
+            note = (
+                f"{first} is listed {listed}, but power also reaches it or the lines below it by another way."
+            )
+        else:
+            note = f"Power passes between the lines below {first} and those below {others.pop(0)}."
+        return note + (f" {listing(others)} take{'s' * (len(others) == 1)} part too." if others else "")
     if difference.kind in (MISPLACED, FED_FROM_ELSEWHERE):
         who = f"{first} and the meters below it" if difference.kind == FED_FROM_ELSEWHERE else first
         instead = f" The fault may lie with {listing(others)} instead." if others else ""

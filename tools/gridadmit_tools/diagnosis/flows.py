@@ -1,13 +1,13 @@
 """Any two meters' steps on the site's clock and phases, with the signs and units found so far."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
 import numpy as np
 
 from .clocks import Clock
 from .links import PARTS, Link
-from .pairs import STEPS_PER_FACT, spline_weights
+from .pairs import spline_weights
 from .phases import Phases
 from .traces import Stretch, Traces, channels
 
@@ -43,13 +43,18 @@ class Flows:
         slots = np.searchsorted(edges, times - self._clocks[meter].ahead_s)
         return np.bincount(slots, minlength=len(link.times)) > 0
 
+    def scaled(self, factors: Mapping[int, float | np.ndarray]) -> "Flows":
+        """With these meters' power multiplied, as a whole or by channel."""
+        scales = {meter: scale * factors.get(meter, 1) for meter, scale in self.scales.items()}
+        return Flows(self.traces, self._clocks, self._phases, scales)
+
     def link(self, upper: int, lower: int) -> Link:
         return next(self.family(upper, [lower]))
 
     def family(self, upper: int, lowers: list[int], slowed: int = 1) -> Iterator[Link]:
         """Each lower meter against the upper one less all the others, whose steps would only be noise."""
         step = slowed * max(self.traces.step_for(upper, lower) for lower in lowers)
-        times, parts = self._slots(step)
+        times, parts = self.slots(step)
         above, above_known = self.steps(upper, step)
         rest = above.copy()
         for lower in lowers:
@@ -70,27 +75,14 @@ class Flows:
                 np.concatenate((self._sizes(lower), self._sizes(upper))),
             )
 
-    def correlations(self, meters: list[int]) -> np.ndarray:
-        """Of P between the phases: the size that most parts of the day reach, beyond chance."""
-        step = max(self.traces.step_for(meter, meter) for meter in meters)
-        times, parts = self._slots(step)
-        powers = np.array(
-            [self.steps(meter, step)[0][3:6] * (len(self.seen(meter)) == 3) for meter in meters]
-        )
-        powers -= powers.mean(axis=1, keepdims=True)
-        slots = powers.reshape(3 * len(meters), len(times), -1).transpose(1, 0, 2)
-        slots = slots.reshape(len(times), len(meters), -1)
-        products = np.tensordot(parts, slots @ slots.transpose(0, 2, 1), 1)
-        sizes = np.sqrt(np.einsum("pii->pi", products)) + 1e-15
-        by_part = products / sizes[:, :, None] / sizes[:, None, :]
-        chance = np.sqrt(PARTS * STEPS_PER_FACT / powers[0].size)
-        return np.sort(np.abs(by_part), axis=0)[PARTS // 2 - 1] - chance
+    def usual_power(self, meter: int) -> float:
+        return float((self.traces.habits(meter).size * np.abs(self.scales[meter][0])).max())
 
     def _sizes(self, meter: int) -> np.ndarray:
-        power = (self.traces.habits(meter).size * np.abs(self.scales[meter][0])).max()
-        return np.array((self.traces.nominal_v, power, power))
+        return np.array((self.traces.nominal_v, *[self.usual_power(meter)] * 2))
 
-    def _slots(self, step: int) -> tuple[np.ndarray, np.ndarray]:
+    def slots(self, step: int) -> tuple[np.ndarray, np.ndarray]:
+        """The middle of each slot of time, and [part, slot]: 1 where it is in that part of the day."""
         starts, steps = self.traces.stretches_at(step)
         width = _slot_steps(step)
         times = np.add.outer(starts, (np.arange(-(-steps // width)) + 0.5) * width * step).ravel()
@@ -134,8 +126,8 @@ def _resampled(stretch: Stretch, lag: float, drift: float, steps: int) -> np.nda
         shift = int(whole) - 1
         first, stop = max(start, -shift), min(start + piece, steps, stretch.changes.shape[1] - 3 - shift)
         if first < stop:
-            taps = np.array(
-                [stretch.changes[:, first + shift + tap : stop + shift + tap] for tap in range(4)]
+            moved[:, first:stop] = sum(
+                weight * stretch.changes[:, first + shift + tap : stop + shift + tap]
+                for tap, weight in enumerate(spline_weights(float(part)))
             )
-            moved[:, first:stop] = np.tensordot(np.array(spline_weights(part), np.float32), taps, 1)
     return moved

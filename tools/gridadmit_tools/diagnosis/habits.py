@@ -9,7 +9,7 @@ _IDLE = 0.02  # of a channel's usual power
 _NEAR_ZERO = 0.15  # of the same
 _BALANCED = 0.95  # of the steps' squares are common to the phases
 _LEAST_ZEROS = 15
-_LEAST_PASSING = 0.3
+_LEAST_PASSING = 0.2
 _LEAST_READINGS = 50
 _MOST_LEVELS = 1000
 
@@ -22,10 +22,12 @@ class Habits:
     peak_q: float
     size: np.ndarray  # root mean square of P
     direction: np.ndarray  # the sign of most readings; 0 if they are mixed
+    mean: np.ndarray  # of P
     q_direction: np.ndarray  # the same of Q, over the whole period
     movement: np.ndarray  # root mean square of P's changes
     q_per_p: np.ndarray  # how Q changes with P
     zeros: list[np.ndarray]  # when P comes close to zero, if it neither rests there nor ever goes below
+    alike: np.ndarray  # [channel, channel]: the correlation of P's changes
     is_balanced: bool  # P takes the same steps on all three phases
     q_covers_p: bool  # Q is never less than |P|, and at times hardly more
 
@@ -50,12 +52,14 @@ def habits_of(times: np.ndarray, levels: np.ndarray, changes: np.ndarray) -> Hab
         peak_q=float(np.abs(q).max()),
         size=size,
         direction=np.array([_direction(part, idle) for part in parts]),
+        mean=np.array([part.mean(axis=1) for part in parts]),
         q_direction=_direction(q, idle),
         movement=np.sqrt(squares / max(1, changes.shape[1])) * (squares > 1e-20),
         q_per_p=np.einsum("ct,ct->c", p_changes, q_changes) / squares,
         zeros=[
             times[:0] if signed else _zeros(times, power, usual) for power, usual in zip(levels[3:6], size[1])
         ],
+        alike=p_changes @ p_changes.T / np.outer(np.sqrt(squares), np.sqrt(squares)),
         is_balanced=bool(np.square(p_changes.sum(axis=0)).sum() > _BALANCED * 3 * squares.sum()),
         q_covers_p=_covers(np.abs(p), q, idle),
     )

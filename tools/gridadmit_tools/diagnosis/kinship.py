@@ -4,7 +4,6 @@ There are two witnesses. A meter's power passes through those above it and throu
 current lowers every voltage below it at least as much as its own, and every other voltage less.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
 from math import hypot, sqrt
@@ -20,10 +19,11 @@ from .shares import Slope, Sums
 _MOST_UNEVEN, _MOST_EVEN = 36, 18
 # What a sound pair's slopes may be off by, beside their noise. Wider is safer, and decides less.
 _SHARE_SLACK, _ECHO_SLACK, _ORDER_SLACK = 0.1, 0.03, 0.01
-_LEAK_CORRELATION, _BACKFEED_CORRELATION = 0.18, 0.1  # neighbours' loads may move together, but not apart
-_LEAK_SIGMAS = 5
+_SURE_SIGMAS = 5
 _HELD_ECHO = 0.8
+_SAME_STEPS = 0.95  # a correlation
 _PARTIAL = 0.45  # of a meter's power; more may be all of it, through a wrong CT ratio
+_AT_ONCE = 24
 MOST_PAIRS = 10_000
 
 
@@ -40,17 +40,17 @@ class Kinship:
     """`support[upper, lower]` says how much better the readings fit if `upper` feeds `lower` than if neither
     feeds the other. Both count through `meters`."""
 
-    def __init__(
-        self, flows: Flows, meters: list[int], during: Callable[[np.ndarray], np.ndarray] | None = None
-    ) -> None:
-        self.meters, self._flows, self._during = meters, flows, during
+    def __init__(self, flows: Flows, meters: list[int]) -> None:
+        self.meters = meters
         kinds = [flows.traces.meters[meter].measures for meter in meters]
         self.inflow = np.array(kinds) == "inflow"
         self._uneven: dict[tuple[int, int], _Witnesses] = {}
         even: dict[tuple[int, int], _Witnesses] = {}
-        for one, other in combinations(np.argsort(~self.inflow, kind="stable").tolist(), 2):
+        pairs = combinations(np.argsort(~self.inflow, kind="stable").tolist(), 2)
+        # A few meters against a few others at a time, so that their steps are still held.
+        for one, other in sorted(pairs, key=lambda pair: (pair[0] // _AT_ONCE, pair[1])):
             if self.inflow[one]:
-                links = {(one, other): self._link(one, other)}
+                links = {(one, other): flows.link(meters[one], meters[other]).by_part()}
                 if self.inflow[other]:
                     links[other, one] = links[one, other].upside_down()
                 for pair, link in links.items():
@@ -58,20 +58,19 @@ class Kinship:
                         _witnesses(link, link.uneven),
                         _witnesses(link, link.even),
                     )
+        balanced = [flows.traces.habits(meter).is_balanced for meter in meters]
         for (upper, lower), found in even.items():
             # A battery is alike on all phases, and can cancel or mirror any other meter's steps.
-            if flows.traces.habits(meters[lower]).is_balanced and found.share.value < _PARTIAL:
+            if balanced[lower] and found.share.value < _PARTIAL:
                 even[upper, lower] = _Witnesses(echo=found.echo)
         self.support = np.zeros((len(meters), len(meters)))
         for witnesses, most in ((self._uneven, _MOST_UNEVEN), (even, _MOST_EVEN)):
             for (upper, lower), down in witnesses.items():
-                self.support[upper, lower] += _support(
-                    down, witnesses.get((lower, upper), _Witnesses()), most
-                )
-
-    def _link(self, upper: int, lower: int) -> Link:
-        link = self._flows.link(self.meters[upper], self.meters[lower])
-        return (link.during(self._during(link.times)) if self._during else link).by_part()
+                up = witnesses.get((lower, upper), _Witnesses())
+                # Among homes, such a meter's steps may follow theirs, which misleads both witnesses at once.
+                follows = balanced[upper] and not all(np.compress(self.inflow, balanced))
+                halved = follows and down.correlation < _SAME_STEPS
+                self.support[upper, lower] += _support(down, up, most / 2 if halved else most)
 
     @property
     def lead(self) -> np.ndarray:
@@ -95,38 +94,25 @@ class Kinship:
                 paths[meter] = self.support[meter] + paths.get(feeders[meter], 0)  # type: ignore[arg-type]
         return feeders
 
-    def leak(self, one: int, other: int) -> float:
-        return leak(self._link(one, other)) if self._uneven[one, other].correlation else 0.0
+    def torn(self, above: np.ndarray) -> list[int]:
+        """The meters, by their index in the site, that behave as in no tree against one `above` them."""
+        pairs = np.argwhere(above).tolist()
+        return list(
+            dict.fromkeys(self.meters[lower] for upper, lower in pairs if self._is_torn(upper, lower))
+        )
 
-    def is_partial(self, upper: int, lower: int) -> bool:
-        share = self._uneven[upper, lower].share
-        return abs(share.value) + _LEAK_SIGMAS * share.error < _PARTIAL
-
-    def is_torn(self, upper: int, lower: int) -> bool:
+    def _is_torn(self, upper: int, lower: int) -> bool:
         """The power passes from one to the other, but something else holds the lower one's voltage up."""
         down, up = self._uneven[upper, lower], self._uneven.get((lower, upper), _Witnesses())
-        passes = down.share.value > 0.5 and down.share.misfit(0) > _LEAK_SIGMAS**2
-        held = down.echo.value < _HELD_ECHO and down.echo.misfit(1) > _LEAK_SIGMAS**2
+        passes = down.share.value > 0.5 and down.share.misfit(0) > _SURE_SIGMAS**2
+        held = down.echo.value < _HELD_ECHO and down.echo.misfit(1) > _SURE_SIGMAS**2
         turned_round = up.echo.value > 1 and up.share.value > down.share.value - _SHARE_SLACK
         return passes and held and not turned_round
 
 
-def leak(link: Link) -> float:
-    """The correlation of two meters' steps, if they share power on every phase and at every hour; else 0."""
-    shared = _witnesses(link, link.uneven)
-    if shared.correlation < (_LEAK_CORRELATION if shared.share.value > 0 else _BACKFEED_CORRELATION):
-        return 0.0
-    # Two homes that happen to be alike share only one phase. Clouds would hide a negative share on each.
-    alone = link.on_phase if shared.share.value > 0 else link.against_the_others
-    phases = (link.share_in(alone(phase)) for phase in link.phases)
-    return shared.correlation * all(
-        one.value / shared.share.value > 0.3 and one.misfit(0) > 4 for one in phases
-    )
-
-
 def _witnesses(link: Link, sums: Sums) -> _Witnesses:
     share = link.share_in(sums)
-    if share.misfit(0) > _LEAK_SIGMAS**2:
+    if share.misfit(0) > _SURE_SIGMAS**2:
         return _Witnesses(share, echo(sums), abs(share.value) * sqrt(sums.spread_ratio()))
     return _Witnesses(share if sums.is_felt() else Slope(), echo(sums))
 

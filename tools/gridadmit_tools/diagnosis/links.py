@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from math import hypot
 
 import numpy as np
 
@@ -11,17 +11,10 @@ from .shares import UPPER_P, UPPER_Q, UPPER_V, P, Q, Slope, Sums, V, consensus, 
 
 PARTS = 6  # of the day; at least one of them is dark
 _TURNING_SIGMAS = 5
+_SHARE_SIGMAS, _SHARE_SLACK = 3, 0.05
 _CROSSTALK = 0.03  # of the steps: what errors of gain and angle pass between P and Q, and between phases
 _NOISE = 0.002  # of the usual power, in one smoothed step
 _OWN_VOLTS = [V, V, V, UPPER_V, UPPER_V, UPPER_V]
-
-
-class Span(NamedTuple):
-    start: float
-    stop: float
-
-    def holds(self, times: np.ndarray) -> np.ndarray:
-        return (self.start <= times) & (times < self.stop)
 
 
 @dataclass(frozen=True)
@@ -68,10 +61,6 @@ class Link:
     def on_phase(self, phase: int) -> Sums:
         return self._sums(only([phase]))
 
-    def against_the_others(self, phase: int) -> Sums:
-        difference = _uneven(self.phases)[phase]
-        return self._sums(np.outer(difference, difference) / (difference @ difference))
-
     def uneven_by_slot(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Of P between the phases: the lower's squares, the products, the upper's squares; the facts."""
         blocks = self.moments.reshape(-1, 6, 3, 6, 3)
@@ -108,6 +97,16 @@ class Link:
     def share(self) -> Slope:
         """The upper meter's power for each watt of the lower one's: 1 if it feeds it, else 0."""
         return self.share_in(self.uneven, self.even)
+
+    @property
+    def has_one_share(self) -> bool:
+        """A gain is the same between the phases, in their mean and in Q. A second way divides each anew."""
+        share = self.share
+        return all(
+            abs(abs(one.value) - abs(share.value))
+            < _SHARE_SIGMAS * hypot(one.error, share.error) + _SHARE_SLACK * abs(share.value)
+            for one in (self.share_in(self.uneven), self.q_share)
+        )
 
     def share_in(self, *combinations: Sums) -> Slope:
         active = together(*(sums.active for sums in combinations))

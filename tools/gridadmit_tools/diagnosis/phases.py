@@ -15,6 +15,9 @@ STRAIGHT: Wiring = (0, 1, 2)
 
 _SIGMAS = 5
 _LEAD = 0.25  # of the best wiring's score over the next
+# Of a feeder's squares. Solar panels on different phases also move together, but never this closely on all
+# three. Less will do to bear out the records, and is better than a stranger's voltage.
+_SAME_POWER, _MUCH_POWER = 0.7, 0.25
 _UNBALANCE = np.eye(3) - 1 / 3
 
 
@@ -39,7 +42,11 @@ def find_phases(neighbours: Neighbours) -> dict[int, Phases]:
             return None  # one voltage is most like whichever phase of a stranger has the least load
 
         def judge(moments: np.ndarray, facts: float) -> Wiring | None:
-            return (feeds and _by_power(moments, facts, seen)) or _by_voltage(moments, facts, seen, upstream)
+            by_power, shared = _by_power(moments, facts, seen) if feeds else (None, 0.0)
+            if shared > _SAME_POWER:
+                return by_power
+            as_listed = STRAIGHT if by_power == STRAIGHT and shared > _MUCH_POWER else None
+            return _by_voltage(moments, facts, seen, upstream) or as_listed
 
         early, whole, late = map(judge, *pair.parts)
         if early and late and early != late:
@@ -88,14 +95,12 @@ def _best(likeness: np.ndarray, seen: list[int], least_lead: float) -> Wiring | 
     return wiring if first - second > max(least_lead, _LEAD * first) else None
 
 
-def _by_power(moments: np.ndarray, facts: float, seen: list[int]) -> Wiring | None:
-    """For a meter that carries most of its reference's power. Squares hide the sign of a CT."""
+def _by_power(moments: np.ndarray, facts: float, seen: list[int]) -> tuple[Wiring | None, float]:
+    """The wiring, and the least that a phase then shares of its squares. Those hide the sign of a CT."""
     size = np.sqrt(moments.diagonal()) + 1e-30
     shared = (moments[np.ix_(P, REFERENCE_P)] / np.outer(size[P], size[REFERENCE_P])) ** 2
     wiring = _best(shared, seen, _SIGMAS / np.sqrt(facts))
-    # Solar panels on different phases also move together, but never this closely on all three.
-    closely = wiring and shared[STRAIGHT, wiring].min() > 0.7
-    return wiring if closely else None
+    return wiring, shared[STRAIGHT, wiring].min() if wiring else 0.0
 
 
 def _by_voltage(moments: np.ndarray, facts: float, seen: list[int], upstream: bool) -> Wiring | None:

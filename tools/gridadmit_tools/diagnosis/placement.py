@@ -9,14 +9,15 @@ import numpy as np
 from ..site.elements import Site
 from .balance import Balance
 from .flows import Flows
+from .injections import Injections, SecondWay
 from .kinship import MOST_PAIRS, Kinship
-from .links import Span
+from .switching import Span, find_switchings
+from .unbalance import Tree, unbalance_of
 
 # In variances. More than the mean of the phases can give through one witness alone.
 _OVERRULES = 25
 _NOISE = 4  # a pair that misfits by less is not counted
 _TIE = _OVERRULES / 2
-_STILL_FED = 0.5  # the listed feeder's share
 
 SWAPPED = "swapped"
 MISPLACED = "misplaced"
@@ -34,7 +35,7 @@ class Difference:
     listed_feeder: int | None = None
     feeder: int | None = None
     span: Span | None = None  # of a switching: when `feeder` fed it
-    nested: bool = False  # of a ring: the first two meters are listed one below the other
+    infeed: bool = False  # of a ring: only one end of the second way is known
     rivals: tuple[int, ...] = ()  # meters that could be the misplaced one as well
 
     @property
@@ -56,15 +57,42 @@ class _Change(NamedTuple):
 
 
 def find_placement(site: Site, flows: Flows, balance: Balance) -> Placement:
-    meters = placeable(site, flows)
-    inflows = sum(site.meters[meter].measures == "inflow" for meter in meters)
-    if not balance.doubted.intersection(meters) or not inflows:
+    copies = _copied_feeders(flows, balance)
+    meters = [meter for meter in placeable(site, flows) if meter not in copies]
+    inflows = [meter for meter in meters if site.meters[meter].measures == "inflow"]
+    if not inflows:
         return Placement(site)
-    if inflows * len(meters) > MOST_PAIRS:
-        meters = _around(site, meters, balance)
-    if balance.spans and (switched := list(_switchings(site, flows, meters, max(balance.spans).span))):
-        return Placement(site, switched)
-    return compare(site, Kinship(flows, meters), balance)
+    # The doubted meters and their feeders first: only so many are weighed at once.
+    first = _doubted_with_feeders(balance)
+    by_doubt = sorted(meters, key=lambda m: (m not in first, site.meters[m].measures != "inflow"))
+    injections = Injections.of(flows, by_doubt)
+    in_doubt = injections and injections.is_in_doubt(tree_of(site, injections.meters))
+    if not in_doubt and not balance.doubted.intersection(meters):
+        return Placement(site)
+    if len(inflows) * len(meters) > MOST_PAIRS:
+        meters = sorted({*by_doubt[: int(MOST_PAIRS**0.5)], *(injections.meters if injections else ())})
+    listed = tree_of(site, meters)
+    unbalance = unbalance_of(
+        flows, [meter for meter in by_doubt if meter in listed and site.meters[meter].measures != "voltage"]
+    )
+    if switched := list(find_switchings(unbalance, listed, inflows) if unbalance else ()):
+        return Placement(
+            site, [Difference(SWITCHED, (one.meter,), one.usual, one.within, one.span) for one in switched]
+        )
+    kinship = Kinship(flows, meters)
+    radial = compare(site, kinship)
+    trees = listed, tree_of(radial.site, meters), by_meter(meters, kinship.feeders())
+    ring = _ring(site, kinship, listed, injections.second_way(*trees) if injections else None)
+    return Placement(site, [ring]) if ring else radial
+
+
+def tree_of(site: Site, meters: list[int]) -> Tree:
+    return by_meter(meters, listed_feeders(site, meters))
+
+
+def by_meter(meters: list[int], feeders: list[int | None]) -> Tree:
+    """`feeders` count through `meters`."""
+    return {meter: None if feeder is None else meters[feeder] for meter, feeder in zip(meters, feeders)}
 
 
 def placeable(site: Site, flows: Flows) -> list[int]:
@@ -77,16 +105,29 @@ def placeable(site: Site, flows: Flows) -> list[int]:
     ]
 
 
-def _around(site: Site, meters: list[int], balance: Balance) -> list[int]:
-    """On a large site: the doubted meters, their feeders, and as many inflow meters as time allows."""
-    feeders = {balance.feeds[meter].feeder for meter in balance.doubted & balance.feeds.keys()}
-    first = sorted(
-        meters, key=lambda m: (m not in balance.doubted | feeders, site.meters[m].measures != "inflow")
-    )
-    return sorted(first[: int(MOST_PAIRS**0.5)])
+def _copied_feeders(flows: Flows, balance: Balance) -> set[int]:
+    """The meters of sound feeders whose topmost meter repeats another's readings, as copies do.
+
+    Every pair of them would seem to feed each other.
+    """
+    feeders: dict[int, set[int]] = {}
+    for meter in balance.feeders:
+        top = meter
+        while top in balance.feeders:
+            top = balance.feeders[top]
+        feeders.setdefault(top, {top}).add(meter)
+    alike: dict[bytes, list[set[int]]] = {}
+    for top, meters in feeders.items():
+        alike.setdefault(flows.traces.habits(top).movement.tobytes(), []).append(meters)
+    copies = (meters for group in alike.values() for meters in group[1:])
+    return {meter for meters in copies if meters.isdisjoint(balance.doubted) for meter in meters}
 
 
-def compare(site: Site, kinship: Kinship, balance: Balance) -> Placement:
+def _doubted_with_feeders(balance: Balance) -> set[int]:
+    return balance.doubted | {balance.feeds[meter].feeder for meter in balance.doubted & balance.feeds.keys()}
+
+
+def compare(site: Site, kinship: Kinship) -> Placement:
     meters, inflow = kinship.meters, kinship.inflow
     within = nesting(site, meters)
     listed, found = _feeders(_above(within, inflow)), kinship.feeders()
@@ -97,13 +138,14 @@ def compare(site: Site, kinship: Kinship, balance: Balance) -> Placement:
         )
         return Difference(kind, tuple(meters[k] for k in (first, *others)), before, after, rivals=rivals)
 
-    if ring := find_ring(kinship, _above(within, inflow), ancestors(found), balance):
-        return Placement(site, [replace(difference(RING, *ring), nested=bool(within[ring[1], ring[0]]))])
     differences, moved = [], list(site.meters)
+    kinds = [(site.meters[meter].measures, len(site.meters[meter].phases or "abc")) for meter in meters]
     counted = np.ones(len(meters), bool)  # not yet blamed
     while changes := sorted(_changes(kinship, within, counted), key=lambda change: -change.gain):
         tied = [change for change in changes if change.gain > changes[0].gain - _TIE]
         swaps = [change for change in tied if change.kind == SWAPPED]
+        # Meters of one kind are what gets mixed up.
+        swaps = [swap for swap in swaps if len({kinds[meter] for meter in swap.meters}) == 1] or swaps
         # Moving a cable from one meter to its sibling looks just like swapping the two.
         if len(swaps) == 1 and all(change.kind != FED_FROM_ELSEWHERE for change in tied):
             one, other = swaps[0].meters
@@ -206,34 +248,17 @@ def ancestors(feeders: list[int | None]) -> np.ndarray:
     return above
 
 
-def find_ring(kinship: Kinship, listed: np.ndarray, found: np.ndarray, balance: Balance) -> list[int]:
-    """The meters that behave as in no tree, the clearest two first."""
-    feeds = (balance.feeds.get(meter) for meter in kinship.meters)
-    lost = np.array([not feed or feed.share.value < _STILL_FED for feed in feeds])
-    paths = listed | np.eye(len(listed), dtype=bool)
-
-    def is_nested(one: int, other: int) -> bool:
-        """Then the lower one's power passes whole, and the balance fails on the listed way between them."""
-        upper, lower = (one, other) if found[one, other] else (other, one)
-        fails = lost[paths[:, one] ^ paths[:, other]].any()
-        return bool(found[upper, lower] and fails and not kinship.is_partial(upper, lower))
-
-    listed_apart = np.argwhere(kinship.inflow[:, None] & ~paths & ~paths.T).tolist()
-    apart = [pair for pair in listed_apart if not is_nested(*pair)]
-    leaks = sorted(((kinship.leak(*pair), pair) for pair in apart), reverse=True)
-    pairs = [pair for size, pair in leaks if size]
-    pairs += [
-        [lower, upper] for upper, lower in np.argwhere(listed).tolist() if kinship.is_torn(upper, lower)
-    ]
-    return list(dict.fromkeys(meter for pair in pairs for meter in pair))
+def _ring(site: Site, kinship: Kinship, listed: Tree, way: SecondWay | None) -> Difference | None:
+    """The meters at which a second way ends, then those on a ring's loop; or those whose voltage it holds."""
+    if way and way.is_ring:
+        one, other = (_path(listed, meter) for meter in way.meters[:2])
+        loop = tuple(sorted((one ^ other).difference(way.meters)))
+        return Difference(RING, way.meters + loop, listed[way.meters[0]])
+    torn = kinship.torn(_above(nesting(site, kinship.meters), kinship.inflow))
+    if not (meters := tuple(dict.fromkeys([*(way.meters if way else ()), *torn]))):
+        return None
+    return Difference(RING, meters, listed[meters[0]], infeed=True)
 
 
-def _switchings(site: Site, flows: Flows, meters: list[int], span: Span) -> Iterator[Difference]:
-    """The meters that one meter feeds within the span, and clearly not outside it, or the reverse."""
-    inside = Kinship(flows, meters, span.holds)
-    outside = Kinship(flows, meters, lambda times: ~span.holds(times))
-    flipped = (inside.lead * outside.lead < 0) & (np.minimum(abs(inside.lead), abs(outside.lead)) > _TIE)
-    for place, feeders in enumerate(zip(outside.feeders(), inside.feeders())):
-        if feeders[0] != feeders[1] and any(flipped[k, place] for k in feeders if k is not None):
-            before, after = (None if feeder is None else meters[feeder] for feeder in feeders)
-            yield Difference(SWITCHED, (meters[place],), before, after, span)
+def _path(tree: Tree, meter: int | None) -> set[int]:
+    return set() if meter is None else {meter} | _path(tree, tree[meter])

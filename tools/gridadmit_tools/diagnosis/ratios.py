@@ -5,15 +5,17 @@ from math import exp, hypot, log
 
 import numpy as np
 
-from .balance import SOUND, Balance, is_odd, settled_share
+from .balance import MOST_SIBLINGS, SOUND, Balance, Feed, is_odd, settled_share
 from .flows import Flows
 from .neighbours import Neighbours
 from .placement import RING, Difference
 from .shares import Slope
 
 _SIGMAS = 3.3  # for a small branch under a busy feeder; fewer would name sound meters
+_HOMES_ALIKE = 0.04  # what they add to a share, or a battery takes from it, at all hours
 _FITS = 25  # variances
 _GAIN_ERROR = 0.02  # of a sound share
+_LACKING = 0.75  # a share; a battery nearby can take one a little below SOUND
 _SURE = 0.12  # the largest relative error of a factor that is applied
 _EXACT = 0.03  # and of one that is rounded to a usual ratio
 _GROSS_SLACK = 0.04  # of a factor's logarithm: the further off a meter, the less of the rest can be taken off
@@ -41,17 +43,14 @@ def find_ratios(
 ) -> tuple[dict[int, Ratio], list[Difference]]:
     """The wrong ratios; and where no one ratio explains a lack of power, a second way that it must take."""
     feeds = {lower: feed for lower, feed in balance.feeds.items() if not unplaced & {lower, feed.feeder}}
-    shares, odd = {lower: feed.share for lower, feed in feeds.items()}, set()
+    odd_shares = {}
     for lower, feed in feeds.items():
         if is_odd(feed.share, _SIGMAS):
-            shares[lower] = settled_share(neighbours, flows, lower, feed)
-            if not is_odd(shares[lower], _SIGMAS):
-                continue
-            if shares[lower].value > 0 and is_a_gain(flows, lower, feed.feeder):
-                odd.add(lower)
-            else:
-                del shares[lower]  # loads that move together, or against each other
-    shares = {lower: share for lower, share in shares.items() if share.value > 0}
+            share = settled_share(neighbours, flows, lower, feed)
+            beyond_chance = is_odd(Slope(share.value, hypot(share.error, _HOMES_ALIKE)), _SIGMAS)
+            if share.value > 0 and beyond_chance and is_a_gain(flows, lower, feed.feeder):
+                odd_shares[lower] = share
+    odd, shares = set(odd_shares), _witnesses(flows, feeds, odd_shares) | odd_shares
 
     def asked(meter: int) -> dict[int, Slope]:
         """The logarithm of the factor that each of the meter's feeds asks of it."""
@@ -88,8 +87,32 @@ def find_ratios(
             factor = ratios[best].factor ** (-1 if lower == best else 1)
             shares[lower] = Slope(shares[lower].value * factor, shares[lower].error * factor)
         odd = {lower for lower in odd - mended if is_odd(shares[lower], _SIGMAS)}
-    lacking = [lower for lower in sorted(odd) if shares[lower].value < 1]
-    return ratios, [Difference(RING, (lower,), feeds[lower].feeder, nested=True) for lower in lacking]
+    lacking = [lower for lower in sorted(odd) if shares[lower].value < _LACKING]
+    return ratios, [Difference(RING, (lower,), feeds[lower].feeder, infeed=True) for lower in lacking]
+
+
+def _witnesses(flows: Flows, feeds: dict[int, Feed], odd: dict[int, Slope]) -> dict[int, Slope]:
+    """The other shares of the meters in doubt, measured anew with the odd ones taken off at their own size.
+
+    A battery or a roof can have any share by chance, so one that does not show between the phases can
+    only break a tie.
+    """
+    shares, reach = {}, max((abs(log(share.value)) for share in odd.values()), default=0)
+    doubted = {meter for lower in odd for meter in (lower, feeds[lower].feeder)}
+    for feeder in doubted | {feeds[meter].feeder for meter in doubted & feeds.keys()}:
+        lowers = [lower for lower, feed in feeds.items() if feed.feeder == feeder]
+        mended = flows.scaled({lower: odd[lower].value for lower in lowers if lower in odd})
+        for first in range(0, len(lowers), MOST_SIBLINGS):
+            family = lowers[first : first + MOST_SIBLINGS]
+            for lower, link in zip(family, mended.family(feeder, family)):
+                share, uneven = link.share, link.share_in(link.uneven)
+                if share.value <= 0:
+                    continue
+                if uneven.misfit(0) > _FITS:
+                    shares[lower] = Slope(1, share.error) if SOUND[0] < share.value < SOUND[1] else share
+                elif abs(log(share.value)) < 1.5 * reach:
+                    shares[lower] = Slope(share.value, hypot(share.error, share.value * reach))
+    return shares
 
 
 def is_a_gain(flows: Flows, lower: int, feeder: int) -> bool:

@@ -100,8 +100,16 @@ def _drop_slopes(
 
 
 def _flow_slopes(pair: Pair, feeding: list[int], following: np.ndarray) -> Slopes:
+    """Of what each channel does apart from the other two: a battery or a roof moves all three at once."""
     moments, facts = pair.parts
-    own, theirs = moments[:, P, P] + 1e-30, moments[:, feeding, feeding]
-    shared = _beyond(moments[:, P, feeding], following * moments[:, V, feeding])
-    errors = np.sqrt(np.maximum(theirs - shared**2 / own, 1e-6 * theirs) / own / facts[:, None])
-    return Slopes(shared / own, np.where(theirs > 0, errors, np.inf))
+    inverse = solve_scaled(moments[:, P][:, :, P], np.eye(3), ridge=1e-4)
+    towards = moments[:, P][:, :, feeding]
+    slopes, apart = inverse @ towards, np.einsum("pii->pi", inverse)
+    theirs = moments[:, feeding, feeding]
+    left = np.maximum(theirs - (slopes * towards).sum(axis=1), 1e-6 * theirs)
+    followed = np.einsum(
+        "pij,pji->pi", np.abs(inverse) * following[:, None], np.abs(moments[:, V][:, :, feeding])
+    )
+    errors = np.sqrt(left * apart / facts[:, None])
+    own = _beyond(np.einsum("pii->pi", slopes), followed)
+    return Slopes(own, np.where((theirs > 0) & (moments[:, P, P] > 0), errors, np.inf))

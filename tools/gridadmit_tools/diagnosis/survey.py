@@ -8,13 +8,16 @@ from .balance import SUSPECT_SIGMAS, find_balance, is_odd
 from .clocks import find_clocks
 from .currents import find_currents
 from .flows import Flows
+from .injections import Injections
 from .neighbours import Neighbours
 from .phases import find_phases
+from .placement import tree_of
 from .ratios import is_a_gain
 from .shares import Slope
 from .slopes import WHOLE, Evidence
 from .unsigned import find_unsigned
 
+_SAME_MISFIT = 0.05  # within which a second way is likelier than one and reversed CTs too
 _TELLING = 0.15  # the error of a share that tells 1 from what a battery gives
 
 
@@ -40,27 +43,56 @@ class Survey:
             self.currents[meter] = replace(
                 self.currents[meter], unsigned=True, reversed=[], turned=[], crossed=[]
             )
-        self.flows = self._flows()
-        self.balance = find_balance(neighbours, self.flows)
-        if mistaken := [meter for meter in self.balance.feeds if self._is_mistaken(meter)]:
-            for meter in mistaken:
-                self.currents[meter] = replace(self.currents[meter], reversed=[], opposes=True)
-            self.flows = self._flows()
-            self.balance = find_balance(neighbours, self.flows)
+        self._weigh()
+        suspects = [meter for meter in self.flows.scales if self.currents[meter].reversed]
+        inflows = [meter for meter in suspects if neighbours.meters[meter].measures == "inflow"]
+        if inflows and self._is_a_second_way(inflows):
+            self._leave_as_read(inflows)
+        if mistaken := [
+            meter for meter in suspects if self.currents[meter].reversed and self._is_mistaken(meter)
+        ]:
+            self._leave_as_read(mistaken)
         self.balance.doubted.update(
             meter for meter, currents in self.currents.items() if currents.upside_down
         )
 
-    def _is_mistaken(self, meter: int) -> bool:
-        """Once a reversed CT is turned, its feeder carries its power one for one."""
-        feed, turned = self.balance.feeds[meter], self.currents[meter].reversed
-        if not turned:
+    def _weigh(self) -> None:
+        self.flows = self._flows()
+        self.balance = find_balance(self.neighbours, self.flows)
+
+    def _leave_as_read(self, meters: list[int]) -> None:
+        for meter in meters:
+            self.currents[meter] = replace(
+                self.currents[meter], reversed=[], opposes=meter in self.balance.feeds
+            )
+        self._weigh()
+
+    def _is_a_second_way(self, suspects: list[int]) -> bool:
+        """Power from a second way runs back through the meters on the first, as if they were reversed."""
+        meters = sorted(self.flows.scales, key=lambda meter: meter not in suspects)
+        turned = Injections.of(self.flows, meters)
+        if not turned or not turned.is_in_doubt(tree := tree_of(self.neighbours.site, turned.meters)):
             return False
+        as_read = Injections.of(
+            self.flows.scaled({m: np.sign(self.flows.scales[m][0]) for m in suspects}), meters
+        )
+        way = as_read.second_way(tree) if as_read else None
+        rival = turned.second_way(tree)
+        return (
+            way is not None and way.misfit < (rival.misfit if rival else turned.misfit(tree)) + _SAME_MISFIT
+        )
+
+    def _is_mistaken(self, meter: int) -> bool:
+        """Once a reversed CT is turned, power passes one for one from its feeder, or to those below."""
+        feed, turned = self.balance.feeds.get(meter), self.currents[meter].reversed
+        exports = (self.evidence[meter].habits.direction[WHOLE, turned] < 0).all()
+        if not feed:
+            lowers = (lower for lower, one in self.balance.feeds.items() if one.feeder == meter)
+            return not exports and not any(self._vouches(lower, meter) for lower in lowers)
         link, lone_load = (
             self.flows.link(feed.feeder, meter),
             self.neighbours.meters[meter].measures == "load",
         )
-        exports = (self.evidence[meter].habits.direction[WHOLE, turned] < 0).all()
         if exports and is_a_gain(self.flows, meter, feed.feeder):
             return False
         if lone_load and feed.share.error < _TELLING and not _is_one(feed.share):
@@ -75,6 +107,11 @@ class Survey:
             if (is_odd(share, SUSPECT_SIGMAS) and not _is_one(feed.share)) or not (exports or told):
                 return True
         return False
+
+    def _vouches(self, lower: int, meter: int) -> bool:
+        link, wiring = self.flows.link(meter, lower), self.phases[meter].wiring
+        shares = (link.share_in(link.on_phase(wiring[channel])) for channel in self.currents[meter].reversed)
+        return not self.currents[lower].reversed and any(map(_is_one, shares))
 
     def _flows(self, with_zeros: bool = False) -> Flows:
         scales = {}

@@ -40,7 +40,11 @@ def find_unsigned(neighbours: Neighbours, flows: Flows) -> set[int]:
                     ):
                         witnesses.setdefault((upper, lower, effect), []).append(share)
         sigmas = _FEW_SIGMAS if sum(map(len, habits.zeros)) >= _MANY_ZEROS else _SIGMAS
-        if any(_shortfall(shares) > sigmas for shares in witnesses.values()):
+        # Where a phase never goes far below zero, the sun may hide its shortfall and outweigh another's.
+        alone = (share for shares in witnesses.values() for share in shares)
+        if any(_shortfall(shares) > sigmas for shares in witnesses.values()) or any(
+            _shortfall([share]) > sigmas + 1 for share in alone
+        ):
             found.add(meter)
     return found
 
@@ -76,6 +80,9 @@ def _shares(link: Link, phase: int, near_zero: np.ndarray, is_lower: bool) -> It
     effects = {"flow": (columns[REFERENCE_P[phase]], [own])}
     if is_lower:
         effects["drop"] = columns[REFERENCE_V[phase]] - columns[V[phase]], [own, REFERENCE_P[phase]]
+    elif len(link.phases) == 3:  # all the power that moves its phases' voltages apart may be its own
+        dip = columns[REFERENCE_V].mean(axis=0) - columns[REFERENCE_V[phase]]
+        effects["dip"] = dip, np.roll(REFERENCE_P, -phase).tolist()
     for name, (effect, causes) in effects.items():
         now, usual = _slope(near, near_facts, effect, causes), _slope(far, far_facts, effect, causes)
         if name == "flow" and abs(usual.value) > 1:  # only shared clouds take a flow's share above 1

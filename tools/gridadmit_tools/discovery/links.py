@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..diagnosis.flows import Flows
+from ..diagnosis.injections import Injections
 from ..diagnosis.kinship import MOST_PAIRS, Kinship
 from ..diagnosis.neighbours import Neighbours
-from ..diagnosis.placement import ancestors, find_ring
+from ..diagnosis.placement import ancestors, by_meter
 from ..diagnosis.survey import Survey
 from ..errors import InputError, Problem
 from ..readings import Readings
@@ -47,9 +48,11 @@ def find_links(readings: Readings) -> Links:
             break
         known, kinship = wiring, Kinship(survey.flows, list(survey.flows.scales))
         meters, found = kinship.meters, kinship.feeders()
-        feeders |= {meter: None if feeder is None else meters[feeder] for meter, feeder in zip(meters, found)}
+        feeders |= by_meter(meters, found)
     above = ancestors(found)
-    ring = [meters[place] for place in find_ring(kinship, above, above, survey.balance)]
+    injections = Injections.of(survey.flows, meters)
+    way = injections.second_way(by_meter(meters, found)) if injections else None
+    ring = list(dict.fromkeys([*(way.meters if way else ()), *kinship.torn(above)]))
     certainties = {
         meter: UNSURE if ring or margin < _LIKELY else LIKELY if margin < _SURE else SURE
         for meter, margin in zip(meters, _margins(kinship, found, above))

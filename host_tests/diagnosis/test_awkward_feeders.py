@@ -1,0 +1,68 @@
+"""Feeders of the fault benchmark on which batteries, roofs and second ways look like something else."""
+
+import pytest
+
+from gridadmit_tools.diagnosis import diagnose
+from gridadmit_tools.simulation import Metering
+
+from ..benchmarks.faults import scenario
+from . import trials
+from .meshes import Switching, solve_mesh
+from .sites import flags
+from .trials import Trial
+
+
+def trial(seed, switching=None, snapshots=False):
+    simulation = solve_mesh(scenario(seed, days=7), switching, awkward=True)
+    return Trial.of(simulation, Metering(snapshots=snapshots))
+
+
+def kinds(found):
+    return {name: one.difference["kind"] for name, one in found.items() if one.difference}
+
+
+@pytest.mark.parametrize(
+    ("seed", "snapshots"),
+    [(118, False), (157, False), (159, False), (106, True)],
+    ids=["a diverter alone on a phase", "batteries below the root", "a battery's branch", "no homes between"],
+)
+def test_a_sound_feeder_is_left_alone(seed, snapshots):
+    found = diagnose(trial(seed, snapshots=snapshots))
+    assert flags(found) == kinds(found) == {}
+
+
+@pytest.mark.parametrize(
+    ("seed", "node", "meter"),
+    [(115, 5, "M3"), (135, 5, "M1"), (142, 8, "M1")],
+    ids=["no metered branch", "like a ratio of the topmost meter", "like reversed CTs"],
+)
+def test_a_second_infeed_is_found_where_it_is(seed, node, meter):
+    found = diagnose(trial(seed, Switching(infeed=node)))
+    assert flags(found) == {}
+    assert set(kinds(found).values()) == {"ring"} and meter in kinds(found)
+
+
+def test_a_ring_that_takes_most_of_a_branch_is_no_moved_cable_and_no_switching():
+    found = diagnose(trial(159, Switching(tie=(7, 9))))
+    assert flags(found) == {}
+    assert kinds(found) == {"M1": "ring", "M5": "ring"}
+
+
+def test_a_switching_is_seen_though_the_listed_feeder_still_carries_the_cable():
+    found = diagnose(trial(137, Switching(tie=(11, 7), opened=7, from_day=3.25)))
+    assert kinds(found) == {"M5": "switched"}
+    assert {found["M5"].difference[key] for key in ("listed_below", "found_below")} == {"M3", "M2"}
+
+
+def test_a_battery_does_not_vouch_against_a_wrong_ratio():
+    readings = trial(130)
+    trials.scale_power(0.5)(None, readings.logs["M8"].values)
+    found = diagnose(readings)
+    assert (flags(found), kinds(found)) == ({"M8": ["ct_ratio"]}, {})
+    assert found["M8"].correction.power_scale[0] == pytest.approx(2, rel=0.05)
+
+
+def test_a_root_whose_p_has_no_sign_is_named_by_its_own_voltages():
+    readings = trial(149)
+    trials.drop_sign_of_p(None, readings.logs["M0"].values)
+    assert flags(diagnose(readings)) == {"M0": ["unsigned_p"]}

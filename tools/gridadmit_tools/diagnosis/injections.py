@@ -1,0 +1,122 @@
+"""Whole trees against the balance of power, and the second ways that no tree has.
+
+In the right tree, each injection is of other homes, whose steps between the phases have nothing in common.
+A wrong ratio or a moved cable ties two injections together, until it is undone. A second infeed ties one to
+all the others. A ring ties two to them, but not their sum.
+"""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from .flows import Flows
+from .links import PARTS
+from .unbalance import Tree, Unbalance, unbalance_of
+
+_LEAST_FACTS = 40
+# A misfit is about the sum of the squared correlations. These are what sound feeders gave in trials: any,
+# those with snapshots, and two branches of homes that are alike. More would miss weak infeeds and rings.
+_LEAST_MISFIT, _LEAST_WITH_SNAPSHOTS, _LEAST_RING = 0.04, 0.12, 0.25
+_CHANCE = 2.5  # times what a free correlation gains by chance
+_MOST_LEFT = 0.5  # of the best tree's misfit
+_FACTORS = np.append(np.geomspace(0.02, 50, 99), -1)
+# Each half of the day. Clouds tie all roofs together, so the half that fits best counts.
+_HALVES = np.sum([np.roll(np.eye(PARTS), shift, axis=1) for shift in range(PARTS // 2)], axis=0)
+
+
+class SecondWay(NamedTuple):
+    meters: tuple[int, ...]  # at or below which it ends, or may; the likeliest first
+    is_ring: bool  # then its ends are the first two. Else only one end is known
+    misfit: float
+
+
+class Injections:
+    def __init__(self, flows: Flows, unbalance: Unbalance) -> None:
+        self.meters, self._flows, self._unbalance = unbalance.meters, flows, unbalance
+        halves = _HALVES @ unbalance.parts
+        self._products, self._noise = np.tensordot(halves, unbalance.products, 1), halves @ unbalance.noise
+        self._least = _LEAST_WITH_SNAPSHOTS if unbalance.snapshots else _LEAST_MISFIT
+        self._chance = 2 / unbalance.facts.sum()  # the square of one correlation
+        self._by_chance = self._chance * len(self.meters) * (len(self.meters) - 1) / 2
+
+    @staticmethod
+    def of(flows: Flows, meters: list[int]) -> "Injections | None":
+        """Of the inflow meters among these, if they have enough to tell."""
+        found = unbalance_of(flows, [m for m in meters if flows.traces.meters[m].measures == "inflow"])
+        telling = found and found.facts.sum() >= 2 * _LEAST_FACTS
+        return Injections(flows, found) if found and telling else None
+
+    def misfit(self, tree: Tree) -> float:
+        return float(self._misfits(self._unbalance.injections(tree)[None])[0])
+
+    def is_in_doubt(self, tree: Tree) -> bool:
+        return self.misfit(tree) > self._least + self._by_chance
+
+    def second_way(
+        self, listed: Tree, swapped: Tree | None = None, found: Tree | None = None
+    ) -> SecondWay | None:
+        """The one that mends the listed tree, if neither a wrong ratio nor one of the other trees does.
+
+        Swapped meters may come with a wrong ratio. Any other tree with a free ratio is as pliable as a ring.
+        """
+        if not self.is_in_doubt(listed):
+            return None
+        radial = min(self._with_best_ratio(swapped or listed), self.misfit(found or listed))
+        rows, count = self._unbalance.injections(listed), len(self.meters)
+        ways = [*combinations(range(count), 1), *combinations(range(count), 2)]
+        misfits = self._misfits(np.array([_freed(rows, *way) for way in ways]))
+        gives = self._gives_to_others(rows)
+        homes_alike = np.full(len(ways), _LEAST_RING)
+        homes_alike[:count][gives] = 0
+        to_beat = np.minimum(radial - self._least, self.misfit(listed) - homes_alike)
+        fits = misfits < to_beat - _CHANCE * count * self._chance
+        fits &= misfits < _MOST_LEFT * radial + self._by_chance
+        if not fits.any():
+            return None
+        best = int(np.where(fits, misfits, np.inf).argmin())
+        # Of two injections that are tied only to each other, either may be the free one.
+        tied = np.flatnonzero(
+            misfits[:count] < misfits[best] + self._least / 2 + count * self._chance
+        ).tolist()
+        # A load lowers its own voltage. An injection that rises with it comes from elsewhere.
+        rises = np.einsum("im,mi->i", rows, self._unbalance.with_volts)
+        ends = sorted(tied, key=lambda place: -rises[place]) or list(ways[best])
+        is_ring = len(ends) > 1 and not (tied and gives[ends[0]])
+        return SecondWay(tuple(self.meters[place] for place in ends), is_ring, float(misfits[best]))
+
+    def _correlations(self, rows: np.ndarray) -> np.ndarray:
+        """[hypothesis, half of the day, injection, injection]"""
+        products = rows[:, None] @ self._products @ rows[:, None].swapaxes(-1, -2)
+        # One meter's noise is in two injections, and may be anything up to its limit.
+        noise = (rows[:, None] * self._noise[:, None]) @ rows[:, None].swapaxes(-1, -2)
+        own = np.eye(rows.shape[1], dtype=bool)
+        products += np.where(own, noise, -products.clip(np.minimum(noise, 0), np.maximum(noise, 0)))
+        sizes = np.sqrt(np.einsum("htii->hti", products))
+        return products / sizes[..., None] / sizes[..., None, :]
+
+    def _misfits(self, rows: np.ndarray) -> np.ndarray:
+        return -np.linalg.slogdet(self._correlations(rows))[1].max(axis=1)
+
+    def _with_best_ratio(self, tree: Tree) -> float:
+        rows, as_read = self._unbalance.injections(tree), self.misfit(tree)
+        misfit, place = as_read, -1
+        for meter in self._unbalance.uneven:  # another would only add noise, in which anything fits
+            gains = np.where(np.arange(len(rows)) == meter, _FACTORS[:, None, None], 1)
+            misfit, place = min((misfit, place), (float(self._misfits(rows * gains).min()), meter))
+        pairs = (pair for pair in np.argwhere(rows < 0).tolist() if place in pair)
+        links = (self._flows.link(self.meters[upper], self.meters[lower]) for upper, lower in pairs)
+        return misfit if all(link.has_one_share for link in links) else as_read
+
+    def _gives_to_others(self, rows: np.ndarray) -> np.ndarray:
+        """An infeed gives more when others draw more. Homes that are alike move the same way."""
+        correlations = np.median(self._correlations(rows[None])[0], axis=0) - np.eye(len(rows))
+        return -correlations.min(axis=1) > correlations.max(axis=1)
+
+
+def _freed(rows: np.ndarray, one: int, other: int | None = None) -> np.ndarray:
+    """Without the first injection, or with only its sum with the second."""
+    rows = rows.copy()
+    if other is not None:
+        rows[other] += rows[one]
+    return np.delete(rows, one, axis=0)

@@ -1,0 +1,83 @@
+"""Several meters' steps of P between the phases, multiplied with each other in slots of time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .flows import Flows
+from .pairs import STEPS_PER_FACT
+
+_MOST_METERS = 24  # any few of a tree's meters form a tree too
+_LEAST_COMMON, _LEAST_KEPT = 0.3, 0.6  # of the steps: known of all meters at once, and left by one more
+# What is no sign of a load, as a share of the squares. Of a meter's steps: what its neighbour samples at
+# other moments. Of those common to the phases: its gain errors. And of the busiest meter's: rounding.
+_SAMPLING, _SNAPSHOTS, _GAINS, _ROUNDING = 0.02, 0.15, 1e-3, 1e-5
+_FOLLOWING = 30  # times what a heater does by following its voltage
+
+Tree = dict[int, int | None]  # each meter's feeder, by their index in the site
+
+
+@dataclass(frozen=True)
+class Unbalance:
+    meters: list[int]
+    products: np.ndarray  # [slot, meter, meter]
+    with_volts: (
+        np.ndarray
+    )  # [meter, meter]: the first one's power with the second one's voltage, in all slots
+    noise: np.ndarray  # [slot, meter]: the squares that may be the meter's own making
+    facts: np.ndarray  # [slot]
+    times: np.ndarray  # of each slot's middle
+    parts: np.ndarray  # [part, slot]: 1 where the slot is in that part of the day
+    snapshots: bool  # for hours on end, a thermostat can beat with one meter's and not with another's
+
+    @property
+    def uneven(self) -> list[int]:
+        """The places of the meters that have more between their phases than noise."""
+        return np.flatnonzero(np.einsum("sii->i", self.products) > self.noise.sum(axis=0)).tolist()
+
+    def injections(self, tree: Tree) -> np.ndarray:
+        """[injection, meter]: each meter less those next below it, which is what is drawn between them."""
+        rows = np.eye(len(self.meters))
+        for place, meter in enumerate(self.meters):
+            feeder = tree[meter]
+            while feeder is not None and feeder not in self.meters:
+                feeder = tree[feeder]
+            if feeder is not None:
+                rows[self.meters.index(feeder), place] = -1
+        return rows
+
+
+def unbalance_of(flows: Flows, meters: list[int]) -> Unbalance | None:
+    """Of the first few meters that see all phases, at the same times. None without two such meters."""
+    traces, phases = flows.traces, max(map(flows.seen, meters), key=len, default=set())
+    meters = [meter for meter in meters if flows.seen(meter) == phases][:_MOST_METERS]
+    if len(meters) < 2 or len(phases) < 2:
+        return None
+    step = max(traces.step_for(meter, meter) for meter in meters)
+    kept, common = [], np.ones_like(flows.steps(meters[0], step)[1])
+    for meter in meters:
+        known = common & flows.steps(meter, step)[1]
+        if known.mean() > max(_LEAST_COMMON, _LEAST_KEPT * common.mean()):
+            kept.append(meter)
+            common = known
+    if len(kept) < 2:
+        return None
+    times, parts = flows.slots(step)
+    volts, watts = np.empty((2, len(kept), len(times), len(phases), len(common) // len(times)), np.float32)
+    even = np.empty((len(kept), len(times)))
+    for place, meter in enumerate(kept):
+        steps = flows.steps(meter, step)[0].reshape(3, 3, -1)[:2, sorted(phases)] * common
+        steps = steps.reshape(2, len(phases), len(times), -1)
+        means = steps.mean(axis=1)
+        volts[place], watts[place] = (steps - means[:, None]).swapaxes(1, 2)
+        even[place] = len(phases) * np.einsum("st,st->s", means[1], means[1])
+    slots = watts.reshape(len(kept), len(times), -1)
+    products = (slots.transpose(1, 0, 2) @ slots.transpose(1, 2, 0)).astype(float)
+    own = np.einsum("sii->si", products)
+    snapshots = any(traces.meters[meter].sampling == "snapshot" for meter in kept)
+    following = np.array([flows.usual_power(meter) for meter in kept]) / traces.nominal_v
+    noise = (_SNAPSHOTS if snapshots else _SAMPLING) * own + _ROUNDING * own.max(axis=1, keepdims=True) + 1e-9
+    noise += _GAINS * even.T + _FOLLOWING * following**2 * np.einsum("mskt,mskt->sm", volts, volts)
+    facts = (len(phases) - 1) * common.reshape(len(times), -1).sum(axis=1) / STEPS_PER_FACT
+    with_volts = watts.reshape(len(kept), -1) @ volts.reshape(len(kept), -1).T
+    return Unbalance(kept, products, with_volts, noise, facts, times, parts, snapshots)
