@@ -42,8 +42,9 @@ class StagedEstimator:
         self.keep_loaded()
 
     def keep_loaded(self, but: "Container[str]" = ()) -> None:
-        """The modules that are loaded now stay for good."""
+        """The modules that are loaded now stay for good, `but` those that are done with."""
         self._resident = [name for name in sys.modules if name not in but]
+        unload_all_but(self._resident)
 
     def make_room(self) -> None:
         if self._stream:

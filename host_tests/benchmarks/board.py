@@ -37,11 +37,10 @@ def asked_for(rig, port):
 
 
 def heap_rows(rigs, port):
-    for readings, rig, learn_s in rigs:
-        rig.flash(frozen=is_frozen(port)).learn(port, 1 << 20, learn_s)
+    for readings, rig in rigs:
         for lean in (False, True):
             asked = asked_for(rig.flash(lean=lean, frozen=is_frozen(port)), port)
-            least = rig.least_heap(port, asked - 24 * 1024, asked + 8 * 1024)
+            least = rig.least_heap(port, asked - 15 * 1024, asked + 4 * 1024)
             equations = "lean" if lean else "every conductor"
             yield named(port), readings, equations, f"{least // 1024} KB", f"{asked // 1024} KB"
 
@@ -61,9 +60,9 @@ def month_row(rig, port, meters, days):
     )
 
 
-def reading_rows(site):
+def reading_rows(site, ports):
     with prepare(site) as prepared:
-        for port in UNIX_PORTS:
+        for port in ports:
             found = open_runtime(port.path)
             for runtime in dict.fromkeys([replace(found, ulab=False), found]):
                 runs = [replay(prepared, runtime) for _ in range(3)]
@@ -74,8 +73,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=30)
     parser.add_argument("--meters", type=int, default=16)
+    parser.add_argument("--only", metavar="NAME", nargs="+", help="of the runtimes; `unix` is the 64-bit one")
     args = parser.parse_args()
     days, meters = args.days, args.meters
+    ports = [port for port in UNIX_PORTS if not args.only or port.name in args.only]
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
         averaged = HeapRig(Path(folder, "averaged"), LINES, meters, days=3)
@@ -86,13 +87,17 @@ def main():
             kind: sum(len(files[path]) for path in files if path.endswith(kind)) for kind in (".mpy", ".bin")
         }
         print(f"Bytecode {sizes['.mpy'] / 1024:.1f} KB, table {sizes['.bin'] / 1024:.1f} KB.\n")
-        rigs = (("every 5 s", polled, POLLED_S), ("means of 150 s", averaged, 2 * DAY_S - 1800))
+        # A state opens on any runtime, so the quickest learns it for all.
+        quickest = max(UNIX_PORTS, key=lambda port: open_runtime(port.path).ulab)
+        polled.learn(quickest, 1 << 20, POLLED_S)
+        averaged.learn(quickest, 1 << 20, 2 * DAY_S - 1800)
+        rigs = (("every 5 s", polled), ("means of 150 s", averaged))
         header = ("Runtime", "Readings", "Equations", "Least heap", "`flash` asks for")
-        print_table(header, (row for port in UNIX_PORTS for row in heap_rows(rigs, port)))
+        print_table(header, (row for port in ports for row in heap_rows(rigs, port)))
         header = ("Runtime", "Run in", f"Held on day 2 / {days // 2} / {days}", "All CPU, per reading")
-        print_table(header, (month_row(averaged, port, meters, days) for port in UNIX_PORTS))
+        print_table(header, (month_row(averaged, port, meters, days) for port in ports))
         print_table(
-            ("Runtime", "Estimator, per reading"), dict(reading_rows(averaged.folder / "site")).items()
+            ("Runtime", "Estimator, per reading"), dict(reading_rows(averaged.folder / "site", ports)).items()
         )
 
 

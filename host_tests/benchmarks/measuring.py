@@ -38,10 +38,10 @@ def whole_process(*command) -> tuple[float, ...]:
     return tuple(map(float, output.split()))
 
 
-def timed_replay(prepared, runtime):
+def timed_replay(prepared, runtime, packed=None):
     """The CPU seconds of the runtime's whole process, and the replay."""
     before = os.times()
-    run = replay(prepared, runtime)
+    run = replay(prepared, runtime, packed=packed)
     after = os.times()
     return after.children_user + after.children_system - before.children_user - before.children_system, run
 

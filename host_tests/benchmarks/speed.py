@@ -9,6 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
+from gridadmit_tools.compiler import compile_table
+from gridadmit_tools.device.modules import compile_core
 from gridadmit_tools.estimation import prepare, result_of
 from gridadmit_tools.replay import open_runtime
 
@@ -58,10 +60,24 @@ def replay_rows(prepared):
             )
 
 
+def heap_rows(prepared):
+    """Of a program of the user's own, without ulab."""
+    lean, packed = replace(prepared, table=compile_table(prepared.site, lean=True)), compile_core()
+    for found in runtimes.UNIX_PORTS:
+        runtime = replace(open_runtime(found.path), ulab=False)
+        for equations, site in (("every conductor", prepared), ("lean", lean)):
+            timed = [timed_replay(site, runtime, core) for core in (None, packed)]
+            yield (
+                f"{found.name}, {equations}",
+                *(f"{run.peak_heap / 1024:.0f} KB, {cpu_s:.2f} s" for cpu_s, run in timed),
+            )
+
+
 def print_replays(title, site):
     with prepare(site) as prepared:
         header = f"Whole replay, {title}", "CPU s", "µs a reading", "Times faster"
         print_table((*header, "Peak heap KB", "R against `estimate`, worst %"), replay_rows(prepared))
+        print_table((f"Peak heap and CPU, {title}", "Modules", "Packed"), heap_rows(prepared))
 
 
 def main():

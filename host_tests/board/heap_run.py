@@ -106,12 +106,17 @@ class HeapRig:
     def fits(self, runtime, heap: int) -> bool:
         """A restart, then an hour with the end of a block, a checkpoint, a status and a result."""
         for path in self.folder.glob("board/gridadmit/state-*"):
-            path.write_bytes(self.learnt[path])
+            path.unlink()
+        for path, data in self.learnt.items():
+            path.write_bytes(data)
         return self.run(runtime, heap, 3700, warm=True).complete
 
     def least_heap(self, runtime, low: int, high: int) -> int:
-        """To 1 KB."""
-        while high - low > 1024:
-            heap = (low + high) // 2048 * 1024
-            low, high = (low, heap) if self.fits(runtime, heap) else (heap, high)
-        return high
+        """To 1 KB, between two sizes in bytes."""
+        fails, works = low // 1024, high // 1024 + 1
+        bounds = fails, works
+        while works - fails > 1:
+            middle = (fails + works) // 2
+            fails, works = (fails, middle) if self.fits(runtime, middle * 1024) else (middle, works)
+        assert fails not in bounds and works not in bounds, f"the least heap is not within {bounds} KB"
+        return works * 1024

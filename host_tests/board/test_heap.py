@@ -28,6 +28,15 @@ def test_it_runs_in_the_heap_that_flash_asks_for_and_does_not_grow(rig, unix_por
     assert not rig.run(unix_port, heap * 2 // 3, 600).complete
 
 
+def test_so_it_does_where_there_is_just_room_for_ulab_and_for_all_code(rig, unix_port):
+    needs = rig.image.heaps[open_runtime(unix_port.path).bits == 64]
+    for heap in (sum(needs) - needs.code, sum(needs)):
+        # The firmware goes by what is free, and the collector's own tables take 3 %.
+        outcome = rig.run(unix_port, heap * 104 // 100, HOURS_S // 2 + 600)
+        assert outcome.complete, rig.printed[-1000:]
+        assert outcome.statuses[0]["ulab"] == open_runtime(unix_port.path).ulab
+
+
 def test_sixteen_meters_and_128_lines_need_no_more_than_the_docs_say(rig):
     lean = build_image(rig.wiring, compile_modules(CURRENT_MPY), lean=True)
     assert lean.heap_bytes(4) < rig.image.heap_bytes(4) <= 136 * 1024 and lean.heap_bytes(4) <= 121 * 1024

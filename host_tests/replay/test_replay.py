@@ -96,6 +96,16 @@ def test_ulab_and_plain_python_give_the_same_result(brief_site):
             assert got[key] == pytest.approx(wanted[key], rel=1e-6)
 
 
+def test_the_packed_core_gives_the_same_in_less_heap(brief_site, capsys):
+    runs = [command(capsys, brief_site, "--json", *flags) for flags in ((), ("--packed",))]
+    (_, plain, plain_said), (status, packed, packed_said) = runs
+    assert status == 0 and json.loads(packed) == json.loads(plain)
+    heaps = [float(re.search(r"peak heap +([\d.]+) KB", said)[1]) for said in (plain_said, packed_said)]
+    assert heaps[1] < heaps[0] - 30
+    status, _, said = command(capsys, brief_site, "--packed", "--runtime", runtimes.SINGLE.path)
+    assert status == 2 and "cannot load the packed core" in said
+
+
 def test_raw_readings_come_once_each_in_the_order_of_true_time(site, monkeypatch):
     monkeypatch.setattr(stream, "_READINGS_PER_CHUNK", 500)
     with prepare(site) as prepared:

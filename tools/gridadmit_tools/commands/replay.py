@@ -3,6 +3,7 @@ import json
 import re
 import sys
 
+from ..device.modules import compile_core
 from ..estimation import prepare
 from ..replay import Run, Runtime, kilobytes, open_runtime, replay
 from ..terminal import Progress, format_result
@@ -16,6 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--heap", type=_heap_bytes, metavar="SIZE", help="the heap to fit in, such as 96k or 2m"
     )
+    parser.add_argument("--packed", action="store_true", help="with the core as `compile --core` writes it")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.add_argument("--all-lines", action="store_true", help="list every line, however many there are")
 
@@ -23,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     runtime = open_runtime(args.runtime)
     with Progress() as progress, prepare(args.site, progress) as prepared:
-        done = replay(prepared, runtime, args.heap, progress)
+        done = replay(prepared, runtime, args.heap, progress, compile_core() if args.packed else None)
     text = (
         json.dumps(done.result, allow_nan=False) if args.json else format_result(done.result, args.all_lines)
     )

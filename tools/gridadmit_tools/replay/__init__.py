@@ -16,15 +16,24 @@ __all__ = ["Run", "Runtime", "kilobytes", "open_runtime", "replay"]
 
 
 def replay(
-    prepared: Prepared, runtime: Runtime, heap: int | None = None, progress: Progress | None = None
+    prepared: Prepared,
+    runtime: Runtime,
+    heap: int | None = None,
+    progress: Progress | None = None,
+    packed: dict[str, bytes] | None = None,
 ) -> Run:
-    """`heap` is in bytes; without it there is room to spare. Raises InputError if the site does not fit."""
+    """`heap` is in bytes; without it there is room to spare. Raises InputError if the site does not fit.
+
+    `packed` has the files of the core as `compile --core` writes it.
+    """
     if heap and not runtime.fixed_heap:
         raise InputError(f"{runtime.path} cannot be held to a heap size: use a MicroPython unix port")
+    if packed and runtime.name != "micropython":
+        raise InputError(f"{runtime.path} cannot load the packed core, which is MicroPython's bytecode")
     ample = 2 * 2**20 + 8 * ram_bytes(prepared.table)
     with tempfile.TemporaryDirectory(prefix="gridadmit-") as name:
         folder = Path(name)
-        install_core(runtime, folder)
+        install_core(runtime, folder, packed)
         (folder / "table.bin").write_bytes(prepared.table)
         with open(folder / "readings.bin", "wb") as file:
             total = sum(file.write(chunk.tobytes()) // chunk.itemsize for chunk in merged_readings(prepared))

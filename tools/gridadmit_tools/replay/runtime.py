@@ -111,10 +111,15 @@ def open_runtime(program: str | None = None) -> Runtime:
                 raise InputError(f"{path} does not answer as a MicroPython unix port does") from None
 
 
-def install_core(runtime: Runtime, folder: Path) -> None:
-    """Put the core and the driver into `folder`, as bytecode if it can be made."""
+def install_core(runtime: Runtime, folder: Path, packed: dict[str, bytes] | None = None) -> None:
+    """Put the core and the driver into `folder`, as bytecode if it can be made. `packed` is another core."""
     core = Path(gridadmit_lite.__file__).parent
     modules = {source.relative_to(core.parent).as_posix(): source for source in core.rglob("*.py")}
+    if packed:
+        modules = {}
+        (folder / core.name).mkdir()
+        for name, data in packed.items():
+            (folder / name).write_bytes(data)
     modules["driver.py"] = Path(__file__).with_name("driver.py")
     for name, source in modules.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
