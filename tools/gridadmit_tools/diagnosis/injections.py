@@ -15,9 +15,10 @@ from .links import PARTS
 from .unbalance import Tree, Unbalance, unbalance_of
 
 _LEAST_FACTS = 40
-# A misfit is about the sum of the squared correlations. These are what sound feeders gave in trials: any,
-# those with snapshots, and two branches of homes that are alike. More would miss weak infeeds and rings.
-_LEAST_MISFIT, _LEAST_WITH_SNAPSHOTS, _LEAST_RING = 0.04, 0.12, 0.25
+# A misfit is about the sum of the squared correlations. These limits were found by trial: less names sound
+# feeders, and more misses weak infeeds and rings.
+_LEAST_MISFIT, _LEAST_WITH_SNAPSHOTS = 0.02, 0.12
+_OFTEN_ALIKE, _EVER_ALIKE = 0.05, 0.25  # of homes that move together, which an infeed and a home never do
 _CHANCE = 2.5  # times what a free correlation gains by chance
 _MOST_LEFT = 0.5  # of the best tree's misfit
 _FACTORS = np.append(np.geomspace(0.02, 50, 99), -1)
@@ -33,7 +34,7 @@ class SecondWay(NamedTuple):
 
 class Injections:
     def __init__(self, flows: Flows, unbalance: Unbalance) -> None:
-        self.meters, self._flows, self._unbalance = unbalance.meters, flows, unbalance
+        self.meters, self._flows, self.unbalance = unbalance.meters, flows, unbalance
         halves = _HALVES @ unbalance.parts
         self._products, self._noise = np.tensordot(halves, unbalance.products, 1), halves @ unbalance.noise
         self._least = _LEAST_WITH_SNAPSHOTS if unbalance.snapshots else _LEAST_MISFIT
@@ -48,10 +49,14 @@ class Injections:
         return Injections(flows, found) if found and telling else None
 
     def misfit(self, tree: Tree) -> float:
-        return float(self._misfits(self._unbalance.injections(tree)[None])[0])
+        return float(self._misfits(self.unbalance.injections(tree)[None])[0])
 
     def is_in_doubt(self, tree: Tree) -> bool:
-        return self.misfit(tree) > self._least + self._by_chance
+        misfit = self.misfit(tree) - self._by_chance
+        if not self._least < misfit < _OFTEN_ALIKE:
+            return misfit > self._least
+        ties = self._ties(self.unbalance.injections(tree))
+        return bool(-ties.min() > ties.max())
 
     def second_way(
         self, listed: Tree, swapped: Tree | None = None, found: Tree | None = None
@@ -63,24 +68,22 @@ class Injections:
         if not self.is_in_doubt(listed):
             return None
         radial = min(self._with_best_ratio(swapped or listed), self.misfit(found or listed))
-        rows, count = self._unbalance.injections(listed), len(self.meters)
+        rows, count = self.unbalance.injections(listed), len(self.meters)
         ways = [*combinations(range(count), 1), *combinations(range(count), 2)]
         misfits = self._misfits(np.array([_freed(rows, *way) for way in ways]))
-        gives = self._gives_to_others(rows)
-        homes_alike = np.full(len(ways), _LEAST_RING)
-        homes_alike[:count][gives] = 0
-        to_beat = np.minimum(radial - self._least, self.misfit(listed) - homes_alike)
-        fits = misfits < to_beat - _CHANCE * count * self._chance
+        ties = self._ties(rows)
+        gives = np.zeros(len(ways), bool)  # more when others draw more, as an infeed does
+        gives[:count] = -ties.min(axis=1) > ties.max(axis=1)
+        beyond_homes = min(radial - max(self._least, _OFTEN_ALIKE), self.misfit(listed) - _EVER_ALIKE)
+        fits = misfits < np.where(gives, radial - self._least, beyond_homes) - _CHANCE * count * self._chance
         fits &= misfits < _MOST_LEFT * radial + self._by_chance
         if not fits.any():
             return None
         best = int(np.where(fits, misfits, np.inf).argmin())
         # Of two injections that are tied only to each other, either may be the free one.
-        tied = np.flatnonzero(
-            misfits[:count] < misfits[best] + self._least / 2 + count * self._chance
-        ).tolist()
+        tied = np.flatnonzero(misfits[:count] < misfits[best] + self._least + count * self._chance).tolist()
         # A load lowers its own voltage. An injection that rises with it comes from elsewhere.
-        rises = np.einsum("im,mi->i", rows, self._unbalance.with_volts)
+        rises = np.einsum("im,mi->i", rows, self.unbalance.with_volts)
         ends = sorted(tied, key=lambda place: -rises[place]) or list(ways[best])
         is_ring = len(ends) > 1 and not (tied and gives[ends[0]])
         return SecondWay(tuple(self.meters[place] for place in ends), is_ring, float(misfits[best]))
@@ -99,19 +102,18 @@ class Injections:
         return -np.linalg.slogdet(self._correlations(rows))[1].max(axis=1)
 
     def _with_best_ratio(self, tree: Tree) -> float:
-        rows, as_read = self._unbalance.injections(tree), self.misfit(tree)
+        rows, as_read = self.unbalance.injections(tree), self.misfit(tree)
         misfit, place = as_read, -1
-        for meter in self._unbalance.uneven:  # another would only add noise, in which anything fits
+        for meter in self.unbalance.uneven:  # another would only add noise, in which anything fits
             gains = np.where(np.arange(len(rows)) == meter, _FACTORS[:, None, None], 1)
             misfit, place = min((misfit, place), (float(self._misfits(rows * gains).min()), meter))
         pairs = (pair for pair in np.argwhere(rows < 0).tolist() if place in pair)
         links = (self._flows.link(self.meters[upper], self.meters[lower]) for upper, lower in pairs)
         return misfit if all(link.has_one_share for link in links) else as_read
 
-    def _gives_to_others(self, rows: np.ndarray) -> np.ndarray:
-        """An infeed gives more when others draw more. Homes that are alike move the same way."""
-        correlations = np.median(self._correlations(rows[None])[0], axis=0) - np.eye(len(rows))
-        return -correlations.min(axis=1) > correlations.max(axis=1)
+    def _ties(self, rows: np.ndarray) -> np.ndarray:
+        """The usual correlation of each two injections."""
+        return np.sort(self._correlations(rows[None])[0], axis=0)[PARTS // 2] - np.eye(len(rows))
 
 
 def _freed(rows: np.ndarray, one: int, other: int | None = None) -> np.ndarray:

@@ -66,24 +66,37 @@ def find_placement(site: Site, flows: Flows, balance: Balance) -> Placement:
     first = _doubted_with_feeders(balance)
     by_doubt = sorted(meters, key=lambda m: (m not in first, site.meters[m].measures != "inflow"))
     injections = Injections.of(flows, by_doubt)
-    in_doubt = injections and injections.is_in_doubt(tree_of(site, injections.meters))
-    if not in_doubt and not balance.doubted.intersection(meters):
+    if not _is_in_doubt(site, injections) and not balance.doubted.intersection(meters):
         return Placement(site)
     if len(inflows) * len(meters) > MOST_PAIRS:
         meters = sorted({*by_doubt[: int(MOST_PAIRS**0.5)], *(injections.meters if injections else ())})
     listed = tree_of(site, meters)
-    unbalance = unbalance_of(
-        flows, [meter for meter in by_doubt if meter in listed and site.meters[meter].measures != "voltage"]
-    )
-    if switched := list(find_switchings(unbalance, listed, inflows) if unbalance else ()):
-        return Placement(
-            site, [Difference(SWITCHED, (one.meter,), one.usual, one.within, one.span) for one in switched]
-        )
     kinship = Kinship(flows, meters)
     radial = compare(site, kinship)
-    trees = listed, tree_of(radial.site, meters), by_meter(meters, kinship.feeders())
-    ring = _ring(site, kinship, listed, injections.second_way(*trees) if injections else None)
+    swapped = tree_of(radial.site, meters)
+    found = by_meter(meters, kinship.feeders()) if radial.differences else listed
+    # On a tree that is wrong all the time, a move may fit a little better at some hours.
+    if radial.site == site or (injections and injections.is_in_doubt(swapped)):
+        with_power = [
+            meter for meter in by_doubt if meter in listed and site.meters[meter].measures != "voltage"
+        ]
+        unbalance = unbalance_of(flows, with_power)
+        if switched := list(find_switchings(unbalance, listed, inflows) if unbalance else ()):
+            return Placement(
+                site,
+                [Difference(SWITCHED, (one.meter,), one.usual, one.within, one.span) for one in switched],
+            )
+    ring = _ring(site, kinship, listed, injections.second_way(listed, swapped, found) if injections else None)
     return Placement(site, [ring]) if ring else radial
+
+
+def _is_in_doubt(site: Site, injections: Injections | None) -> bool:
+    """A topmost meter has no feeder that would miss it while it is switched to another."""
+    if not injections:
+        return False
+    listed = tree_of(site, injections.meters)
+    switchings = find_switchings(injections.unbalance, listed, injections.meters, topmost_only=True)
+    return injections.is_in_doubt(listed) or any(switchings)
 
 
 def tree_of(site: Site, meters: list[int]) -> Tree:

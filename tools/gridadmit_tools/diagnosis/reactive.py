@@ -14,6 +14,7 @@ _LINKING_SIGMAS = 5
 _DECIDING_SIGMAS = 4
 _MOST_SIGMAS = 8  # so that no one section outweighs the rest
 _HABIT_SIGMAS = 1  # most loads are inductive, but homes full of electronics are not
+_LEAST_CONVENTION = 3  # meters
 _LEAST_FREE_Q = 0.025  # of P's movement; less is the lines' own losses
 _SLACK = 0.03  # of R: what a coefficient takes up of the drop that the fit leaves out
 _ONWARD = np.roll(np.eye(3), 1, axis=1) - np.roll(np.eye(3), -1, axis=1)  # the next phase less the one before
@@ -23,6 +24,8 @@ def find_q_signs(survey: Survey, unplaced: set[int]) -> dict[int, bool]:
     """The meters whose Q seems to be inverted, and for each whether that is clear."""
     inverted: dict[int, bool] = {}
     scales = survey.flows.scales
+    decided: list[float] = []  # the sign of each meter whose group shows it
+    leaning: list[int] = []  # the meters of the other groups that lean the wrong way together
     for group in _groups(survey, unplaced):
         sigmas = [
             sense * x for m, sense in group.items() if m not in unplaced and (x := _drop_sigmas(survey, m))
@@ -35,12 +38,17 @@ def find_q_signs(survey: Survey, unplaced: set[int]) -> dict[int, bool]:
         majority = sum(group.values())
         if abs(weight) > _DECIDING_SIGMAS:
             sign, clear = copysign(1, weight), True
+            decided += [sense * sign for sense in group.values()]
         else:
+            leaning += group if weight < 0 and majority == len(group) else ()
             sign, clear = (
                 copysign(1, majority or weight),
                 majority != 0 and majority * weight > -abs(majority),
             )
         inverted |= {meter: clear for meter, sense in group.items() if sense * sign < 0}
+    # Where all that show their sign have the other one, it is the make's or the export's convention.
+    if len(decided) >= _LEAST_CONVENTION and max(decided) < 0:
+        inverted |= {meter: True for meter in leaning if meter not in unplaced}
     return inverted
 
 
