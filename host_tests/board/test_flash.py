@@ -235,6 +235,13 @@ def test_a_folder_gets_only_what_changed_and_loses_stale_modules(tmp_path):
     assert files_in(out) == first
 
 
+def test_a_driver_is_sent_once_a_site_uses_it_and_removed_when_it_no_longer_does(tmp_path):
+    driver = tmp_path / "out/gridadmit/gridadmit_board/wifi.mpy"
+    for settings, is_used in ((BUS, False), (BUS + WIFI, True), (BUS, False)):
+        gridadmit("flash", write_site(tmp_path / "site", settings=settings), "--to", tmp_path / "out")
+        assert driver.exists() == is_used
+
+
 def test_a_full_board_is_left_alone(tmp_path):
     image = build_image(read_wiring(load_site(write_site(tmp_path / "site"))), {})
     folder = Folder(tmp_path / "out")

@@ -5,6 +5,7 @@ import io
 import json
 import zipfile
 from dataclasses import dataclass
+from pathlib import PurePosixPath
 from typing import Any
 
 import gridadmit_lite
@@ -18,6 +19,9 @@ from .wiring import Wiring
 
 MANIFEST = f"{HOME}/manifest"
 CONFIG = f"{HOME}/config.json"
+# Sent only to a site that uses them: each takes a block of storage, and two during an update.
+_OPTIONAL = set("alarm_pin p1 poll_means publisher secure sockets sunspec tcp text wifi".split())
+_OPTIONAL |= {"cpython", "secure_cpython"}  # CPython takes its modules from the archive
 _SOLVE_S, _SOLVE_WINDOWS = 600, 8  # between two solves, at least
 _SHORT_JOB_S, _LONGEST_JOB_S = 10, 90  # readings are queued for the one or, with room to spare, the other
 
@@ -80,7 +84,9 @@ def build_image(
     if problem := doubt(wiring.site):  # a board has no readings to settle it by
         raise InputError(problem)
     table = compile_table(wiring.site, lean=lean)
-    files = {**modules, f"{HOME}/table.bin": table}
+    unused = _OPTIONAL - set(wiring.config["modules"])
+    files = {path: data for path, data in modules.items() if PurePosixPath(path).stem not in unused}
+    files[f"{HOME}/table.bin"] = table
     compiled = all(name.endswith(".mpy") for name in modules)
     settings = wiring.config | _pace(gridadmit_lite.Table(table))
     needs = heaps(table, settings, compiled, frozen=not modules)
