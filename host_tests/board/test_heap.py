@@ -39,7 +39,7 @@ def test_so_it_does_where_there_is_just_room_for_ulab_and_for_all_code(rig, unix
 
 def test_sixteen_meters_and_128_lines_need_no_more_than_the_docs_say(rig):
     lean = build_image(rig.wiring, compile_modules(CURRENT_MPY), lean=True)
-    assert lean.heap_bytes(4) < rig.image.heap_bytes(4) <= 136 * 1024 and lean.heap_bytes(4) <= 121 * 1024
+    assert lean.heap_bytes(4) < rig.image.heap_bytes(4) <= 139 * 1024 and lean.heap_bytes(4) <= 124 * 1024
 
 
 def test_ulab_is_imported_only_where_there_is_room_for_it(rig):

@@ -1,7 +1,7 @@
 """The heap that the firmware needs for a site.
 
-The terms are fitted to the least heaps of 16 meters and 128 lines, as in the board benchmark. The tests
-also run 2 meters and 4 lines in what they give. The optional modules' sizes were measured by importing them.
+The terms are fitted to the least heaps of 2, 6 and 16 meters, as in the board benchmark, and leave 4 KB
+more: a month fragments the heap further than an hour. The optional modules' sizes are those of their imports.
 """
 
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from gridadmit_lite import Table
 
 from ..compiler import state_bytes
 
-_CODE, _FROZEN_CODE, _COMPILER = 60_500, 32_000, 42_000
+_CODE, _FROZEN_CODE, _COMPILER = 64_000, 34_000, 40_000
 _LINK, _MAP = 700, 500
 _METER, _NODE, _QUEUED = 1170, 30, 70
 _STATUS, _STAGES, _FROZEN_STAGES = 8000, 60_000, 12_000
@@ -46,4 +46,4 @@ def heaps(table_bytes: bytes, config: dict[str, Any], compiled: bool, frozen: bo
         ulab=_ULAB + _ULAB_METER * meters,
         code=_FROZEN_STAGES if frozen else _STAGES,
     )
-    return narrow, Heap(*(2 * size for size in narrow))._replace(least=round(1.48 * code + 2 * data))
+    return narrow, Heap(*(2 * size for size in narrow))._replace(least=round(1.45 * code + 2 * data))
