@@ -12,7 +12,7 @@ import numpy as np
 from gridadmit_tools.estimation import annotate, feed, prepare
 from gridadmit_tools.simulation import POLLED, REAL_CABLES, Joint, Metering, Scenario, parted
 from gridadmit_tools.simulation.feeder import Feeder, random_feeder
-from gridadmit_tools.simulation.scenario import CONDUCTORS, DAY_S, line_name
+from gridadmit_tools.simulation.scenario import CONDUCTORS, DAY_S, line_name, node_name
 
 from .simulated import add_cache_option, site, true_ohms
 from .tables import print_table
@@ -43,8 +43,16 @@ HEALTHY = {
 }
 
 
+class Failure(NamedTuple):
+    scenario: Scenario
+    metering: Metering
+    node: str  # at the foot of the section that doubles; longer ones may run through the same line
+    loaded: bool  # some household below that node draws its current through the conductor
+
+
 class Outcome(NamedTuple):
     conductor: str
+    loaded: bool
     named: bool  # `changed` is on the conductor that has failed
     section_flagged: bool
     others_named: int  # sound conductors with `changed`, on the whole site
@@ -62,7 +70,14 @@ def sections_of(feeder: Feeder) -> Iterator[list[int]]:
         yield path
 
 
-def failing_sites(trial: Trial, first_seed: int) -> Iterator[tuple[Scenario, Metering]]:
+def households_served(feeder: Feeder) -> np.ndarray:
+    served = feeder.households.copy()
+    for node in range(len(served) - 1, 0, -1):
+        served[feeder.parent[node]] += served[node]
+    return served
+
+
+def failing_sites(trial: Trial, first_seed: int) -> Iterator[Failure]:
     """The conductors take turns. A feeder on which that one is nowhere long enough is passed over."""
     for seed in count(first_seed):
         scenario, metering = parted(seed=seed, **REAL_CABLES, **trial.options)
@@ -72,30 +87,40 @@ def failing_sites(trial: Trial, first_seed: int) -> Iterator[tuple[Scenario, Met
             path, day = paths[rng.integers(len(paths))], trial.sound_days + rng.random()
             line = line_name(rng.choice(path))
             joint = Joint(line, CONDUCTORS[conductor], ohm=float(ohms[path].sum()), from_day=day)
-            yield replace(scenario, days=day + max(trial.hours_after) / 24, joints=(joint,)), metering
+            scenario = replace(scenario, days=day + max(trial.hours_after) / 24, joints=(joint,))
+            served = households_served(feeder)[path[0]]
+            yield Failure(scenario, metering, node_name(path[0]), (*served, served.sum())[conductor] > 0)
 
 
-def judge(sections: list[dict], joint: Joint) -> Outcome:
-    failed = next(section for section in sections if joint.line in section["lines"])
+def judge(sections: list[dict], failure: Failure) -> Outcome:
+    (joint,) = failure.scenario.joints
+    failed = next(section for section in sections if section["to"] == failure.node)
     found = (failed.get("conductors") or {}).get(joint.conductor) or {}
-    everywhere = [one for s in sections for one in (s.get("conductors") or {}).values() if one]
+    sound = [
+        one
+        for section in sections
+        for name, one in (section.get("conductors") or {}).items()
+        if one and not (name == joint.conductor and joint.line in section["lines"])
+    ]
     named, true = "changed" in found.get("flags", ()), 2 * joint.ohm
     low, high = found.get("r_ci") or (0, 0)
     return Outcome(
         conductor=joint.conductor,
+        loaded=failure.loaded,
         named=named,
         section_flagged="changed" in failed["flags"],
-        others_named=sum("changed" in one["flags"] for one in everywhere) - named,
+        others_named=sum("changed" in one["flags"] for one in sound),
         error=100 * abs((found.get("r_ohm") or 0) / true - 1),
         covered=low <= true <= high,
     )
 
 
-def outcomes(scenario: Scenario, metering: Metering, trial: Trial, cache: Path | None) -> list[Outcome]:
+def outcomes(failure: Failure, trial: Trial, cache: Path | None) -> list[Outcome]:
+    scenario, metering = failure.scenario, failure.metering
     (joint,) = scenario.joints
     ends = [scenario.start + round(joint.from_day * DAY_S + hours * 3600) for hours in trial.hours_after]
     with site(scenario, metering, cache) as (folder, _), prepare(folder) as prepared:
-        return [judge(list(feed(prepared, until).solve().sections()), joint) for until in ends]
+        return [judge(list(feed(prepared, until).solve().sections()), failure) for until in ends]
 
 
 def summary(found: tuple[Outcome, ...]) -> dict[str, str]:
@@ -104,6 +129,7 @@ def summary(found: tuple[Outcome, ...]) -> dict[str, str]:
 
     return {
         "`changed` on that conductor": share([one.named for one in found]),
+        "of those, with a household below them": share([one.named for one in found if one.loaded]),
         "of those, neutrals": share([one.named for one in found if one.conductor == "n"]),
         "`changed` on its section": share([one.section_flagged for one in found]),
         "sound conductors flagged": str(sum(one.others_named for one in found)),
@@ -115,11 +141,11 @@ def summary(found: tuple[Outcome, ...]) -> dict[str, str]:
 def doublings(name: str, sites: int, first_seed: int, cache: Path | None) -> None:
     trial = TRIALS[name]
     chosen = list(islice(failing_sites(trial, first_seed), sites))
-    by_site = [outcomes(scenario, metering, trial, cache) for scenario, metering in chosen]
+    by_site = [outcomes(failure, trial, cache) for failure in chosen]
     columns = [summary(found) for found in zip(*by_site)]
     header = [f"after a doubling, {name}", *(f"{hours:g} h" for hours in trial.hours_after)]
     print_table(header, [[title, *(column[title] for column in columns)] for title in columns[0]])
-    if missed := [scenario.seed for (scenario, _), found in zip(chosen, by_site) if not found[-1].named]:
+    if missed := [one.scenario.seed for one, found in zip(chosen, by_site) if not found[-1].named]:
         print(f"Seeds missed: {', '.join(map(str, missed))}\n")
 
 
@@ -157,7 +183,7 @@ def main() -> None:
     parser.add_argument("--trials", nargs="+", choices=TRIALS, default=["logged", "polled"])
     parser.add_argument("--years", type=int, default=2, help="healthy sites of each kind")
     parser.add_argument("--healthy", nargs="+", choices=HEALTHY, default=list(HEALTHY))
-    parser.add_argument("--seed", type=int, default=8000, help="the first one")
+    parser.add_argument("--seed", type=int, default=20000, help="the first one")
     add_cache_option(parser)
     args = parser.parse_args()
     for name in args.trials if args.sites else ():
