@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 _FREE_Q = 0.035  # of P's movement; by trial, cables' losses alone reach 0.02
 # By trial; both trade early intervals' width for their coverage.
 ASSUMED_BLOCKS = 4.0  # what the assumed inflation counts for
-_LEAST_INFLATION = 3.0  # the smoothing alone gives that
 _FEW_ROWS = 100  # so few may rest on one step of load, and their residual says little
 # Sound phases look alike within this much, mostly from the meter's gains. They are held to that unless they
 # differ by so many standard deviations. By trial: fewer find smaller joints, and make every R noisier.
@@ -39,10 +38,8 @@ def noise_of(squares: float, signal: float, rows: float) -> float:
 
 def inflation_of(equation: "Equation", scatter: float, blocks: float) -> float:
     """From the sum of the squared departures of so many blocks, each in its textbook variances."""
-    return max(
-        _LEAST_INFLATION,
-        (TUNINGS[equation.kind].inflation * ASSUMED_BLOCKS + scatter) / (ASSUMED_BLOCKS + blocks),
-    )
+    tuning = TUNINGS[equation.kind]
+    return max(tuning.least, (tuning.inflation * ASSUMED_BLOCKS + scatter) / (ASSUMED_BLOCKS + blocks))
 
 
 def penalty(equation: "Equation", rows: float) -> float:

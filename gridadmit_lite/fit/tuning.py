@@ -6,12 +6,15 @@ from collections import namedtuple
 #   and that adds the impedance above them to R. More smoothing trades this bias for noise.
 # drift: how much of the residual's drift the level follows. More trades noise for less bias from unseen load.
 # inflation: residuals are correlated, so variances are this much larger until the blocks' scatter shows it.
+# least: the inflation that the windows' overlap and the smoothing alone give.
 # enough: the rows after which half of the error is of a kind that no more days remove.
 #   With `inflation`, it trades the intervals' width for their coverage.
-Tuning = namedtuple("Tuning", "keep drift inflation enough")
+Tuning = namedtuple("Tuning", "keep drift inflation least enough")
 TUNINGS = (
-    Tuning(0.8, 0.2, 6.0, 10000),  # PLAIN
-    Tuning(0.5, 1.1, 4.0, 1100),  # SEVERAL_FLOWS
-    Tuning(0.85, 0.03, 20.0, 2000),  # SNAPSHOTS
-    Tuning(0.55, 2.0, 6.0, 270),  # BLIND
+    Tuning(0.8, 0.2, 6.0, 3.0, 10000),  # PLAIN
+    Tuning(0.5, 1.1, 4.0, 3.0, 1100),  # SEVERAL_FLOWS
+    Tuning(0.85, 0.03, 20.0, 3.0, 2000),  # SNAPSHOTS
+    Tuning(0.55, 2.0, 6.0, 3.0, 270),  # BLIND
+    Tuning(0.0, 0.2, 2.0, 1.5, 15000),  # PLAIN + TOGETHER
+    Tuning(0.0, 1.1, 2.0, 1.5, 2000),  # SEVERAL_FLOWS + TOGETHER
 )

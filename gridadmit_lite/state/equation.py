@@ -1,7 +1,7 @@
 """What is kept of one regression: of a meter's voltage against another's, on the currents between them."""
 
 from ..algebra.floats import zeros
-from ..table import UNTIED
+from ..table import SEVERAL_FLOWS, UNTIED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,6 +16,9 @@ CORE_COLUMNS, A_ABOVE, B_ABOVE, SHAPE, PASSING = 4, 0, 1, 2, 4
 LAST_COLUMNS = 2  # the clocks' lag in windows, and the ratio of the voltages
 # What can change: one conductor, or the three phases alike.
 WATCHED, PHASE_A, PHASE_B, PHASE_C, NEUTRAL, EVERY_PHASE = 5, 0, 1, 2, 3, 4
+# Added to an equation's kind if its meters agree about fast steps: one clock polls them, or they read within
+# seconds of each other and so have the narrowest windows.
+TOGETHER, NARROWEST_S = 4, 30
 SHIFTS, SHIFT_S = 3, 8 * 3600  # the day, in parts of eight hours
 # `Equation.wiring`. Of the two meters' voltage unbalance: nine products and two squares. For each phase: its
 # current times the drop that is put down to it, and the current squared. Last, the residuals' squares.
@@ -88,6 +91,9 @@ class Equation:
     def __init__(self, table: "Table", index: int) -> None:
         layout = table.equation(index)
         self.table, self.index, self.kind = table, index, layout.kind
+        polled = table.meter(layout.lower).polled and table.meter(layout.upper).polled
+        if layout.kind <= SEVERAL_FLOWS and (polled or self.window_s <= NARROWEST_S):
+            self.kind += TOGETHER
         self.lower, self.upper, self.phases = layout.lower, layout.upper, layout.phases
         self.cores = PER_FLOW * layout.flows if layout.has_cores else 0  # their first column
         size = self.size = PER_FLOW * layout.flows + self.core_columns() * layout.has_cores + LAST_COLUMNS

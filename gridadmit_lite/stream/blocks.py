@@ -56,7 +56,8 @@ def _weigh(equation: "Equation", tick: "Tick") -> None:
         # The level is from before whatever has happened, and would mislead for long.
         equation.band.started = 0
     if verdict == DROP:
-        past.noise *= 1.5  # or a lasting rise of the noise would drop every block
+        if shift.noise > MISFIT * past.noise:
+            past.noise *= 1.5  # or a lasting rise of the noise would drop every block
         _empty_recent(equation)
     elif verdict == CHANGE:
         note_change(equation, shift)

@@ -1,7 +1,7 @@
 """Takes one equation's windows through its pass band and its gate against spikes, into its moments."""
 
-from ..state.equation import SHIFT_S
 from .drift import begin_level
+from .rules import block_windows
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,11 +16,6 @@ WARM_UP = 16  # windows before there is any model to test a spike against
 _LONGEST_SPIKE = 3  # windows
 _HALF_WEIGHT = 5.0  # times the noise. By trial: less is more accurate, but slower to leave a wrong model
 _ANY_SQUARES = 1e20
-
-
-def block_windows(window_s: int) -> int:
-    """Eight hours of logged readings, and twenty minutes of polled ones."""
-    return SHIFT_S // window_s if window_s > 300 else 40 if window_s < 150 else 64
 
 
 class Gate:

@@ -1,5 +1,7 @@
 """Which readings and windows count. The host's batch path shares these: they take floats or arrays alike."""
 
+from ..state.equation import NARROWEST_S, SHIFT_S
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -59,7 +61,12 @@ def is_on_grid(table: "Table", meter: int, grid: int) -> bool:
 
 def least_window_s(interval_s: int, polled: bool) -> int:
     """Meters on their own beats need more smoothing. Even the fastest lag each other a second or two."""
-    return max(30, (2 if polled else 3) * interval_s)
+    return max(NARROWEST_S, (2 if polled else 3) * interval_s)
+
+
+def block_windows(window_s: int) -> int:
+    """Eight hours of logged readings, and ten minutes of polled ones."""
+    return SHIFT_S // window_s if window_s > 300 else 20 if window_s < 150 else 64
 
 
 def weight_of_window(squares: "Any", usual: float) -> "Any":

@@ -113,6 +113,25 @@ def test_polls_name_a_failing_neutral_within_two_hours_on_host_and_board_alike(t
     assert [s["r_ohm"] for s in board] == pytest.approx([s["r_ohm"] for s in host], rel=1e-3)
 
 
+def polled_feeder(folder, seed, days, *joints):
+    simulate(folder, seed=seed, days=days, joints=joints, outage_share=0, **REAL_CABLES, **POLLED)
+    return prepare(folder)
+
+
+def test_a_joint_that_opens_under_a_falling_load_is_not_taken_for_a_repair(tmp_path):
+    joint = Joint("L6", "c", ohm=0.0206, from_day=1.4308)
+    with polled_feeder(tmp_path, 150, 1.51413, joint) as prepared:
+        found = flagged(feed(prepared).solve().sections())
+    assert list(found) == [("N6", "c")] and "changed" in found["N6", "c"]
+
+
+def test_the_many_short_blocks_of_a_sound_polled_feeder_show_no_change(tmp_path):
+    with polled_feeder(tmp_path, 109, 1.42474) as prepared:
+        equations = feed(prepared).learnt.equations
+    assert min(equation.past.blocks for equation in equations) > 100
+    assert not any(any(equation.changes.at) for equation in equations)
+
+
 def test_one_slow_meter_widens_only_its_own_windows(tmp_path):
     simulation = solve(
         Scenario(seed=52, days=2, lines=3, branching=0, inflow_meters=4, step_s=30, **REAL_CABLES)
