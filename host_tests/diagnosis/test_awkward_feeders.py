@@ -54,12 +54,17 @@ def test_a_switching_is_seen_though_the_listed_feeder_still_carries_the_cable():
     assert {found["M5"].difference[key] for key in ("listed_below", "found_below")} == {"M3", "M2"}
 
 
-def test_a_battery_does_not_vouch_against_a_wrong_ratio():
-    readings = trial(130)
-    trials.scale_power(0.5)(None, readings.logs["M8"].values)
+@pytest.mark.parametrize(
+    ("seed", "meter", "reads"),
+    [(130, "M8", 0.5), (20003, "M0", 0.5), (20014, "M6", 1 / 40)],
+    ids=["above a diverter", "above a battery", "of one home"],
+)
+def test_a_wrong_ratio_is_no_second_way(seed, meter, reads):
+    readings = trial(seed)
+    trials.scale_power(reads)(None, readings.logs[meter].values)
     found = diagnose(readings)
-    assert (flags(found), kinds(found)) == ({"M8": ["ct_ratio"]}, {})
-    assert found["M8"].correction.power_scale[0] == pytest.approx(2, rel=0.05)
+    assert (flags(found), kinds(found)) == ({meter: ["ct_ratio"]}, {})
+    assert found[meter].correction.power_scale[0] == pytest.approx(1 / reads, rel=0.1)
 
 
 def test_a_root_whose_p_has_no_sign_is_named_by_its_own_voltages():

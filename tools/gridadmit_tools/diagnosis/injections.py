@@ -21,7 +21,8 @@ _LEAST_MISFIT, _LEAST_WITH_SNAPSHOTS = 0.02, 0.12
 _OFTEN_ALIKE, _EVER_ALIKE = 0.05, 0.25  # of homes that move together, which an infeed and a home never do
 _CHANCE = 2.5  # times what a free correlation gains by chance
 _MOST_LEFT = 0.5  # of the best tree's misfit
-_FACTORS = np.append(np.geomspace(0.02, 50, 99), -1)
+_FACTORS = np.append(np.geomspace(0.01, 100, 61), -1)
+_FINE_FACTORS = np.linspace(0.9, 1.1, 21)
 # Each half of the day. Clouds tie all roofs together, so the half that fits best counts.
 _HALVES = np.sum([np.roll(np.eye(PARTS), shift, axis=1) for shift in range(PARTS // 2)], axis=0)
 
@@ -105,11 +106,18 @@ class Injections:
         rows, as_read = self.unbalance.injections(tree), self.misfit(tree)
         misfit, place = as_read, -1
         for meter in self.unbalance.uneven:  # another would only add noise, in which anything fits
-            gains = np.where(np.arange(len(rows)) == meter, _FACTORS[:, None, None], 1)
-            misfit, place = min((misfit, place), (float(self._misfits(rows * gains).min()), meter))
+            misfit, place = min((misfit, place), (self._with_ratio_of(rows, meter), meter))
         pairs = (pair for pair in np.argwhere(rows < 0).tolist() if place in pair)
         links = (self._flows.link(self.meters[upper], self.meters[lower]) for upper, lower in pairs)
         return misfit if all(link.has_one_share for link in links) else as_read
+
+    def _with_ratio_of(self, rows: np.ndarray, meter: int) -> float:
+        factor = 1.0
+        for factors in (_FACTORS, _FINE_FACTORS):
+            gains = np.where(np.arange(len(rows)) == meter, factor * factors[:, None, None], 1)
+            misfits = self._misfits(rows * gains)
+            factor *= factors[misfits.argmin()]
+        return float(misfits.min())
 
     def _ties(self, rows: np.ndarray) -> np.ndarray:
         """The usual correlation of each two injections."""

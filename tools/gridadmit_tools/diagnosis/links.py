@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import hypot
+from math import hypot, inf
 
 import numpy as np
 
@@ -101,12 +101,10 @@ class Link:
     @property
     def has_one_share(self) -> bool:
         """A gain is the same between the phases, in their mean and in Q. A second way divides each anew."""
-        share = self.share
-        return all(
-            abs(abs(one.value) - abs(share.value))
-            < _SHARE_SIGMAS * hypot(one.error, share.error) + _SHARE_SLACK * abs(share.value)
-            for one in (self.share_in(self.uneven), self.q_share)
-        )
+        # A battery can take the mean of the phases anywhere, so that counts only without Q.
+        uneven, other = self.share_in(self.uneven), self.q_share if self.q_share.error < inf else self.share
+        slack = _SHARE_SIGMAS * hypot(uneven.error, other.error) + _SHARE_SLACK * abs(other.value)
+        return abs(abs(uneven.value) - abs(other.value)) < slack
 
     def share_in(self, *combinations: Sums) -> Slope:
         active = together(*(sums.active for sums in combinations))

@@ -11,7 +11,8 @@ _MOST_METERS = 24  # any few of a tree's meters form a tree too
 _LEAST_COMMON, _LEAST_KEPT = 0.3, 0.6  # of the steps: known of all meters at once, and left by one more
 # What is no sign of a load, as a share of the squares. Of a meter's steps: what its neighbour samples at
 # other moments. Of those common to the phases: its gain errors. And of the busiest meter's: rounding.
-_SAMPLING, _SNAPSHOTS, _GAINS, _ROUNDING = 0.02, 0.15, 1e-3, 1e-5
+_SAMPLING, _SNAPSHOTS, _GAINS, _ROUNDING = 0.02, 0.15, 1e-3, 1e-6
+_FORETOLD = 0.4  # a correlation; that of appliances' steps is about 0
 _FOLLOWING = 30  # times what a heater does by following its voltage
 
 Tree = dict[int, int | None]  # each meter's feeder, by their index in the site
@@ -56,8 +57,9 @@ def unbalance_of(flows: Flows, meters: list[int]) -> Unbalance | None:
     step = max(traces.step_for(meter, meter) for meter in meters)
     kept, common = [], np.ones_like(flows.steps(meters[0], step)[1])
     for meter in meters:
-        known = common & flows.steps(meter, step)[1]
-        if known.mean() > max(_LEAST_COMMON, _LEAST_KEPT * common.mean()):
+        steps, known = flows.steps(meter, step)
+        known = known & common
+        if known.mean() > max(_LEAST_COMMON, _LEAST_KEPT * common.mean()) and not _is_smooth(steps, phases):
             kept.append(meter)
             common = known
     if len(kept) < 2:
@@ -81,3 +83,12 @@ def unbalance_of(flows: Flows, meters: list[int]) -> Unbalance | None:
     facts = (len(phases) - 1) * common.reshape(len(times), -1).sum(axis=1) / STEPS_PER_FACT
     with_volts = watts.reshape(len(kept), -1) @ volts.reshape(len(kept), -1).T
     return Unbalance(kept, products, with_volts, noise, facts, times, parts, snapshots)
+
+
+def _is_smooth(steps: np.ndarray, phases: set[int]) -> bool:
+    """Steps that earlier ones foretell are a few slow waves, and two of those can match by chance."""
+    powers = steps[3:6][sorted(phases)]
+    apart = powers[1:] - powers[0]
+    return bool(
+        np.vdot(apart[:, STEPS_PER_FACT:], apart[:, :-STEPS_PER_FACT]) > _FORETOLD * np.vdot(apart, apart)
+    )
