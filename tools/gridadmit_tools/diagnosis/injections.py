@@ -21,7 +21,7 @@ _LEAST_MISFIT, _LEAST_WITH_SNAPSHOTS = 0.02, 0.12
 _OFTEN_ALIKE, _EVER_ALIKE = 0.05, 0.25  # of homes that move together, which an infeed and a home never do
 _CHANCE = 2.5  # times what a free correlation gains by chance
 _MOST_LEFT = 0.5  # of the best tree's misfit
-_FACTORS = np.append(np.geomspace(0.01, 100, 61), -1)
+_FACTORS = np.append(np.geomspace(1 / 2000, 2000, 101), -1)  # up to a wrong unit
 _FINE_FACTORS = np.linspace(0.9, 1.1, 21)
 # Each half of the day. Clouds tie all roofs together, so the half that fits best counts.
 _HALVES = np.sum([np.roll(np.eye(PARTS), shift, axis=1) for shift in range(PARTS // 2)], axis=0)

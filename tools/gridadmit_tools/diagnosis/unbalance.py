@@ -10,8 +10,8 @@ from .pairs import STEPS_PER_FACT
 _MOST_METERS = 24  # any few of a tree's meters form a tree too
 _LEAST_COMMON, _LEAST_KEPT = 0.3, 0.6  # of the steps: known of all meters at once, and left by one more
 # What is no sign of a load, as a share of the squares. Of a meter's steps: what its neighbour samples at
-# other moments. Of those common to the phases: its gain errors. And of the busiest meter's: rounding.
-_SAMPLING, _SNAPSHOTS, _GAINS, _ROUNDING = 0.02, 0.15, 1e-3, 1e-6
+# other moments. Of those common to the phases: its gain errors.
+_SAMPLING, _SNAPSHOTS, _GAINS = 0.02, 0.15, 1e-3
 _FORETOLD = 0.4  # a correlation; that of appliances' steps is about 0
 _FOLLOWING = 30  # times what a heater does by following its voltage
 
@@ -78,7 +78,7 @@ def unbalance_of(flows: Flows, meters: list[int]) -> Unbalance | None:
     own = np.einsum("sii->si", products)
     snapshots = any(traces.meters[meter].sampling == "snapshot" for meter in kept)
     following = np.array([flows.usual_power(meter) for meter in kept]) / traces.nominal_v
-    noise = (_SNAPSHOTS if snapshots else _SAMPLING) * own + _ROUNDING * own.max(axis=1, keepdims=True) + 1e-9
+    noise = (_SNAPSHOTS if snapshots else _SAMPLING) * own + 1e-9
     noise += _GAINS * even.T + _FOLLOWING * following**2 * np.einsum("mskt,mskt->sm", volts, volts)
     facts = (len(phases) - 1) * common.reshape(len(times), -1).sum(axis=1) / STEPS_PER_FACT
     with_volts = watts.reshape(len(kept), -1) @ volts.reshape(len(kept), -1).T
