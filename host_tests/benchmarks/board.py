@@ -14,7 +14,7 @@ from gridadmit_tools.device.modules import frozen_digest
 from gridadmit_tools.estimation import prepare
 from gridadmit_tools.replay import open_runtime, replay
 
-from ..board.heap_run import DAY_S, HeapRig
+from ..board.heap_run import DAY_S, HeapRig, heap_with_free
 from ..runtimes import UNIX_PORTS
 from .measuring import print_machine
 from .tables import print_table
@@ -46,8 +46,8 @@ def heap_rows(rigs, port):
 
 
 def month_row(rig, port, meters, days):
-    """In the heap that `flash` asks for."""
-    heap = asked_for(rig.flash(frozen=is_frozen(port)), port)
+    """With just as much free as `flash` asks for."""
+    heap = heap_with_free(asked_for(rig.flash(frozen=is_frozen(port)), port))
     before = sum(os.times()[2:4])
     outcome = rig.run(port, heap, days * DAY_S, asks=days)
     cpu_s = sum(os.times()[2:4]) - before

@@ -23,6 +23,11 @@ from gridadmit_tools.site import load_site
 DAY_S = 86400
 
 
+def heap_with_free(size: int) -> int:
+    """The collector's tables and the runtime's own start take 4 %."""
+    return size * 104 // 100
+
+
 @dataclass
 class Outcome:
     statuses: list  # the board's own line of each
@@ -34,7 +39,7 @@ class HeapRig:
     def __init__(self, folder: Path, lines: int, meters: int, days: float, polled: bool = False, joints=()):
         """`days` of power flow are played, over and over. Unless `polled`, a reading is two polls' mean."""
         self.folder = folder
-        self.poll_s, self._block_s = (5, 1300) if polled else (75, 3700)
+        self.poll_s, self._block_s = (5, 700) if polled else (75, 3700)
         options = {"lines": lines, "inflow_meters": meters, "days": days, "step_s": self.poll_s}
         simulation = simulate(folder / "site", seed=1, joints=joints, **REAL_CABLES, **options)
         site = load_site(folder / "site")

@@ -9,7 +9,7 @@ from gridadmit_tools.device.modules import CURRENT_MPY, HOME, PACKAGES, compile_
 from gridadmit_tools.replay import open_runtime
 
 from ..runtimes import UNIX
-from .heap_run import HeapRig
+from .heap_run import HeapRig, heap_with_free
 
 HOURS_S = 4 * 3600
 
@@ -31,8 +31,7 @@ def test_it_runs_in_the_heap_that_flash_asks_for_and_does_not_grow(rig, unix_por
 def test_so_it_does_where_there_is_just_room_for_ulab_and_for_all_code(rig, unix_port):
     needs = rig.image.heaps[open_runtime(unix_port.path).bits == 64]
     for heap in (sum(needs) - needs.code, sum(needs)):
-        # The firmware goes by what is free, and the collector's own tables take 3 %.
-        outcome = rig.run(unix_port, heap * 104 // 100, HOURS_S // 2 + 600)
+        outcome = rig.run(unix_port, heap_with_free(heap), HOURS_S // 2 + 600)
         assert outcome.complete, rig.printed[-1000:]
         assert outcome.statuses[0]["ulab"] == open_runtime(unix_port.path).ulab
 
