@@ -88,8 +88,8 @@ def sdm630_reply(unit, values):
 
 
 def test_a_neutral_joint_opens_between_two_meters(tmp_path, board, broker):
-    joint = Joint("L2", "n", ohm=0.03, from_day=4 / 24)
-    meters = simulated(site := tmp_path / "site", 7, joint, seed=1, lines=2, inflow_meters=3, households=12)
+    joint = Joint("L2", "n", ohm=0.03, from_day=7 / 24)
+    meters = simulated(site := tmp_path / "site", 10, joint, seed=1, lines=2, inflow_meters=3, households=12)
     rows = [f"{meter.name},{meter.node},sdm630,bus,{unit}\n" for unit, (meter, _) in enumerate(meters, 1)]
     (site / "meters.csv").write_text(HEADER + "".join(rows))
     (site / "site.toml").write_text(
@@ -98,7 +98,7 @@ def test_a_neutral_joint_opens_between_two_meters(tmp_path, board, broker):
     polls = zip(*([sdm630_reply(unit, row) for row in values] for unit, (_, values) in enumerate(meters, 1)))
     play(board, site, polls)
 
-    alarm = alarm_across_restarts(board, broker, 4 * HOUR_S, 2 * HOUR_S)
+    alarm = alarm_across_restarts(board, broker, 7 * HOUR_S, 2 * HOUR_S)
     (found,) = alarm["alarms"]
     assert (found["from"], found["to"], found["conductor"]) == ("N1", "N2", "n")
     assert alarm["text"].startswith("Neutral of N1 to N2")
