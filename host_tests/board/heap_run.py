@@ -39,7 +39,7 @@ class HeapRig:
     def __init__(self, folder: Path, lines: int, meters: int, days: float, polled: bool = False, joints=()):
         """`days` of power flow are played, over and over. Unless `polled`, a reading is two polls' mean."""
         self.folder = folder
-        self.poll_s, self._block_s = (5, 700) if polled else (75, 3700)
+        self.poll_s = 5 if polled else 75
         options = {"lines": lines, "inflow_meters": meters, "days": days, "step_s": self.poll_s}
         simulation = simulate(folder / "site", seed=1, joints=joints, **REAL_CABLES, **options)
         site = load_site(folder / "site")
@@ -109,12 +109,12 @@ class HeapRig:
         self.learnt = {path: path.read_bytes() for path in self.folder.glob("board/gridadmit/state-*")}
 
     def fits(self, runtime, heap: int) -> bool:
-        """A restart, then long enough for the end of a block, a checkpoint, a status and a result."""
+        """A restart, then an hour with the end of a block, a checkpoint, a status and a result."""
         for path in self.folder.glob("board/gridadmit/state-*"):
             path.unlink()
         for path, data in self.learnt.items():
             path.write_bytes(data)
-        return self.run(runtime, heap, self._block_s, warm=True).complete
+        return self.run(runtime, heap, 3700, warm=True).complete
 
     def least_heap(self, runtime, low: int, high: int) -> int:
         """To 1 KB, between two sizes in bytes."""

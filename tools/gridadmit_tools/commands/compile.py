@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
     print(format_table(["line", "from", "to", "case", "inflow meter at"], rows, align="<<<><"))
     print(f"\nWrote {printable(str(args.output))}: {len(data):,} bytes.")
     if core:
-        print(f"Wrote {printable(str(args.core / 'gridadmit_lite'))}: copy it to the board's lib folder.")
+        print(f"Wrote {printable(str(args.core / 'gridadmit_lite'))}: copy it to the board.")
     print(f"RAM: about {ram_bytes(data) / 1024:.1f} KB on a 32-bit single-precision board, and the code.")
     if any(meter.interval_s is None for meter in site.meters):
         print(f"Meters without readings or an interval_s are taken to report every {site.interval_s} s.")

@@ -35,7 +35,7 @@ def compile_modules(mpy: int | None) -> dict[str, bytes]:
 
 
 def compile_core() -> dict[str, bytes]:
-    """For a program of the user's own, by path from its `lib` folder."""
+    """For a program of the user's own, by path."""
     if modules := _compiled(linker.packed_core(sources()), CURRENT_MPY):
         return modules
     raise InputError('packing the core needs mpy-cross: pip install ".[board]"')
