@@ -9,12 +9,13 @@ from collections import namedtuple
 # least: the inflation that the windows' overlap and the smoothing alone give.
 # enough: the rows after which half of the error is of a kind that no more days remove.
 #   With `inflation`, it trades the intervals' width for their coverage.
-Tuning = namedtuple("Tuning", "keep drift inflation least enough")
+# sigmas: what a doubling needs to be a change, in blocks of eight hours. It trades delay for false flags.
+Tuning = namedtuple("Tuning", "keep drift inflation least enough sigmas")
 TUNINGS = (
-    Tuning(0.8, 0.2, 6.0, 3.0, 10000),  # PLAIN
-    Tuning(0.5, 1.1, 4.0, 3.0, 1100),  # SEVERAL_FLOWS
-    Tuning(0.85, 0.03, 20.0, 3.0, 2000),  # SNAPSHOTS
-    Tuning(0.55, 2.0, 6.0, 3.0, 270),  # BLIND
-    Tuning(0.0, 0.2, 2.0, 1.5, 15000),  # PLAIN + TOGETHER
-    Tuning(0.0, 1.1, 2.0, 1.5, 2000),  # SEVERAL_FLOWS + TOGETHER
+    Tuning(0.8, 0.2, 6.0, 3.0, 10000, 3.0),  # PLAIN
+    Tuning(0.5, 1.1, 4.0, 3.0, 1100, 3.0),  # SEVERAL_FLOWS
+    Tuning(0.85, 0.03, 20.0, 3.0, 2000, 3.8),  # SNAPSHOTS
+    Tuning(0.55, 2.0, 6.0, 3.0, 270, 3.8),  # BLIND
+    Tuning(0.0, 0.2, 2.0, 1.5, 15000, 3.0),  # PLAIN + TOGETHER
+    Tuning(0.0, 1.1, 2.0, 1.5, 2000, 3.0),  # SEVERAL_FLOWS + TOGETHER
 )

@@ -20,9 +20,9 @@ MERGE, HOLD, DROP, CHANGE = range(4)
 
 # All by trial, and all trade a change's delay for false flags.
 _ONE_CONDUCTOR, _ALL_PHASES = 0.35, 0.17  # the relative shifts that are a change
-# For a doubling, in blocks of eight hours. Shorter blocks give more chances of a false flag, and smaller
-# shifts are more often false: 35 % needs 4.1.
-_SIGMAS, _SIGMAS_PER_LOG, _SIZE_POWER = 3.0, 0.6, 0.3
+# The tuning's sigmas grow for shorter blocks, which give more chances of a false flag, and for shifts smaller
+# than a doubling, which are more often false: by a third for 35 %.
+_SIGMAS_PER_LOG, _SIZE_POWER = 0.6, 0.3
 _FALL = 1.6  # times the sigmas: joints fail upward, so false alarms are better spent there
 _SUSPECT, _HELD_SIGMAS = 0.5, 2.0  # of that shift, and the sigmas from which the blocks are held
 _WEAK_SIGMAS = 1.3  # enough for that at the whole shift
@@ -52,13 +52,14 @@ class Shift:
         self.textbook = self.ohms / sqrt(noise / information + 1 / known) if seen else 0.0
         scatter = max(changes.scatter[watched], changes.scatter[EVERY_PHASE])
         self.inflation = inflation_of(equation, scatter, changes.scatter_blocks)
-        lasting = 1 + recent_rows(equation) / TUNINGS[equation.kind].enough
+        tuning = TUNINGS[equation.kind]
+        lasting = 1 + recent_rows(equation) / tuning.enough
         calm = max(1.0, equation.past.noise / noise)  # calm blocks are no surer than usual ones
         self.sigmas = abs(self.textbook) / sqrt(self.inflation * lasting * calm)
         least = _ALL_PHASES if watched == EVERY_PHASE else _ONE_CONDUCTOR
         relative = abs(self.ohms) / max(abs(self.before), 0.5 * abs(values[R_PHASE]), 1e-9)
         self.size = relative / least
-        doubling = _SIGMAS + _SIGMAS_PER_LOG * log(SHIFT_S / _block_s(equation))
+        doubling = tuning.sigmas + _SIGMAS_PER_LOG * log(SHIFT_S / _block_s(equation))
         self._needed = doubling / min(max(relative, _ONE_CONDUCTOR), 1.0) ** _SIZE_POWER
 
     def is_change(self, times: float = 1.0) -> bool:
