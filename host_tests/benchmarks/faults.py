@@ -227,7 +227,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--feeders", type=int, default=20)
     parser.add_argument("--days", type=float, default=7)
-    parser.add_argument("--first-seed", type=int, default=20_100)
+    parser.add_argument("--first-seed", type=int, default=20_200)
     parser.add_argument("--only", nargs="+", choices=groups, default=groups)
     parser.add_argument("--meterings", nargs="+", choices=METERINGS, default=list(METERINGS))
     parser.add_argument("--misses", action="store_true", help="print each miss and each false flag")

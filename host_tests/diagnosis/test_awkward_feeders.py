@@ -23,8 +23,14 @@ def kinds(found):
 
 @pytest.mark.parametrize(
     ("seed", "snapshots"),
-    [(118, False), (157, False), (159, False), (106, True)],
-    ids=["a diverter alone on a phase", "batteries below the root", "a battery's branch", "no homes between"],
+    [(118, False), (157, False), (159, False), (20111, False), (106, True)],
+    ids=[
+        "a diverter alone on a phase",
+        "batteries below the root",
+        "a battery's branch",
+        "a battery whose mean turns round",
+        "no homes between",
+    ],
 )
 def test_a_sound_feeder_is_left_alone(seed, snapshots):
     found = diagnose(trial(seed, snapshots=snapshots))

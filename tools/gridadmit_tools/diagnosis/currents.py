@@ -53,7 +53,10 @@ def find_currents(neighbours: Neighbours, evidence: dict[int, Evidence]) -> dict
     found = {meter: Currents(apparent_q=mine.habits.q_covers_p) for meter, mine in evidence.items()}
     for (meter, channel), sign in whole.items():
         if early[meter, channel] * late[meter, channel] < 0:
-            found[meter].turned += [channel] * _turns(evidence[meter], channel)
+            # One phase cannot have turned alone while all three keep taking the same steps.
+            alone = any(early.get((meter, k), 0) * late.get((meter, k), 0) >= 0 for k in range(3))
+            if _turns(evidence[meter], channel) and not (alone and evidence[meter].habits.is_balanced):
+                found[meter].turned.append(channel)
         elif sign < 0 and not _moves_with_a_sound_one(
             evidence[meter], channel, [whole.get((meter, k), 0) for k in range(3)]
         ):
