@@ -11,7 +11,7 @@ import numpy as np
 
 from gridadmit_tools.estimation import annotate, feed, prepare
 from gridadmit_tools.simulation import POLLED, REAL_CABLES, Joint, Metering, Scenario, parted
-from gridadmit_tools.simulation.feeder import Feeder, random_feeder
+from gridadmit_tools.simulation.feeder import Feeder, households_served, random_feeder
 from gridadmit_tools.simulation.scenario import CONDUCTORS, DAY_S, line_name, node_name
 
 from .simulated import add_cache_option, site, true_ohms
@@ -70,13 +70,6 @@ def sections_of(feeder: Feeder) -> Iterator[list[int]]:
         yield path
 
 
-def households_served(feeder: Feeder) -> np.ndarray:
-    served = feeder.households.copy()
-    for node in range(len(served) - 1, 0, -1):
-        served[feeder.parent[node]] += served[node]
-    return served
-
-
 def failing_sites(trial: Trial, first_seed: int) -> Iterator[Failure]:
     """The conductors take turns. A feeder on which that one is nowhere long enough is passed over."""
     for seed in count(first_seed):
@@ -88,7 +81,7 @@ def failing_sites(trial: Trial, first_seed: int) -> Iterator[Failure]:
             line = line_name(rng.choice(path))
             joint = Joint(line, CONDUCTORS[conductor], ohm=float(ohms[path].sum()), from_day=day)
             scenario = replace(scenario, days=day + max(trial.hours_after) / 24, joints=(joint,))
-            served = households_served(feeder)[path[0]]
+            served = households_served(feeder.parent, feeder.households)[path[0]]
             yield Failure(scenario, metering, node_name(path[0]), (*served, served.sum())[conductor] > 0)
 
 

@@ -51,9 +51,7 @@ def random_feeder(scenario: Scenario) -> Feeder:
             parent[node] = rng.integers(1, node)
     households = _settle(scenario, parent, rng)
 
-    served = households.sum(axis=1)
-    for node in range(nodes - 1, 0, -1):
-        served[parent[node]] += served[node]
+    served = households_served(parent, households).sum(axis=1)
     records = np.array([next(cable[1:] for cable in _CABLES if count <= cable[0]) for count in served])
     if scenario.overhead:
         records[:, 1] = _OVERHEAD_X
@@ -77,6 +75,14 @@ def random_feeder(scenario: Scenario) -> Feeder:
         impedance = sequence_impedance(*cables)
     earthed = tuple(sorted(rng.permutation(np.arange(1, nodes))[: scenario.earths].tolist()))
     return Feeder(parent, length_m, records, impedance, cables, bad_joint, earthed, households, meters)
+
+
+def households_served(parent: np.ndarray, households: np.ndarray) -> np.ndarray:
+    """At or below each node, by phase."""
+    served = households.copy()
+    for node in range(len(parent) - 1, 0, -1):
+        served[parent[node]] += served[node]
+    return served
 
 
 def _settle(scenario: Scenario, parent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
