@@ -2,16 +2,19 @@
 
 from math import log, sqrt
 
-from ..algebra.matrices import along, blend, take_out
+from ..algebra.matrices import along, blend, diagonal, take_out
 from ..fit.conductors import passing_rise, product_of, resistance, rise, square_of, value_of
 from ..fit.horizons import YOUNG, recent_rows
 from ..fit.regression import inflation_of
 from ..fit.tuning import TUNINGS
-from ..state.equation import EVERY_PHASE, NEUTRAL, R_MUTUAL, R_PHASE, SHIFT_S, WATCHED
+from ..state.equation import EVERY_PHASE, NEUTRAL, R_MUTUAL, R_PHASE, SHIFT_S, TOGETHER, WATCHED
+from ..table import PLAIN
 from .rules import block_windows
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
+
     from ..fit.horizons import Comparison
     from ..state.equation import Equation
 
@@ -19,54 +22,38 @@ if TYPE_CHECKING:
 MERGE, HOLD, DROP, CHANGE = range(4)
 
 # All by trial, and all trade a change's delay for false flags.
-_ONE_CONDUCTOR, _ALL_PHASES = 0.35, 0.17  # the relative shifts that are a change
-# The tuning's sigmas grow for shorter blocks, which give more chances of a false flag, and for shifts smaller
-# than a doubling, which are more often false: by a third for 35 %.
-_SIGMAS_PER_LOG, _SIZE_POWER = 0.6, 0.3
+_ONE_CONDUCTOR, _ALL_PHASES = 0.35, 0.17  # the least relative shifts that are a change
 _FALL = 1.6  # times the sigmas: joints fail upward, so false alarms are better spent there
-_SUSPECT, _HELD_SIGMAS = 0.5, 2.0  # of that shift, and the sigmas from which the blocks are held
-_WEAK_SIGMAS = 1.3  # enough for that at the whole shift
-_PLAIN_TO_SEE = 1.3  # times the shift and its sigmas: one block fewer will do
+# The tuning's sigmas grow for shorter blocks, which give more chances of a false flag. They grow twice as
+# fast with unseen load: in a short block, one of its steps may coincide with the only step that is seen.
+_PER_LOG_PLAIN, _PER_LOG = 0.083, 0.167
+_SUSPECT_RISE, _SUSPECT_FALL = 0.7, 1.4  # the sigmas from which the blocks are held
+_PLAIN_TO_SEE = 1.3  # times the sigmas: one block fewer will do
 _CHANGE_BLOCKS, _MAX_HELD, _SETTLED = 3, 12, 6
 # However short the blocks: unseen appliances run for minutes, and a model needs hours of varied load.
-_CHANGE_S, _SETTLED_S = 1800, 6 * 3600
+_CHANGE_S, _SETTLED_S = 1500, 6 * 3600
 _SPELL_SIZE, _SPELL_SIGMAS = 0.8, 5.0  # a single block that lies so far off is in a spell
 MISFIT = 4.0  # times the usual noise
 _KEPT_ROWS = 2000  # what the past counts for after a change, so that new blocks soon catch up
 _FORGET = 0.99999  # not quite all, to stay positive in single precision
+_ROUNDING = 1e-4  # of all three phases' information. A phase without current is left with less
 
 
 class Shift:
-    """Of one watched thing, over some blocks: in ohms, in standard deviations, and in the least change."""
+    """Of one watched thing over some blocks: in `ohms`, and in `textbook` standard deviations."""
 
     def __init__(
         self, equation: "Equation", watched: int, score: float, information: float, noise: float
     ) -> None:
         self.watched, self.score, self.information, self.noise = watched, score, information, noise
-        values, changes = equation.model.values, equation.changes
+        values, past = equation.model.values, equation.past.moments
         self.before = value_of(resistance(equation, watched), values)
-        # What lasts in the model's error is in these blocks too, so only the rest can set them apart.
-        known = square_of(rise(equation, watched), equation.past.moments)
-        seen = information > 0 and known > 0
+        self.scale = max(abs(self.before), 0.5 * abs(values[R_PHASE]), 1e-9)
+        self.least = _ALL_PHASES if watched == EVERY_PHASE else _ONE_CONDUCTOR
+        self.known = square_of(rise(equation, watched), past)
+        seen = _is_seen(information, equation.recent.moments) and _is_seen(self.known, past)
         self.ohms = score / information if seen else 0.0
-        self.textbook = self.ohms / sqrt(noise / information + 1 / known) if seen else 0.0
-        scatter = max(changes.scatter[watched], changes.scatter[EVERY_PHASE])
-        self.inflation = inflation_of(equation, scatter, changes.scatter_blocks)
-        tuning = TUNINGS[equation.kind]
-        lasting = 1 + recent_rows(equation) / tuning.enough
-        calm = max(1.0, equation.past.noise / noise)  # calm blocks are no surer than usual ones
-        self.sigmas = abs(self.textbook) / sqrt(self.inflation * lasting * calm)
-        least = _ALL_PHASES if watched == EVERY_PHASE else _ONE_CONDUCTOR
-        relative = abs(self.ohms) / max(abs(self.before), 0.5 * abs(values[R_PHASE]), 1e-9)
-        self.size = relative / least
-        doubling = tuning.sigmas + _SIGMAS_PER_LOG * log(SHIFT_S / _block_s(equation))
-        self._needed = doubling / min(max(relative, _ONE_CONDUCTOR), 1.0) ** _SIZE_POWER
-
-    def is_change(self, times: float = 1.0) -> bool:
-        return self.reaches(times, times * self._needed)
-
-    def reaches(self, size: float, sigmas: float) -> bool:
-        return self.size > size and self.sigmas > sigmas * (1.0 if self.ohms > 0 else _FALL)
+        self.textbook = self.ohms / sqrt(noise / information + 1 / self.known) if seen else 0.0
 
 
 def judge(equation: "Equation", comparison: "Comparison") -> tuple:
@@ -76,7 +63,7 @@ def judge(equation: "Equation", comparison: "Comparison") -> tuple:
     for watched in _watched(equation):
         score, information, explained = _evidence(equation, comparison, passing, watched)
         shifts.append(Shift(equation, watched, score, information, comparison.noise_after(explained)))
-    best = min(shifts, key=lambda shift: (shift.noise, -shift.sigmas))
+    best = min(shifts, key=lambda shift: (shift.noise, -abs(shift.textbook)))
     noise = best.noise
     held_score, held_information = changes.held[2 * best.watched : 2 * best.watched + 2]
     newest = Shift(
@@ -84,23 +71,56 @@ def judge(equation: "Equation", comparison: "Comparison") -> tuple:
     )
     for shift in shifts:
         changes.held[2 * shift.watched], changes.held[2 * shift.watched + 1] = shift.score, shift.information
+    per_log = _PER_LOG_PLAIN if equation.kind % TOGETHER == PLAIN else _PER_LOG
+    caution = 1 + per_log * log(SHIFT_S / _block_s(equation))
+    sigmas, needed = _sigmas(equation, passing, best), caution * TUNINGS[equation.kind].sigmas
     unexplained = noise > MISFIT * usual and noise > 0.5 * comparison.noise_after(0.0)
-    if unexplained or (best.is_change() and best.before > 0 > best.before + best.ohms):
+    if unexplained or (sigmas > needed and best.before > 0 > best.before + best.ohms):
         return DROP, best  # no resistance explains them: a meter has failed
-    _note_spell(equation, newest)
-    blocks = _CHANGE_BLOCKS - best.is_change(_PLAIN_TO_SEE)
-    if best.is_change() and recent.held >= blocks and recent.windows * equation.window_s > _CHANGE_S:
+    _note_spell(equation, newest, caution * _SPELL_SIGMAS)
+    blocks = _CHANGE_BLOCKS - (sigmas > _PLAIN_TO_SEE * needed)
+    if sigmas > needed and recent.held >= blocks and recent.windows * equation.window_s > _CHANGE_S:
         return CHANGE, best
-    suspect = best.reaches(_SUSPECT, _HELD_SIGMAS) or (best.ohms > 0 and best.reaches(1.0, _WEAK_SIGMAS))
-    if suspect and recent.held < _MAX_HELD:
+    if sigmas > (_SUSPECT_RISE if best.ohms > 0 else _SUSPECT_FALL) and recent.held < _MAX_HELD:
         # Against a level from before it, a rise under a falling load looks like a fall.
         misled = best.ohms < 0 and recent.held == 1 and equation.band.age > recent.windows
         return DROP if misled else HOLD, best
     for shift in shifts:
-        scatter = min(shift.textbook**2, 10 * shift.inflation)
+        scatter = min(shift.textbook**2, 10 * _inflation(equation, shift.watched))
         changes.scatter[shift.watched] = 0.98 * changes.scatter[shift.watched] + scatter
     changes.scatter_blocks = 0.98 * changes.scatter_blocks + 1
     return MERGE, best
+
+
+def _sigmas(equation: "Equation", passing: list, shift: Shift) -> float:
+    """The root of twice the log of how much likelier the shift is than none, less the least change's share.
+
+    It is taken for a doubling at most. A huge shift that is barely sure rests on next to no current.
+    """
+    size = abs(shift.ohms) / shift.scale
+    taken = min(size, 1.0)
+    squares = taken * (2 * size - taken) - shift.least**2
+    if squares <= 0:
+        return 0.0
+    noise = max(shift.noise, equation.past.noise)  # calm blocks are no surer than usual ones
+    if shift.watched < NEUTRAL:
+        # About half of the noise comes with the tied flows' steps, and is in the phase that has them.
+        own, every = (
+            square_of(passing_rise(equation, passing, watched), equation.recent.moments)
+            for watched in (shift.watched, EVERY_PHASE)
+        )
+        noise *= 0.5 + 0.5 * 3 * own / every if every > 0 else 1.0
+    lasting = 1 + recent_rows(equation) / TUNINGS[equation.kind].enough
+    variance = (noise / shift.information + 1 / shift.known) * _inflation(equation, shift.watched) * lasting
+    return shift.scale * sqrt(squares / variance) / (1.0 if shift.ohms > 0 else _FALL)
+
+
+def _inflation(equation: "Equation", watched: int) -> float:
+    return inflation_of(equation, equation.changes.scatter[watched], equation.changes.scatter_blocks)
+
+
+def _is_seen(information: float, moments: "array") -> bool:
+    return information > _ROUNDING * abs(moments[diagonal(R_PHASE)])
 
 
 def _block_s(equation: "Equation") -> int:
@@ -116,7 +136,7 @@ def _evidence(equation: "Equation", comparison: "Comparison", passing: list, wat
     moments, explained = equation.recent.moments, 0.0
     score, information = -value_of(own, comparison.errors), square_of(own, moments)
     other_score, other_information = -value_of(other, comparison.errors), square_of(other, moments)
-    if other_information > 0:
+    if _is_seen(other_information, moments):
         shared = product_of(own, other, moments)
         own_score = score - other_score * (shared / other_information)
         own_information = information - shared * (shared / other_information)
@@ -124,7 +144,9 @@ def _evidence(equation: "Equation", comparison: "Comparison", passing: list, wat
         if not opposed or own_score * score < 0:
             score, information = own_score, own_information
             explained = other_score * (other_score / other_information)
-    return score, information, explained + (score * (score / information) if information > 0 else 0.0)
+    if _is_seen(information, moments):
+        explained += score * (score / information)
+    return score, information, explained
 
 
 def note_change(equation: "Equation", shift: Shift) -> None:
@@ -155,14 +177,14 @@ def _watched(equation: "Equation") -> "range | tuple":
     return (NEUTRAL, EVERY_PHASE) if equation.phases & equation.phases - 1 else (EVERY_PHASE,)
 
 
-def _note_spell(equation: "Equation", shift: Shift) -> None:
+def _note_spell(equation: "Equation", shift: Shift, sigmas: float) -> None:
     """A joint that fails lies off once. One that comes and goes does so again and again."""
     changes = equation.changes
     # Such a joint raises its own scatter, so the calmest of the others sets the measure.
-    scatter = min(changes.scatter[watched] for watched in _watched(equation))
-    calmest = max(inflation_of(equation, scatter, changes.scatter_blocks), TUNINGS[equation.kind].inflation)
+    calmest = min(_inflation(equation, watched) for watched in _watched(equation))
+    limit = sigmas * sqrt(max(calmest, TUNINGS[equation.kind].inflation))
     off = 0
-    if shift.size > _SPELL_SIZE and shift.textbook**2 > _SPELL_SIGMAS**2 * calmest:
+    if abs(shift.ohms) > _SPELL_SIZE * shift.least * shift.scale and abs(shift.textbook) > limit:
         off = shift.watched + 1 if shift.ohms > 0 else -shift.watched - 1
         changes.spells[shift.watched] += off != changes.off
     changes.off = off
