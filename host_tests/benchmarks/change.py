@@ -1,7 +1,9 @@
 """How soon a conductor that doubles its R is named, and how many flags a healthy feeder raises."""
 
 import argparse
+import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count, islice
 from pathlib import Path
@@ -9,16 +11,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridadmit_tools.estimation import annotate, feed, prepare
-from gridadmit_tools.simulation import POLLED, REAL_CABLES, Joint, Metering, Scenario, parted
+from gridadmit_tools.estimation import Prepared, annotate, feed, prepare
+from gridadmit_tools.readings import Readings
+from gridadmit_tools.readings.meter_log import Form
+from gridadmit_tools.readings.spool import ROW
+from gridadmit_tools.simulation import (
+    POLLED,
+    REAL_CABLES,
+    Joint,
+    Metering,
+    Scenario,
+    parted,
+    solve,
+    write_folder,
+)
 from gridadmit_tools.simulation.feeder import Feeder, households_served, random_feeder
+from gridadmit_tools.simulation.meters import read_meter
 from gridadmit_tools.simulation.scenario import CONDUCTORS, DAY_S, line_name, node_name
 
 from .simulated import add_cache_option, site, true_ohms
 from .tables import print_table
 
 LEAST_OHM = 0.010
-ALARMS = {"changed", "high_resistance"}
+ALARMS = {"changed", "high_resistance", "intermittent"}
+SEEDS_A_KIND = 1000
 
 
 class Trial(NamedTuple):
@@ -39,7 +55,8 @@ HEALTHY = {
     "sparse": YEAR | {"inflow_meters": 5},
     "15-min": YEAR | {"interval_s": 900},
     "snapshots": YEAR | {"step_s": 75, "snapshots": True},
-    "polled": YEAR | POLLED | {"days": 14},  # as many readings as 14 months at 150 s
+    # A year of polls does not fit in memory, so each of its months is on another feeder.
+    "polled": YEAR | POLLED | {"days": YEAR["days"] / 12},
 }
 
 
@@ -58,6 +75,13 @@ class Outcome(NamedTuple):
     others_named: int  # sound conductors with `changed`, on the whole site
     error: float  # of the conductor's R against its new value, in percent
     covered: bool
+
+
+class Health(NamedTuple):
+    alarms: int  # raised on a section, as solved after each day
+    changes: int  # that the stream found, even if the flag was taken back within the day
+    meter_flags: int
+    error: float  # the sections' median at the end, in percent
 
 
 def sections_of(feeder: Feeder) -> Iterator[list[int]]:
@@ -142,31 +166,69 @@ def doublings(name: str, sites: int, first_seed: int, cache: Path | None) -> Non
         print(f"Seeds missed: {', '.join(map(str, missed))}\n")
 
 
-def healthy_site(scenario: Scenario, metering: Metering, cache: Path | None) -> tuple[int, int, float]:
-    """How often a section's alarm is raised, the meters' flags, and the median error at the end."""
+@contextmanager
+def from_files(scenario: Scenario, metering: Metering, cache: Path | None) -> Iterator[tuple[Prepared, dict]]:
+    with site(scenario, metering, cache) as (folder, truth), prepare(folder) as prepared:
+        yield prepared, truth
+
+
+@contextmanager
+def as_on_a_board(scenario: Scenario, metering: Metering) -> Iterator[tuple[Prepared, dict]]:
+    """The table comes from the first day's files. The readings pass no file, which halves the time."""
+    simulation = solve(scenario)
+    with tempfile.TemporaryDirectory() as folder:
+        truth = write_folder(simulation, folder, replace(metering, first_days=1))
+        with prepare(folder) as prepared, Readings(prepared.site) as readings:
+            for index, meter in enumerate(simulation.feeder.meters):
+                log = read_meter(simulation, index, metering)
+                rows = np.empty(len(log.times), ROW)
+                rows["time"], rows["values"] = log.times, log.values
+                readings.logs[meter.name].add(rows, Form())
+            readings.finish()
+            yield replace(prepared, readings=readings), truth
+
+
+def alarms_of(section: dict) -> set[str]:
+    conductors = filter(None, (section.get("conductors") or {}).values())
+    return {flag for one in (section, *conductors) for flag in one["flags"]} & ALARMS
+
+
+def healthy_site(scenario: Scenario, metering: Metering, cache: Path | None) -> Health:
     standing: list[set] = [set()]
+    changes = set()
 
     def each_day(time: int, estimator) -> None:
-        sections = estimator.solve().sections()
-        standing.append({(s["to"], flag) for s in sections for flag in ALARMS.intersection(s["flags"])})
+        standing.append({(s["to"], flag) for s in estimator.solve().sections() for flag in alarms_of(s)})
+        changes.update((one.index, at) for one in estimator.learnt.equations for at in one.changes.at if at)
 
-    with site(scenario, metering, cache) as (folder, truth), prepare(folder) as prepared:
+    opened = as_on_a_board(scenario, metering) if metering.together else from_files(scenario, metering, cache)
+    with opened as (prepared, truth):
         result = feed(prepared, each_day=each_day).solve()
         meters = annotate({"meters": list(result.meters())}, prepared)["meters"]
         error = np.median([100 * abs(s["r_ohm"] / true_ohms(truth, s, 0) - 1) for s in result.sections()])
     raised = sum(len(now - before) for before, now in zip(standing, standing[1:]))
-    return raised, sum(len(meter["flags"]) for meter in meters), error
+    return Health(raised, len(changes), sum(len(meter["flags"]) for meter in meters), error)
 
 
-def healthy_sites(kinds: list[str], sites: int, first_seed: int, cache: Path | None) -> None:
+def healthy_year(kind: str, first_seed: int, cache: Path | None) -> Health:
+    options = REAL_CABLES | HEALTHY[kind]
+    parts = []
+    for part in range(round(YEAR["days"] / options["days"])):
+        start = Scenario.start + round(part * options["days"]) * DAY_S
+        parts.append(healthy_site(*parted(seed=first_seed + part, start=start, **options), cache))
+    *counts, errors = zip(*parts)
+    return Health(*map(sum, counts), np.median(errors))
+
+
+def healthy_years(kinds: list[str], years: int, first_seed: int, cache: Path | None) -> None:
     rows = []
     for kind in kinds:
-        first = first_seed + sites * list(HEALTHY).index(kind)
-        options = [parted(seed=seed, **REAL_CABLES, **HEALTHY[kind]) for seed in range(first, first + sites)]
-        raised, flags, errors = zip(*(healthy_site(*each, cache) for each in options))
-        days = HEALTHY[kind]["days"]
-        rows.append([kind, days, ", ".join(map(str, raised)), sum(flags), f"{np.median(errors):.1f}"])
-    header = ["days", "alarms raised, by site", "meter flags", "median error against the year's mean R, %"]
+        first = first_seed + SEEDS_A_KIND * list(HEALTHY).index(kind)
+        alarms, changes, flags, errors = zip(
+            *(healthy_year(kind, first + 12 * k, cache) for k in range(years))
+        )
+        rows.append([kind, ", ".join(map(str, alarms)), sum(changes), sum(flags), f"{np.median(errors):.1f}"])
+    header = ["alarms raised, by year", "changes", "meter flags", "median error against the year's mean R, %"]
     print_table(["healthy feeder", *header], rows)
 
 
@@ -174,15 +236,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sites", type=int, default=100, help="sites with a doubling, in each trial")
     parser.add_argument("--trials", nargs="+", choices=TRIALS, default=["logged", "polled"])
-    parser.add_argument("--years", type=int, default=2, help="healthy sites of each kind")
+    parser.add_argument("--years", type=int, default=2, help="healthy years of each kind")
     parser.add_argument("--healthy", nargs="+", choices=HEALTHY, default=list(HEALTHY))
-    parser.add_argument("--seed", type=int, default=20000, help="the first one")
+    parser.add_argument("--seed", type=int, default=30000, help="the first one")
     add_cache_option(parser)
     args = parser.parse_args()
     for name in args.trials if args.sites else ():
         doublings(name, args.sites, args.seed, args.cache)
     if args.years:
-        healthy_sites(args.healthy, args.years, args.seed, args.cache)
+        healthy_years(args.healthy, args.years, args.seed, args.cache)
 
 
 if __name__ == "__main__":
