@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _FREE_Q = 0.035  # of P's movement; by trial, cables' losses alone reach 0.02
 # By trial; both trade early intervals' width for their coverage.
 ASSUMED_BLOCKS = 4.0  # what the assumed inflation counts for
-_FEW_ROWS = 100  # so few may rest on one step of load, and their residual says little
+FEW_ROWS = 100  # so few may rest on one step of load, and their residual says little
 # Sound phases look alike within this much, mostly from the meter's gains. They are held to that unless they
 # differ by so many standard deviations. By trial: fewer find smaller joints, and make every R noisier.
 _ALIKE, _APART_SIGMAS = 0.012, 4.0
@@ -45,7 +45,7 @@ def inflation_of(equation: "Equation", scatter: float, blocks: float) -> float:
 def penalty(equation: "Equation", rows: float) -> float:
     """How many times the textbook variance the true one is."""
     inflation = inflation_of(equation, equation.past.scatter, equation.past.scatter_blocks)
-    return inflation * (1 + _FEW_ROWS / rows + rows / TUNINGS[equation.kind].enough)
+    return inflation * (1 + FEW_ROWS / rows + rows / TUNINGS[equation.kind].enough)
 
 
 class Fit:

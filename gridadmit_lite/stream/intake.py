@@ -3,7 +3,8 @@
 The state is then for solving, not for more readings: the open windows and the wiring sums are not fed.
 """
 
-from ..algebra.arrays import flat, in_rows
+from ..algebra.arrays import flat, in_rows, triangle
+from ..fit.regression import penalty
 from ..state.meters import MEAN_TERMS, READING_TERMS
 from .blocks import end_block
 from .gate import WARM_UP, Gate
@@ -13,6 +14,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from ..state.equation import Equation
     from ..state.site import State
 
 
@@ -40,6 +42,17 @@ class Intake:
         in_rows(state.means.sums, MEAN_TERMS)[meter] += mean_sums
         state.means.fold(meter)
         clock.now, clock.started = max(clock.now, until) if clock.started else until, 1
+
+
+def replace_moments(equation: "Equation", moments: "Any", rows: int) -> None:
+    """Another fit of so many rows takes the place of both horizons.
+
+    `moments` is a square matrix of what that fit is sure of, and has no residual.
+    """
+    past = equation.past
+    past.rows, equation.recent.weight = float(rows), 0.0
+    flat(past.moments)[:] = moments.ravel()[triangle(equation.size)] * penalty(equation, rows)
+    past.moments[-1] += rows  # the past's noise is 1
 
 
 class RunGate(Gate):

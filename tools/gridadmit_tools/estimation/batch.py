@@ -3,6 +3,8 @@
 Leaves the moments as `Estimator.add` would for the same readings in time order, through stream/intake.py.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gridadmit_lite.state.equation import Equation
@@ -16,6 +18,7 @@ from gridadmit_lite.table import NONE, UNTIED, Table
 
 from .batch_gate import add_rows
 from .batch_screen import BatchLeaps
+from .departures import Departures
 
 _TO_CORES = core_matrix()
 
@@ -23,7 +26,10 @@ _TO_CORES = core_matrix()
 class Batch:
     """For each span of cells, one after the other: `start`, `add` for every meter, `close`."""
 
-    def __init__(self, table: Table, grid: int, intake: Intake, start: int) -> None:
+    def __init__(
+        self, table: Table, grid: int, intake: Intake, start: int, kept: Sequence[Departures] = ()
+    ) -> None:
+        self._kept = {one.equation.index: one for one in kept}
         self._table, self.width = table, table.windows_s[grid]
         self._gates = [gate for gate in intake.gates if table.equation(gate.equation.index).grid == grid]
         self._meters = [table.meter(meter) for meter in range(table.meters)]
@@ -97,7 +103,8 @@ class Batch:
             equation, waiting = gate.equation, awaited[list(gate.others)].any(axis=0)
             used = np.flatnonzero(complete[equation.upper] & complete[equation.lower] & ~waiting)
             if len(used):
-                add_rows(gate, used + self._first, joined[used], self._rows(equation, flows, used))
+                rows = self._rows(equation, flows, used)
+                add_rows(gate, used + self._first, joined[used], rows, self._kept.get(equation.index))
 
     def _absences(self) -> tuple[np.ndarray, np.ndarray]:
         """Which meters are missing in each window, but not yet for long; and when a meter last joined."""

@@ -9,11 +9,15 @@ from gridadmit_lite.fit.tuning import TUNINGS
 from gridadmit_lite.stream.intake import RunGate
 from gridadmit_lite.stream.rules import weight_of_window
 
+from .departures import Departures
+
 _RUN = 128  # the filters run as one matrix product over at most this many windows
 _AGES = np.where(np.tri(_RUN), np.arange(_RUN)[:, None] - np.arange(_RUN), _RUN)  # _RUN: still to come
 
 
-def add_rows(gate: RunGate, numbers: np.ndarray, joined: np.ndarray, rows: np.ndarray) -> None:
+def add_rows(
+    gate: RunGate, numbers: np.ndarray, joined: np.ndarray, rows: np.ndarray, kept: Departures | None
+) -> None:
     """`rows` are windows by columns by phases."""
     equation, rows = gate.equation, rows.reshape(len(rows), -1)
     level = np.frombuffer(equation.band.level)
@@ -23,13 +27,13 @@ def add_rows(gate: RunGate, numbers: np.ndarray, joined: np.ndarray, rows: np.nd
         while start < end:
             if gate.enter(int(numbers[start]), int(joined[start])):
                 run = slice(start, min(start + gate.longest_run(_RUN), end))
-                start += _add_run(gate, numbers[run], rows[run] - level)
+                start += _add_run(gate, numbers[run], rows[run] - level, kept)
             else:
                 gate.rebase((rows[start] - level).reshape(-1, 3))
                 start += 1
 
 
-def _add_run(gate: RunGate, numbers: np.ndarray, run: np.ndarray) -> int:
+def _add_run(gate: RunGate, numbers: np.ndarray, run: np.ndarray, kept: Departures | None) -> int:
     """Takes the windows up to the first that fails, or that one alone. Returns how many it took."""
     equation, tuning, good = gate.equation, TUNINGS[gate.equation.kind], len(run)
     band, size = equation.band, equation.size
@@ -42,6 +46,8 @@ def _add_run(gate: RunGate, numbers: np.ndarray, run: np.ndarray) -> int:
     if not good:
         gate.doubt(departures[0])
         return 1
+    if kept:
+        kept.add(numbers[:good], departures[:good])
     run[0] += tuning.keep * np.frombuffer(band.smooth)
     smoothed = _smoothing(tuning.keep)[:good, :good] @ run[:good]
     rows = smoothed.reshape(good, size, 3)

@@ -13,6 +13,7 @@ from ..site.corrections import apply_correction
 from .batch import Batch
 from .batch_screen import BatchScreen
 from .batch_supply import BatchSupply
+from .cross_fit import departures_to_keep, fit_across
 from .preparing import Prepared, Progress, raw_readings, usable_meters
 
 Divert = Callable[[int, np.ndarray, np.ndarray], object]
@@ -55,6 +56,7 @@ def feed(
                 progress("estimating", (min(start + span, day_stop) - first) / (stop - first))
         if each_day and busy:
             each_day(min(day_stop * width, end), estimator)
+    fit_across(estimator.learnt, feeder.kept)
     return estimator
 
 
@@ -66,7 +68,9 @@ class _Feeder:
         self._screens = {index: BatchScreen(table, index, intake) for index in self._meters}
         self._supplies = {m: BatchSupply(table, m, one) for m, one in estimator.learnt.supplies.items()}
         grids = range(0 if divert else len(table.windows_s))
-        self._batches = [Batch(table, grid, intake, start) for grid in grids]
+        placed = [index for index, one in enumerate(prepared.diagnoses.values()) if one.is_placed]
+        self.kept = departures_to_keep(estimator.learnt, placed)
+        self._batches = [Batch(table, grid, intake, start, self.kept) for grid in grids]
 
     def feed_span(self, first: int, stop: int, end: int) -> bool:
         """The cells from `first` to before `stop`, as far as the time `end`. False if they are empty."""
