@@ -4,6 +4,7 @@ from array import array
 from math import sqrt
 
 from ..algebra.floats import zeros
+from ..algebra.matrices import diagonal, place
 from ..fit.conductors import resistance, value_of
 from ..fit.horizons import fit_both
 from ..fit.priors import X_TO_R, X_TO_R_SPREAD
@@ -33,6 +34,9 @@ _GAIN, _MODEL, _ANGLE = 0.004, 0.004, 0.006
 _UNREAD_Q = 0.3  # without Q, R takes up X·tan φ
 # R differs by the time of day beyond so many standard deviations; by more than this share of R it is said.
 _SHIFT_SIGMAS, _MISFIT = 2.5, 0.05
+# Loads that move with the section's own, such as solar, need not lie where the rest of their flow does.
+# By trial: so much of the drop that is put down to them is in doubt, up to the fit's own spread.
+_ELSEWHERE = 0.35
 _SHARED = 2.0  # a junction is seen by several equations that share their errors
 
 
@@ -69,6 +73,16 @@ def _by_time_of_day(equation: "Equation") -> float:
             apart = total / weight - sum(sums) / sum(weights)
             excess = max(excess, apart * apart - _SHIFT_SIGMAS**2 * inflation / weight)
     return excess / 2
+
+
+def _moving_along(equation: "Equation", fit: "Fit") -> float:
+    """The ohms that the fit has kept out of R, as the drop of spread loads that move with the own current."""
+    moments, ohms = equation.past.moments, 0.0
+    for index, flow in enumerate(fit.flows):
+        if flow.tie != UNTIED and flow.segment == NONE:
+            at = PER_FLOW * index
+            ohms += abs(fit.values[at] * moments[place(at, R_PHASE)])
+    return ohms and ohms / moments[diagonal(R_PHASE)]
 
 
 def _figures(equation: "Equation", fit: "Fit", lasting: float, has_q: bool) -> "array":
@@ -110,19 +124,20 @@ class _Joint:
         meter, misfit = self._table.meter(equation.lower), _by_time_of_day(equation)
         has_q = meter.has_q and not self._tallies[equation.lower].lacks_q
         lasting = (_GAIN * meter.accuracy) ** 2 + _MODEL**2 + misfit / (r * r)
+        risk = (min(_ELSEWHERE * _moving_along(equation, fit), spread) / r) ** 2
         for index, flow in enumerate(fit.flows):
             if flow.segment == NONE:
                 continue
             at = PER_FLOW * index
             if flow.tie == UNTIED:
                 doubt = lasting + (flow.share_spread / flow.share) ** 2
-                self._observe_flow(fit, at, flow.segment, flow.share, doubt, has_q)
+                self._observe_flow(fit, at, flow.segment, flow.share, doubt, risk, has_q)
             # A junction counts where the readings, not the prior, place it, and place it on the path.
             elif fit.spread(at) < 0.5 * flow.share_spread * r and -0.1 * r < fit.values[at] < 1.1 * r:
-                self._observe_flow(fit, at, flow.segment, 1.0, lasting, has_q)
+                self._observe_flow(fit, at, flow.segment, 1.0, lasting, risk, has_q)
         if fit.flows[0].share_spread:
             return Note(equation, None if spread < 0.1 * r else "load", None)
-        figures = _figures(equation, fit, lasting, has_q)
+        figures = _figures(equation, fit, lasting + risk, has_q)
         if misfit > max(spread, _MISFIT * r) ** 2:
             return Note(equation, "fit", figures)
         shows_loop = figures[FIGURES + R_LOOP] < (0.05 * figures[R_LOOP]) ** 2
@@ -136,11 +151,14 @@ class _Joint:
         return len(fit.flows) > 1 and any(map(power_fault, above))
 
     def _observe_flow(
-        self, fit: "Fit", at: int, segment: int, share: float, lasting: float, has_q: int
+        self, fit: "Fit", at: int, segment: int, share: float, lasting: float, risk: float, has_q: int
     ) -> None:
+        """`lasting` and `risk` are relative variances: of the usual errors, and of the rare ones."""
+
         def observe(part: int, value: float, variance: float) -> None:
             variance = (variance + lasting * value**2 + 1e-14) * (_SHARED if at else 1.0)
-            self.parts[part].observe(segment, value / share, variance / (share * share))
+            depth = value / share
+            self.parts[part].observe(segment, depth, variance / (share * share), risk * depth * depth)
 
         r, x, x_variance = fit.values[at + R_PHASE], fit.values[at + X_PHASE], fit.spread(at + X_PHASE) ** 2
         observe(R1, r, fit.spread(at + R_PHASE) ** 2 + (0.0 if has_q else (_UNREAD_Q * x) ** 2))

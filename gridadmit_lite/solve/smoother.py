@@ -24,12 +24,14 @@ class Smoother:
 
     def __init__(self, uppers: "array", tick: "Callable[[], object]") -> None:
         self._uppers, self._tick, count = uppers, tick, len(uppers)
-        self.precision, self._evidence = zeros(count), zeros(count)
+        self.precision, self._wary_precision, self._evidence = zeros(count), zeros(count), zeros(count)
         self.values, self.variances = zeros(count), zeros(count)
         self._depth_variances, self._gains = zeros(count), zeros(count)
 
-    def observe(self, segment: int, depth: float, variance: float) -> None:
+    def observe(self, segment: int, depth: float, variance: float, risk: float = 0.0) -> None:
+        """`risk` is the variance of a rare error. It widens the intervals, and moves no value."""
         self.precision[segment] += 1 / variance
+        self._wary_precision[segment] += 1 / (variance + risk)
         self._evidence[segment] += depth / variance
 
     def solve(self, priors: "array", spreads: "array") -> None:
@@ -43,9 +45,9 @@ class Smoother:
         )
         for k in range(count):
             variances[k] = 9 * priors[k] ** 2 + (0.1 * deepest) ** 2
-        self._smooth(means, variances)
+        self._smooth(means, variances, self.precision)
         self._settle(means, variances, ())
-        kept = self.variances[:], self._depth_variances[:], self._gains[:]
+        unheld = variances[:]
         # A segment that comes out as less than nothing is held at its least. The rest must then settle anew,
         # or what it had hidden, such as a joint in its neighbour, would be lost.
         held: list[int] = []
@@ -55,9 +57,10 @@ class Smoother:
                 break
             held += low
             self._settle(means, variances, held)
-        self.variances, self._depth_variances, self._gains = kept
+        settled = values[:]
+        self._smooth(means, unheld, self._wary_precision)  # for the variances alone
         for k in range(count):
-            values[k] = max(values[k], _SMALLEST * priors[k])
+            values[k] = max(settled[k], _SMALLEST * priors[k])
 
     def shares(self) -> Shares:
         return Shares(
@@ -72,12 +75,12 @@ class Smoother:
                 variances[k] = (self.spreads[k] * prior) ** 2 + surprise * surprise / _TAIL
             for k in held:
                 means[k], variances[k] = _SMALLEST * self.priors[k], 0.0
-            self._smooth(means, variances)
+            self._smooth(means, variances, self.precision)
 
-    def _smooth(self, means: "array", variances: "array") -> None:
+    def _smooth(self, means: "array", variances: "array", observed: "array") -> None:
         self._tick()
         count = len(means)
-        precision, evidence, depths = self.precision[:], self._evidence[:], zeros(count)
+        precision, evidence, depths = observed[:], self._evidence[:], zeros(count)
         for k in range(count - 1, -1, -1):
             above = self._uppers[k]
             gain = self._gains[k] = 1 / (1 + precision[k] * variances[k])

@@ -118,7 +118,7 @@ def test_the_smoother_is_least_squares(site):
     smoother = Smoother(uppers, int)
     for segment in np.flatnonzero(weights):
         smoother.observe(segment, depths[segment], 1 / weights[segment])
-    smoother._smooth(priors, variances)
+    smoother._smooth(priors, variances, smoother.precision)
     covariance = np.linalg.inv(np.diag(1 / variances) + paths.T * weights @ paths)
     np.testing.assert_allclose(
         smoother.values, covariance @ (priors / variances + paths.T * weights @ depths)
@@ -134,6 +134,17 @@ def test_a_joint_is_not_lost_beside_a_line_whose_records_are_far_too_high():
     smoother.solve(array("d", [3.9, 1.5, 4.8]), array("d", [0.28] * 3))
     trunk, short, long = smoother.values
     assert (trunk + short, trunk + long) == pytest.approx((21.5, 8.8), abs=0.5)
+
+
+def test_a_rare_error_widens_the_interval_and_moves_no_value():
+    plain, wary = Smoother([NONE], int), Smoother([NONE], int)
+    for smoother, risk in ((plain, 0.0), (wary, 3.0)):
+        smoother.observe(0, 10.0, 1.0, risk)
+        smoother.solve(array("d", [10.0]), array("d", [0.2]))
+    assert (plain.variances[0], wary.variances[0]) == pytest.approx((0.8, 2.0))  # 1 or 4, beside a prior of 4
+    for smoother in (plain, wary):
+        smoother.solve(array("d", [4.0]), array("d", [0.2]))
+    assert 9 < plain.values[0] == wary.values[0] < 10
 
 
 @given(st.lists(st.floats(-50, 50), min_size=6, max_size=6), st.integers(0, 2))
