@@ -14,7 +14,8 @@ _MIXED = {"lines": 14, "load_meters": 3, "voltage_meters": 1, "single_phase_mete
 
 
 @pytest.mark.parametrize("options", [{"spike_share": 0.005, "faults": _FAULTS}, _MIXED | {"snapshots": True}])
-def test_both_fronts_reach_the_same_moments(tmp_path, options):
+def test_both_fronts_reach_the_same_moments(tmp_path, monkeypatch, options):
+    monkeypatch.setattr(feeding, "fit_across", lambda *_: None)  # only the host has it
     simulate(tmp_path, seed=41, **(QUICK | {"days": 3} | options))
     with prepare(tmp_path) as prepared:
         batch, stream = feed(prepared), streamed(prepared)

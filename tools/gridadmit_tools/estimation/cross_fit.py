@@ -24,7 +24,7 @@ from gridadmit_lite.table import ALL_PHASES, SNAPSHOTS
 from .departures import Departures
 
 MOST_EQUATIONS, _MOST_VALUES, _LONGEST_S = 64, 6_000_000, 90 * 86400
-# The fit needs about a third fewer windows than the stream for the same error. With fewer still it is no gain.
+# The fit does as well as the stream with this share of its rows. Where fewer are kept, the stream's stand.
 _WORTHWHILE = 0.6
 _MODES = np.array([[1, 1, 1], [1, -1, 0], [1, 1, -2]]) / np.sqrt([[3], [2], [6]])
 _MEAN, _DIFFERENCES = slice(0, 1), slice(1, 3)
@@ -53,7 +53,7 @@ def departures_to_keep(state: State, meters: Collection[int]) -> list[Departures
 
 
 def fit_across(state: State, kept: list[Departures]) -> None:
-    """Puts what the fit shows in place of those equations' moments. One that has changed keeps the stream's."""
+    """Puts what the fit shows in place of their moments. An equation that has changed keeps its own."""
     shape = usual_shape(state.equations)
     for width in state.table.windows_s:
         members = [
@@ -95,7 +95,7 @@ class _Member:
         self._enough = _ENOUGH_ALONE if len(fit.flows) == 1 else _ENOUGH_WITH_OTHER_FLOWS
 
     def moments(self, values: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        """Those that give these with the priors, less the doubt that too few rows or no number of them leave."""
+        """Those that give these with the priors, weakened as fit/regression.py weakens the stream's."""
         moments, rows = -self.priors, 3 * len(self.numbers)
         precision = np.linalg.inv(covariance[:-1, :-1])
         moments[:-1, :-1] += precision
