@@ -11,6 +11,7 @@ from ..fit.priors import X_TO_R, X_TO_R_SPREAD
 from ..fit.regression import inflation_of
 from ..state.equation import PER_FLOW, R_MUTUAL, R_PHASE, SHIFTS, X_MUTUAL, X_PHASE
 from ..table import DATA_SHEET, NONE, NOTHING, R0, R1, R_SPREAD, UNTIED, X0, X1, X_SPREAD
+from .gains import voltage_errors
 from .shape import usual_shape
 from .smoother import Smoother
 from .solution import FIGURES, R_LOOP, R_NEUTRAL, R_PHASES, X_LOOP, Note, Solution
@@ -107,6 +108,7 @@ def _figures(equation: "Equation", fit: "Fit", lasting: float, has_q: bool) -> "
 class _Joint:
     def __init__(self, state: "State", tick: "Callable[[], object]") -> None:
         table = self._table = state.table
+        self._voltage_errors = voltage_errors(state)
         self._equations_of, self._tallies = state.equations_of, state.tallies
         segments = map(table.segment, range(table.segments))
         uppers = array("H", [NONE if segment.from_anchor else segment.above for segment in segments])
@@ -116,6 +118,9 @@ class _Joint:
         """Hands what the equation shows to the smoothers."""
         if fit is None:
             return Note(equation, "readings", None)
+        gain = 1 + self._voltage_errors[equation.upper] + self._voltage_errors[equation.lower]
+        for column in range(fit.size):
+            fit.values[column] /= gain
         r, spread = fit.values[R_PHASE], fit.spread(R_PHASE)
         if r < -2 * spread or self._is_miswired(equation, fit):
             return Note(equation, "consistent_readings", None)

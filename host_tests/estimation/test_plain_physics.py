@@ -11,7 +11,7 @@ _COUNT = 3000
 _TIMES = 1_777_593_600 + 150 * np.arange(_COUNT)
 
 
-def chain(folder, loads, meters, source=235.0, noise_v=0.02):
+def chain(folder, loads, meters, source=235.0, noise_v=0.02, gains=None):
     """`loads` are watts by node (0 is the root), time and phase. `meters` are (node, measures, phases)."""
     draw = np.random.default_rng(1)
     volts = np.broadcast_to(source * _TURNS, loads.shape)
@@ -26,7 +26,8 @@ def chain(folder, loads, meters, source=235.0, noise_v=0.02):
     (folder / "meters.csv").write_text("\n".join(["meter,node,measures,phases", *rows]))
     for m, (node, measures, _) in enumerate(meters):
         power = volts[node] * currents[node].conj() if measures == "inflow" else loads[node] + 0j
-        values = (_TIMES, abs(volts[node]) + draw.normal(0, noise_v, (_COUNT, 3)), power.real, power.imag)
+        read = abs(volts[node]) * (gains[m] if gains else 1) + draw.normal(0, noise_v, (_COUNT, 3))
+        values = (_TIMES, read, power.real, power.imag)
         header = "time,v_a,v_b,v_c,p_a,p_b,p_c,q_a,q_b,q_c"
         path = folder / "readings" / f"M{m}.csv"
         np.savetxt(path, np.column_stack(values), "%d" + ",%.4f" * 9, header=header, comments="")
@@ -42,6 +43,17 @@ def wandering(nodes, seed=2):
 
 def inflows(*nodes):
     return [(node, "inflow", "abc") for node in nodes]
+
+
+def test_voltage_gains_that_are_right_on_average_leave_no_error(tmp_path):
+    """Left in, they would make the first line 1.6 % too long and the last 1.6 % too short."""
+    found = []
+    for name, gains in (("right", None), ("off", (1.008, 1.008, 0.992, 0.992))):
+        (tmp_path / name).mkdir()
+        sections = chain(tmp_path / name, wandering(4), inflows(0, 1, 2, 3), noise_v=0.005, gains=gains)
+        found.append([section["r_ohm"] for section in sections])
+    assert found[0] == pytest.approx([R_OHM] * 3, rel=0.005)
+    assert found[1] == pytest.approx(found[0], rel=0.001)
 
 
 def test_voltage_noise_under_a_steady_load_is_not_a_resistance(tmp_path):
