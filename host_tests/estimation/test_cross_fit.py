@@ -70,6 +70,20 @@ def test_an_old_joint_is_named_and_a_new_one_is_not_averaged_away(tmp_path):
     assert host["L3"]["c"]["r_ohm"] - host["L3"]["b"]["r_ohm"] == pytest.approx(0.06, rel=0.15)
 
 
+def test_three_phases_that_are_copies_of_one_show_no_more_than_they_did(tmp_path, monkeypatch):
+    simulate(tmp_path, seed=54, **_SNAPSHOTS)
+    for path in (tmp_path / "readings").iterdir():
+        header, *lines = path.read_text().splitlines()
+        rows = [line.split(",") for line in lines]
+        copies = [",".join([row[0], *(row[column] for column in (1, 4, 7) for _ in "abc")]) for row in rows]
+        path.write_text("\n".join([header, *copies]) + "\n")
+    across, alone = both(tmp_path, monkeypatch)
+    assert across != alone
+    for one, other in zip(across, alone, strict=True):
+        assert other["r_ci"][0] < one["r_ohm"] < other["r_ci"][1]
+        assert one["conductors"]["n"] is other["conductors"]["n"] is None
+
+
 def test_it_takes_the_windows_that_the_stream_learnt_from_and_no_others(tmp_path, monkeypatch):
     """For a day one meter's voltage is noisy, too little for the gate. Those blocks are dropped."""
     simulate(tmp_path, seed=53, **(_SNAPSHOTS | {"days": 8, "lost_share": 0, "outage_share": 0}))

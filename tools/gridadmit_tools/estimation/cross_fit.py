@@ -13,7 +13,7 @@ import numpy as np
 from gridadmit_lite.algebra.floats import zeros
 from gridadmit_lite.fit.horizons import YOUNG, fit_both
 from gridadmit_lite.fit.priors import Priors
-from gridadmit_lite.fit.regression import FEW_ROWS, Fit
+from gridadmit_lite.fit.regression import FEW_ROWS, Fit, noise_of
 from gridadmit_lite.solve.shape import usual_shape
 from gridadmit_lite.state.equation import R_MUTUAL, R_PHASE, Equation
 from gridadmit_lite.state.site import State
@@ -27,7 +27,7 @@ MOST_EQUATIONS, _MOST_VALUES, _LONGEST_S = 64, 6_000_000, 90 * 86400
 # The fit does as well as the stream with this share of its rows. Where fewer are kept, the stream's stand.
 _WORTHWHILE = 0.6
 _MODES = np.array([[1, 1, 1], [1, -1, 0], [1, 1, -2]]) / np.sqrt([[3], [2], [6]])
-_MEAN, _DIFFERENCES = slice(0, 1), slice(1, 3)
+_MEAN, _DIFFERENCES = 0, slice(1, 3)
 
 # By trial, on simulated feeders. The first three are as `keep`, `least` and `enough` of fit/tuning.py.
 _KEEP, _LEAST_INFLATION = 0.7, 5.0
@@ -55,6 +55,10 @@ def departures_to_keep(state: State, meters: Collection[int]) -> list[Departures
 def fit_across(state: State, kept: list[Departures]) -> None:
     """Puts what the fit shows in place of their moments. An equation that has changed keeps its own."""
     shape = usual_shape(state.equations)
+    for one in kept:
+        one.forget(
+            state.clock.now // one.equation.window_s
+        )  # or a meter that has died would stretch the span
     for width in state.table.windows_s:
         members = [
             _Member(one, fit, shape)
@@ -93,6 +97,12 @@ class _Member:
         lower[np.tril_indices(equation.size)] = packed
         self.priors = lower + np.tril(lower, -1).T
         self._enough = _ENOUGH_ALONE if len(fit.flows) == 1 else _ENOUGH_WITH_OTHER_FLOWS
+
+    def misses(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each window's squared residual over the usual one, in the phases' mean and in their differences."""
+        squares = (self.values @ self.rows) ** 2
+        mean, apart = squares[:, _MEAN], squares[:, _DIFFERENCES].sum(axis=1)
+        return mean / (mean.mean() or 1.0), apart / (apart.mean() or 1.0)
 
     def moments(self, values: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         """Those that give these with the priors, weakened as fit/regression.py weakens the stream's."""
@@ -139,20 +149,15 @@ class _System:
         """Modes by columns by windows. A window counts for less the larger its residual, and 0 if missing."""
         numbers = np.unique(np.concatenate([member.numbers for member in self._members]))
         places = [np.searchsorted(numbers, member.numbers) for member in self._members]
-        squares = [(member.values @ member.rows) ** 2 for member in self._members]
-        in_mean = [part[:, 0] / (part[:, 0].mean() or 1.0) for part in squares]
-        # A restless source shows in all the equations at once.
-        everywhere = np.bincount(np.concatenate(places), np.concatenate(in_mean)) / np.bincount(
-            np.concatenate(places)
-        )
+        means, aparts = zip(*(member.misses() for member in self._members))
+        # A restless source shows in all the equations at once, and a step of load in all the modes.
+        all_places = np.concatenate(places)
+        everywhere = np.bincount(all_places, np.concatenate(means)) / np.bincount(all_places)
         response = 1 / (1 - _KEEP * np.exp(-2j * np.pi * np.fft.rfftfreq(len(numbers))))
         rows = np.zeros((len(_MODES), len(self._values), len(numbers)))
-        for member, span, at, part, own in zip(self._members, self._spans, places, squares, in_mean):
-            apart = part[:, _DIFFERENCES].sum(axis=1)
-            apart /= apart.mean() or 1.0
-            weights = weight_of_window(
-                np.array([(own + everywhere[at] + apart) / 3, apart, apart]), _HALF_WEIGHT
-            )
+        for member, span, at, mean, apart in zip(self._members, self._spans, places, means, aparts):
+            misses = np.array([(mean + everywhere[at] + apart) / 3, apart, apart])
+            weights = weight_of_window(misses, _HALF_WEIGHT)
             rows[:, span, at] = member.rows.T * weights[:, None]
             rows[:, span] = np.fft.irfft(np.fft.rfft(rows[:, span]) * response, len(numbers))
         return rows
@@ -166,8 +171,12 @@ class _System:
         noise = self._to_residuals() @ products @ self._to_residuals().T / np.sqrt(np.outer(counts, counts))
         noise[_DIFFERENCES] = noise[_DIFFERENCES].mean(axis=0)
         trust = counts / (counts + _WINDOWS_TO_TRUST * len(counts))
+        signals = products.mean(axis=0).diagonal()[self._is_ratio]
+        least = [noise_of(0.0, signal, count) for signal, count in zip(signals, counts)]
         alone = np.eye(len(counts), dtype=bool)
-        return np.linalg.inv(noise * np.where(alone, 1.0, np.sqrt(np.outer(trust, trust))))
+        return np.linalg.inv(
+            np.where(alone, np.maximum(noise, least), noise * np.sqrt(np.outer(trust, trust)))
+        )
 
     def _excess(self, weights: np.ndarray, moments: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         """How much more each member's R scatters from block to block than the fit assumes, at least 1."""

@@ -14,19 +14,24 @@ class Run(NamedTuple):
 
 
 class Departures:
-    """About the newest `most` windows that passed the gate, less the blocks that the stream then dropped."""
+    """Of the last `span` windows, those that passed the gate, less the blocks that were then dropped."""
 
-    def __init__(self, equation: Equation, most: int) -> None:
-        self.equation, self.most = equation, most
+    def __init__(self, equation: Equation, span: int) -> None:
+        self.equation, self.span = equation, span
         self._learnt: deque[Run] = deque()
         self._open: list[Run] = []
-        self._blocks = self._count = 0
+        self._blocks = 0
 
     def add(self, numbers: np.ndarray, rows: np.ndarray) -> None:
         """Before the gate counts them. The first block is left out, as no model has gated it."""
         self._settle()
         if self.equation.past.blocks:
             self._open.append(Run(numbers.copy(), rows.astype(np.float32)))
+        self.forget(int(numbers[-1]))
+
+    def forget(self, now: int) -> None:
+        while self._learnt and self._learnt[0].numbers[0] <= now - self.span:
+            self._learnt.popleft()
 
     def runs(self) -> list[Run]:
         self._settle()
@@ -34,12 +39,8 @@ class Departures:
 
     def _settle(self) -> None:
         """Once the recent horizon is emptied, its windows have either joined the past or been dropped."""
-        count = sum(len(run.numbers) for run in self._open)
         if self.equation.past.blocks != self._blocks:
             self._learnt += self._open
-            self._count += count
             self._open, self._blocks = [], self.equation.past.blocks
-        elif self.equation.recent.windows < count:
+        elif self.equation.recent.windows < sum(len(run.numbers) for run in self._open):
             self._open = []
-        while self._count > self.most:
-            self._count -= len(self._learnt.popleft().numbers)
