@@ -132,6 +132,20 @@ def test_the_many_short_blocks_of_a_sound_polled_feeder_show_no_change(tmp_path)
     assert not any(any(equation.changes.at) for equation in equations)
 
 
+def test_a_joint_in_a_lightly_loaded_conductor_is_named_from_its_small_steps(tmp_path):
+    joint = Joint("L11", "n", ohm=0.0256, from_day=1.101149)
+    with polled_feeder(tmp_path, 131, joint.from_day + 2 / 24, joint) as prepared:
+        found = flagged(feed(prepared).solve().sections())
+    assert list(found) == [("N11", "n")] and "changed" in found["N11", "n"]
+
+
+def test_unseen_load_between_few_polled_meters_is_no_intermittent_joint(tmp_path):
+    options = REAL_CABLES | POLLED | {"seasons": True, "tap_changes": True, "outage_share": 0.02}
+    simulate(tmp_path, seed=3039, days=10, inflow_meters=5, **options)
+    with prepare(tmp_path) as prepared:
+        assert not flagged(feed(prepared).solve().sections())
+
+
 def test_one_slow_meter_widens_only_its_own_windows(tmp_path):
     simulation = solve(
         Scenario(seed=52, days=2, lines=3, branching=0, inflow_meters=4, step_s=30, **REAL_CABLES)
