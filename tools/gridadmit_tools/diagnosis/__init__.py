@@ -9,10 +9,11 @@ from ..common.phrases import Entry
 from ..readings import Readings
 from .clocks import Clock
 from .currents import Currents
-from .differences import describe
+from .differences import SWAPPED, describe, unplaced_by
+from .infeeds import find_infeed
 from .neighbours import Neighbours
 from .phases import Phases
-from .placement import RING, SWAPPED, find_placement
+from .placement import find_placement
 from .ratios import find_ratios
 from .reactive import find_q_signs
 from .survey import Survey
@@ -29,12 +30,15 @@ def diagnose(readings: Readings) -> dict[str, Diagnosis]:
     if placement.site != readings.site:
         neighbours.arrange(placement.site)
         survey = Survey(neighbours)
-    unplaced = {meter for one in placement.differences if one.kind != SWAPPED for meter in one.everyone}
-    meshed = any(difference.kind == RING for difference in placement.differences)
-    ratios, second_infeeds = find_ratios(neighbours, survey.flows, survey.balance, unplaced, meshed)
-    q_signs = find_q_signs(survey, unplaced)
+    ratios, lacking = find_ratios(neighbours, survey.flows, survey.balance, placement.differences)
+    found = placement.differences + lacking
+    q_signs = find_q_signs(survey, unplaced_by(placement.differences))
+    if infeed := find_infeed(placement, ratios, q_signs):
+        # It explains all that was taken for a moved cable or a wrong ratio.
+        found = [*(one for one in found if one.kind == SWAPPED), infeed]
+        ratios, q_signs = {}, find_q_signs(survey, unplaced_by(found))
     differences: dict[int, Entry] = {}
-    for difference in placement.differences + second_infeeds:
+    for difference in found:
         differences |= dict.fromkeys(difference.everyone, describe(difference, readings.site))
     traces = neighbours.traces
     return {

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from math import hypot
 
 import numpy as np
 
@@ -15,9 +14,7 @@ from .switching import MISLEADING_S, best_run
 # The share of a sound meter: the gains are off by a few percent, and loads between follow the voltage.
 SOUND = 0.86, 1.14
 SUSPECT_SIGMAS = 3.5  # a suspicion only costs time
-MOST_SIBLINGS = 24  # that are held at once
-_SLOWED = 4
-_SNAPSHOT_ERROR = 0.06
+_MOST_SIBLINGS = 24  # that are held at once
 _AWAY_EVIDENCE = 25  # in variances
 
 
@@ -26,6 +23,7 @@ class Feed:
     feeder: int
     share: Slope  # the feeder's power for each of the meter's watts
     q_share: Slope
+    gain: Slope  # the share, as far as it tells of the CTs' ratio
 
 
 @dataclass
@@ -40,11 +38,8 @@ def is_odd(share: Slope, sigmas: float) -> bool:
 
 
 def find_balance(neighbours: Neighbours, flows: Flows) -> Balance:
-    balance = Balance()
-    for feeder, lowers in _families(neighbours, flows):
-        if feeder is None:
-            continue
-        balance.feeders |= dict.fromkeys(lowers, feeder)
+    balance = Balance(feeders=_feeders(neighbours, flows))
+    for feeder, lowers in families(balance.feeders):
         for lower, link in zip(lowers, flows.family(feeder, lowers)):
             meter = neighbours.meters[lower]
             has_power = meter.measures != "voltage"
@@ -53,29 +48,10 @@ def find_balance(neighbours: Neighbours, flows: Flows) -> Balance:
                 balance.doubted.add(lower)
             if not has_power:
                 continue
-            balance.feeds[lower] = Feed(feeder, link.share, link.q_share)
+            balance.feeds[lower] = Feed(feeder, link.share, link.q_share, link.gain)
             if _is_lacking(link, meter.measures) or _is_away_at_times(link, meter.sampling == "snapshot"):
                 balance.doubted.add(lower)
     return balance
-
-
-def settled_share(neighbours: Neighbours, flows: Flows, lower: int, feed: Feed) -> Slope:
-    """The share, once slower steps have been asked too.
-
-    Steps that only one of two meters caught, each sampling in its own time, lower a share. They are fewer
-    among slower steps, while a wrong ratio is the same in all.
-    """
-    family = next(lowers for _, lowers in _families(neighbours, flows) if lower in lowers)
-    share, alone = feed.share, flows.link(feed.feeder, lower).share
-    if alone.error < share.error / 2:  # with a wrong ratio, taking the others off adds to the noise
-        share, family = alone, [lower]
-    slow = _slower(flows, feed.feeder, lower, family).share
-    if neighbours.meters[lower].sampling == "snapshot":
-        share = Slope(share.value, hypot(share.error, _SNAPSHOT_ERROR * share.value))
-    rise = abs(slow.value) - abs(share.value)
-    return (
-        share if rise < 2 * hypot(slow.error, share.error) else Slope(slow.value, hypot(slow.error, rise / 2))
-    )
 
 
 def _is_lacking(link: Link, measures: str) -> bool:
@@ -85,23 +61,23 @@ def _is_lacking(link: Link, measures: str) -> bool:
     return measures == "inflow" or len(link.phases) < 2 or is_odd(link.share_in(link.uneven), 2)
 
 
-def _slower(flows: Flows, feeder: int, lower: int, family: list[int]) -> Link:
-    return next(flows.family(feeder, [lower, *(other for other in family if other != lower)], _SLOWED))
+def families(feeders: dict[int, int]) -> Iterator[tuple[int, list[int]]]:
+    """Each feeding meter with the meters next below it, a few at a time."""
+    below: dict[int, list[int]] = {}
+    for meter, feeder in feeders.items():
+        below.setdefault(feeder, []).append(meter)
+    for feeder, lowers in below.items():
+        for first in range(0, len(lowers), _MOST_SIBLINGS):
+            yield feeder, lowers[first : first + _MOST_SIBLINGS]
 
 
-def _families(neighbours: Neighbours, flows: Flows) -> Iterator[tuple[int | None, list[int]]]:
-    """Each feeding meter with the meters next below it. None feeds the topmost."""
-    families: dict[int | None, list[int]] = {}
+def _feeders(neighbours: Neighbours, flows: Flows) -> dict[int, int]:
+    feeders: dict[int, int] = {}
     for meter in flows.scales:
-        feeders = (
-            feeder
-            for feeder in neighbours.feeding[meter]
-            if feeder in flows.scales and flows.seen(feeder) & flows.seen(meter)
-        )
-        families.setdefault(next(feeders, None), []).append(meter)
-    for feeder, lowers in families.items():
-        for first in range(0, len(lowers), MOST_SIBLINGS):
-            yield feeder, lowers[first : first + MOST_SIBLINGS]
+        for feeder in neighbours.feeding[meter]:
+            if feeder in flows.scales and flows.seen(feeder) & flows.seen(meter):
+                feeders.setdefault(meter, feeder)
+    return feeders
 
 
 def _is_away_at_times(link: Link, snapshots: bool) -> bool:

@@ -40,8 +40,9 @@ class Currents:
     upside_down: bool = False  # it may be listed below a meter that it feeds
 
     @property
-    def can_be_undone(self) -> bool:
-        return not (self.turned or self.crossed or self.mixed_units or self.unsigned)
+    def is_a_witness(self) -> bool:
+        """A lost sign is restored well enough for checking the others, though not for an estimate."""
+        return not (self.turned or self.crossed or self.mixed_units)
 
     def scales(self) -> np.ndarray:
         signs = [-1 if channel in self.reversed else 1 for channel in range(3)]

@@ -1,10 +1,39 @@
-"""A difference between the records' tree and the readings', as the result's `tree` holds it."""
+"""A difference between the records' tree and the readings', and how the result's `tree` holds it."""
 
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from ..common.phrases import Entry, listing
 from ..site.elements import Site
-from .placement import FED_FROM_ELSEWHERE, MISPLACED, RING, SWAPPED, Difference
+from .switching import Span
+
+SWAPPED = "swapped"
+MISPLACED = "misplaced"
+FED_FROM_ELSEWHERE = "fed_from_elsewhere"
+RING = "ring"
+SWITCHED = "switched"
+
+
+@dataclass(frozen=True)
+class Difference:
+    """Meters are known by their index in the site. A feeder is the nearest inflow meter above the first."""
+
+    kind: str
+    meters: tuple[int, ...]
+    listed_feeder: int | None = None
+    feeder: int | None = None
+    span: Span | None = None  # of a switching: when `feeder` fed it
+    infeed: bool = False  # of a ring: only one end of the second way is known
+    rivals: tuple[int, ...] = ()  # meters that could be the misplaced one as well
+
+    @property
+    def everyone(self) -> tuple[int, ...]:
+        return self.meters + self.rivals
+
+
+def unplaced_by(differences: list[Difference]) -> set[int]:
+    """The meters whose place is left in doubt."""
+    return {meter for one in differences if one.kind != SWAPPED for meter in one.everyone}
 
 
 def describe(difference: Difference, listed: Site) -> Entry:

@@ -16,6 +16,7 @@ _SLOT_S = 5400
 _SLOT_STEPS = (6, 48)  # the fewest and the most
 _STEADY_STEPS = 0.05  # how far a drifting clock may run before its readings are moved anew
 _KEPT = 32
+MOST_GAP = 2.5  # steps between two readings: one may be lost
 
 
 class Flows:
@@ -37,11 +38,22 @@ class Flows:
     def phase_of(self, meter: int, channel: int) -> int:
         return self._phases[meter].wiring[channel]
 
-    def slots_at(self, link: Link, meter: int, times: np.ndarray) -> np.ndarray:
-        """Which of the link's slots hold any of these times of the meter's clock."""
-        edges = (link.times[:-1] + link.times[1:]) / 2
-        slots = np.searchsorted(edges, times - self._clocks[meter].ahead_s)
-        return np.bincount(slots, minlength=len(link.times)) > 0
+    def site_times(self, meter: int, times: np.ndarray) -> np.ndarray:
+        """Of times by the meter's clock."""
+        clock, middle = self._clocks.get(meter, Clock()), (self.traces.first + self.traces.last) / 2
+        return middle + (times - clock.ahead_s - middle) / (1 + clock.drift)
+
+    def levels_at(self, meter: int, step: int, times: np.ndarray) -> np.ndarray:
+        """The nine columns by true phase, at these times of the site's clock. NaN where there is a gap."""
+        step = max(step, self.traces.intervals[meter])
+        own, levels = self.traces.levels(meter, step)
+        if not len(own):
+            return np.full((9, len(times)), np.nan)
+        own = self.site_times(meter, own)
+        columns = np.array([np.interp(times, own, column) for column in levels])
+        gaps = np.diff(own, prepend=-np.inf, append=np.inf)[np.searchsorted(own, times)]
+        columns[:, gaps > MOST_GAP * step] = np.nan
+        return self._put_right(meter, columns)
 
     def scaled(self, factors: Mapping[int, float | np.ndarray]) -> "Flows":
         """With these meters' power multiplied, as a whole or by channel."""
@@ -64,6 +76,7 @@ class Flows:
             known = known & above_known
             columns = np.vstack((own, above if self.traces.meters[lower].measures == "voltage" else rest))
             columns[12:] += own[3:]
+            columns[15:] *= above[6:].any()  # without Q, its siblings' is no witness
             columns[:, np.flatnonzero(~known)] = 0
             slots = columns.reshape(18, len(times), -1).transpose(1, 0, 2)
             yield Link(
@@ -108,9 +121,12 @@ class Flows:
         )
         known = np.isfinite(columns[0])
         columns[:, np.flatnonzero(~known)] = 0
+        return self._put_right(meter, columns), known
+
+    def _put_right(self, meter: int, columns: np.ndarray) -> np.ndarray:
         columns[3:] *= self.scales[meter].reshape(6, 1)
         by_phase = np.argsort(self._phases[meter].wiring)
-        return columns[np.add.outer((0, 3, 6), by_phase).ravel()], known
+        return columns[np.add.outer((0, 3, 6), by_phase).ravel()]
 
 
 def _slot_steps(step: int) -> int:

@@ -26,19 +26,19 @@ class Habits:
     q_direction: np.ndarray  # the same of Q, over the whole period
     movement: np.ndarray  # root mean square of P's changes
     q_per_p: np.ndarray  # how Q changes with P
-    zeros: list[np.ndarray]  # when P comes close to zero, if it neither rests there nor ever goes below
+    folded: list[bool]  # P comes close to zero, but neither rests there nor ever goes below
     alike: np.ndarray  # [channel, channel]: the correlation of P's changes
     is_balanced: bool  # P takes the same steps on all three phases
     q_covers_p: bool  # Q is never less than |P|, and at times hardly more
 
     @property
     def may_be_folded(self) -> bool:
-        return any(map(len, self.zeros))
+        return any(self.folded)
 
 
-def habits_of(times: np.ndarray, levels: np.ndarray, changes: np.ndarray) -> Habits:
-    """`times` are those of `levels`. Both arrays have the rows v_a..c, p_a..c and q_a..c."""
-    thinned = levels[:, :: 1 + len(times) // _MOST_LEVELS] if len(times) else np.zeros((9, 1))
+def habits_of(levels: np.ndarray, changes: np.ndarray) -> Habits:
+    """Both arrays have the rows v_a..c, p_a..c and q_a..c."""
+    thinned = levels[:, :: 1 + levels.shape[1] // _MOST_LEVELS] if levels.size else np.zeros((9, 1))
     _, p, q = thinned.reshape(3, 3, -1)
     _, p_changes, q_changes = changes.reshape(3, 3, changes.shape[1])
     quarter = max(1, p.shape[1] // 4)
@@ -56,9 +56,7 @@ def habits_of(times: np.ndarray, levels: np.ndarray, changes: np.ndarray) -> Hab
         q_direction=_direction(q, idle),
         movement=np.sqrt(squares / max(1, changes.shape[1])) * (squares > 1e-20),
         q_per_p=np.einsum("ct,ct->c", p_changes, q_changes) / squares,
-        zeros=[
-            times[:0] if signed else _zeros(times, power, usual) for power, usual in zip(levels[3:6], size[1])
-        ],
+        folded=[not signed and _is_folded(power, usual) for power, usual in zip(levels[3:6], size[1])],
         alike=p_changes @ p_changes.T / np.outer(np.sqrt(squares), np.sqrt(squares)),
         is_balanced=bool(np.square(p_changes.sum(axis=0)).sum() > _BALANCED * 3 * squares.sum()),
         q_covers_p=_covers(np.abs(p), q, idle),
@@ -70,15 +68,15 @@ def _direction(power: np.ndarray, idle: np.ndarray) -> np.ndarray:
     return 1.0 * ((power > idle).sum(axis=1) > most) - ((power < -idle).sum(axis=1) > most)
 
 
-def _zeros(times: np.ndarray, p: np.ndarray, size: float) -> np.ndarray:
+def _is_folded(p: np.ndarray, size: float) -> bool:
     """Folded P passes through zero, and is as often just above it as a little higher. A load rests."""
     band = _NEAR_ZERO * size
     near = np.flatnonzero(p[:-1] < band)
     if len(near) < _LEAST_ZEROS:
-        return times[:0]
+        return False
     even = 0.1 < np.mean(p[near] < band / 4) < 0.5 and p.min() < band * max(0.1, 6 / len(near))
     passing = np.mean(np.abs(p[near + 1] - p[near]) > band / 4) > _LEAST_PASSING
-    return times[near] if even and passing else times[:0]
+    return bool(even and passing)
 
 
 def _covers(p: np.ndarray, q: np.ndarray, idle: np.ndarray) -> bool:

@@ -12,7 +12,8 @@ import numpy as np
 
 from .flows import Flows
 from .links import PARTS
-from .unbalance import Tree, Unbalance, unbalance_of
+from .trees import Tree
+from .unbalance import Unbalance, unbalance_of
 
 _LEAST_FACTS = 40
 # A misfit is about the sum of the squared correlations. These limits were found by trial: less names sound
@@ -75,7 +76,7 @@ class Injections:
         ties = self._ties(rows)
         gives = np.zeros(len(ways), bool)  # more when others draw more, as an infeed does
         gives[:count] = -ties.min(axis=1) > ties.max(axis=1)
-        beyond_homes = min(radial - max(self._least, _OFTEN_ALIKE), self.misfit(listed) - _EVER_ALIKE)
+        beyond_homes = min(radial - _OFTEN_ALIKE, self.misfit(listed) - _EVER_ALIKE)
         fits = misfits < np.where(gives, radial - self._least, beyond_homes) - _CHANCE * count * self._chance
         fits &= misfits < _MOST_LEFT * radial + self._by_chance
         if not fits.any():
@@ -84,7 +85,7 @@ class Injections:
         # Of two injections that are tied only to each other, either may be the free one.
         tied = np.flatnonzero(misfits[:count] < misfits[best] + self._least + count * self._chance).tolist()
         # A load lowers its own voltage. An injection that rises with it comes from elsewhere.
-        rises = np.einsum("im,mi->i", rows, self.unbalance.with_volts)
+        rises = np.einsum("im,mi->i", rows, self.unbalance.phasors[1, :, 0].real)
         ends = sorted(tied, key=lambda place: -rises[place]) or list(ways[best])
         is_ring = len(ends) > 1 and not (tied and gives[ends[0]])
         return SecondWay(tuple(self.meters[place] for place in ends), is_ring, float(misfits[best]))

@@ -19,6 +19,7 @@ from .shares import Slope, Sums
 _MOST_UNEVEN, _MOST_EVEN = 36, 18
 # What a sound pair's slopes may be off by, beside their noise. Wider is safer, and decides less.
 _SHARE_SLACK, _ECHO_SLACK, _ORDER_SLACK = 0.1, 0.03, 0.01
+_SNAPSHOT_SLACK = 0.03
 _SURE_SIGMAS = 5
 _HELD_ECHO = 0.8
 _SAME_STEPS = 0.95  # a correlation
@@ -46,6 +47,7 @@ class Kinship:
         self.inflow = np.array(kinds) == "inflow"
         self._uneven: dict[tuple[int, int], _Witnesses] = {}
         even: dict[tuple[int, int], _Witnesses] = {}
+        snapshots = any(flows.traces.meters[meter].sampling == "snapshot" for meter in meters)
         pairs = combinations(np.argsort(~self.inflow, kind="stable").tolist(), 2)
         # A few meters against a few others at a time, so that their steps are still held.
         for one, other in sorted(pairs, key=lambda pair: (pair[0] // _AT_ONCE, pair[1])):
@@ -55,8 +57,8 @@ class Kinship:
                     links[other, one] = links[one, other].upside_down()
                 for pair, link in links.items():
                     self._uneven[pair], even[pair] = (
-                        _witnesses(link, link.uneven),
-                        _witnesses(link, link.even),
+                        _witnesses(link, link.uneven, snapshots),
+                        _witnesses(link, link.even, snapshots),
                     )
         balanced = [flows.traces.habits(meter).is_balanced for meter in meters]
         for (upper, lower), found in even.items():
@@ -110,11 +112,13 @@ class Kinship:
         return passes and held and not turned_round
 
 
-def _witnesses(link: Link, sums: Sums) -> _Witnesses:
-    share = link.share_in(sums)
+def _witnesses(link: Link, sums: Sums, snapshots: bool) -> _Witnesses:
+    share, dip = link.share_in(sums), echo(sums)
+    if snapshots and dip.value < 1:  # the lower meter misses some of the upper one's steps
+        dip = Slope(dip.value, hypot(dip.error, _SNAPSHOT_SLACK))
     if share.misfit(0) > _SURE_SIGMAS**2:
-        return _Witnesses(share, echo(sums), abs(share.value) * sqrt(sums.spread_ratio()))
-    return _Witnesses(share if sums.is_felt() else Slope(), echo(sums))
+        return _Witnesses(share, dip, abs(share.value) * sqrt(sums.spread_ratio()))
+    return _Witnesses(share if sums.is_felt() else Slope(), dip)
 
 
 def _support(down: _Witnesses, up: _Witnesses, most: float) -> float:

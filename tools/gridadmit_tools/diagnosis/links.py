@@ -7,7 +7,7 @@ from math import hypot, inf
 import numpy as np
 
 from .pairs import STEPS_PER_FACT
-from .shares import UPPER_P, UPPER_Q, UPPER_V, P, Q, Slope, Sums, V, consensus, together
+from .shares import UPPER_P, UPPER_Q, UPPER_V, P, Q, Slope, Sums, V, Votes, consensus, together
 
 PARTS = 6  # of the day; at least one of them is dark
 _TURNING_SIGMAS = 5
@@ -58,6 +58,9 @@ class Link:
         """The mean of the phases."""
         return self._sums(only(self.phases) - _uneven(self.phases))
 
+    def between(self, one: int, other: int) -> Sums:
+        return self._sums(_uneven([one, other]))
+
     def on_phase(self, phase: int) -> Sums:
         return self._sums(only([phase]))
 
@@ -98,6 +101,11 @@ class Link:
         """The upper meter's power for each watt of the lower one's: 1 if it feeds it, else 0."""
         return self.share_in(self.uneven, self.even)
 
+    @cached_property
+    def gain(self) -> Slope:
+        """The same without the mean of the phases' P, which sun, batteries and daily rhythm mislead."""
+        return self._share(self.uneven.active, together(self.uneven.reactive, self.even.reactive))
+
     @property
     def has_one_share(self) -> bool:
         """A gain is the same between the phases, in their mean and in Q. A second way divides each anew."""
@@ -108,7 +116,9 @@ class Link:
 
     def share_in(self, *combinations: Sums) -> Slope:
         active = together(*(sums.active for sums in combinations))
-        reactive = together(*(sums.reactive for sums in combinations))
+        return self._share(active, together(*(sums.reactive for sums in combinations)))
+
+    def _share(self, active: Votes, reactive: Votes) -> Slope:
         opposed = self.q_share.value * np.sum(active.values / active.errors**2) < 0
         opposed = opposed and self.q_share.misfit(0) > _TURNING_SIGMAS**2
         return consensus(active, reactive.turned() if opposed else reactive)

@@ -1,18 +1,24 @@
 """Wrong CT ratios. A meter that reads 2/3 has a share of 3/2 in its feeder, and those below it 2/3."""
 
 from dataclasses import dataclass
+from itertools import combinations
 from math import exp, hypot, log
 
 import numpy as np
 
-from .balance import MOST_SIBLINGS, SOUND, Balance, Feed, is_odd, settled_share
+from .balance import SOUND, Balance, families, is_odd
+from .differences import RING, Difference, unplaced_by
 from .flows import Flows
+from .links import Link
 from .neighbours import Neighbours
-from .placement import RING, Difference
 from .shares import Slope
 
 _SIGMAS = 3.3  # for a small branch under a busy feeder; fewer would name sound meters
-_HOMES_ALIKE = 0.04  # what they add to a share, or a battery takes from it, at all hours
+_HOMES_ALIKE = 0.04  # what they add to a share, or take from it, at all hours
+_SUSPECT_SIGMAS = 2  # for a closer look
+_SLOWED = 4
+_FAR_TOO_LITTLE = 0.3  # a share
+_LOSS = 0.05  # of a share, to snapshots or a restored sign; it may be none, or four times that
 _FITS = 25  # variances
 _GAIN_ERROR = 0.02  # of a sound share
 _LACKING = 0.75  # a share; a battery nearby can take one a little below SOUND
@@ -39,18 +45,20 @@ class Ratio:
 
 
 def find_ratios(
-    neighbours: Neighbours, flows: Flows, balance: Balance, unplaced: set[int], meshed: bool
+    neighbours: Neighbours, flows: Flows, balance: Balance, differences: list[Difference]
 ) -> tuple[dict[int, Ratio], list[Difference]]:
     """The wrong ratios; and where no one ratio explains a lack of power, a second way that it must take."""
+    unplaced, meshed = unplaced_by(differences), any(one.kind == RING for one in differences)
     feeds = {lower: feed for lower, feed in balance.feeds.items() if not unplaced & {lower, feed.feeder}}
-    odd_shares = {}
-    for lower, feed in feeds.items():
-        if is_odd(feed.share, _SIGMAS):
-            share = settled_share(neighbours, flows, lower, feed)
-            beyond_chance = is_odd(Slope(share.value, hypot(share.error, _HOMES_ALIKE)), _SIGMAS)
-            if share.value > 0 and beyond_chance and is_a_gain(flows, lower, feed.feeder):
-                odd_shares[lower] = share
-    odd, shares = set(odd_shares), _witnesses(flows, feeds, odd_shares) | odd_shares
+    kin = list(families({lower: feed.feeder for lower, feed in feeds.items()}))
+    odd_shares = {
+        lower: share
+        for feeder, lowers in kin
+        for lower in lowers
+        if lower not in flows.traces.unsigned and is_odd(feeds[lower].gain, _SUSPECT_SIGMAS)
+        if (share := _odd_share(flows, feeder, lower, lowers))
+    }
+    odd, shares = set(odd_shares), _witnesses(flows, kin, odd_shares) | odd_shares
 
     def asked(meter: int) -> dict[int, Slope]:
         """The logarithm of the factor that each of the meter's feeds asks of it."""
@@ -91,39 +99,64 @@ def find_ratios(
     return ratios, [Difference(RING, (lower,), feeds[lower].feeder, infeed=True) for lower in lacking]
 
 
-def _witnesses(flows: Flows, feeds: dict[int, Feed], odd: dict[int, Slope]) -> dict[int, Slope]:
+def _odd_share(flows: Flows, feeder: int, lower: int, siblings: list[int]) -> Slope | None:
+    """The meter's share, if it is surely not 1 and behaves as a gain."""
+    family = [lower, *(other for other in siblings if other != lower)]
+    link, alone = next(flows.family(feeder, family)), flows.link(feeder, lower)
+    # From a feeder that reads too little, the siblings take off more than it has of them.
+    if alone.gain.error < link.gain.error or 0 < alone.gain.value < _FAR_TOO_LITTLE:
+        link, family = alone, [lower]
+    share = _unbiased(flows, feeder, lower, link.gain)
+    if share.value < 1:
+        # Steps that only one of two meters caught, each sampling in its own time, lower a share. They are
+        # fewer among slower steps, while a wrong ratio is the same in all.
+        slow = next(flows.family(feeder, family, _SLOWED)).gain
+        if (rise := abs(slow.value) - abs(share.value)) > 2 * hypot(slow.error, share.error):
+            share = Slope(slow.value, hypot(slow.error, rise / 2))
+    nearest = link.gain if link.gain.value > 1 else share  # what sampling takes off cannot have raised it
+    is_sure = is_odd(Slope(nearest.value, hypot(nearest.error, _HOMES_ALIKE)), _SIGMAS)
+    return share if share.value > 0 and is_sure and is_a_gain(link) else None
+
+
+def _unbiased(flows: Flows, feeder: int, lower: int, share: Slope) -> Slope:
+    """Snapshots and a restored sign lower a share, by an amount that is known only roughly."""
+    snapshots = flows.traces.meters[lower].sampling == "snapshot"
+    loss = _LOSS * (snapshots + (feeder in flows.traces.unsigned))
+    return Slope(share.value * (1 + loss), hypot(share.error, 1.2 * loss * share.value))
+
+
+def _witnesses(flows: Flows, kin: list[tuple[int, list[int]]], odd: dict[int, Slope]) -> dict[int, Slope]:
     """The other shares of the meters in doubt, measured anew with the odd ones taken off at their own size.
 
     A battery or a roof can have any share by chance, so one that does not show between the phases can
     only break a tie.
     """
     shares, reach = {}, max((abs(log(share.value)) for share in odd.values()), default=0)
-    doubted = {meter for lower in odd for meter in (lower, feeds[lower].feeder)}
-    for feeder in doubted | {feeds[meter].feeder for meter in doubted & feeds.keys()}:
-        lowers = [lower for lower, feed in feeds.items() if feed.feeder == feeder]
+    doubted = odd.keys() | {feeder for feeder, lowers in kin if odd.keys() & lowers}
+    for feeder, lowers in kin:
+        if doubted.isdisjoint([feeder, *lowers]):
+            continue
         mended = flows.scaled({lower: odd[lower].value for lower in lowers if lower in odd})
-        for first in range(0, len(lowers), MOST_SIBLINGS):
-            family = lowers[first : first + MOST_SIBLINGS]
-            for lower, link in zip(family, mended.family(feeder, family)):
-                share, uneven = link.share, link.share_in(link.uneven)
-                if share.value <= 0:
-                    continue
-                if uneven.misfit(0) > _FITS:
-                    shares[lower] = Slope(1, share.error) if SOUND[0] < share.value < SOUND[1] else share
-                elif abs(log(share.value)) < 1.5 * reach:
-                    shares[lower] = Slope(share.value, hypot(share.error, share.value * reach))
+        for lower, link in zip(lowers, mended.family(feeder, lowers)):
+            if link.gain.value > 0 and link.gain.misfit(0) > _FITS and lower not in flows.traces.unsigned:
+                share = _unbiased(flows, feeder, lower, link.gain)
+                shares[lower] = Slope(1, share.error) if SOUND[0] < share.value < SOUND[1] else share
+            elif (share := link.share).value > 0 and abs(log(share.value)) < 1.5 * reach:
+                shares[lower] = Slope(share.value, hypot(share.error, share.value * reach))
     return shares
 
 
-def is_a_gain(flows: Flows, lower: int, feeder: int) -> bool:
+def is_a_gain(link: Link) -> bool:
     """A ratio is the same on every phase and every day. It shows between the phases, unlike shared clouds."""
-    link = flows.link(feeder, lower)
     uneven = link.share_in(link.uneven)
     sigmas = 2 if link.duration_s > _AMPLE_S else 2 * _SIGMAS
     if uneven.value < 0 or uneven.misfit(0) < _FITS or not is_odd(uneven, sigmas):
         return False
-    shares = [link.share_in(link.on_phase(phase)) for phase in link.phases]
-    if uneven.value > 1:  # on one phase alone, shared clouds can only add to it
+    if len(link.phases) == 3:  # a battery or a roof is in each phase's share, but not in that between two
+        shares = [link.share_in(link.between(*pair)) for pair in combinations(link.phases, 2)]
+    else:
+        shares = [link.share_in(link.on_phase(phase)) for phase in link.phases]
+    if uneven.value > 1:  # shared clouds can only add to it
         shares = [share for share in shares if share.value < uneven.value]
     thirds = (link.during(slots) for slots in np.array_split(np.arange(len(link.times)), 3))
     shares += [third.share_in(third.uneven) for third in thirds]

@@ -5,12 +5,14 @@ from math import copysign, hypot, sqrt
 import numpy as np
 
 from ..site.elements import THREE_PHASE
+from .balance import SUSPECT_SIGMAS, is_odd
 from .links import only
 from .pairs import REFERENCE_P, REFERENCE_V, STEPS_PER_FACT, P, Q, V, solve_scaled
 from .slopes import WHOLE
 from .survey import Survey
 
 _LINKING_SIGMAS = 5
+_LINKING_LEAD = 16  # variances, of one sign over the other; the wrong one needs 4 standard deviations for it
 _DECIDING_SIGMAS = 4
 _MOST_SIGMAS = 8  # so that no one section outweighs the rest
 _HABIT_SIGMAS = 1  # most loads are inductive, but homes full of electronics are not
@@ -27,9 +29,9 @@ def find_q_signs(survey: Survey, unplaced: set[int]) -> dict[int, bool]:
     decided: list[float] = []  # the sign of each meter whose group shows it
     leaning: list[int] = []  # the meters of the other groups that lean the wrong way together
     for group in _groups(survey, unplaced):
-        sigmas = [
-            sense * x for m, sense in group.items() if m not in unplaced and (x := _drop_sigmas(survey, m))
-        ]
+        # Below a second way, Q follows P so closely that the drop cannot tell them apart.
+        placed = {} if next(iter(group)) in unplaced else group
+        sigmas = [sense * x for m, sense in placed.items() if (x := _drop_sigmas(survey, m))]
         habits = [
             survey.evidence[m].habits.q_direction * np.sign(scales[m][1]) * sense
             for m, sense in group.items()
@@ -63,7 +65,10 @@ def _groups(survey: Survey, unplaced: set[int]) -> list[dict[int, float]]:
         feed, sense = survey.balance.feeds.get(meter), 0.0
         if feed and feeder is not None and meter not in unplaced and feed.share.value > 0:
             q_share = feed.q_share if feed.feeder == feeder else survey.flows.link(feeder, meter).q_share
-            if abs(q_share.value) > 0.5 * feed.share.value and q_share.misfit(0) > _LINKING_SIGMAS**2:
+            # A small branch's share is not known well enough to be taken for other than 1.
+            size = feed.share.value if is_odd(feed.share, SUSPECT_SIGMAS) else 1
+            lead = abs(q_share.misfit(size) - q_share.misfit(-size))
+            if abs(q_share.value) > 0.5 * size and lead > _LINKING_LEAD:
                 home[meter], sense = home[feeder], home[feeder][feeder] * copysign(1, q_share.value)
         if not sense:
             groups.append(home.setdefault(meter, {}))
@@ -97,7 +102,7 @@ def _drop_sigmas(survey: Survey, meter: int) -> float:
     Inductive Q adds X to its own phase's drop. Through the neutral it also moves the other two phases apart,
     by R, and P moves them the other way, by X. That is the stronger sign, as R is larger than X and P than Q.
     """
-    if not (found := _drop_above(survey, meter)):
+    if survey.currents[meter].unsigned or not (found := _drop_above(survey, meter)):
         return 0.0
     moments, facts, causes, drops = found
     among, towards = causes @ moments @ causes.T, causes @ moments @ drops.T

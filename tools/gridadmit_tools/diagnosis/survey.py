@@ -11,14 +11,15 @@ from .flows import Flows
 from .injections import Injections
 from .neighbours import Neighbours
 from .phases import find_phases
-from .placement import tree_of
 from .ratios import is_a_gain
 from .shares import Slope
 from .slopes import WHOLE, Evidence
+from .trees import tree_of
 from .unsigned import find_unsigned
 
 _SAME_MISFIT = 0.05  # within which a second way is likelier than one and reversed CTs too
 _TELLING = 0.15  # the error of a share that tells 1 from what a battery gives
+_PLAIN = 0.1  # and from what one gives by chance, on a load that does not read as an export
 
 
 def _is_one(share: Slope) -> bool:
@@ -39,7 +40,9 @@ class Survey:
         }
         self.currents = find_currents(neighbours, self.evidence)
         # P without its sign can look like any fault of a CT, so it is looked for in the readings as they are.
-        for meter in find_unsigned(neighbours, self._flows(with_zeros=True)):
+        if exports := find_unsigned(neighbours, self._flows(with_zeros=True)):
+            neighbours.traces.restore_signs(exports)  # to serve as witnesses for the others
+        for meter in neighbours.traces.unsigned & self.currents.keys():
             self.currents[meter] = replace(
                 self.currents[meter], unsigned=True, reversed=[], turned=[], crossed=[]
             )
@@ -93,9 +96,11 @@ class Survey:
             self.flows.link(feed.feeder, meter),
             self.neighbours.meters[meter].measures == "load",
         )
-        if exports and is_a_gain(self.flows, meter, feed.feeder):
+        if exports and is_a_gain(link):
             return False
         if lone_load and feed.share.error < _TELLING and not _is_one(feed.share):
+            return True
+        if lone_load and not exports and feed.share.error > _PLAIN:
             return True
         # A battery may cancel just half of its neighbours' steps, but it does so alike on all phases.
         if lone_load and self.evidence[meter].habits.is_balanced and not (exports and len(turned) == 3):
@@ -118,7 +123,7 @@ class Survey:
         for meter, currents in self.currents.items():
             clock = self.clocks[meter]
             as_it_is = with_zeros and self.evidence[meter].habits.may_be_folded
-            if (currents.can_be_undone or as_it_is) and not (clock.jumps or clock.unmatched):
+            if (currents.is_a_witness or as_it_is) and not (clock.jumps or clock.unmatched):
                 scale = abs(currents.scales()) if as_it_is else currents.scales()
                 scales[meter] = np.array([scale, scale * (not currents.apparent_q)], np.float32)
         return Flows(self.neighbours.traces, self.clocks, self.phases, scales)

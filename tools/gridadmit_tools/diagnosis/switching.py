@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .unbalance import Tree, Unbalance
+from .trees import Tree
+from .unbalance import Unbalance
 
 _EVIDENCE = 25  # variances, for each of the two states
 _LEAD = 1.1  # over a steady share, which a ring keeps only roughly
@@ -59,10 +60,19 @@ def _when(
     unbalance: Unbalance, rows: np.ndarray, lower: int, ends: dict[int, int]
 ) -> tuple[float, np.ndarray, bool] | None:
     """The evidence; the one run of slots that differs from the rest; and whether the cable is moved in it."""
-    own, facts = unbalance.products[:, lower, lower], unbalance.facts
-    signed = np.array([sign * rows[end] for end, sign in ends.items()])
-    shared = signed @ unbalance.products[:, lower].T  # [end, slot]
-    listed = np.einsum("em,smn,en->es", signed, unbalance.products, signed) + signed**2 @ unbalance.noise.T
+    signed, facts = np.array([sign * rows[end] for end, sign in ends.items()]), unbalance.facts
+    quantities = [(unbalance.products, unbalance.noise)]
+    if unbalance.has_q[signed.any(axis=0)].all():
+        quantities.append((unbalance.q_products, unbalance.q_noise))
+    # [witness, slot]: each end in P, and in Q, which other appliances move.
+    own = np.repeat([products[:, lower, lower] for products, _ in quantities], len(ends), axis=0)
+    shared = np.vstack([signed @ products[:, lower].T for products, _ in quantities])
+    listed = np.vstack(
+        [
+            np.einsum("em,sme->es", signed, products @ signed.T) + signed**2 @ noise.T
+            for products, noise in quantities
+        ]
+    )
     moved = listed - 2 * shared + own
     gains = facts * np.log(listed / moved).sum(axis=0)
     (away, when_away), (home, when_home) = best_run(gains), best_run(-gains)
@@ -70,7 +80,7 @@ def _when(
         return None
     # The run is the one that leaves the least unexplained outside it.
     is_moved = bool(away - gains.sum() > home)
-    slots = np.zeros(len(own), bool)
+    slots = np.zeros(len(facts), bool)
     slots[slice(*(when_away if is_moved else when_home))] = True
     when_moved = slots == is_moved
     # A ring or a wrong ratio takes the same part of its power all the time.

@@ -1,5 +1,6 @@
 """A bounded, cleaned sample of each meter's readings, as changes from one step of time to the next."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from statistics import median
@@ -41,6 +42,17 @@ class Trace:
     steps: int  # that have readings
 
 
+@dataclass(frozen=True)
+class Exports:
+    """When a P that has lost its sign was negative."""
+
+    times: np.ndarray  # by the meter's clock
+    negative: np.ndarray  # [channel, time]
+
+    def signs_at(self, times: np.ndarray) -> np.ndarray:
+        return np.array([np.where(np.interp(times, self.times, row) > 0.5, -1, 1) for row in self.negative])
+
+
 def channels(meter: Meter) -> list[int]:
     """The phases that the meter is said to see, once the site's own correction is applied."""
     return [
@@ -61,6 +73,7 @@ class Traces:
         self.first, self.last = self._common_period()
         self.get = lru_cache(maxsize=_TRACES_KEPT)(self._read)
         self._habits: dict[int, Habits] = {}
+        self._exports: dict[int, Exports] = {}
 
     def habits(self, index: int) -> Habits:
         if index not in self._habits:
@@ -103,28 +116,46 @@ class Traces:
         steps = _MOST_STEPS // _STRETCHES
         return np.linspace(self.first, self.last - steps * step, _STRETCHES).astype(int).tolist(), steps
 
+    def levels(self, index: int, step: int) -> tuple[np.ndarray, np.ndarray]:
+        """The steps that have readings: their times by the meter's clock, and the nine columns' means."""
+        origins, means = zip(*self._means(index, step))
+        times = np.add.outer(origins, step * np.arange(means[0].shape[1])).ravel()
+        known = np.isfinite((levels := np.hstack(means))[0])
+        return times[known], levels[:, known].astype(float)
+
+    @property
+    def unsigned(self) -> set[int]:
+        return set(self._exports)
+
+    def restore_signs(self, exports: dict[int, Exports]) -> None:
+        """From now on, these meters' P is negative at these times."""
+        self._exports |= exports
+        self.get.cache_clear()
+
     def _read(self, index: int, step: int) -> Trace:
-        starts, steps = self.stretches_at(step)
-        stretches, times, levels = [], [], []
-        for start in starts:
-            origin, means = self._step_means(index, start, step, steps)
-            for volts in channels(self.meters[index]):
-                means[volts + 3 :: 3] *= self.nominal_v / means[volts]
-            known = np.flatnonzero(np.isfinite(means[0]))
-            times.append(origin + step * known)
-            levels.append(means.take(known, axis=1))
+        stretches, levels = [], []
+        for origin, means in self._means(index, step):
+            levels.append(means.compress(np.isfinite(means[0]), axis=1))
             stretches.append(_stretch(origin, means))
         changes = np.hstack([stretch.changes for stretch in stretches])
         changes = changes.compress(np.isfinite(changes[0]), axis=1)
         if index not in self._habits:
-            self._habits[index] = habits_of(np.hstack(times), np.hstack(levels), changes)
+            self._habits[index] = habits_of(np.hstack(levels), changes)
         return Trace(stretches, changes.shape[1])
+
+    def _means(self, index: int, step: int) -> Iterator[tuple[float, np.ndarray]]:
+        starts, steps = self.stretches_at(step)
+        for start in starts:
+            origin, means = self._step_means(index, start, step, steps)
+            for volts in channels(self.meters[index]):
+                means[volts + 3 :: 3] *= self.nominal_v / means[volts]
+            yield origin, means
 
     def _step_means(self, index: int, start: int, step: int, steps: int) -> tuple[float, np.ndarray]:
         """Share each reading between the two nearest steps, which keeps its time right on average."""
         meter, interval = self.meters[index], self.intervals[index]
         sums, weights = np.zeros((9, steps + 1), np.float32), np.zeros(steps + 1, np.float32)
-        origin = None
+        origin, half_interval = None, interval / 2 if meter.sampling == "average" else 0
         start += clock_error_s(meter.correction, start)
         stop = start + steps * step
         for low in range(start, stop, _ROWS_AT_ONCE * interval):
@@ -132,6 +163,8 @@ class Traces:
             times, values = _screen(meter, self.nominal_v, *raw)
             if not len(times):
                 continue
+            if index in self._exports:
+                values[3:6] *= self._exports[index].signs_at(times - half_interval)
             if origin is None:  # on the meter's own beat, so that most readings fall on a step
                 beat = int(times[len(times) // 2])
                 origin = (
@@ -147,7 +180,6 @@ class Traces:
                 for total, column in zip(sums, values):
                     total += np.bincount(place, weight * column, steps + 1)
         weights[weights < 0.7 * step / interval] = np.nan
-        half_interval = interval / 2 if meter.sampling == "average" else 0
         return (start if origin is None else origin) - half_interval, sums / weights
 
 

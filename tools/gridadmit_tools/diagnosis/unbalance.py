@@ -1,11 +1,13 @@
-"""Several meters' steps of P between the phases, multiplied with each other in slots of time."""
+"""Several meters' steps between the phases, multiplied with each other in slots of time."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .flows import Flows
 from .pairs import STEPS_PER_FACT
+from .trees import Tree
 
 _MOST_METERS = 24  # any few of a tree's meters form a tree too
 _LEAST_COMMON, _LEAST_KEPT = 0.3, 0.6  # of the steps: known of all meters at once, and left by one more
@@ -15,17 +17,16 @@ _SAMPLING, _SNAPSHOTS, _GAINS = 0.02, 0.15, 1e-3
 _FORETOLD = 0.4  # a correlation; that of appliances' steps is about 0
 _FOLLOWING = 30  # times what a heater does by following its voltage
 
-Tree = dict[int, int | None]  # each meter's feeder, by their index in the site
-
 
 @dataclass(frozen=True)
 class Unbalance:
     meters: list[int]
     products: np.ndarray  # [slot, meter, meter]
-    with_volts: (
-        np.ndarray
-    )  # [meter, meter]: the first one's power with the second one's voltage, in all slots
+    # [V P or Q, meter, V P or Q, meter], in all slots. Complex: a product with the next phase is turned.
+    phasors: np.ndarray
     noise: np.ndarray  # [slot, meter]: the squares that may be the meter's own making
+    q_products: np.ndarray  # the same two of Q
+    q_noise: np.ndarray
     facts: np.ndarray  # [slot]
     times: np.ndarray  # of each slot's middle
     parts: np.ndarray  # [part, slot]: 1 where the slot is in that part of the day
@@ -36,16 +37,24 @@ class Unbalance:
         """The places of the meters that have more between their phases than noise."""
         return np.flatnonzero(np.einsum("sii->i", self.products) > self.noise.sum(axis=0)).tolist()
 
+    @cached_property
+    def has_q(self) -> np.ndarray:
+        return self.phasors[2, :, 2].diagonal() != 0
+
     def injections(self, tree: Tree) -> np.ndarray:
-        """[injection, meter]: each meter less those next below it, which is what is drawn between them."""
-        rows = np.eye(len(self.meters))
-        for place, meter in enumerate(self.meters):
-            feeder = tree[meter]
-            while feeder is not None and feeder not in self.meters:
-                feeder = tree[feeder]
-            if feeder is not None:
-                rows[self.meters.index(feeder), place] = -1
-        return rows
+        return injections_of(self.meters, tree)
+
+
+def injections_of(meters: list[int], tree: Tree) -> np.ndarray:
+    """[injection, meter]: each meter less those next below it, which is what is drawn between them."""
+    rows = np.eye(len(meters))
+    for place, meter in enumerate(meters):
+        feeder = tree[meter]
+        while feeder is not None and feeder not in meters:
+            feeder = tree[feeder]
+        if feeder is not None:
+            rows[meters.index(feeder), place] = -1
+    return rows
 
 
 def unbalance_of(flows: Flows, meters: list[int]) -> Unbalance | None:
@@ -65,24 +74,26 @@ def unbalance_of(flows: Flows, meters: list[int]) -> Unbalance | None:
     if len(kept) < 2:
         return None
     times, parts = flows.slots(step)
-    volts, watts = np.empty((2, len(kept), len(times), len(phases), len(common) // len(times)), np.float32)
-    even = np.empty((len(kept), len(times)))
+    # Three phases' differences are one complex number, whose square is the sum of theirs.
+    turns = np.exp(2j * np.pi * np.arange(len(phases)) / len(phases)) * np.sqrt(1 - 1 / len(phases))
+    apart, even = np.empty((3, len(kept), len(common)), np.complex64), np.empty((len(kept), len(times)))
     for place, meter in enumerate(kept):
-        steps = flows.steps(meter, step)[0].reshape(3, 3, -1)[:2, sorted(phases)] * common
-        steps = steps.reshape(2, len(phases), len(times), -1)
-        means = steps.mean(axis=1)
-        volts[place], watts[place] = (steps - means[:, None]).swapaxes(1, 2)
-        even[place] = len(phases) * np.einsum("st,st->s", means[1], means[1])
-    slots = watts.reshape(len(kept), len(times), -1)
-    products = (slots.transpose(1, 0, 2) @ slots.transpose(1, 2, 0)).astype(float)
+        steps = flows.steps(meter, step)[0].reshape(3, 3, -1)[:, sorted(phases)] * common
+        apart[:, place] = turns.astype(np.complex64) @ steps
+        even[place] = np.square(steps[1].sum(axis=0)).reshape(len(times), -1).sum(axis=1) / len(phases)
+    slots = apart.view(np.float32).reshape(3, len(kept), len(times), -1).swapaxes(1, 2)
+    volts, (products, q_products) = slots[0], (slots[1:] @ slots[1:].swapaxes(2, 3)).astype(float)
     own = np.einsum("sii->si", products)
     snapshots = any(traces.meters[meter].sampling == "snapshot" for meter in kept)
     following = np.array([flows.usual_power(meter) for meter in kept]) / traces.nominal_v
-    noise = (_SNAPSHOTS if snapshots else _SAMPLING) * own + 1e-9
-    noise += _GAINS * even.T + _FOLLOWING * following**2 * np.einsum("mskt,mskt->sm", volts, volts)
+    sampling = _SNAPSHOTS if snapshots else _SAMPLING
+    q_noise = sampling * np.einsum("sii->si", q_products) + _GAINS * (own + even.T) + 1e-9
+    noise = sampling * own + 1e-9
+    noise += _GAINS * even.T + _FOLLOWING * following**2 * np.einsum("smt,smt->sm", volts, volts)
     facts = (len(phases) - 1) * common.reshape(len(times), -1).sum(axis=1) / STEPS_PER_FACT
-    with_volts = watts.reshape(len(kept), -1) @ volts.reshape(len(kept), -1).T
-    return Unbalance(kept, products, with_volts, noise, facts, times, parts, snapshots)
+    rows = apart.reshape(3 * len(kept), -1)
+    phasors = (rows @ rows.conj().T).astype(complex).reshape(3, len(kept), 3, len(kept))
+    return Unbalance(kept, products, phasors, noise, q_products, q_noise, facts, times, parts, snapshots)
 
 
 def _is_smooth(steps: np.ndarray, phases: set[int]) -> bool:

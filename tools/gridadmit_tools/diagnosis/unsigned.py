@@ -1,102 +1,130 @@
-"""P that has lost its sign: some meters can be set to give export as a positive value too."""
+"""P that has lost its sign: some meters can be set to give export as a positive value too.
 
-from collections.abc import Iterator
-from math import hypot, sqrt
+The voltages, Q and the neighbours' power say what a meter's P should be. Where they say that it is
+negative, the steps of a P without its sign go the wrong way.
+"""
+
+from math import hypot, inf, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
-from .flows import Flows
-from .links import Link
+from .flows import MOST_GAP, Flows
 from .neighbours import Neighbours
-from .pairs import REFERENCE_P, REFERENCE_V, STEPS_PER_FACT, P, V, solve_scaled
+from .pairs import P, Q, V, solve_scaled
 from .shares import Slope
+from .traces import Exports
 
-# Hardly any sound meter looks folded in this many readings, so little more evidence is needed then.
-_MANY_ZEROS, _FEW_SIGMAS, _SIGMAS = 40, 2, 4
-_SLACK = 0.05  # of a sound share
-_LEAST_FACTS = 8
-_LEAST_MOVEMENT = 0.1  # of the usual variance; a load that rests at zero shows only the meter's noise
-_PARTNERS = 3
+_SIGMAS = 1.5  # hardly any sound meter's readings look folded, so little more evidence is needed
+_LEAST_SOUND = 0.7  # of the usual share: near their lowest, homes run other appliances than usual
+_SLACK = 0.05  # of a share
+_LOWEST = 0.04  # of the steps are asked at least
+_LEAST_STEPS = 12
+_NEWS = 2 / 3  # of the steps; each has a reading in common with the next
+_GUESSED_EXPORT, _ROUNDS = 0.3, 4  # of the time, to start from
+_LOWER_VOLTAGES, _MOST_OTHERS = 2, 24
+_LEAST_KNOWN = 0.8  # a neighbour with more gaps costs more readings than it is worth
 
 
-def find_unsigned(neighbours: Neighbours, flows: Flows) -> set[int]:
-    """Around the times when such a meter reads zero, many of its steps go the wrong way.
+class _Others(NamedTuple):
+    """The neighbours' readings at the meter's own times, each as [column, time]."""
 
-    They then add less than at other times to its feeder's power, and to the drop above it.
+    volts: list[np.ndarray]
+    powers: list[np.ndarray]  # P and Q of its feeder less its siblings, and of all the meters next below it
+
+
+def find_unsigned(neighbours: Neighbours, flows: Flows) -> dict[int, Exports]:
+    """The meters whose P has no sign, and when it should have been negative."""
+    traces = neighbours.traces
+    suspects = (m for m in flows.scales if traces.habits(m).may_be_folded and m not in traces.unsigned)
+    return {meter: exports for meter in suspects if (exports := _exports(neighbours, flows, meter))}
+
+
+def _exports(neighbours: Neighbours, flows: Flows, meter: int) -> Exports | None:
+    habits, step = neighbours.traces.habits(meter), neighbours.traces.step_for(meter, meter)
+    times, own = neighbours.traces.levels(meter, step)
+    others = _others(neighbours, flows, meter, flows.site_times(meter, times), step)
+    if not others.powers:
+        return None
+    theirs = np.vstack(others.volts + others.powers)
+    known = np.isfinite(theirs).all(axis=0)
+    times, own, theirs = times[known], own[:, known], theirs[:, known]
+    adjoining = np.diff(times) < MOST_GAP * step
+    if _LOWEST * adjoining.sum() < _LEAST_STEPS:
+        return None
+    negative, shortfall = np.zeros((3, len(times)), bool), 0.0
+    for channel in np.flatnonzero(habits.movement).tolist():
+        # The other phases take the neutral's part off the voltages, unless they are folded alike.
+        beside = [] if habits.is_balanced else [row for row in P if row != P[channel]]
+        read, witnesses = own[P[channel]], np.vstack((own[V + Q + beside], theirs))
+        near = (power[flows.phase_of(meter, channel), known] for power in others.powers)
+        guesses = [read < 0, *(power < np.quantile(power, _GUESSED_EXPORT) for power in near)]
+        fits = [_fit(read, guess, witnesses, adjoining) for guess in guesses]
+        for fit in fits if habits.folded[channel] else ():
+            share = _share_while_low(read, fit.foretold, adjoining)
+            shortfall = max(shortfall, (_LEAST_SOUND - share.value) / hypot(share.error, _SLACK))
+        foretold = min(fits, key=lambda fit: fit.misfit).foretold
+        negative[channel] = foretold < 0
+        own[P[channel], foretold < 0] *= -1
+    return Exports(times, negative) if shortfall > _SIGMAS else None
+
+
+def _others(neighbours: Neighbours, flows: Flows, meter: int, times: np.ndarray, step: int) -> _Others:
+    def next_below(feeder: int) -> list[np.ndarray]:
+        lowers = [k for k in flows.scales if neighbours.feeding[k][:1] == [feeder] and k != meter]
+        lowers.sort(key=lambda lower: -neighbours.traces.habits(lower).movement.max())
+        levels = (flows.levels_at(lower, step, times) for lower in lowers[:_MOST_OTHERS])
+        return [one for one in levels if np.isfinite(one[0]).mean() > _LEAST_KNOWN]
+
+    others = _Others([], [])
+    for feeder in [upper for upper in neighbours.feeding[meter] if upper in flows.scales][:1]:
+        above = flows.levels_at(feeder, step, times)
+        others.volts.append(above[V])
+        others.powers.append(above[P + Q] - sum(np.nan_to_num(one[P + Q]) for one in next_below(feeder)))
+    if lowers := next_below(meter):
+        others.volts.extend(lower[V] for lower in lowers[:_LOWER_VOLTAGES])
+        others.powers.append(np.sum([np.nan_to_num(lower[P + Q]) for lower in lowers], axis=0))
+    return others
+
+
+class _Fit(NamedTuple):
+    misfit: float
+    foretold: np.ndarray  # the P that the witnesses say, with its sign
+
+
+def _fit(read: np.ndarray, negative: np.ndarray, witnesses: np.ndarray, adjoining: np.ndarray) -> _Fit:
+    """From a guess at the signs, the witnesses' weights and the signs in turn.
+
+    They are weighed on steps, which the daily rhythm does not mislead.
     """
-    found = set()
-    for meter in flows.scales:
-        habits = neighbours.traces.habits(meter)
-        if not habits.may_be_folded:
-            continue
-        witnesses: dict[tuple[int, int, str], list[Slope]] = {}
-        for upper, lower in _partners(neighbours, flows, meter):
-            link = flows.link(upper, lower)
-            for channel, times in enumerate(habits.zeros):
-                phase = flows.phase_of(meter, channel)
-                if len(times) and phase in link.phases:
-                    for effect, share in _shares(
-                        link, phase, flows.slots_at(link, meter, times), meter == lower
-                    ):
-                        witnesses.setdefault((upper, lower, effect), []).append(share)
-        sigmas = _FEW_SIGMAS if sum(map(len, habits.zeros)) >= _MANY_ZEROS else _SIGMAS
-        # Where a phase never goes far below zero, the sun may hide its shortfall and outweigh another's.
-        alone = (share for shares in witnesses.values() for share in shares)
-        if any(_shortfall(shares) > sigmas for shares in witnesses.values()) or any(
-            _shortfall([share]) > sigmas + 1 for share in alone
-        ):
-            found.add(meter)
-    return found
+    moves = np.diff(witnesses)[:, adjoining]
+    weigh, signed = solve_scaled(moves @ moves.T, moves), np.where(negative, -read, read)
+    for _ in range(_ROUNDS):
+        foretold = weigh @ np.diff(signed)[adjoining] @ witnesses
+        foretold -= foretold.mean()
+        if (shared := foretold @ signed) <= 0:
+            return _Fit(inf, read)
+        foretold = signed.mean() + foretold * len(read) * signed.var() / shared
+        signed = np.where(foretold < 0, -read, read)
+    steps = np.diff(signed)[adjoining]
+    return _Fit(float(np.square(steps - weigh @ steps @ moves).sum()), foretold)
 
 
-def _shortfall(shares: list[Slope]) -> float:
-    """By how many standard deviations their mean is less than 1."""
-    weight = sum(share.error**-2 for share in shares)
-    value = sum(share.value / share.error**2 for share in shares) / weight
-    return (1 - value) / hypot(weight**-0.5, _SLACK)
+def _share_while_low(read: np.ndarray, foretold: np.ndarray, adjoining: np.ndarray) -> Slope:
+    """What the read steps do to the witnesses while those say export, as a share of what they do else."""
+    # A step's middle says nothing of its noise, so choosing by it leaves the slope alone.
+    middles = (foretold[1:] + foretold[:-1])[adjoining]
+    low = middles <= max(0, np.quantile(middles, _LOWEST))
+    cause, effect = np.diff((read, foretold))[:, adjoining]
+    now, usual = (_slope(cause[when], effect[when]) for when in (low, ~low))
+    if usual.value < 3 * usual.error:
+        return Slope()
+    return Slope(now.value / usual.value, now.error / usual.value)
 
 
-def _partners(neighbours: Neighbours, flows: Flows, meter: int) -> list[tuple[int, int]]:
-    """Its feeder, and the busiest of the meters that it feeds; the upper one of each pair first."""
-    lowers = [lower for lower in flows.scales if neighbours.feeding[lower][:1] == [meter]]
-    lowers.sort(key=lambda lower: -neighbours.traces.habits(lower).movement.max())
-    uppers = [upper for upper in neighbours.feeding[meter][:1] if upper in flows.scales]
-    sound = (lower for lower in lowers if not neighbours.traces.habits(lower).may_be_folded)
-    return [(upper, meter) for upper in uppers] + [(meter, lower) for lower in sound][:_PARTNERS]
-
-
-def _shares(link: Link, phase: int, near_zero: np.ndarray, is_lower: bool) -> Iterator[tuple[str, Slope]]:
-    """What the lower meter's steps do in these slots, as a share of what they do in the others."""
-    (near, near_facts), (far, far_facts) = (
-        (link.moments[slots].sum(axis=0, dtype=float), link.counts[slots].sum() / STEPS_PER_FACT)
-        for slots in (near_zero, ~near_zero)
-    )
-    own = P[phase]
-    if min(near_facts, far_facts) < _LEAST_FACTS:
-        return
-    if near[own, own] / near_facts <= _LEAST_MOVEMENT * far[own, own] / far_facts:
-        return
-    columns = np.eye(18)
-    effects = {"flow": (columns[REFERENCE_P[phase]], [own])}
-    if is_lower:
-        effects["drop"] = columns[REFERENCE_V[phase]] - columns[V[phase]], [own, REFERENCE_P[phase]]
-    elif len(link.phases) == 3:  # all the power that moves its phases' voltages apart may be its own
-        dip = columns[REFERENCE_V].mean(axis=0) - columns[REFERENCE_V[phase]]
-        effects["dip"] = dip, np.roll(REFERENCE_P, -phase).tolist()
-    for name, (effect, causes) in effects.items():
-        now, usual = _slope(near, near_facts, effect, causes), _slope(far, far_facts, effect, causes)
-        if name == "flow" and abs(usual.value) > 1:  # only shared clouds take a flow's share above 1
-            usual = Slope(np.sign(usual.value), 0)
-        if abs(usual.value) > 3 * usual.error:
-            yield (
-                name,
-                Slope(now.value / usual.value, hypot(now.error, usual.error, 1e-12) / abs(usual.value)),
-            )
-
-
-def _slope(moments: np.ndarray, facts: float, effect: np.ndarray, causes: list[int]) -> Slope:
-    """Of the first cause, while the others stay the same."""
-    among, towards = moments[np.ix_(causes, causes)], moments[causes] @ effect
-    inverse = solve_scaled(among, np.eye(len(causes)))
-    slopes = inverse @ towards
-    return Slope(slopes[0], sqrt(inverse[0, 0] * abs(effect @ moments @ effect - slopes @ towards) / facts))
+def _slope(cause: np.ndarray, effect: np.ndarray) -> Slope:
+    if np.count_nonzero(cause) < _LEAST_STEPS / 2:
+        return Slope()
+    value = cause @ effect / (cause @ cause)
+    left = effect - value * cause
+    return Slope(value, sqrt(left @ left / (cause @ cause) / (_NEWS * (len(cause) - 1))))

@@ -10,8 +10,8 @@ from ..site.elements import Correction, Meter
 from .balance import SOUND
 from .clocks import Clock
 from .currents import Currents
+from .differences import FED_FROM_ELSEWHERE, MISPLACED, SWAPPED
 from .phases import Phases
-from .placement import FED_FROM_ELSEWHERE, MISPLACED, SWAPPED
 from .ratios import Ratio
 from .traces import channels
 
@@ -201,7 +201,7 @@ def _faults(
 
 
 def _unusable_q(symptoms: Symptoms) -> list[tuple[str, str]]:
-    if symptoms.currents.apparent_q and symptoms.currents.can_be_undone:
+    if symptoms.currents.apparent_q and symptoms.currents.is_a_witness:
         return [("apparent_q", "Its Q is never less than its P, as is true of apparent power.")]
     if symptoms.q_inverted is None or symptoms.q_is_turned:
         return []

@@ -8,8 +8,8 @@ from ..diagnosis.flows import Flows
 from ..diagnosis.injections import Injections
 from ..diagnosis.kinship import MOST_PAIRS, Kinship
 from ..diagnosis.neighbours import Neighbours
-from ..diagnosis.placement import ancestors, by_meter
 from ..diagnosis.survey import Survey
+from ..diagnosis.trees import ancestors, by_meter
 from ..errors import InputError, Problem
 from ..readings import Readings
 from ..site.elements import Line, Site

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import count
 
 from ..common.phrases import Entry, listing
-from ..diagnosis.placement import listed_feeders
+from ..diagnosis.trees import listed_feeders
 from ..site.elements import Site
 from .junctions import Fork, find_forks
 from .links import CERTAINTIES, LIKELY, SURE, UNSURE, Links

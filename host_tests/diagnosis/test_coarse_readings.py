@@ -1,0 +1,108 @@
+"""Faults in 15-minute means and in snapshots, where each has less to show."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from gridadmit_tools.diagnosis import diagnose
+from gridadmit_tools.diagnosis.neighbours import Neighbours
+from gridadmit_tools.diagnosis.survey import Survey
+from gridadmit_tools.simulation import Metering
+
+from ..benchmarks.faults import scenario
+from . import trials
+from .meshes import Switching, solve_mesh
+from .sites import flags
+from .trials import Trial
+
+QUARTERS, SNAPSHOTS = Metering(interval_s=900), Metering(snapshots=True)
+BOTH = pytest.mark.parametrize("metering", [QUARTERS, SNAPSHOTS], ids=["15 min means", "snapshots"])
+
+
+@cache
+def solved(seed, switching=None):
+    return solve_mesh(scenario(seed, 7), switching, awkward=True)
+
+
+def trial(seed, metering, switching=None, **edits):
+    readings = Trial.of(solved(seed, switching), metering)
+    for name, edit in edits.items():
+        edit(readings.logs[name].times, readings.logs[name].values)
+    return readings
+
+
+def kinds(found):
+    return {name: one.difference["kind"] for name, one in found.items() if one.difference}
+
+
+def turn_by(degrees):
+    def edit(times, values):
+        power = (values[:, trials.P] + 1j * values[:, trials.Q]) * np.exp(1j * np.radians(degrees))
+        values[:, trials.P], values[:, trials.Q] = power.real, power.imag
+
+    return edit
+
+
+@pytest.mark.parametrize(("seed", "meter"), [(122, "M5"), (135, "M3")], ids=["at noon", "for hours on end"])
+def test_a_lost_sign_is_named_and_mostly_restored(seed, meter):
+    found = diagnose(readings := trial(seed, QUARTERS, **{meter: trials.drop_sign_of_p}))
+    assert flags(found) == {meter: ["unsigned_p"]} and not found[meter].usable
+    true, restored = (
+        Survey(Neighbours(one)).flows.traces.levels(int(meter[1:]), 900)
+        for one in (trial(seed, QUARTERS), readings)
+    )
+    _, mine, theirs = np.intersect1d(restored[0], true[0], return_indices=True)
+    exported = true[1][3:6, theirs] < -1000
+    assert exported.sum() > 50 and (restored[1][3:6, mine][exported] < 0).mean() > 0.8
+
+
+@BOTH
+def test_a_p_that_comes_down_to_zero_with_the_sun_is_left_alone(metering):
+    def lift(times, values):  # as a steady load would
+        lowest = np.quantile(values[:, trials.P], 0.08, axis=0)
+        values[:, trials.P] -= lowest
+        values[(values[:, trials.P] < 0).any(axis=1)] = np.nan
+
+    readings = trial(122, metering, M5=lift)
+    assert Neighbours(readings).traces.habits(5).may_be_folded
+    assert flags(diagnose(readings)) == {}
+
+
+@BOTH
+def test_a_ratio_shows_beside_a_meter_without_its_sign(metering):
+    found = diagnose(trial(139, metering, M2=trials.drop_sign_of_p, M3=trials.scale_power(0.75)))
+    assert flags(found) == {"M2": ["unsigned_p"], "M3": ["ct_ratio"]}
+
+
+@BOTH
+def test_a_ratio_shows_above_a_battery(metering):
+    found = diagnose(trial(128, metering, M4=trials.scale_power(2 / 3)))
+    assert flags(found) == {"M4": ["ct_ratio"]}
+    assert found["M4"].correction.power_scale[0] == pytest.approx(1.5, rel=0.07)
+
+
+@BOTH
+def test_a_second_infeed_is_not_taken_for_a_ratio(metering):
+    found = diagnose(trial(122, metering, Switching(infeed=6)))  # M2's node; M9 below it has a share of 0.5
+    assert flags(found) == {} and kinds(found)["M2"] == "ring"
+
+
+@BOTH
+@pytest.mark.parametrize("meter", ["M1", "M2"])
+def test_a_ct_whose_angle_is_off_is_no_second_infeed(metering, meter):
+    found = diagnose(trial(122, metering, **{meter: turn_by(3)}))
+    assert flags(found) == {} and kinds(found) == {}
+
+
+def test_the_q_of_one_home_is_turned():
+    assert flags(diagnose(trial(143, QUARTERS, M5=trials.invert_q))) == {"M5": ["reversed_q"]}
+
+
+def test_the_switching_of_a_small_branch_is_named():
+    found = diagnose(trial(181, QUARTERS, Switching(tie=(11, 17), opened=17, from_day=3.3)))
+    assert flags(found) == {} and kinds(found) == {"M5": "switched"}
+
+
+def test_a_single_phase_heater_that_follows_the_surplus_is_not_reversed():
+    assert flags(diagnose(trial(147, SNAPSHOTS, Switching(tie=(11, 15))))) == {}
