@@ -74,7 +74,8 @@ def _when(
         ]
     )
     moved = listed - 2 * shared + own
-    gains = facts * np.log(listed / moved).sum(axis=0)
+    by_witness = facts * np.log(listed / moved)
+    gains = by_witness.sum(axis=0)
     (away, when_away), (home, when_home) = best_run(gains), best_run(-gains)
     if min(away, home) < _EVIDENCE:
         return None
@@ -88,9 +89,14 @@ def _when(
     steady_gain = (facts * np.log(listed / steady)).sum(axis=2).max(axis=0).sum()
     if gains[when_moved].sum() < _LEAD * steady_gain + _EVIDENCE:
         return None
-    # Clouds can put a meter's steps into a stranger's, but never take them out of its feeder's.
-    if unbalance.snapshots or min(ends.values()) > 0:
-        if min(np.ptp(unbalance.times[state]) for state in (slots, ~slots)) < MISLEADING_S:
+    brief = min(slots, ~slots, key=lambda state: np.ptp(unbalance.times[state]))
+    if np.ptp(unbalance.times[brief]) < MISLEADING_S:
+        # Clouds can put a meter's steps into a stranger's, but never take them out of its feeder's.
+        if unbalance.snapshots or min(ends.values()) > 0:
+            return None
+        # A few appliances that start together by chance do so in P and in Q, so only P counts.
+        # At night they may be all that moves in one slot.
+        if brief.sum() < 2 or abs(by_witness[: len(ends), brief].sum()) < _EVIDENCE:
             return None
     return float(gains[when_moved].sum()), slots, is_moved
 
