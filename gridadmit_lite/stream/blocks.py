@@ -19,9 +19,6 @@ if TYPE_CHECKING:
 
 _HORIZON_S = 90 * 86400
 _STALE_SHARE, _MOST_STALE = 6, 12  # the model is fitted again once a sixth of the blocks, or twelve, are new
-# A level from before a joint leaves an offset in the residuals. It starts anew once they have this many times
-# the usual noise. By trial: a new level forgets the steps so far, and its own noise looks like a shift.
-_MISLED = 2.5
 
 # The gate, by trial: a tighter one also drops real steps of load, and hides a joint that has just failed.
 _GATE, _GATE_SLACK = 8.0, 0.6  # standard deviations of a window's residual, and a share of each term
@@ -55,10 +52,8 @@ def _weigh(equation: "Equation", tick: "Tick") -> None:
     _note_scatter(equation, comparison)
     verdict, shift = judge(equation, comparison)
     tick()
-    is_older = equation.band.age >= equation.recent.windows
-    if verdict == DROP or (verdict == HOLD and is_older and shift.noise > _MISLED * past.noise):
-        equation.band.started = 0
     if verdict == DROP:
+        equation.band.started = 0
         if shift.noise > MISFIT * past.noise:
             past.noise *= 1.5  # or a lasting rise of the noise would drop every block
         _empty_recent(equation)

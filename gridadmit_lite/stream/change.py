@@ -33,7 +33,8 @@ _CHANGE_BLOCKS, _MAX_HELD, _SETTLED = 3, 12, 6
 # However short the blocks: unseen appliances run for minutes, and a model needs hours of varied load.
 _CHANGE_S, _SETTLED_S = 1500, 6 * 3600
 _SPELL_SIZE, _SPELL_SIGMAS = 0.8, 5.0  # a single block that lies so far off is in a spell
-MISFIT = 4.0  # times the usual noise
+MISFIT, _OFFSET = 4.0, 2.0  # times the usual noise
+_CLEAR_LEAD = 4.0  # variances; until then, later blocks must say which conductor it is
 _KEPT_ROWS = 2000  # what the past counts for after a change, so that new blocks soon catch up
 _FORGET = 0.99999  # not quite all, to stay positive in single precision
 _ROUNDING = 1e-4  # of all three phases' information. A phase without current is left with less
@@ -78,18 +79,40 @@ def judge(equation: "Equation", comparison: "Comparison") -> tuple:
     if unexplained or (sigmas > needed and best.before > 0 > best.before + best.ohms):
         return DROP, best  # no resistance explains them: a meter has failed
     _note_spell(equation, newest, caution * _SPELL_SIGMAS)
+    is_suspect, may_wait = (
+        sigmas > (_SUSPECT_RISE if best.ohms > 0 else _SUSPECT_FALL),
+        recent.held < _MAX_HELD,
+    )
+    if is_suspect and _is_misled(equation, best):
+        return DROP, best
     blocks = _CHANGE_BLOCKS - (sigmas > _PLAIN_TO_SEE * needed)
-    if sigmas > needed and recent.held >= blocks and recent.windows * equation.window_s > _CHANGE_S:
+    has_lasted = recent.held >= blocks and recent.windows * equation.window_s > _CHANGE_S
+    if sigmas > needed and has_lasted and (_lead(equation, best, shifts) > _CLEAR_LEAD or not may_wait):
         return CHANGE, best
-    if sigmas > (_SUSPECT_RISE if best.ohms > 0 else _SUSPECT_FALL) and recent.held < _MAX_HELD:
-        # Against a level from before it, a rise under a falling load looks like a fall.
-        misled = best.ohms < 0 and recent.held == 1 and equation.band.age > recent.windows
-        return DROP if misled else HOLD, best
+    if is_suspect and may_wait:
+        return HOLD, best
     for shift in shifts:
         scatter = min(shift.textbook**2, 10 * _inflation(equation, shift.watched))
         changes.scatter[shift.watched] = 0.98 * changes.scatter[shift.watched] + scatter
     changes.scatter_blocks = 0.98 * changes.scatter_blocks + 1
     return MERGE, best
+
+
+def _is_misled(equation: "Equation", shift: Shift) -> bool:
+    """A level from before a joint leaves an offset in the residuals, until it has followed them.
+
+    That can make a rise under a falling load look like a fall, and a neutral like a phase.
+    """
+    band, recent = equation.band, equation.recent
+    is_offset = shift.noise > _OFFSET * equation.past.noise and band.follow * recent.windows < 1
+    return band.age > recent.windows and (is_offset or (shift.ohms < 0 and recent.held == 1))
+
+
+def _lead(equation: "Equation", best: Shift, shifts: list) -> float:
+    """By how many variances it explains the blocks better than any other conductor."""
+    left = min(shift.noise if shift is not best and shift.watched <= NEUTRAL else 1e30 for shift in shifts)
+    variance = max(best.noise, equation.past.noise) * _inflation(equation, best.watched)
+    return (left - best.noise) * recent_rows(equation) / variance
 
 
 def _sigmas(equation: "Equation", passing: list, shift: Shift) -> float:

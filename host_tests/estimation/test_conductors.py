@@ -139,6 +139,19 @@ def test_a_joint_in_a_lightly_loaded_conductor_is_named_from_its_small_steps(tmp
     assert list(found) == [("N11", "n")] and "changed" in found["N11", "n"]
 
 
+@pytest.mark.parametrize(
+    ("seed", "joint"),
+    [
+        (1011, Joint("L15", "n", ohm=0.049637, from_day=1.063324)),
+        (1295, Joint("L6", "n", ohm=0.033715, from_day=0.974479)),
+    ],
+)
+def test_a_neutral_that_fails_under_a_steady_load_is_not_taken_for_a_phase(tmp_path, seed, joint):
+    with polled_feeder(tmp_path, seed, joint.from_day + 2 / 24, joint) as prepared:
+        found = flagged(feed(prepared).solve().sections())
+    assert [name for (_, name), flags in found.items() if "changed" in flags] == ["n"]
+
+
 def test_unseen_load_between_few_polled_meters_is_no_intermittent_joint(tmp_path):
     options = REAL_CABLES | POLLED | {"seasons": True, "tap_changes": True, "outage_share": 0.02}
     simulate(tmp_path, seed=3039, days=10, inflow_meters=5, **options)
