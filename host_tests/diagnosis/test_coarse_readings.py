@@ -1,5 +1,6 @@
 """Faults in 15-minute means and in snapshots, where each has less to show."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -18,6 +19,7 @@ from .trials import Trial
 
 QUARTERS, SNAPSHOTS = Metering(interval_s=900), Metering(snapshots=True)
 BOTH = pytest.mark.parametrize("metering", [QUARTERS, SNAPSHOTS], ids=["15 min means", "snapshots"])
+SPIKY = Metering(spike_share=0.002)
 
 
 @cache
@@ -106,3 +108,36 @@ def test_the_switching_of_a_small_branch_is_named():
 
 def test_a_single_phase_heater_that_follows_the_surplus_is_not_reversed():
     assert flags(diagnose(trial(147, SNAPSHOTS, Switching(tie=(11, 15))))) == {}
+
+
+@pytest.mark.parametrize("snapshots", [False, True])
+def test_a_phase_that_carries_only_a_battery_is_not_reversed(snapshots):
+    assert flags(diagnose(trial(32007, replace(SPIKY, snapshots=snapshots)))) == {}
+
+
+def test_branches_whose_phases_move_against_each_other_are_not_rotated():
+    assert flags(diagnose(trial(32055, replace(SPIKY, snapshots=True), Switching(tie=(8, 16))))) == {}
+
+
+@pytest.mark.parametrize(
+    ("seed", "interval_s", "switching", "meter"),
+    [
+        (32000, 150, Switching(tie=(5, 7), opened=7, from_day=3.27913), "M3"),
+        (32052, 150, Switching(tie=(13, 4), opened=4, from_day=2.25035), "M3"),
+        (32033, 900, Switching(tie=(15, 17), opened=17, from_day=4.65753), "M5"),
+    ],
+    ids=["not swapped phases", "not a lost sign", "seen only at its new feeder"],
+)
+def test_a_switching_is_named_and_no_meter_is_blamed(seed, interval_s, switching, meter):
+    found = diagnose(trial(seed, replace(SPIKY, interval_s=interval_s), switching))
+    assert flags(found) == {} and kinds(found) == {meter: "switched"}
+
+
+def test_a_lost_sign_shows_on_a_phase_that_seldom_exports():
+    assert flags(diagnose(trial(31005, QUARTERS, M1=trials.drop_sign_of_p))) == {"M1": ["unsigned_p"]}
+
+
+def test_one_long_section_shows_the_sign_of_q_for_all_the_short_ones():
+    inflows = [f"M{k}" for k in range(6)]
+    found = diagnose(trial(31015, SPIKY, **dict.fromkeys(inflows, trials.invert_q)))
+    assert flags(found) == {name: ["reversed_q"] for name in inflows}

@@ -8,8 +8,8 @@ _HABIT_SHARE = 0.65
 _IDLE = 0.02  # of a channel's usual power
 _NEAR_ZERO = 0.15  # of the same
 _BALANCED = 0.95  # of the steps' squares are common to the phases
-_LEAST_ZEROS = 15
-_LEAST_PASSING = 0.2
+_LEAST_ZEROS = 5
+_LEAST_PASSING = 0.1
 _LEAST_READINGS = 50
 _MOST_LEVELS = 1000
 
@@ -74,7 +74,7 @@ def _is_folded(p: np.ndarray, size: float) -> bool:
     near = np.flatnonzero(p[:-1] < band)
     if len(near) < _LEAST_ZEROS:
         return False
-    even = 0.1 < np.mean(p[near] < band / 4) < 0.5 and p.min() < band * max(0.1, 6 / len(near))
+    even = np.mean(p[near] < band / 4) < 0.5 and p.min() < band * max(0.1, 6 / len(near))
     passing = np.mean(np.abs(p[near + 1] - p[near]) > band / 4) > _LEAST_PASSING
     return bool(even and passing)
 

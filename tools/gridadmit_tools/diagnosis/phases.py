@@ -52,7 +52,7 @@ def find_phases(neighbours: Neighbours) -> dict[int, Phases]:
         if early and late and early != late:
             quarrels.append((meter, reference))
             return None
-        return whole
+        return whole if {early, late} <= {whole, None} else None
 
     groups = neighbours.group(sorted(neighbours.order, key=lambda m: not three_phase(m)), relate, three_phase)
     found = {}
@@ -86,13 +86,16 @@ def _simplest(wiring: list[int], seen: list[int]) -> Wiring:
 
 
 def _best(likeness: np.ndarray, seen: list[int], least_lead: float) -> Wiring | None:
-    """The wiring that pairs the most alike channels, if it is clearly ahead."""
+    """The wiring that pairs the most alike channels, if it is clearly ahead.
+
+    Phases that move against each other make both rotations look half as much alike, which is no match.
+    """
     rows = likeness.tolist()
     scores = sorted(
         (sum(rows[channel][wiring[channel]] for channel in seen), wiring) for wiring in _choices(*seen)
     )
     (second, _), (first, wiring) = scores[-2:]
-    return wiring if first - second > max(least_lead, _LEAD * first) else None
+    return wiring if first - second > max(least_lead, _LEAD * first) and first > -scores[0][0] else None
 
 
 def _by_power(moments: np.ndarray, facts: float, seen: list[int]) -> tuple[Wiring | None, float]:

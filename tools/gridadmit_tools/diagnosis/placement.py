@@ -57,11 +57,11 @@ def find_placement(site: Site, flows: Flows, balance: Balance) -> Placement:
 
 
 def _is_in_doubt(site: Site, injections: Injections | None) -> bool:
-    """A topmost meter has no feeder that would miss it while it is switched to another."""
+    """A switching shows at its new feeder too, which the listed one's balance knows nothing of."""
     if not injections:
         return False
     listed = tree_of(site, injections.meters)
-    switchings = find_switchings(injections.unbalance, listed, injections.meters, topmost_only=True)
+    switchings = find_switchings(injections.unbalance, listed, injections.meters)
     return injections.is_in_doubt(listed) or any(switchings)
 
 

@@ -31,12 +31,14 @@ def find_q_signs(survey: Survey, unplaced: set[int]) -> dict[int, bool]:
     for group in _groups(survey, unplaced):
         # Below a second way, Q follows P so closely that the drop cannot tell them apart.
         placed = {} if next(iter(group)) in unplaced else group
-        sigmas = [sense * x for m, sense in placed.items() if (x := _drop_sigmas(survey, m))]
+        sigmas = np.array([sense * _drop_sigmas(survey, meter) for meter, sense in placed.items()])
+        # The variances by which one sign fits better. Sections that show nothing take nothing away.
+        lead = float(sigmas @ np.abs(sigmas))
         habits = [
             survey.evidence[m].habits.q_direction * np.sign(scales[m][1]) * sense
             for m, sense in group.items()
         ]
-        weight = sum(sigmas) / sqrt(max(1, len(sigmas))) + _HABIT_SIGMAS * float(np.mean(habits))
+        weight = copysign(sqrt(abs(lead)), lead) + _HABIT_SIGMAS * float(np.mean(habits))
         majority = sum(group.values())
         if abs(weight) > _DECIDING_SIGMAS:
             sign, clear = copysign(1, weight), True

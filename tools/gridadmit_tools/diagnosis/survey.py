@@ -13,7 +13,7 @@ from .neighbours import Neighbours
 from .phases import find_phases
 from .ratios import is_a_gain
 from .shares import Slope
-from .slopes import WHOLE, Evidence
+from .slopes import SIGMAS, WHOLE, Evidence
 from .trees import tree_of
 from .unsigned import find_unsigned
 
@@ -106,9 +106,12 @@ class Survey:
         if lone_load and self.evidence[meter].habits.is_balanced and not (exports and len(turned) == 3):
             return True
         phases = {self.phases[meter].wiring[channel] for channel in turned}.intersection(link.phases)
+        # Sound phases vouch for a turned one only if its drop agrees, as it may carry just a battery.
+        by_drop = min(self.evidence[meter].drop.sigmas[WHOLE][channel] for channel in turned) < -SIGMAS
+        vouched = by_drop or len(phases) == len(link.phases)
         for share in (link.share_in(link.on_phase(phase)) for phase in phases):
             # Where the feeder cannot tell, it takes readings that mostly say export.
-            told = min(share.error, feed.share.error) < _TELLING
+            told = share.error < _PLAIN or (vouched and min(share.error, feed.share.error) < _TELLING)
             if (is_odd(share, SUSPECT_SIGMAS) and not _is_one(feed.share)) or not (exports or told):
                 return True
         return False

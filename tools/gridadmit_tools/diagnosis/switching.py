@@ -29,9 +29,7 @@ class Switching(NamedTuple):
     span: Span
 
 
-def find_switchings(
-    unbalance: Unbalance, listed: Tree, inflows: list[int], topmost_only: bool = False
-) -> Iterator[Switching]:
+def find_switchings(unbalance: Unbalance, listed: Tree, inflows: list[int]) -> Iterator[Switching]:
     """The clearest first. Those that touch its meters are only its echo."""
     rows, meters = unbalance.injections(listed), unbalance.meters
     below = np.linalg.inv(rows) > 0.5  # [upper, lower], and each meter itself
@@ -39,8 +37,6 @@ def find_switchings(
     moves = []
     for lower in unbalance.uneven:
         old = next((upper for upper in uppers if rows[upper, lower] < 0), None)
-        if topmost_only and old is not None:
-            continue
         for new in (None, *(upper for upper in uppers if not below[lower, upper])):
             # How much more of the lower meter's power each end leaves over once it has moved.
             ends = {end: sign for end, sign in ((old, -1), (new, 1)) if end is not None}

@@ -18,6 +18,7 @@ from .traces import Exports
 _SIGMAS = 1.5  # hardly any sound meter's readings look folded, so little more evidence is needed
 _LEAST_SOUND = 0.7  # of the usual share: near their lowest, homes run other appliances than usual
 _SLACK = 0.05  # of a share
+_AS_GOOD = 2  # times the misfit from the signs as read. A worse guess follows a wrong tree, not an export
 _LOWEST = 0.04  # of the steps are asked at least
 _LEAST_STEPS = 12
 _NEWS = 2 / 3  # of the steps; each has a reading in common with the next
@@ -61,8 +62,9 @@ def _exports(neighbours: Neighbours, flows: Flows, meter: int) -> Exports | None
         guesses = [read < 0, *(power < np.quantile(power, _GUESSED_EXPORT) for power in near)]
         fits = [_fit(read, guess, witnesses, adjoining) for guess in guesses]
         for fit in fits if habits.folded[channel] else ():
-            share = _share_while_low(read, fit.foretold, adjoining)
-            shortfall = max(shortfall, (_LEAST_SOUND - share.value) / hypot(share.error, _SLACK))
+            if fit.misfit <= _AS_GOOD * fits[0].misfit:
+                share = _share_while_low(read, fit.foretold, adjoining)
+                shortfall = max(shortfall, (_LEAST_SOUND - share.value) / hypot(share.error, _SLACK))
         foretold = min(fits, key=lambda fit: fit.misfit).foretold
         negative[channel] = foretold < 0
         own[P[channel], foretold < 0] *= -1
