@@ -234,11 +234,11 @@ def healthy_years(kinds: list[str], years: int, first_seed: int, cache: Path | N
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sites", type=int, default=100, help="sites with a doubling, in each trial")
+    parser.add_argument("--sites", type=int, default=200, help="sites with a doubling, in each trial")
     parser.add_argument("--trials", nargs="+", choices=TRIALS, default=["logged", "polled"])
     parser.add_argument("--years", type=int, default=2, help="healthy years of each kind")
     parser.add_argument("--healthy", nargs="+", choices=HEALTHY, default=list(HEALTHY))
-    parser.add_argument("--seed", type=int, default=30000, help="the first one")
+    parser.add_argument("--seed", type=int, default=40000, help="the first one")
     add_cache_option(parser)
     args = parser.parse_args()
     for name in args.trials if args.sites else ():

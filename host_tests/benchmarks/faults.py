@@ -225,9 +225,9 @@ def try_feeder(base: Scenario, tallies: list[Tally], groups: list[str]) -> None:
 def main() -> None:
     groups = ["healthy", "wiring", "quantities", "tree"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--feeders", type=int, default=20)
+    parser.add_argument("--feeders", type=int, default=100)
     parser.add_argument("--days", type=float, default=7)
-    parser.add_argument("--first-seed", type=int, default=20_200)
+    parser.add_argument("--first-seed", type=int, default=40_000)
     parser.add_argument("--only", nargs="+", choices=groups, default=groups)
     parser.add_argument("--meterings", nargs="+", choices=METERINGS, default=list(METERINGS))
     parser.add_argument("--misses", action="store_true", help="print each miss and each false flag")
