@@ -52,7 +52,10 @@ def add_conductors(found: "Entry", note: "Note | None", r: "Estimate", recorded:
     _, sound, _ = sorted(values[:NEUTRAL]) if note.equation.cores else (r.value,) * 3
     for watched, name in enumerate("abcn"):
         value, spread = values[watched], spreads[watched]
-        if not 0 < spread < _SHOWN * value:
+        shared = watched != NEUTRAL and changes.at[EVERY_PHASE] > changes.at[watched]
+        last = EVERY_PHASE if shared else watched
+        # That it has changed is said even while its new value is vague.
+        if not 0 < spread < _SHOWN * value and not (changes.at[last] and value > changes.before[last] > 0):
             continue
         flags: list[str] = []
         conductor = conductors[name] = {"r_ohm": value, "r_ci": interval(value, spread**2), "flags": flags}
@@ -64,8 +67,7 @@ def add_conductors(found: "Entry", note: "Note | None", r: "Estimate", recorded:
             )
         if value - _HIGH_SIGMAS * doubt > limit:
             flags.append("high")
-        shared = watched != NEUTRAL and changes.at[EVERY_PHASE] > changes.at[watched]
-        _add_change(conductor, note, EVERY_PHASE if shared else watched, now)
+        _add_change(conductor, note, last, now)
         if changes.spells[watched] > _SPELLS or (
             watched != NEUTRAL and changes.spells[EVERY_PHASE] > _SPELLS
         ):

@@ -22,6 +22,7 @@ _STALE_SHARE, _MOST_STALE = 6, 12  # the model is fitted again once a sixth of t
 
 # The gate, by trial: a tighter one also drops real steps of load, and hides a joint that has just failed.
 _GATE, _GATE_SLACK = 8.0, 0.6  # standard deviations of a window's residual, and a share of each term
+_OPENING = 30  # times, at once: the worse a joint, the more of its windows a gate keeps out
 # A spike in Q barely moves the voltage, yet would decide X. So Q may depart this many times its usual.
 _Q_LEAP, _LEAST_Q = 14.0, 1e-3
 
@@ -29,7 +30,7 @@ _Q_LEAP, _LEAST_Q = 14.0, 1e-3
 def end_block(equation: "Equation", tick: "Tick") -> None:
     band, past = equation.band, equation.past
     if band.gated > band.fresh + 2:  # the model is wrong, not the readings
-        equation.model.gate *= 2
+        equation.model.gate *= _OPENING
         band.gated = 0
     if band.fresh < (MIN_BLOCK if past.blocks else WARM_UP):
         return

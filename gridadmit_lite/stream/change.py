@@ -65,7 +65,9 @@ def judge(equation: "Equation", comparison: "Comparison") -> tuple:
         score, information, explained = _evidence(equation, comparison, passing, watched)
         shifts.append(Shift(equation, watched, score, information, comparison.noise_after(explained)))
     best = min(shifts, key=lambda shift: (shift.noise, -abs(shift.textbook)))
-    noise = best.noise
+    noise, whole = best.noise, comparison.noise_after(0.0)
+    # Calm blocks are no surer than usual ones. What is left beside a far larger shift is mostly its doing.
+    chance = max(noise * (noise / whole), usual)
     held_score, held_information = changes.held[2 * best.watched : 2 * best.watched + 2]
     newest = Shift(
         equation, best.watched, best.score - held_score, best.information - held_information, noise
@@ -74,20 +76,19 @@ def judge(equation: "Equation", comparison: "Comparison") -> tuple:
         changes.held[2 * shift.watched], changes.held[2 * shift.watched + 1] = shift.score, shift.information
     per_log = _PER_LOG_PLAIN if equation.kind % TOGETHER == PLAIN else _PER_LOG
     caution = 1 + per_log * log(SHIFT_S / _block_s(equation))
-    sigmas, needed = _sigmas(equation, passing, best), caution * TUNINGS[equation.kind].sigmas
-    unexplained = noise > MISFIT * usual and noise > 0.5 * comparison.noise_after(0.0)
+    sigmas, needed = _sigmas(equation, passing, best, chance), caution * TUNINGS[equation.kind].sigmas
+    unexplained = noise > MISFIT * usual and noise > 0.5 * whole
     if unexplained or (sigmas > needed and best.before > 0 > best.before + best.ohms):
         return DROP, best  # no resistance explains them: a meter has failed
     _note_spell(equation, newest, caution * _SPELL_SIGMAS)
-    is_suspect, may_wait = (
-        sigmas > (_SUSPECT_RISE if best.ohms > 0 else _SUSPECT_FALL),
-        recent.held < _MAX_HELD,
-    )
+    is_suspect = sigmas > (_SUSPECT_RISE if best.ohms > 0 else _SUSPECT_FALL)
     if is_suspect and _is_misled(equation, best):
         return DROP, best
     blocks = _CHANGE_BLOCKS - (sigmas > _PLAIN_TO_SEE * needed)
     has_lasted = recent.held >= blocks and recent.windows * equation.window_s > _CHANGE_S
-    if sigmas > needed and has_lasted and (_lead(equation, best, shifts) > _CLEAR_LEAD or not may_wait):
+    may_wait = recent.held < _MAX_HELD
+    is_clear = not may_wait or _lead(equation, best, shifts, chance) > _CLEAR_LEAD
+    if sigmas > needed and has_lasted and is_clear:
         return CHANGE, best
     if is_suspect and may_wait:
         return HOLD, best
@@ -108,24 +109,23 @@ def _is_misled(equation: "Equation", shift: Shift) -> bool:
     return band.age > recent.windows and (is_offset or (shift.ohms < 0 and recent.held == 1))
 
 
-def _lead(equation: "Equation", best: Shift, shifts: list) -> float:
+def _lead(equation: "Equation", best: Shift, shifts: list, noise: float) -> float:
     """By how many variances it explains the blocks better than any other conductor."""
     left = min(shift.noise if shift is not best and shift.watched <= NEUTRAL else 1e30 for shift in shifts)
-    variance = max(best.noise, equation.past.noise) * _inflation(equation, best.watched)
-    return (left - best.noise) * recent_rows(equation) / variance
+    return (left - best.noise) * recent_rows(equation) / (noise * _inflation(equation, best.watched))
 
 
-def _sigmas(equation: "Equation", passing: list, shift: Shift) -> float:
+def _sigmas(equation: "Equation", passing: list, shift: Shift, noise: float) -> float:
     """The root of twice the log of how much likelier the shift is than none, less the least change's share.
 
-    It is taken for a doubling at most. A huge shift that is barely sure rests on next to no current.
+    A huge shift that is barely sure rests on next to no current, so it is taken for a doubling at most. But
+    a real one magnifies the unseen load's noise too, which speaks for it.
     """
     size = abs(shift.ohms) / shift.scale
-    taken = min(size, 1.0)
+    taken = min(size, max(1.0, sqrt(shift.noise / equation.past.noise)))
     squares = taken * (2 * size - taken) - shift.least**2
     if squares <= 0:
         return 0.0
-    noise = max(shift.noise, equation.past.noise)  # calm blocks are no surer than usual ones
     if shift.watched < NEUTRAL:
         # About half of the noise comes with the tied flows' steps, and is in the phase that has them.
         own, every = (

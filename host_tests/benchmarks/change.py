@@ -1,4 +1,4 @@
-"""How soon a conductor that doubles its R is named, and how many flags a healthy feeder raises."""
+"""How soon a conductor that doubles its R, or worse, is named, and how many flags a healthy feeder raises."""
 
 import argparse
 import tempfile
@@ -41,12 +41,14 @@ class Trial(NamedTuple):
     options: dict
     sound_days: float  # the joint opens at a random moment of the day after these
     hours_after: tuple[float, ...]
+    factor: float = 2  # on the conductor's R
 
 
 TRIALS = {
     "logged": Trial({"step_s": 30}, 5, (24, 48)),
     # An outage would be as long as the two hours that are being timed.
     "polled": Trial({**POLLED, "outage_share": 0}, 0.5, (1, 2)),
+    "eightfold": Trial({"step_s": 30}, 5, (24, 48), 8),
     "snapshots": Trial({"step_s": 75, "snapshots": True}, 7, (48, 120)),
 }
 YEAR = {"days": 365, "step_s": 150, "seasons": True, "tap_changes": True, "outage_share": 0.02}
@@ -64,6 +66,7 @@ class Failure(NamedTuple):
     scenario: Scenario
     metering: Metering
     node: str  # at the foot of the section that doubles; longer ones may run through the same line
+    ohm: float  # of the conductor afterwards
     loaded: bool  # some household below that node draws its current through the conductor
 
 
@@ -102,11 +105,12 @@ def failing_sites(trial: Trial, first_seed: int) -> Iterator[Failure]:
         ohms = feeder.cables.resistance[:, conductor]
         if paths := [path for path in sections_of(feeder) if ohms[path].sum() >= LEAST_OHM]:
             path, day = paths[rng.integers(len(paths))], trial.sound_days + rng.random()
-            line = line_name(rng.choice(path))
-            joint = Joint(line, CONDUCTORS[conductor], ohm=float(ohms[path].sum()), from_day=day)
+            line, sound = line_name(rng.choice(path)), float(ohms[path].sum())
+            joint = Joint(line, CONDUCTORS[conductor], ohm=(trial.factor - 1) * sound, from_day=day)
             scenario = replace(scenario, days=day + max(trial.hours_after) / 24, joints=(joint,))
             served = households_served(feeder.parent, feeder.households)[path[0]]
-            yield Failure(scenario, metering, node_name(path[0]), (*served, served.sum())[conductor] > 0)
+            loaded = (*served, served.sum())[conductor] > 0
+            yield Failure(scenario, metering, node_name(path[0]), trial.factor * sound, loaded)
 
 
 def judge(sections: list[dict], failure: Failure) -> Outcome:
@@ -119,7 +123,7 @@ def judge(sections: list[dict], failure: Failure) -> Outcome:
         for name, one in (section.get("conductors") or {}).items()
         if one and not (name == joint.conductor and joint.line in section["lines"])
     ]
-    named, true = "changed" in found.get("flags", ()), 2 * joint.ohm
+    named, true = "changed" in found.get("flags", ()), failure.ohm
     low, high = found.get("r_ci") or (0, 0)
     return Outcome(
         conductor=joint.conductor,
@@ -160,7 +164,7 @@ def doublings(name: str, sites: int, first_seed: int, cache: Path | None) -> Non
     chosen = list(islice(failing_sites(trial, first_seed), sites))
     by_site = [outcomes(failure, trial, cache) for failure in chosen]
     columns = [summary(found) for found in zip(*by_site)]
-    header = [f"after a doubling, {name}", *(f"{hours:g} h" for hours in trial.hours_after)]
+    header = [name, *(f"{hours:g} h" for hours in trial.hours_after)]
     print_table(header, [[title, *(column[title] for column in columns)] for title in columns[0]])
     if missed := [one.scenario.seed for one, found in zip(chosen, by_site) if not found[-1].named]:
         print(f"Seeds missed: {', '.join(map(str, missed))}\n")
@@ -235,7 +239,7 @@ def healthy_years(kinds: list[str], years: int, first_seed: int, cache: Path | N
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sites", type=int, default=200, help="sites with a doubling, in each trial")
-    parser.add_argument("--trials", nargs="+", choices=TRIALS, default=["logged", "polled"])
+    parser.add_argument("--trials", nargs="+", choices=TRIALS, default=["logged", "eightfold", "polled"])
     parser.add_argument("--years", type=int, default=2, help="healthy years of each kind")
     parser.add_argument("--healthy", nargs="+", choices=HEALTHY, default=list(HEALTHY))
     parser.add_argument("--seed", type=int, default=40000, help="the first one")

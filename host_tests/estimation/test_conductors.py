@@ -81,6 +81,21 @@ def test_a_conductor_that_doubles_is_named_within_two_days(tmp_path, conductor):
     assert 0 <= found["changed_age_s"] < 2 * 86400
 
 
+@pytest.mark.parametrize(
+    ("seed", "joint"),
+    [
+        (1411, Joint("L13", "n", ohm=0.260132, from_day=5.430848)),
+        (1419, Joint("L1", "n", ohm=0.170392, from_day=5.396883)),
+        (1416, Joint("L9", "a", ohm=0.082515, from_day=5.29071)),
+    ],
+    ids=["its own noise", "gated as spikes", "its new value is vague"],
+)
+def test_a_joint_of_seven_times_the_conductor_is_named_within_two_days_too(tmp_path, seed, joint):
+    options = REAL_CABLES | {"seed": seed, "step_s": 30, "days": joint.from_day + 2, "joints": (joint,)}
+    found = flagged(estimate_of(tmp_path, options))
+    assert {name for (_, name), flags in found.items() if "changed" in flags} == {joint.conductor}
+
+
 def test_a_joint_above_unmetered_load_is_no_meters_fault(tmp_path):
     options = CHAIN | {"days": 5.4, "inflow_meters": 3, "lines": 8}
     (long, *_) = sorted(estimate_of(tmp_path / "sound", options), key=lambda s: -len(s["lines"]))
