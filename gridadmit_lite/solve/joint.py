@@ -36,7 +36,7 @@ _UNREAD_Q = 0.3  # without Q, R takes up X·tan φ
 # R differs by the time of day beyond so many standard deviations; by more than this share of R it is said.
 _SHIFT_SIGMAS, _MISFIT = 2.5, 0.05
 # Loads that move with the section's own, such as solar, need not lie where the rest of their flow does.
-# By trial: so much of the drop that is put down to them is in doubt, up to the fit's own spread.
+# By trial: so much of the drop that is put down to them is in doubt, up to the readings' own spread.
 _ELSEWHERE = 0.35
 _SHARED = 2.0  # a junction is seen by several equations that share their errors
 
@@ -86,6 +86,12 @@ def _moving_along(equation: "Equation", fit: "Fit") -> float:
     return ohms and ohms / moments[diagonal(R_PHASE)]
 
 
+def _spread_given_x(fit: "Fit") -> float:
+    """Of R, without what it takes on from the prior for X at a fixed power factor."""
+    shared = fit.covariance[place(X_PHASE, R_PHASE)] / (fit.spread(X_PHASE) or 1.0)
+    return sqrt(abs(fit.spread(R_PHASE) ** 2 - shared * shared))
+
+
 def _figures(equation: "Equation", fit: "Fit", lasting: float, has_q: bool) -> "array":
     figures = zeros(2 * FIGURES)
     for figure, columns, x_columns in (
@@ -129,7 +135,7 @@ class _Joint:
         meter, misfit = self._table.meter(equation.lower), _by_time_of_day(equation)
         has_q = meter.has_q and not self._tallies[equation.lower].lacks_q
         lasting = (_GAIN * meter.accuracy) ** 2 + _MODEL**2 + misfit / (r * r)
-        risk = (min(_ELSEWHERE * _moving_along(equation, fit), spread) / r) ** 2
+        risk = (min(_ELSEWHERE * _moving_along(equation, fit), _spread_given_x(fit)) / r) ** 2
         for index, flow in enumerate(fit.flows):
             if flow.segment == NONE:
                 continue
