@@ -74,7 +74,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--feeders", type=int, default=50)
     parser.add_argument("--days", type=float, default=7)
-    parser.add_argument("--first-seed", type=int, default=20_000)
+    parser.add_argument("--first-seed", type=int, default=40_000)
     parser.add_argument("--misses", action="store_true", help="print each wrong link")
     args = parser.parse_args()
     totals = {name: Counter() for name in METERINGS}
