@@ -57,11 +57,18 @@ class StagedEstimator:
     def resume(self) -> "Stream":
         """Loads the code for readings while the collector is still quick, so that it lies in one piece."""
         if not self._stream:
-            from gridadmit_lite.stream.flow import Stream
-
-            self._stream = Stream(self.learnt, self._tick, self._full.append)
+            try:
+                self._stream = self._load_stream()
+            except MemoryError:  # now and then in the least heap, with how the last stage's garbage lay
+                self.make_room()
+                self._stream = self._load_stream()
             self._pace_collector(_WORKING)
         return self._stream
+
+    def _load_stream(self) -> "Stream":
+        from gridadmit_lite.stream.flow import Stream
+
+        return Stream(self.learnt, self._tick, self._full.append)
 
     def add(self, meter: int, time: int, v: "Any", p: "Any", q: "Any") -> bool:
         """A block ends after the reading, not in the middle of it. So it gets one window of the next."""
