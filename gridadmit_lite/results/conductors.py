@@ -54,8 +54,8 @@ def add_conductors(found: "Entry", note: "Note | None", r: "Estimate", recorded:
         value, spread = values[watched], spreads[watched]
         shared = watched != NEUTRAL and changes.at[EVERY_PHASE] > changes.at[watched]
         last = EVERY_PHASE if shared else watched
-        # That it has changed is said even while its new value is vague.
-        if not 0 < spread < _SHOWN * value and not (changes.at[last] and value > changes.before[last] > 0):
+        has_risen = changes.at[last] and value > changes.before[last] > 0  # said even while it is vague
+        if not (spread > 0 and (spread < _SHOWN * value or has_risen)):
             continue
         flags: list[str] = []
         conductor = conductors[name] = {"r_ohm": value, "r_ci": interval(value, spread**2), "flags": flags}

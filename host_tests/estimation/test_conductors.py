@@ -110,6 +110,15 @@ def estimate_of(folder, options):
     return estimate(folder)["sections"]
 
 
+def test_lean_equations_give_no_single_phases_after_a_change_either(tmp_path):
+    joints = tuple(Joint("L3", phase, factor=2, from_day=4) for phase in "abc")
+    simulate(tmp_path, joints=joints, **CHAIN | {"days": 7})
+    with prepare(tmp_path) as prepared:
+        lean = feed(replace(prepared, table=compile_table(prepared.site, lean=True))).solve().sections()
+        (changed,) = (section for section in lean if "changed" in section["flags"])
+    assert changed["to"] == "N3" and [changed["conductors"][phase] for phase in "abc"] == [None] * 3
+
+
 @pytest.mark.parametrize("conductor", "bn")
 def test_a_joint_that_comes_and_goes_is_said_to(tmp_path, conductor):
     joint = Joint("L3", conductor, factor=3, bad_share=0.3, spell_hours=10)
