@@ -69,7 +69,7 @@ def _direction(power: np.ndarray, idle: np.ndarray) -> np.ndarray:
 
 
 def _is_folded(p: np.ndarray, size: float) -> bool:
-    """Folded P passes through zero, and is as often just above it as a little higher. A load rests."""
+    """Folded P passes through zero, and is mostly a little above it when near. A load rests at it."""
     band = _NEAR_ZERO * size
     near = np.flatnonzero(p[:-1] < band)
     if len(near) < _LEAST_ZEROS:

@@ -15,7 +15,7 @@ from .pairs import P, Q, V, solve_scaled
 from .shares import Slope
 from .traces import Exports
 
-_SIGMAS = 1.5  # hardly any sound meter's readings look folded, so little more evidence is needed
+_SIGMAS = 1.5  # few sound meters' readings look folded, so little more evidence is needed
 _LEAST_SOUND = 0.7  # of the usual share: near their lowest, homes run other appliances than usual
 _SLACK = 0.05  # of a share
 _AS_GOOD = 2  # times the misfit from the signs as read. A worse guess follows a wrong tree, not an export
