@@ -53,7 +53,10 @@ def departures_to_keep(state: State, meters: Collection[int]) -> list[Departures
 
 
 def fit_across(state: State, kept: list[Departures]) -> None:
-    """Puts what the fit shows in place of their moments. An equation that has changed keeps its own."""
+    """Puts what the fit shows in place of their moments. An equation that has changed keeps its own.
+
+    `kept` may be from another pass over the readings than `state`.
+    """
     shape = usual_shape(state.equations)
     for one in kept:
         one.forget(
@@ -64,17 +67,17 @@ def fit_across(state: State, kept: list[Departures]) -> None:
             _Member(one, fit, shape)
             for one in kept
             if one.equation.window_s == width
-            and _gains(one)
+            and _gains(one, state.equations[one.equation.index])
             and (fit := _stream_fit(one.equation, shape)) is not None
         ]
         if members:
             for member, moments in zip(members, _System(members).moments()):
-                replace_moments(member.equation, moments, 3 * len(member.numbers))
+                replace_moments(state.equations[member.equation.index], moments, 3 * len(member.numbers))
 
 
-def _gains(kept: Departures) -> bool:
-    past, rows = kept.equation.past, 3 * sum(len(run.numbers) for run in kept.runs())
-    return past.rows >= YOUNG and rows >= _WORTHWHILE * past.rows and not any(kept.equation.changes.at)
+def _gains(kept: Departures, equation: Equation) -> bool:
+    past, rows = equation.past, 3 * sum(len(run.numbers) for run in kept.runs())
+    return past.rows >= YOUNG and rows >= _WORTHWHILE * past.rows and not any(equation.changes.at)
 
 
 def _stream_fit(equation: Equation, shape: tuple) -> Fit | None:
