@@ -52,7 +52,7 @@ class Fit:
     """`values` are the coefficients and -1; `covariance` is packed. `noise` is in the moments' own units.
 
     `noise` comes in as a guess, 0 for none; each pass improves it, and `r`, which sets the priors' scale.
-    `apart` has each phase's variance if nothing holds it to the others.
+    `apart` has each phase's variance if nothing holds it to the others, and `alike` says if they are held.
     """
 
     def __init__(
@@ -72,7 +72,7 @@ class Fit:
         signal, neutral = moments[diagonal(size)], equation.model.values[R_MUTUAL]
         self.noise = noise or noise_of(signal, 0.0, rows)
         self.r = equation.model.r or self.flows[0].r
-        self.phantom, excess = 0.0, penalty(equation, rows)
+        self.phantom, self.alike, excess = 0.0, True, penalty(equation, rows)
         for _ in range(passes):
             tick()
             blend(matrix, 0.0, moments, 1 / (self.noise * excess))
@@ -89,7 +89,7 @@ class Fit:
             # Neighbouring rows repeat each other, so each coefficient uses up more than one.
             self.noise = noise_of(squares, signal, max(rows - 2 * size, rows / 4))
             if equation.cores:
-                self._hold_phases_alike(equation, tick)
+                self.alike = self._hold_phases_alike(equation, tick)
             found, spread, neutral = abs(self.values[R_PHASE]), self.spread(R_PHASE), self.values[R_MUTUAL]
             if spread < 0.5 * max(self.r, found):
                 self.r = found + spread
@@ -108,12 +108,12 @@ class Fit:
         """The value and the variance of a sum of columns, each with its factor."""
         return value_of(terms, self.values), abs(square_of(terms, self.covariance)) + self.phantom**2
 
-    def _hold_phases_alike(self, equation: "Equation", tick: "Tick") -> None:
+    def _hold_phases_alike(self, equation: "Equation", tick: "Tick") -> bool:
         """Either the three phases are alike, or two are and the third has a joint, or all three differ."""
         self.apart = [abs(square_of(resistance(equation, phase), self.covariance)) for phase in range(3)]
         changed = [phase for phase in range(3) if equation.changes.at[phase]]
         if len(changed) > 1:
-            return
+            return False
         choices = []
         for odd in changed or range(3):
             above, others = above_mean(equation, odd), _difference_of_others(equation, odd)
@@ -122,11 +122,12 @@ class Fit:
         _, others, above = min(choices)
         for terms in (others,) if changed else (others, above):
             if self._sigmas(terms) > _APART_SIGMAS:
-                return
+                return False
             self._hold(terms, _ALIKE, tick)
         if not changed:
             for column in range(equation.cores + PASSING, equation.lag):
                 self._hold(((column, 1.0),), _PASSING_ALIKE, tick)
+        return not changed
 
     def _hold(self, terms: tuple, within: float, tick: "Tick") -> None:
         """One more observation, after the fit: these columns add up to 0, `within` that share of R."""

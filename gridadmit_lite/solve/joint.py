@@ -5,7 +5,7 @@ from math import sqrt
 
 from ..algebra.floats import zeros
 from ..algebra.matrices import diagonal, place
-from ..fit.conductors import resistance, value_of
+from ..fit.conductors import passing_rise, product_of, resistance, rise, square_of, value_of
 from ..fit.horizons import fit_both
 from ..fit.priors import X_TO_R, X_TO_R_SPREAD
 from ..fit.regression import inflation_of
@@ -38,6 +38,8 @@ _SHIFT_SIGMAS, _MISFIT = 2.5, 0.05
 # Loads that move with the section's own, such as solar, need not lie where the rest of their flow does.
 # By trial: so much of the drop that is put down to them is in doubt, up to the readings' own spread.
 _ELSEWHERE = 0.35
+_ELSEWHERE_IN_ONE = 0.7  # of what one phase has beyond the others, if that phase stands out
+_ROUNDING = 1e-4  # of all phases' information: a phase without current is left with less
 _SHARED = 2.0  # a junction is seen by several equations that share their errors
 
 
@@ -84,6 +86,22 @@ def _moving_along(equation: "Equation", fit: "Fit") -> float:
             at = PER_FLOW * index
             ohms += abs(fit.values[at] * moments[place(at, R_PHASE)])
     return ohms and ohms / moments[diagonal(R_PHASE)]
+
+
+def _odd_phase(equation: "Equation", fit: "Fit") -> tuple:
+    """The phase in which other flows move most with its own current, and the ohms that are in doubt there.
+
+    Their drop passes for a joint, as where a phase carries only solar. A change that was seen is no such thing.
+    """
+    if fit.alike or any(equation.changes.at):
+        return 0, 0.0
+    moments, passing, slopes = equation.past.moments, equation.passing(), []
+    for phase in range(3):
+        own = rise(equation, phase)
+        shared = product_of(own, passing_rise(equation, passing, phase), moments)
+        slopes.append((abs(shared) / (square_of(own, moments) + _ROUNDING * moments[0] or 1.0), phase))
+    _, (usual, _), (most, phase) = sorted(slopes)
+    return phase, _ELSEWHERE_IN_ONE * (most - usual) * fit.values[R_PHASE]
 
 
 def _spread_given_x(fit: "Fit") -> float:
@@ -136,6 +154,8 @@ class _Joint:
         has_q = meter.has_q and not self._tallies[equation.lower].lacks_q
         lasting = (_GAIN * meter.accuracy) ** 2 + _MODEL**2 + misfit / (r * r)
         risk = (min(_ELSEWHERE * _moving_along(equation, fit), _spread_given_x(fit)) / r) ** 2
+        odd, odd_ohms = _odd_phase(equation, fit)
+        risk += (odd_ohms / (3 * r)) ** 2
         for index, flow in enumerate(fit.flows):
             if flow.segment == NONE:
                 continue
@@ -149,6 +169,7 @@ class _Joint:
         if fit.flows[0].share_spread:
             return Note(equation, None if spread < 0.1 * r else "load", None)
         figures = _figures(equation, fit, lasting + risk, has_q)
+        figures[FIGURES + R_PHASES + odd] += odd_ohms**2
         if misfit > max(spread, _MISFIT * r) ** 2:
             return Note(equation, "fit", figures)
         shows_loop = figures[FIGURES + R_LOOP] < (0.05 * figures[R_LOOP]) ** 2
