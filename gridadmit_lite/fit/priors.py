@@ -22,6 +22,9 @@ _JOINT_SPREAD = 0.7  # of a phase's R about the mean
 # The two terms of the cores' shape, as parts of X, and their spread. Four cores in a square give 0.17.
 ANY_SHAPE = (0.0, 0.0, 0.15)
 _LAG_SPREAD = 0.5  # windows
+# A joint that has been seen to open may be of any size, and any flow may pass it. Priors are then so many
+# times wider; more would be lost in single precision.
+_AFTER_CHANGE = 10.0
 _FLAT = 30.0  # a prior this many times wider than the value only keeps the matrix regular
 
 
@@ -41,6 +44,7 @@ class Priors:
         shape: tuple,
     ) -> None:
         self._matrix, self._right = matrix, place(equation.size - 1, 0)
+        self._free = _AFTER_CHANGE if any(equation.changes.at) else 1.0
         for index, flow in enumerate(flows):
             at = PER_FLOW * index
             if flow.tie != UNTIED:
@@ -48,7 +52,7 @@ class Priors:
                 continue
             self._r = max(flow.r if index else r, 1e-4)
             self._expect(0.0, _FLAT * self._r + 1.0, (at + R_PHASE, 1.0))
-            spread = _NEUTRAL_SPREAD * max(self._r, neutral)
+            spread = self._free * _NEUTRAL_SPREAD * max(self._r, neutral)
             self._expect(0.0, spread, (at + R_MUTUAL, 1.0), (at + R_PHASE, -1.0))
             x = self._reactance(at, flow)
             if not index:
@@ -78,20 +82,20 @@ class Priors:
         return x, spread
 
     def _tie(self, at: int, flow: "Flow", neutral: float) -> None:
-        to, r = PER_FLOW * flow.tie, self._r
-        self._expect(0.0, flow.share_spread * r, (at + R_PHASE, 1.0), (to + R_PHASE, -flow.share))
+        to, r, spread = PER_FLOW * flow.tie, self._r, self._free * flow.share_spread
+        self._expect(0.0, spread * r, (at + R_PHASE, 1.0), (to + R_PHASE, -flow.share))
         x, neutral = (self._x, self._x_reach), max(neutral, 0.5 * r)
         for column, (size, reach) in ((X_PHASE, x), (R_MUTUAL, (neutral, neutral)), (X_MUTUAL, x)):
             own = (at + column, 1.0), (to + column, -flow.share)
             by_r = (at + R_PHASE, -size / r), (to + R_PHASE, flow.share * size / r)
-            self._expect(0.0, _UNLIKE_CABLES * flow.share_spread * reach, *own + by_r)
+            self._expect(0.0, _UNLIKE_CABLES * spread * reach, *own + by_r)
 
     def _cores(self, equation: "Equation", shape: tuple) -> None:
         at = equation.cores
         for start in (at, at + PASSING) if at + PASSING < equation.lag else (at,):
             a, b = (start + A_ABOVE, 1.0), (start + B_ABOVE, 1.0)
             for terms in ((a,), (b,), (a, b)):
-                self._expect(0.0, _JOINT_SPREAD * self._r, *terms)
+                self._expect(0.0, self._free * _JOINT_SPREAD * self._r, *terms)
         *terms_of_shape, spread = shape
         for column, term in enumerate(terms_of_shape, at + SHAPE):
             self._expect(term * self._x, spread * self._x_reach, (column, 1.0))

@@ -153,15 +153,14 @@ class _Joint:
         meter, misfit = self._table.meter(equation.lower), _by_time_of_day(equation)
         has_q = meter.has_q and not self._tallies[equation.lower].lacks_q
         lasting = (_GAIN * meter.accuracy) ** 2 + _MODEL**2 + misfit / (r * r)
-        risk = (min(_ELSEWHERE * _moving_along(equation, fit), _spread_given_x(fit)) / r) ** 2
         odd, odd_ohms = _odd_phase(equation, fit)
-        risk += (odd_ohms / (3 * r)) ** 2
+        risk = (min(_ELSEWHERE * _moving_along(equation, fit), _spread_given_x(fit)) / r) ** 2
         for index, flow in enumerate(fit.flows):
             if flow.segment == NONE:
                 continue
             at = PER_FLOW * index
             if flow.tie == UNTIED:
-                doubt = lasting + (flow.share_spread / flow.share) ** 2
+                doubt = lasting + (flow.share_spread / flow.share) ** 2 + (odd_ohms / (3 * r)) ** 2
                 self._observe_flow(fit, at, flow.segment, flow.share, doubt, risk, has_q)
             # A junction counts where the readings, not the prior, place it, and place it on the path.
             elif fit.spread(at) < 0.5 * flow.share_spread * r and -0.1 * r < fit.values[at] < 1.1 * r:
@@ -170,6 +169,7 @@ class _Joint:
             return Note(equation, None if spread < 0.1 * r else "load", None)
         figures = _figures(equation, fit, lasting + risk, has_q)
         figures[FIGURES + R_PHASES + odd] += odd_ohms**2
+        figures[FIGURES + R_LOOP] += (odd_ohms / 3) ** 2
         if misfit > max(spread, _MISFIT * r) ** 2:
             return Note(equation, "fit", figures)
         shows_loop = figures[FIGURES + R_LOOP] < (0.05 * figures[R_LOOP]) ** 2

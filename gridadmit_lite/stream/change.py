@@ -4,7 +4,7 @@ from math import log, sqrt
 
 from ..algebra.matrices import along, blend, diagonal, take_out
 from ..fit.conductors import passing_rise, product_of, resistance, rise, square_of, value_of
-from ..fit.horizons import YOUNG, recent_rows
+from ..fit.horizons import recent_rows
 from ..fit.regression import inflation_of
 from ..fit.tuning import TUNINGS
 from ..state.equation import EVERY_PHASE, NEUTRAL, R_MUTUAL, R_PHASE, SHIFT_S, TOGETHER, WATCHED
@@ -188,7 +188,9 @@ def note_change(equation: "Equation", shift: Shift) -> None:
         information = value_of(terms, known)
         if information > 0:
             take_out(past.moments, known, _FORGET / information)
-    share = min(1.0, max(YOUNG, _KEPT_ROWS) / past.rows)
+    # What is left of the old value must not be surer than the shift is large.
+    left = (1 - _FORGET) * shift.known * shift.ohms**2
+    share = 1 / max(1.0, past.rows / _KEPT_ROWS, left)
     blend(past.moments, share, past.moments, 0.0)
     past.rows *= share
 

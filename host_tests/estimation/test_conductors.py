@@ -87,13 +87,20 @@ def test_a_conductor_that_doubles_is_named_within_two_days(tmp_path, conductor):
         (1411, Joint("L13", "n", ohm=0.260132, from_day=5.430848)),
         (1419, Joint("L1", "n", ohm=0.170392, from_day=5.396883)),
         (1416, Joint("L9", "a", ohm=0.082515, from_day=5.29071)),
+        (1601, Joint("L15", "b", ohm=0.670345, from_day=5.732798)),
     ],
-    ids=["its own noise", "gated as spikes", "its new value is vague"],
+    ids=["its own noise", "gated as spikes", "other flows pass it", "twenty times"],
 )
-def test_a_joint_of_seven_times_the_conductor_is_named_within_two_days_too(tmp_path, seed, joint):
+def test_a_far_worse_joint_is_named_within_two_days_too_and_at_its_size(tmp_path, seed, joint):
     options = REAL_CABLES | {"seed": seed, "step_s": 30, "days": joint.from_day + 2, "joints": (joint,)}
-    found = flagged(estimate_of(tmp_path, options))
-    assert {name for (_, name), flags in found.items() if "changed" in flags} == {joint.conductor}
+    sections = estimate_of(tmp_path, options)
+    changed = {place for place, flags in flagged(sections).items() if "changed" in flags}
+    assert {name for _, name in changed} == {joint.conductor}
+    for found in (
+        s["conductors"][joint.conductor] for s in sections if (s["to"], joint.conductor) in changed
+    ):
+        # The earth carries a part of a failing neutral's current.
+        assert found["r_ohm"] - found["r_before_ohm"] == pytest.approx(joint.ohm, rel=0.25)
 
 
 def test_a_joint_above_unmetered_load_is_no_meters_fault(tmp_path):
@@ -103,6 +110,35 @@ def test_a_joint_above_unmetered_load_is_no_meters_fault(tmp_path):
     joint = Joint(long["lines"][0], "a", ohm=long["r_ohm"], from_day=3.4)
     found = flagged(estimate_of(tmp_path / "failed", options | {"joints": (joint,)}))
     assert list(found) == [(long["to"], "a")] and "changed" in found[long["to"], "a"]
+
+
+def test_solar_that_no_meter_sees_is_no_joint_in_a_phase_that_has_only_solar(tmp_path):
+    """Two lines of 25 mΩ. Between them are more panels, under the same clouds; the foot has no load on c."""
+    rng, count = np.random.default_rng(0), 6 * 576
+    times = 1_777_593_600 + 150 * np.arange(count)
+
+    def houses(amps):
+        return amps * np.repeat(rng.random((count // 8, 3)), 8, axis=0)
+
+    sun = np.sin((times % 86400 / 3600 - 6) / 12 * np.pi).clip(0)[:, None] * houses(1)[:, :1]
+    foot, middle, head = houses([15, 15, 0]) - 4 * sun, houses([8, 8, 0]) - 12 * sun, houses([0, 0, 25])
+    neutral = sum(1.5 * amps - 0.5 * amps.sum(axis=1, keepdims=True) for amps in (foot, foot, middle))
+    drop = 0.025 * (2 * foot + middle + neutral)
+    (tmp_path / "readings").mkdir()
+    (tmp_path / "lines.csv").write_text(
+        "line,from,to,length_m,r_ohm_per_km\nL1,A,B,100,0.25\nL2,B,C,100,0.25\n"
+    )
+    (tmp_path / "meters.csv").write_text("meter,node,measures\nM0,A,inflow\nM1,C,inflow\n")
+    source = 235 + np.cumsum(rng.normal(0, 0.05, (count, 1)), axis=0)
+    for name, volts, amps in (("M0", source + 0 * drop, foot + middle + head), ("M1", source - drop, foot)):
+        read = volts + rng.normal(0, 0.03, drop.shape)
+        table = np.column_stack((times, read, volts * amps, 0 * amps))
+        header = "time,v_a,v_b,v_c,p_a,p_b,p_c,q_a,q_b,q_c"
+        np.savetxt(tmp_path / "readings" / f"{name}.csv", table, "%.2f", ",", header=header, comments="")
+    (section,) = estimate(tmp_path)["sections"]
+    assert not flagged([section])
+    assert section["r_ci"][0] < 0.05 < section["r_ci"][1]
+    assert section["conductors"]["a"]["r_ohm"] == pytest.approx(0.05, rel=0.1)
 
 
 def estimate_of(folder, options):

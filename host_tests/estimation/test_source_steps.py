@@ -43,7 +43,9 @@ def test_the_steps_go_and_the_drops_stay():
     rng = np.random.default_rng(0)
     readings = star(stepping(_SECONDS, 1, rng), rng)
     steps = SourceSteps(readings)
-    steady = {meter: (times, steps.taken_out(meter, times, values)) for meter, (times, values) in readings.items()}
+    steady = {
+        meter: (times, steps.taken_out(meter, times, values)) for meter, (times, values) in readings.items()
+    }
     for meter in (1, 2, 3):
         (slope, noise), (_, before) = (drop_against_first(one, meter) for one in (steady, readings))
         assert slope == pytest.approx(_OHMS[meter], rel=0.02)
@@ -88,7 +90,6 @@ def test_r_is_nearer_the_truth_and_its_intervals_hold(tmp_path, monkeypatch, ste
         without_steps += list(errors(folder, steady))
         with_steps += list(errors(folder, plain))
         covered += [one["r_ci"][0] <= truth_of(folder, one) <= one["r_ci"][1] for one in steady]
-    print(np.mean(without_steps), np.mean(with_steps), np.mean(covered))
     assert np.mean(without_steps) < 0.9 * np.mean(with_steps)
     assert np.mean(covered) >= 0.9
 

@@ -63,7 +63,9 @@ def feed(
     return estimator
 
 
-def _steadied(prepared: Prepared, kept: list[Departures], begin: int, end: int, span: int) -> list[Departures]:
+def _steadied(
+    prepared: Prepared, kept: list[Departures], begin: int, end: int, span: int
+) -> list[Departures]:
     """The same windows from a second pass, without the source's steps. Empty if that would not help."""
     # After a change, the new drop would pass for steps of the source.
     if not kept or any(any(one.equation.changes.at) for one in kept):
