@@ -29,18 +29,26 @@ _Q_LEAP, _LEAST_Q = 14.0, 1e-3
 
 def end_block(equation: "Equation", tick: "Tick") -> None:
     band, past = equation.band, equation.past
-    if band.gated > band.fresh + 2:  # the model is wrong, not the readings
-        equation.model.gate *= _OPENING
-        band.gated = 0
-    if band.fresh < (MIN_BLOCK if past.blocks else WARM_UP):
-        return
-    follow_drift(equation, band.fresh)
-    band.fresh = band.gated = 0
-    if past.rows < YOUNG:
-        _pool(equation, tick)
-    else:
-        _weigh(equation, tick)
-    mark(equation)
+    is_model_wrong = band.gated > band.fresh / 2 + 2  # spikes do not take a third of the windows
+    if band.fresh >= (MIN_BLOCK if past.blocks else WARM_UP):
+        follow_drift(equation, band.fresh)
+        band.fresh = band.gated = 0
+        if past.rows < YOUNG:
+            _pool(equation, tick)
+        else:
+            _weigh(equation, tick)
+        mark(equation)
+    if is_model_wrong:
+        _open_gate(equation)
+
+
+def _open_gate(equation: "Equation") -> None:
+    """Until the next block joins the past. The filters start again, without what came before the joint."""
+    band, model = equation.band, equation.model
+    model.gate *= _OPENING
+    model.stale = _MOST_STALE
+    band.gated = band.started = 0
+    clear(band.smooth)
 
 
 def _weigh(equation: "Equation", tick: "Tick") -> None:
