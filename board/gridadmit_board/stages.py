@@ -31,6 +31,15 @@ def unload_all_but(keep: "Container[str]") -> None:
                 delattr(sys.modules[package], child)
 
 
+def _empty_stream_modules(keep: "Container[str]") -> None:
+    """The collector takes any stale word of the C stack for a pointer. One that hits an object of the stream
+    would keep all of its code in memory, through that object's module, beside the next copy.
+    """
+    for name, module in sys.modules.items():
+        if name not in keep and name.startswith(("gridadmit_lite.stream", "gridadmit_board.stream")):
+            module.__dict__.clear()
+
+
 class StagedEstimator:
     """Does what `Estimator` does. With `all_at_once` it unloads nothing."""
 
@@ -51,24 +60,18 @@ class StagedEstimator:
             self._stream.flush()
         if self._unloads:
             self._stream = None
+            _empty_stream_modules(self._resident)
             unload_all_but(self._resident)
             self._pace_collector(_LOADING)
 
     def resume(self) -> "Stream":
         """Loads the code for readings while the collector is still quick, so that it lies in one piece."""
         if not self._stream:
-            try:
-                self._stream = self._load_stream()
-            except MemoryError:  # now and then in the least heap, with how the last stage's garbage lay
-                self.make_room()
-                self._stream = self._load_stream()
+            from gridadmit_lite.stream.flow import Stream
+
+            self._stream = Stream(self.learnt, self._tick, self._full.append)
             self._pace_collector(_WORKING)
         return self._stream
-
-    def _load_stream(self) -> "Stream":
-        from gridadmit_lite.stream.flow import Stream
-
-        return Stream(self.learnt, self._tick, self._full.append)
 
     def add(self, meter: int, time: int, v: "Any", p: "Any", q: "Any") -> bool:
         """A block ends after the reading, not in the middle of it. So it gets one window of the next."""

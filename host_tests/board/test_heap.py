@@ -36,6 +36,30 @@ def test_so_it_does_where_there_is_just_room_for_ulab_and_for_all_code(rig, unix
         assert outcome.statuses[0]["ulab"] == open_runtime(unix_port.path).ulab
 
 
+_WITH_STRAY_POINTERS = """
+import sys, time
+del __file__
+strays, real_sleep = [None, None], time.sleep_ms
+def sleep_ms(ms):
+    module = sys.modules.get("gridadmit_board.stream_flow_")
+    if module and module not in strays:  # this copy, and the one before
+        strays[:] = strays[1:] + [module]
+    real_sleep(ms)
+time.sleep_ms = sleep_ms
+exec(open("main.py").read())
+print("held", sum(map(bool, strays)))
+"""
+
+
+def test_stray_pointers_into_unloaded_code_do_not_fill_the_heap(rig, unix_port):
+    """The collector cannot tell a stale word of the C stack from a pointer."""
+    (rig.folder / "strays.py").write_text(_WITH_STRAY_POINTERS)
+    heap = heap_with_free(rig.image.heap_bytes(open_runtime(unix_port.path).bits // 8))
+    outcome = rig.run(unix_port, heap, 3600, asks=4, script="../strays.py")
+    assert rig.printed.endswith("gridadmit: stopped\nheld 2\n"), rig.printed[-1000:]
+    assert len(outcome.results) == 4
+
+
 def test_sixteen_meters_and_128_lines_need_no_more_than_the_docs_say(rig):
     lean = build_image(rig.wiring, compile_modules(CURRENT_MPY), lean=True)
     assert lean.heap_bytes(4) < rig.image.heap_bytes(4) <= 139 * 1024 and lean.heap_bytes(4) <= 124 * 1024
