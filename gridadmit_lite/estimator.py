@@ -1,12 +1,15 @@
 """The streaming estimator: the public face, and the only file that knows every layer."""
 
-from .results.result import Result
-from .solve.health import describe
-from .solve.joint import solve
-from .state import saving
+# The lower layers first: an import within an import takes C stack, of which MicroPython has little.
+# isort: off
 from .state.site import State
+from .state import saving
 from .stream.blocks import end_block
 from .stream.flow import Stream
+from .solve.health import describe
+from .solve.joint import solve
+from .results.result import Result
+# isort: on
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

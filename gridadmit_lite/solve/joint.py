@@ -91,7 +91,7 @@ def _moving_along(equation: "Equation", fit: "Fit") -> float:
 def _odd_phase(equation: "Equation", fit: "Fit") -> tuple:
     """The phase in which other flows move most with its own current, and the ohms that are in doubt there.
 
-    Their drop passes for a joint, as where a phase carries only solar. A change that was seen is no such thing.
+    Their drop passes for a joint, as where a phase carries only solar. A change that was seen does not.
     """
     if fit.alike or any(equation.changes.at):
         return 0, 0.0
