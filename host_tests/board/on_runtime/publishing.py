@@ -10,6 +10,7 @@ import socket
 import sys
 from struct import unpack
 
+import gridadmit_lite  # noqa: F401  # isort: skip  (first: a 32-bit unix port nests only eight imports)
 from helpers import Random, run_all
 
 from gridadmit_board.health import Health
