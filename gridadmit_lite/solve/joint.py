@@ -4,13 +4,12 @@ from array import array
 from math import sqrt
 
 from ..algebra.floats import zeros
-from ..algebra.matrices import diagonal, place
-from ..fit.conductors import passing_rise, product_of, resistance, rise, square_of, value_of
+from ..fit.conductors import resistance, value_of
 from ..fit.horizons import fit_both
 from ..fit.priors import X_TO_R, X_TO_R_SPREAD
-from ..fit.regression import inflation_of
-from ..state.equation import PER_FLOW, R_MUTUAL, R_PHASE, SHIFTS, X_MUTUAL, X_PHASE
+from ..state.equation import PER_FLOW, R_MUTUAL, R_PHASE, X_MUTUAL, X_PHASE
 from ..table import DATA_SHEET, NONE, NOTHING, R0, R1, R_SPREAD, UNTIED, X0, X1, X_SPREAD
+from .doubts import by_time_of_day, elsewhere, odd_phase
 from .gains import voltage_errors
 from .shape import usual_shape
 from .smoother import Smoother
@@ -30,16 +29,10 @@ _R_SPREADS, _X_SPREADS = (1.2, 0.7, R_SPREAD), (1.2, 1.1, X_SPREAD)
 _ZERO_SEQUENCE_SPREAD = 0.5
 # Errors that no number of days averages out, as standard deviations. Of an impedance: the power gain, for
 # each percent of accuracy class, and the model. Of X, as parts of R: the meter's angle and the model.
-# By trial, like the next two: they trade the intervals' width for their coverage.
+# By trial, like the next one: they trade the intervals' width for their coverage.
 _GAIN, _MODEL, _ANGLE = 0.004, 0.004, 0.006
 _UNREAD_Q = 0.3  # without Q, R takes up X·tan φ
-# R differs by the time of day beyond so many standard deviations; by more than this share of R it is said.
-_SHIFT_SIGMAS, _MISFIT = 2.5, 0.05
-# Loads that move with the section's own, such as solar, need not lie where the rest of their flow does.
-# By trial: so much of the drop that is put down to them is in doubt, up to the readings' own spread.
-_ELSEWHERE = 0.35
-_ELSEWHERE_IN_ONE = 0.7  # of what one phase has beyond the others, if that phase stands out
-_ROUNDING = 1e-4  # of all phases' information: a phase without current is left with less
+_MISFIT = 0.05  # where R differs by the time of day by more than this share, it is said
 _SHARED = 2.0  # a junction is seen by several equations that share their errors
 
 
@@ -64,50 +57,6 @@ def solve(state: "State", tick: "Callable[[], object]") -> Solution:
 def _rank(note: Note) -> tuple:
     """Of several meters at one node, the one whose equation says most speaks for the section."""
     return any(note.equation.changes.at), not note.lacks, bool(note.figures), note.equation.cores
-
-
-def _by_time_of_day(equation: "Equation") -> float:
-    """The variance to add where R differs from night to day, as when unseen solar moves with the seen."""
-    past, excess = equation.past, 0.0
-    inflation = inflation_of(equation, past.scatter, past.scatter_blocks)
-    weights, sums = past.by_shift[:SHIFTS], past.by_shift[SHIFTS:]
-    for weight, total in zip(weights, sums):
-        if weight > 0:
-            apart = total / weight - sum(sums) / sum(weights)
-            excess = max(excess, apart * apart - _SHIFT_SIGMAS**2 * inflation / weight)
-    return excess / 2
-
-
-def _moving_along(equation: "Equation", fit: "Fit") -> float:
-    """The ohms that the fit has kept out of R, as the drop of spread loads that move with the own current."""
-    moments, ohms = equation.past.moments, 0.0
-    for index, flow in enumerate(fit.flows):
-        if flow.tie != UNTIED and flow.segment == NONE:
-            at = PER_FLOW * index
-            ohms += abs(fit.values[at] * moments[place(at, R_PHASE)])
-    return ohms and ohms / moments[diagonal(R_PHASE)]
-
-
-def _odd_phase(equation: "Equation", fit: "Fit") -> tuple:
-    """The phase in which other flows move most with its own current, and the ohms that are in doubt there.
-
-    Their drop passes for a joint, as where a phase carries only solar. A change that was seen does not.
-    """
-    if fit.alike or any(equation.changes.at):
-        return 0, 0.0
-    moments, passing, slopes = equation.past.moments, equation.passing(), []
-    for phase in range(3):
-        own = rise(equation, phase)
-        shared = product_of(own, passing_rise(equation, passing, phase), moments)
-        slopes.append((abs(shared) / (square_of(own, moments) + _ROUNDING * moments[0] or 1.0), phase))
-    _, (usual, _), (most, phase) = sorted(slopes)
-    return phase, _ELSEWHERE_IN_ONE * (most - usual) * fit.values[R_PHASE]
-
-
-def _spread_given_x(fit: "Fit") -> float:
-    """Of R, without what it takes on from the prior for X at a fixed power factor."""
-    shared = fit.covariance[place(X_PHASE, R_PHASE)] / (fit.spread(X_PHASE) or 1.0)
-    return sqrt(abs(fit.spread(R_PHASE) ** 2 - shared * shared))
 
 
 def _figures(equation: "Equation", fit: "Fit", lasting: float, has_q: bool) -> "array":
@@ -150,11 +99,11 @@ class _Joint:
             return Note(equation, "consistent_readings", None)
         if r <= 0:
             return Note(equation, "load", None)
-        meter, misfit = self._table.meter(equation.lower), _by_time_of_day(equation)
+        meter, misfit = self._table.meter(equation.lower), by_time_of_day(equation)
         has_q = meter.has_q and not self._tallies[equation.lower].lacks_q
         lasting = (_GAIN * meter.accuracy) ** 2 + _MODEL**2 + misfit / (r * r)
-        odd, odd_ohms = _odd_phase(equation, fit)
-        risk = (min(_ELSEWHERE * _moving_along(equation, fit), _spread_given_x(fit)) / r) ** 2
+        odd, odd_ohms = odd_phase(equation, fit)
+        risk = (elsewhere(equation, fit) / r) ** 2
         for index, flow in enumerate(fit.flows):
             if flow.segment == NONE:
                 continue

@@ -94,6 +94,20 @@ def test_r_is_nearer_the_truth_and_its_intervals_hold(tmp_path, monkeypatch, ste
     assert np.mean(covered) >= 0.9
 
 
+def test_a_meter_that_cannot_be_used_or_gives_means_does_no_harm(tmp_path, monkeypatch, stepping_source):
+    simulate(tmp_path, seed=60, **_SITE)
+    meters, readings = tmp_path / "meters.csv", tmp_path / "readings" / "M3.csv"
+    listed = meters.read_text()
+    meters.write_text(listed.replace("snapshot", "average", 1))
+    steady, plain = both(tmp_path, monkeypatch)
+    assert steady == plain
+    meters.write_text(listed)
+    readings.unlink()
+    steady, plain = both(tmp_path, monkeypatch)
+    assert steady != plain
+    assert np.median(errors(tmp_path, steady)) < 0.03
+
+
 def test_a_new_joint_is_not_taken_for_steps(tmp_path, monkeypatch, stepping_source):
     joints = (Joint("L1", "b", ohm=0.06, from_day=7),)
     simulate(tmp_path, seed=52, **(_SITE | {"days": 10, "joints": joints}))

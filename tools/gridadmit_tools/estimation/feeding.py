@@ -23,7 +23,7 @@ Divert = Callable[[int, np.ndarray, np.ndarray], object]
 _DAY_S = 86400
 # Bounds on one span, so that memory does not grow with the period.
 _SPAN_WINDOWS, _SPAN_READINGS = 40_000, 50_000
-_MOST_STEADIED = 500_000  # readings, of all meters
+_MOST_STEADIED = 800_000  # readings, of all meters
 
 
 def feed(
