@@ -32,7 +32,7 @@ _PLAIN_TO_SEE = 1.3  # times the sigmas: one block fewer will do
 _CHANGE_BLOCKS, _MAX_HELD, _SETTLED = 3, 12, 6
 # However short the blocks: unseen appliances run for minutes, and a model needs hours of varied load.
 _CHANGE_S, _SETTLED_S = 1500, 6 * 3600
-_SPELL_SIZE, _SPELL_SIGMAS = 0.8, 5.0  # a single block that lies so far off is in a spell
+_SPELL_SIZE, _SPELL_SIGMAS = 0.28, 5.0  # a block so far off, as a part of R and in sigmas, is in a spell
 MISFIT, _OFFSET = 4.0, 2.0  # times the usual noise
 _CLEAR_LEAD = 4.0  # variances; until then, later blocks must say which conductor it is
 _KEPT_ROWS = 2000  # what the past counts for after a change, so that new blocks soon catch up
@@ -209,7 +209,7 @@ def _note_spell(equation: "Equation", shift: Shift, sigmas: float) -> None:
     calmest = min(_inflation(equation, watched) for watched in _watched(equation))
     limit = sigmas * sqrt(max(calmest, TUNINGS[equation.kind].inflation))
     off = 0
-    if abs(shift.ohms) > _SPELL_SIZE * shift.least * shift.scale and abs(shift.textbook) > limit:
+    if abs(shift.ohms) > _SPELL_SIZE * shift.scale and abs(shift.textbook) > limit:
         off = shift.watched + 1 if shift.ohms > 0 else -shift.watched - 1
         changes.spells[shift.watched] += off != changes.off
     changes.off = off
