@@ -242,13 +242,13 @@ def main() -> None:
     parser.add_argument("--trials", nargs="+", choices=TRIALS, default=["logged", "eightfold", "polled"])
     parser.add_argument("--years", type=int, default=2, help="healthy years of each kind")
     parser.add_argument("--healthy", nargs="+", choices=HEALTHY, default=list(HEALTHY))
-    parser.add_argument("--seed", type=int, default=40000, help="the first one")
+    parser.add_argument("--seed", type=int, default=60000, help="the first one")
     add_cache_option(parser)
     args = parser.parse_args()
     for name in args.trials if args.sites else ():
         doublings(name, args.sites, args.seed, args.cache)
     if args.years:
-        healthy_years(args.healthy, args.years, args.seed, args.cache)
+        healthy_years(args.healthy, args.years, args.seed + 10 * SEEDS_A_KIND, args.cache)
 
 
 if __name__ == "__main__":

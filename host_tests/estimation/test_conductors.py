@@ -2,11 +2,16 @@
 
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from gridadmit_lite import Table
+from gridadmit_lite.results.conductors import add_conductors
+from gridadmit_lite.results.impedances import Estimate
+from gridadmit_lite.solve.solution import Note
+from gridadmit_lite.state.equation import Changes
 from gridadmit_tools import estimate
 from gridadmit_tools.compiler import compile_table
 from gridadmit_tools.estimation import feed, prepare
@@ -241,18 +246,38 @@ def test_one_slow_meter_widens_only_its_own_windows(tmp_path):
         assert board[node]["r_ohm"] == pytest.approx(host[node]["r_ohm"], rel=0.002)
 
 
-def test_an_r_that_differs_from_night_to_day_widens_its_interval_and_says_why(tmp_path):
-    """As with a neighbour's unseen panels: by day the drop is larger than the current explains."""
-    (*_, sound) = estimate_of(tmp_path, CHAIN | {"days": 8})
-    path = tmp_path / "readings" / f"{sound['meter']}.csv"
+def raise_drop(folder, section, share_at):
+    """Adds to the section's drop, in all phases, the share of its R that `share_at` gives for a time."""
+    path = folder / "readings" / f"{section['meter']}.csv"
     header, *rows = path.read_text().splitlines()
     assert header == "time,v_a,v_b,v_c,p_a,p_b,p_c,q_a,q_b,q_c"
     for index, row in enumerate(rows):
         time, *cells = row.split(",")
         v, p, q = np.array(cells, float).reshape(3, 3)
-        v -= 0.4 * sound["r_ohm"] * p / v * (8 <= int(time[11:13]) < 16)
+        v -= share_at(time) * section["r_ohm"] * p / v
         rows[index] = ",".join([time, *map(str, np.concatenate((v.round(2), p, q)))])
     path.write_text("\n".join([header, *rows, ""]))
+
+
+def test_an_r_that_differs_from_night_to_day_widens_its_interval_and_says_why(tmp_path):
+    """As with a neighbour's unseen panels: by day the drop is larger than the current explains."""
+    (*_, sound) = estimate_of(tmp_path, CHAIN | {"days": 8})
+    raise_drop(tmp_path, sound, lambda time: 0.4 * (8 <= int(time[11:13]) < 16))
     *others, spoilt = estimate(tmp_path)["sections"]
     assert "fit" in spoilt["missing"] and not any("fit" in section["missing"] for section in others)
     assert spoilt["r_ci"][0] < sound["r_ohm"] < spoilt["r_ci"][1]
+
+
+def test_a_cable_that_runs_hot_on_some_evenings_has_no_intermittent_joint(tmp_path):
+    sound, *_ = estimate_of(tmp_path, CHAIN | {"days": 20, "step_s": 75, "inflow_meters": 2, "lines": 1})
+    raise_drop(tmp_path, sound, lambda time: 0.22 * (int(time[8:10]) % 3 == 0 and int(time[11:13]) >= 16))
+    assert not flagged(estimate(tmp_path)["sections"])
+
+
+@pytest.mark.parametrize(("fellows", "flags"), [(0.002, ["high"]), (0.015, [])])
+def test_a_phase_is_high_only_beside_fellows_that_are_sure_too(fellows, flags):
+    """130 ± 10 mΩ lies 30 above 1.25 × 80. Twice the joint spread is 21 mΩ, or 42 with vague fellows."""
+    figures = [0.13, 0.08, 0.08, 0.1, 0, 0, 0.01**2, fellows**2, fellows**2, 0.01**2, 0, 0]
+    note, section = Note(SimpleNamespace(cores=4, changes=Changes()), None, figures), {"flags": []}
+    add_conductors(section, note, Estimate(0.29 / 3, 0.005**2, "measured"), 0.08, 0)
+    assert section["conductors"]["a"]["flags"] == flags
