@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
     from ..state.equation import Equation
 
+ROUNDING = 1e-4  # of all three phases' information. A phase without current is left with less
+
 
 def above_mean(equation: "Equation", phase: int) -> tuple:
     a, b = equation.cores + A_ABOVE, equation.cores + B_ABOVE

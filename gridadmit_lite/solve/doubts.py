@@ -3,7 +3,7 @@
 from math import sqrt
 
 from ..algebra.matrices import diagonal, place
-from ..fit.conductors import passing_rise, product_of, rise, square_of
+from ..fit.conductors import ROUNDING, passing_rise, product_of, rise, square_of
 from ..fit.regression import inflation_of
 from ..state.equation import PER_FLOW, R_PHASE, SHIFTS, X_PHASE
 from ..table import NONE, UNTIED
@@ -18,7 +18,6 @@ _SHIFT_SIGMAS = 2.5  # beyond so many standard deviations, R differs by the time
 # Loads that move with the section's own, such as solar, need not lie where the rest of their flow does.
 _ELSEWHERE = 0.35  # so much of the drop that is put down to them is in doubt, up to the readings' own spread
 _ELSEWHERE_IN_ONE = 0.7  # and of what one phase has beyond the others, if the phases are not alike
-_ROUNDING = 1e-4  # of all phases' information: a phase without current is left with less
 
 
 def by_time_of_day(equation: "Equation") -> float:
@@ -44,7 +43,7 @@ def odd_phase(equation: "Equation", fit: "Fit") -> tuple:
     for phase in range(3):
         own = rise(equation, phase)
         shared = product_of(own, passing_rise(equation, passing, phase), moments)
-        slopes.append((abs(shared) / (square_of(own, moments) + _ROUNDING * moments[0] or 1.0), phase))
+        slopes.append((abs(shared) / (square_of(own, moments) + ROUNDING * moments[0] or 1.0), phase))
     _, (usual, _), (most, phase) = sorted(slopes)
     return phase, _ELSEWHERE_IN_ONE * (most - usual) * fit.values[R_PHASE]
 

@@ -3,7 +3,7 @@
 from math import log, sqrt
 
 from ..algebra.matrices import along, blend, diagonal, take_out
-from ..fit.conductors import passing_rise, product_of, resistance, rise, square_of, value_of
+from ..fit.conductors import ROUNDING, passing_rise, product_of, resistance, rise, square_of, value_of
 from ..fit.horizons import recent_rows
 from ..fit.regression import inflation_of
 from ..fit.tuning import TUNINGS
@@ -37,7 +37,6 @@ MISFIT, _OFFSET = 4.0, 2.0  # times the usual noise
 _CLEAR_LEAD = 4.0  # variances; until then, later blocks must say which conductor it is
 _KEPT_ROWS = 2000  # what the past counts for after a change, so that new blocks soon catch up
 _FORGET = 0.99999  # not quite all, to stay positive in single precision
-_ROUNDING = 1e-4  # of all three phases' information. A phase without current is left with less
 
 
 class Shift:
@@ -143,7 +142,7 @@ def _inflation(equation: "Equation", watched: int) -> float:
 
 
 def _is_seen(information: float, moments: "array") -> bool:
-    return information > _ROUNDING * abs(moments[diagonal(R_PHASE)])
+    return information > ROUNDING * abs(moments[diagonal(R_PHASE)])
 
 
 def _block_s(equation: "Equation") -> int:

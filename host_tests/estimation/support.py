@@ -27,6 +27,17 @@ def errors(folder, items, key="r_ohm", part=0):
     return np.array([abs(item[key] / truth_of(folder, item, part) - 1) for item in items])
 
 
+def compared(folders, both):
+    """`both` gives a site's sections in two ways. Their mean errors, and the first way's coverage."""
+    first, second, covered = [], [], []
+    for folder in folders:
+        sections, others = both(folder)
+        first += list(errors(folder, sections))
+        second += list(errors(folder, others))
+        covered += [one["r_ci"][0] <= truth_of(folder, one) <= one["r_ci"][1] for one in sections]
+    return np.mean(first), np.mean(second), np.mean(covered)
+
+
 def streamed(prepared, table=None):
     """One reading at a time, as on a board."""
     estimator = Estimator(Table(table or prepared.table))

@@ -6,7 +6,7 @@ import pytest
 from gridadmit_tools.estimation import cross_fit, feed, feeding, prepare
 from gridadmit_tools.simulation import Joint, simulate
 
-from .support import QUICK, errors, streamed, truth_of
+from .support import QUICK, compared, streamed
 
 _SNAPSHOTS = QUICK | {"snapshots": True, "real_cables": True, "days": 6}
 
@@ -20,16 +20,12 @@ def both(folder, monkeypatch):
 
 
 def test_it_is_nearer_the_truth_than_the_stream_and_its_intervals_hold(tmp_path, monkeypatch):
-    with_fit, without, covered = [], [], []
-    for seed in range(50, 58):
-        folder = tmp_path / str(seed)
+    folders = {seed: tmp_path / str(seed) for seed in range(50, 58)}
+    for seed, folder in folders.items():
         simulate(folder, seed=seed, **(_SNAPSHOTS | {"inflow_meters": 9, "step_s": 30}))
-        across, alone = both(folder, monkeypatch)
-        with_fit += list(errors(folder, across))
-        without += list(errors(folder, alone))
-        covered += [one["r_ci"][0] <= truth_of(folder, one) <= one["r_ci"][1] for one in across]
-    assert np.mean(with_fit) < 0.9 * np.mean(without)
-    assert np.mean(covered) >= 0.9
+    with_fit, without, covered = compared(folders.values(), lambda folder: both(folder, monkeypatch))
+    assert with_fit < 0.9 * without
+    assert covered >= 0.9
 
 
 def test_means_are_left_to_the_stream(tmp_path, monkeypatch):

@@ -7,7 +7,7 @@ from gridadmit_tools.estimation import estimate, feeding
 from gridadmit_tools.estimation.source_steps import SourceSteps
 from gridadmit_tools.simulation import Joint, powerflow, simulate
 
-from .support import QUICK, errors, truth_of
+from .support import QUICK, compared, errors
 
 _SITE = QUICK | {"snapshots": True, "real_cables": True, "days": 6, "step_s": 15, "inflow_meters": 8}
 _SECONDS, _OHMS = 150 * 3000, (0.0, 0.02, 0.05, 0.03)
@@ -82,16 +82,12 @@ def both(folder, monkeypatch):
 
 @pytest.mark.parametrize("spike_share", [0, 0.005])
 def test_r_is_nearer_the_truth_and_its_intervals_hold(tmp_path, monkeypatch, stepping_source, spike_share):
-    without_steps, with_steps, covered = [], [], []
-    for seed in range(60, 66):
-        folder = tmp_path / str(seed)
+    folders = {seed: tmp_path / str(seed) for seed in range(60, 66)}
+    for seed, folder in folders.items():
         simulate(folder, seed=seed, spike_share=spike_share, **_SITE)
-        steady, plain = both(folder, monkeypatch)
-        without_steps += list(errors(folder, steady))
-        with_steps += list(errors(folder, plain))
-        covered += [one["r_ci"][0] <= truth_of(folder, one) <= one["r_ci"][1] for one in steady]
-    assert np.mean(without_steps) < 0.9 * np.mean(with_steps)
-    assert np.mean(covered) >= 0.9
+    without_steps, with_steps, covered = compared(folders.values(), lambda folder: both(folder, monkeypatch))
+    assert without_steps < 0.9 * with_steps
+    assert covered >= 0.9
 
 
 def test_a_meter_that_cannot_be_used_or_gives_means_does_no_harm(tmp_path, monkeypatch, stepping_source):

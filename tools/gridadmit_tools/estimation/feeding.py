@@ -122,7 +122,7 @@ class _Feeder:
             delay = delay_of(self._table.meter(index))
             times, values = self.read(index, first * width + delay, min(stop * width + delay, end))
             busy = busy or len(times) > 0
-            if self._steps:
+            if self._steps is not None:
                 values = self._steps.taken_out(index, times, values)
             if index in self._supplies:
                 self._supplies[index].add(times, values)

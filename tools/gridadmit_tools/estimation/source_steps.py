@@ -45,9 +45,10 @@ class _Trace:
         v, p, q = np.hsplit(values, 3)
         self.times, self.volts = times, v.mean(axis=1)
         self._currents = np.column_stack(((p / v).mean(axis=1), (q / v).mean(axis=1)))
+        self._midpoints = (times[1:] + times[:-1]) / 2
 
     def currents_near(self, times: np.ndarray) -> np.ndarray:
-        return self._currents[np.searchsorted((self.times[1:] + self.times[:-1]) / 2, times)]
+        return self._currents[np.searchsorted(self._midpoints, times)]
 
 
 def _factors(traces: list[_Trace]) -> list[np.ndarray]:
