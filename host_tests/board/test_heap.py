@@ -30,8 +30,9 @@ def test_it_runs_in_the_heap_that_flash_asks_for_and_does_not_grow(rig, unix_por
 
 def test_so_it_does_where_there_is_just_room_for_ulab_and_for_all_code(rig, unix_port):
     needs = rig.image.heaps[open_runtime(unix_port.path).bits == 64]
+    spare = 4096 * open_runtime(unix_port.path).ulab  # or main.py's own share leaves ulab no room
     for heap in (sum(needs) - needs.code, sum(needs)):
-        outcome = rig.run(unix_port, heap_with_free(heap) + 4096, HOURS_S // 2 + 600)  # main.py takes some
+        outcome = rig.run(unix_port, heap_with_free(heap) + spare, HOURS_S // 2 + 600)
         assert outcome.complete, rig.printed[-1000:]
         assert outcome.statuses[0]["ulab"] == open_runtime(unix_port.path).ulab
 
