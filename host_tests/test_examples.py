@@ -6,7 +6,7 @@ import pytest
 
 from gridadmit_lite import Table
 from gridadmit_tools.cli import main
-from gridadmit_tools.estimation import prepare, result_of
+from gridadmit_tools.pipeline import prepare, result_of
 from gridadmit_tools.replay.stream import merged_readings
 from gridadmit_tools.simulation import simulate
 

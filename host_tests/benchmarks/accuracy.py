@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gridadmit_tools.estimation import feed, prepare
+from gridadmit_tools.pipeline import feed, prepare
 from gridadmit_tools.simulation import REAL_CABLES, Metering, Scenario
 
 from . import baselines

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gridadmit_tools.estimation import Prepared
+from gridadmit_tools.pipeline import Prepared
 
 _QUARTER_S = 900
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from gridadmit_tools.device.modules import frozen_digest
-from gridadmit_tools.estimation import prepare
+from gridadmit_tools.pipeline import prepare
 from gridadmit_tools.replay import open_runtime, replay
 
 from ..board.heap_run import DAY_S, HeapRig, heap_with_free

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridadmit_tools.estimation import Prepared, annotate, feed, prepare
-from gridadmit_tools.readings import Readings
-from gridadmit_tools.readings.meter_log import Form
-from gridadmit_tools.readings.spool import ROW
+from gridadmit_tools.pipeline import Prepared, annotate, feed, prepare
+from gridadmit_tools.read.readings import Readings
+from gridadmit_tools.read.series.meter_log import Form
+from gridadmit_tools.read.series.spool import ROW
 from gridadmit_tools.simulation import (
     POLLED,
     REAL_CABLES,

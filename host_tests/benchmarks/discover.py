@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from gridadmit_tools.discovery import discovered
+from gridadmit_tools.diagnose.discovery import discovered
 from gridadmit_tools.simulation import REAL_CABLES, Metering, Scenario, Simulation, solve
 
 from ..diagnosis.meshes import path

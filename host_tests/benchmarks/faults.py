@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridadmit_tools.diagnosis import Diagnosis, diagnose
+from gridadmit_tools.diagnose import Diagnosis, diagnose
 from gridadmit_tools.simulation import Fault, Metering, Scenario, Simulation
 
 from ..diagnosis import trials

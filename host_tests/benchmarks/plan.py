@@ -12,9 +12,9 @@ import numpy as np
 
 from gridadmit_tools import estimate
 from gridadmit_tools.planning import plan
+from gridadmit_tools.read.site import write_site
+from gridadmit_tools.read.site.elements import Line, Site
 from gridadmit_tools.simulation import simulate
-from gridadmit_tools.site import write_site
-from gridadmit_tools.site.elements import Line, Site
 
 from .measuring import print_machine
 

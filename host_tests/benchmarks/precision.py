@@ -1,6 +1,6 @@
 """A simulated year of 150 s readings in single precision, against `estimate` in double."""
 
-from gridadmit_tools.estimation import prepare, result_of
+from gridadmit_tools.pipeline import prepare, result_of
 from gridadmit_tools.replay import open_runtime, replay
 
 from .. import runtimes

@@ -12,7 +12,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 
-from gridadmit_tools.site.elements import MAX_LINES
+from gridadmit_tools.read.site.elements import MAX_LINES
 
 from .measuring import GRIDADMIT, print_machine, whole_process
 from .tables import print_table

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from gridadmit_tools.estimation import prepare
+from gridadmit_tools.pipeline import prepare
+from gridadmit_tools.read.site import load_site, write_site
+from gridadmit_tools.read.site.elements import Line, Site
 from gridadmit_tools.replay import open_runtime
-from gridadmit_tools.site import load_site, write_site
-from gridadmit_tools.site.elements import Line, Site
 
 from .. import runtimes
 from .measuring import GRIDADMIT, print_machine, simulated_site, timed_replay, whole_process

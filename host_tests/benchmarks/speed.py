@@ -9,9 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
-from gridadmit_tools.compiler import compile_table
 from gridadmit_tools.device.modules import compile_core
-from gridadmit_tools.estimation import prepare, result_of
+from gridadmit_tools.estimation.compiler import compile_table
+from gridadmit_tools.pipeline import prepare, result_of
 from gridadmit_tools.replay import open_runtime
 
 from .. import runtimes

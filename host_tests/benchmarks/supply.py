@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from gridadmit_lite import Estimator, Table
-from gridadmit_tools.compiler import compile_table
-from gridadmit_tools.estimation.batch_supply import BatchSupply
+from gridadmit_tools.estimation.compiler import compile_table
+from gridadmit_tools.estimation.stream.supply import BatchSupply
+from gridadmit_tools.read.site.elements import Meter, Site
 from gridadmit_tools.simulation import Joint, Scenario, solve
 from gridadmit_tools.simulation.feeder import random_feeder
-from gridadmit_tools.site.elements import Meter, Site
 
 from .tables import print_table
 

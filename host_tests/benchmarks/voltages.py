@@ -9,8 +9,8 @@ import numpy as np
 
 from gridadmit_lite import Table
 from gridadmit_lite.results.voltages import sweep
-from gridadmit_tools.estimation import Prepared, feed, prepare
-from gridadmit_tools.estimation.voltages import readings_near
+from gridadmit_tools.pipeline import Prepared, feed, prepare
+from gridadmit_tools.pipeline.voltages import readings_near
 from gridadmit_tools.simulation import Simulation, simulate
 
 SEEDS = range(8)

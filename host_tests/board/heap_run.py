@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 from pymodbus.framer import FramerRTU
 
-from gridadmit_tools.compiler.bytecode import compile_module
 from gridadmit_tools.device.folder import Folder
 from gridadmit_tools.device.image import build_image
 from gridadmit_tools.device.install import install
 from gridadmit_tools.device.modules import CURRENT_MPY, compile_modules
 from gridadmit_tools.device.wiring import read_wiring
+from gridadmit_tools.estimation.compiler.bytecode import compile_module
+from gridadmit_tools.read.site import load_site
 from gridadmit_tools.simulation import REAL_CABLES, simulate
-from gridadmit_tools.site import load_site
 
 DAY_S = 86400
 

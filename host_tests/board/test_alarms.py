@@ -10,8 +10,8 @@ import pytest
 from pymodbus.framer import FramerRTU
 
 from gridadmit_tools.device import bench
+from gridadmit_tools.read.site import load_site
 from gridadmit_tools.simulation import POLLED, REAL_CABLES, Joint, simulate
-from gridadmit_tools.site import load_site
 
 from ..runtimes import ROOT
 from .broker import Broker

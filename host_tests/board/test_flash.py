@@ -24,7 +24,7 @@ from gridadmit_tools.device.maps import BUILT_IN
 from gridadmit_tools.device.modules import CURRENT_MPY, compile_modules
 from gridadmit_tools.device.wiring import read_wiring
 from gridadmit_tools.errors import InputError
-from gridadmit_tools.site import load_site
+from gridadmit_tools.read.site import load_site
 
 from ..runtimes import UNIX
 from .support import (

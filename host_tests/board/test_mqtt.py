@@ -15,7 +15,7 @@ from cryptography import x509
 from gridadmit_board.secure import valid_from
 from gridadmit_tools.device.wiring import read_wiring
 from gridadmit_tools.errors import InputError
-from gridadmit_tools.site import load_site
+from gridadmit_tools.read.site import load_site
 
 from ..runtimes import CPYTHON, ROOT, UNIX, UNIX_PORTS
 from .broker import PASSWORD, Broker

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from gridadmit_tools.compiler import compile_table
-from gridadmit_tools.site import load_site
+from gridadmit_tools.estimation.compiler import compile_table
+from gridadmit_tools.read.site import load_site
 
 from ..runtimes import CPYTHON, UNIX, UNIX_PORTS
 from .support import LINES, write_site

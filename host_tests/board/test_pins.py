@@ -7,7 +7,7 @@ import pytest
 
 from gridadmit_tools.device.fit import check_board
 from gridadmit_tools.device.wiring import read_wiring
-from gridadmit_tools.site import load_site
+from gridadmit_tools.read.site import load_site
 
 from ..runtimes import ROOT
 from .support import BUS_METERS, write_site

@@ -13,8 +13,8 @@ import pytest
 
 from gridadmit_tools.device.bench.board import EmulatedBoard
 from gridadmit_tools.device.bench.player import POLL_S, Player
+from gridadmit_tools.read.site import load_site, write_site
 from gridadmit_tools.simulation import simulate
-from gridadmit_tools.site import load_site, write_site
 
 from .support import ask, gridadmit, wait_for, wait_for_status
 

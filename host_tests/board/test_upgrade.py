@@ -10,7 +10,7 @@ from gridadmit_tools.device import flashing
 from gridadmit_tools.device.image import build_image
 from gridadmit_tools.device.modules import CURRENT_MPY, compile_modules
 from gridadmit_tools.device.wiring import read_wiring
-from gridadmit_tools.site import load_site
+from gridadmit_tools.read.site import load_site
 
 from ..runtimes import ROOT
 from .support import BUS, HEADER, ask, files_in, gridadmit, write_site

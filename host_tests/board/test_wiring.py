@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from gridadmit_tools.device.maps import BUILT_IN, Quantity, RegisterMap, plan
 from gridadmit_tools.device.wiring import read_wiring
 from gridadmit_tools.errors import InputError
-from gridadmit_tools.site import load_site
-from gridadmit_tools.site.elements import Correction
+from gridadmit_tools.read.site import load_site
+from gridadmit_tools.read.site.elements import Correction
 
 from ..runtimes import ROOT
 from .support import BUS, BUS_METERS, HEADER, LINES, write_site

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from gridadmit_tools.compiler import compile_table
-from gridadmit_tools.site.elements import Correction, Line, Meter, Site
+from gridadmit_tools.estimation.compiler import compile_table
+from gridadmit_tools.read.site.elements import Correction, Line, Meter, Site
 
 from .cable import R0, RECORD, X0, R, X
 

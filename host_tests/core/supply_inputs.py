@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from gridadmit_tools.compiler import compile_table
-from gridadmit_tools.site.elements import Meter, Site
+from gridadmit_tools.estimation.compiler import compile_table
+from gridadmit_tools.read.site.elements import Meter, Site
 
 
 def house(**options):

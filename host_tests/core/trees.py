@@ -3,8 +3,8 @@
 import random
 from pathlib import Path
 
-from gridadmit_tools.compiler import compile_table
-from gridadmit_tools.site.elements import Line, Meter, Site
+from gridadmit_tools.estimation.compiler import compile_table
+from gridadmit_tools.read.site.elements import Line, Meter, Site
 
 
 def tree_table(parents, inflow=(), others=()):

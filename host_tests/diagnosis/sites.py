@@ -3,12 +3,12 @@
 from dataclasses import replace
 from functools import cache
 
-from gridadmit_tools.diagnosis import diagnose
-from gridadmit_tools.readings import open_readings
+from gridadmit_tools.diagnose import diagnose
+from gridadmit_tools.read.folder import open_readings
+from gridadmit_tools.read.site import load_site
 from gridadmit_tools.simulation import Metering, Scenario, solve, write_folder
 from gridadmit_tools.simulation.folder import write_log
 from gridadmit_tools.simulation.meters import read_meter
-from gridadmit_tools.site import load_site
 
 SMALL = Scenario(seed=3, days=3, lines=9, inflow_meters=7, households=45)
 MIXED = replace(

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gridadmit_tools.diagnosis import diagnose
+from gridadmit_tools.diagnose import diagnose
 from gridadmit_tools.simulation import Metering
 
 from ..benchmarks.faults import scenario

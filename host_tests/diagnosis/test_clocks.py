@@ -4,12 +4,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gridadmit_tools.diagnosis import diagnose
-from gridadmit_tools.readings import open_readings
+from gridadmit_tools.diagnose import diagnose
+from gridadmit_tools.read.folder import open_readings
+from gridadmit_tools.read.site import load_site
 from gridadmit_tools.simulation import Fault, Metering, Scenario
 from gridadmit_tools.simulation.folder import write_log
 from gridadmit_tools.simulation.meters import read_meter
-from gridadmit_tools.site import load_site
 
 from ..benchmarks.faults import scenario
 from .meshes import solve_mesh

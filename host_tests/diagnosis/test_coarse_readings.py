@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 import pytest
 
-from gridadmit_tools.diagnosis import diagnose
-from gridadmit_tools.diagnosis.neighbours import Neighbours
-from gridadmit_tools.diagnosis.survey import Survey
+from gridadmit_tools.diagnose import diagnose
+from gridadmit_tools.diagnose.comparing.neighbours import Neighbours
+from gridadmit_tools.diagnose.survey import Survey
 from gridadmit_tools.simulation import Metering
 
 from ..benchmarks.faults import scenario

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridadmit_tools.errors import InputError
-from gridadmit_tools.site.corrections import apply_correction, read_corrections, write_corrections
-from gridadmit_tools.site.elements import Correction
+from gridadmit_tools.read.site.corrections import apply_correction, read_corrections, write_corrections
+from gridadmit_tools.read.site.elements import Correction
 
 FORMAT_1 = """\
 meter,phase_order,power_scale_a,power_scale_b,power_scale_c,clock_offset_s,clock_drift_ppm,clock_since,format

@@ -2,9 +2,9 @@ import json
 from dataclasses import replace
 
 from gridadmit_tools.cli import main
-from gridadmit_tools.discovery import discovered
+from gridadmit_tools.diagnose.discovery import discovered
+from gridadmit_tools.read.site import load_site
 from gridadmit_tools.simulation import Fault, Metering, write_folder
-from gridadmit_tools.site import load_site
 
 from . import trials
 from .meshes import Switching

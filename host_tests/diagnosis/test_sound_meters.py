@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gridadmit_tools import estimate
-from gridadmit_tools.findings import findings
+from gridadmit_tools.conclude.findings import findings
 
 from .sites import diagnosed, flags
 

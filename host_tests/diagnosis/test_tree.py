@@ -7,14 +7,14 @@ from functools import cache
 import pytest
 
 from gridadmit_tools import estimate
-from gridadmit_tools.diagnosis import diagnose
-from gridadmit_tools.estimation import prepare
-from gridadmit_tools.estimation.solving import solve
-from gridadmit_tools.findings import findings
-from gridadmit_tools.report.differences import tree_differences
+from gridadmit_tools.conclude.findings import findings
+from gridadmit_tools.diagnose import diagnose
+from gridadmit_tools.pipeline import prepare
+from gridadmit_tools.pipeline.solving import solve
+from gridadmit_tools.read.site import load_site, write_site
+from gridadmit_tools.read.site.elements import Line
+from gridadmit_tools.show.report.differences import tree_differences
 from gridadmit_tools.simulation import Metering, Scenario, write_folder
-from gridadmit_tools.site import load_site, write_site
-from gridadmit_tools.site.elements import Line
 
 from . import trials
 from .meshes import Switching, solve_mesh

@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gridadmit_tools.read.site import load_site
+from gridadmit_tools.read.site.corrections import write_corrections
+from gridadmit_tools.read.site.elements import Correction
 from gridadmit_tools.simulation import Fault
-from gridadmit_tools.site import load_site
-from gridadmit_tools.site.corrections import write_corrections
-from gridadmit_tools.site.elements import Correction
 
 from .sites import MIXED, SMALL, SUNNY, diagnosed, flags, solved, write
 

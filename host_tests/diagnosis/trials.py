@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from gridadmit_tools.read.site.elements import Line, Meter, Site
 from gridadmit_tools.simulation import Metering, Simulation
 from gridadmit_tools.simulation.feeder import Feeder
 from gridadmit_tools.simulation.meters import Log, read_meter
 from gridadmit_tools.simulation.scenario import line_name, node_name
-from gridadmit_tools.site.elements import Line, Meter, Site
 
 from .meshes import Switching, path
 

@@ -5,9 +5,9 @@ import numpy as np
 
 from gridadmit_lite import Estimator, Table
 from gridadmit_tools import estimate
+from gridadmit_tools.read.site.elements import Correction
 from gridadmit_tools.replay.stream import merged_readings
 from gridadmit_tools.simulation import simulate
-from gridadmit_tools.site.elements import Correction
 
 QUICK = {"days": 4, "step_s": 50, "lines": 10, "inflow_meters": 6, "households": 50}
 

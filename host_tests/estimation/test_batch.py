@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from gridadmit_tools.compiler import compile_table
-from gridadmit_tools.estimation import feed, feeding, prepare
+from gridadmit_tools.estimation.compiler import compile_table
+from gridadmit_tools.estimation.stream import feeding
+from gridadmit_tools.pipeline import feed, prepare
 from gridadmit_tools.simulation import Fault, simulate
 
 from .support import QUICK, streamed, uncorrected

@@ -15,8 +15,8 @@ from gridadmit_lite.solve.smoother import Smoother
 from gridadmit_lite.stream.terms import shape
 from gridadmit_lite.table import NONE
 from gridadmit_tools import InputError
-from gridadmit_tools.compiler import compile_table
-from gridadmit_tools.site.elements import Line, Meter, Site
+from gridadmit_tools.estimation.compiler import compile_table
+from gridadmit_tools.read.site.elements import Line, Meter, Site
 
 
 def site_of(parents, meters):

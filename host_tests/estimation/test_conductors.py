@@ -13,8 +13,8 @@ from gridadmit_lite.results.impedances import Estimate
 from gridadmit_lite.solve.solution import Note
 from gridadmit_lite.state.equation import Changes
 from gridadmit_tools import estimate
-from gridadmit_tools.compiler import compile_table
-from gridadmit_tools.estimation import feed, prepare
+from gridadmit_tools.estimation.compiler import compile_table
+from gridadmit_tools.pipeline import feed, prepare
 from gridadmit_tools.simulation import (
     POLLED,
     REAL_CABLES,

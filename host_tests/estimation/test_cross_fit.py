@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from gridadmit_tools.estimation import cross_fit, feed, feeding, prepare
+from gridadmit_tools.estimation.stream import cross_fit, feeding
+from gridadmit_tools.pipeline import feed, prepare
 from gridadmit_tools.simulation import Joint, simulate
 
 from .support import QUICK, compared, streamed

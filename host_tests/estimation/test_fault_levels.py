@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from gridadmit_lite import Estimator, Table
-from gridadmit_tools.compiler import compile_table
-from gridadmit_tools.estimation.fault_levels import fault_levels
-from gridadmit_tools.site.elements import SPLIT_PHASE, Line, Site, Transformer
+from gridadmit_tools.conclude.fault_levels import fault_levels
+from gridadmit_tools.estimation.compiler import compile_table
+from gridadmit_tools.read.site.elements import SPLIT_PHASE, Line, Site, Transformer
 
 MAIN = Line("main", "bar", "pillar", 300, 0.06, 0.024, 0.24, 0.096)
 LINES = (MAIN, Line("service", "pillar", "house", 20, 0.023, 0.002), Line("unknown", "pillar", "barn"))

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from gridadmit_tools.estimation import estimate, feeding
-from gridadmit_tools.estimation.source_steps import SourceSteps
+from gridadmit_tools.estimation.stream import feeding
+from gridadmit_tools.estimation.stream.source_steps import SourceSteps
+from gridadmit_tools.pipeline import estimate
 from gridadmit_tools.simulation import Joint, powerflow, simulate
 
 from .support import QUICK, compared, errors

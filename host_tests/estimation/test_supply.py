@@ -7,9 +7,9 @@ import pytest
 
 from gridadmit_lite import Estimator, Table
 from gridadmit_lite.state.supply import topmost
-from gridadmit_tools.compiler import compile_table
-from gridadmit_tools.estimation.batch_supply import BatchSupply
-from gridadmit_tools.site.elements import Line, Meter, Site
+from gridadmit_tools.estimation.compiler import compile_table
+from gridadmit_tools.estimation.stream.supply import BatchSupply
+from gridadmit_tools.read.site.elements import Line, Meter, Site
 
 PHASE, NEUTRAL = 0.11 + 0.04j, 0.09 + 0.02j
 LOOP = (PHASE + NEUTRAL).real

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from gridadmit_tools import estimate
-from gridadmit_tools.estimation import feed, prepare
-from gridadmit_tools.joint.beat import Beat
-from gridadmit_tools.joint.circuit import Circuit, Joint
-from gridadmit_tools.joint.feeder import Amendments, Feeder
-from gridadmit_tools.joint.panel import Panel
-from gridadmit_tools.site.elements import Correction, Meter
+from gridadmit_tools.estimation.batch.beat import Beat
+from gridadmit_tools.estimation.batch.circuit import Circuit, Joint
+from gridadmit_tools.estimation.batch.feeder import Amendments, Feeder
+from gridadmit_tools.estimation.batch.panel import Panel
+from gridadmit_tools.pipeline import feed, prepare
+from gridadmit_tools.read.site.elements import Correction, Meter
 
 from .street import START, STEP_S, Street
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from gridadmit_tools import estimate
-from gridadmit_tools.estimation import prepare
-from gridadmit_tools.estimation.solving import is_joint, solve
+from gridadmit_tools.pipeline import prepare
+from gridadmit_tools.pipeline.solving import is_joint, solve
 
 from .street import START, STEP_S, Street
 from .support import assert_loops, by_node, loop_errors, meter_flags

@@ -7,7 +7,7 @@ import opendssdirect
 import pandapower as pp
 
 from gridadmit_tools.cli import main
-from gridadmit_tools.site import load_site
+from gridadmit_tools.read.site import load_site
 
 PARTS = ("r", "x", "r0", "x0")
 ODD_NAMES = ["<script>", "=1+1", 'Straße 3.1 "Nord"', "a.b", "a b", "A_B", "a_b", "! Clear", "线路", "母线"]

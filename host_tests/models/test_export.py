@@ -9,9 +9,9 @@ import pandapower.networks
 import pytest
 import scipy.io
 
+from gridadmit_tools.read.site import read_table, write_site
+from gridadmit_tools.read.site.elements import Line, Site
 from gridadmit_tools.simulation import simulate
-from gridadmit_tools.site import read_table, write_site
-from gridadmit_tools.site.elements import Line, Site
 
 from .support import (
     ODD_NAMES,

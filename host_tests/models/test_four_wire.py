@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridadmit_tools.models.conductors import Conductors
-from gridadmit_tools.models.network import Change
+from gridadmit_tools.read.models.conductors import Conductors
+from gridadmit_tools.read.models.network import Change
+from gridadmit_tools.read.site import load_site
 from gridadmit_tools.simulation import REAL_CABLES, Joint, simulate
-from gridadmit_tools.site import load_site
 
 from .support import export, gridadmit, measured_in_opendss, opendss, said, section
 from .test_opendss import FOUR_WIRE, import_script

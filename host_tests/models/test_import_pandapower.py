@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridadmit_tools.errors import InputError
-from gridadmit_tools.models.feeders import find_feeders
-from gridadmit_tools.models.network import Branch, Network, Source
-from gridadmit_tools.site import load_site
-from gridadmit_tools.site.elements import Transformer
+from gridadmit_tools.read.models.feeders import find_feeders
+from gridadmit_tools.read.models.network import Branch, Network, Source
+from gridadmit_tools.read.site import load_site
+from gridadmit_tools.read.site.elements import Transformer
 
 from .support import (
     ODD_NAMES,

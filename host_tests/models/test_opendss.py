@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from gridadmit_tools.site import load_site
+from gridadmit_tools.read.site import load_site
 
 from .support import export, gridadmit, line_ends, measured_in_opendss, opendss, refusal, said
 

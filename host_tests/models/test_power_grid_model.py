@@ -8,8 +8,8 @@ from power_grid_model import PowerGridModel
 from power_grid_model.utils import json_deserialize, json_serialize
 from power_grid_model.validation import assert_valid_input_data
 
-from gridadmit_tools.site import load_site
-from gridadmit_tools.site.elements import Transformer
+from gridadmit_tools.read.site import load_site
+from gridadmit_tools.read.site.elements import Transformer
 
 from .support import ODD_NAMES, export, gridadmit, line_ends, refusal, section
 from .test_export import chain

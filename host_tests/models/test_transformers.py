@@ -4,8 +4,8 @@ import shutil
 
 import pytest
 
-from gridadmit_tools.site import load_site
-from gridadmit_tools.site.elements import Transformer
+from gridadmit_tools.read.site import load_site
+from gridadmit_tools.read.site.elements import Transformer
 
 from .support import export, gridadmit, line_ends, opendss, refusal, said, write_result
 

@@ -10,7 +10,7 @@ import pandapower.networks
 import pandas
 import pytest
 
-from gridadmit_tools.site import load_site
+from gridadmit_tools.read.site import load_site
 
 from .support import add_cable, export, gridadmit, import_network, lv_network, refusal, said, write_result
 

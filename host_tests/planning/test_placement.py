@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from gridadmit_tools.planning.forecast import Forecast
 from gridadmit_tools.planning.grid import build_grid
 from gridadmit_tools.planning.placement import choose
-from gridadmit_tools.site.elements import Line, Site
+from gridadmit_tools.read.site.elements import Line, Site
 
 MEAN_ABS = 0.798  # of a standard normal variable
 

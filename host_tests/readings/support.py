@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from gridadmit_tools.errors import InputError
-from gridadmit_tools.readings import open_readings
-from gridadmit_tools.site import load_site
-from gridadmit_tools.site.elements import Meter
+from gridadmit_tools.read.folder import open_readings
+from gridadmit_tools.read.site import load_site
+from gridadmit_tools.read.site.elements import Meter
 
 MAY_1 = 1_777_593_600  # 2026, 00:00 UTC
 HEADER = "time,v_a,v_b,v_c,p_a,p_b,p_c,q_a,q_b,q_c"

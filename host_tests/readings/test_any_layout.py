@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from gridadmit_tools.errors import InputError
-from gridadmit_tools.estimation import estimate
+from gridadmit_tools.pipeline import estimate
 
 from . import layouts, series_layouts
 from .layouts import cells, plain_rows, save, stamp

@@ -13,8 +13,8 @@ import pytest
 import xlwt
 
 from gridadmit_tools.errors import InputError
-from gridadmit_tools.site import load_site
-from gridadmit_tools.tabular import archives
+from gridadmit_tools.read.site import load_site
+from gridadmit_tools.read.tabular import archives
 
 from .support import HEADER, MAY_1, VALUES, read, refusal, table, write
 

@@ -14,10 +14,12 @@ from numpy.testing import assert_array_equal
 
 from gridadmit_tools.cli import main
 from gridadmit_tools.errors import InputError
-from gridadmit_tools.readings import blocks, open_readings, ordering, spool, survey
+from gridadmit_tools.read.folder import open_readings
+from gridadmit_tools.read.layout import blocks
+from gridadmit_tools.read.series import ordering, spool, survey
+from gridadmit_tools.read.site import load_site
+from gridadmit_tools.read.tabular import workbook
 from gridadmit_tools.simulation import Fault, simulate
-from gridadmit_tools.site import load_site
-from gridadmit_tools.tabular import workbook
 
 from .support import CELLS, HEADER, MAY_1, VALUES, at_times, read, refusal, table, write
 

@@ -5,10 +5,12 @@ import shutil
 import numpy as np
 import pytest
 
-from gridadmit_tools.estimation import estimate
-from gridadmit_tools.readings import blocks, open_readings, pivot, tracks
+from gridadmit_tools.pipeline import estimate
+from gridadmit_tools.read.folder import open_readings
+from gridadmit_tools.read.layout import blocks
+from gridadmit_tools.read.sheets import pivot, tracks
+from gridadmit_tools.read.site import load_site
 from gridadmit_tools.simulation import simulate
-from gridadmit_tools.site import load_site
 
 from .series_layouts import LAYOUTS
 

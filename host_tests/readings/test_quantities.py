@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gridadmit_tools.readings.channels import recognise
+from gridadmit_tools.read.names.channels import recognise
 
 from .support import HEADER, MAY_1, VALUES, read, refusal, table
 

@@ -6,17 +6,11 @@ import tracemalloc
 import pytest
 from numpy.testing import assert_allclose
 
-from gridadmit_tools.readings import (
-    blocks,
-    open_readings,
-    ordering,
-    pivot,
-    series_store,
-    spool,
-    survey,
-    tracks,
-)
-from gridadmit_tools.site import load_site
+from gridadmit_tools.read.folder import open_readings
+from gridadmit_tools.read.layout import blocks
+from gridadmit_tools.read.series import ordering, spool, survey
+from gridadmit_tools.read.sheets import pivot, series_store, tracks
+from gridadmit_tools.read.site import load_site
 
 from .support import MAY_1, read, refusal, table, write
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gridadmit_tools.errors import InputError
-from gridadmit_tools.readings import open_readings
-from gridadmit_tools.site import load_site
+from gridadmit_tools.read.folder import open_readings
+from gridadmit_tools.read.site import load_site
 
 from .support import table, write
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridadmit_tools.readings.times import parse_times
+from gridadmit_tools.read.times.stamps import parse_times
 
 from .layouts import VIENNA, stamp
 from .support import HEADER, MAY_1, at_times, read, refusal

@@ -11,11 +11,11 @@ import pytest
 
 from gridadmit_tools.cli import main
 from gridadmit_tools.errors import InputError
-from gridadmit_tools.estimation import estimate, prepare
+from gridadmit_tools.pipeline import estimate, prepare
+from gridadmit_tools.read.site import load_site, write_site
+from gridadmit_tools.read.site.corrections import apply_correction
 from gridadmit_tools.replay import open_runtime, replay, stream
 from gridadmit_tools.simulation import Fault, simulate
-from gridadmit_tools.site import load_site, write_site
-from gridadmit_tools.site.corrections import apply_correction
 
 from .. import runtimes
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gridadmit_tools.estimation import prepare, result_of
+from gridadmit_tools.pipeline import prepare, result_of
 from gridadmit_tools.replay import open_runtime, replay
 from gridadmit_tools.simulation import simulate
 

@@ -1,6 +1,6 @@
 import pytest
 
-from gridadmit_tools.findings import findings, summary, verdict
+from gridadmit_tools.conclude.findings import findings, summary, verdict
 
 from .results import line, meter, result, section
 

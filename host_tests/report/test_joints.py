@@ -1,8 +1,8 @@
 """What people read of conductors, loops and the supply."""
 
-from gridadmit_tools.findings import findings, summary, verdict
-from gridadmit_tools.report.loops import loop_chapter, supply_chapter
-from gridadmit_tools.terminal import format_result
+from gridadmit_tools.conclude.findings import findings, summary, verdict
+from gridadmit_tools.show.report.loops import loop_chapter, supply_chapter
+from gridadmit_tools.show.terminal import format_result
 
 from .results import line, meter, result, section
 from .test_terminal import cells

@@ -9,13 +9,13 @@ import pytest
 
 from gridadmit_tools.cli import main
 from gridadmit_tools.common.phrases import milliohms
-from gridadmit_tools.estimation import estimate
-from gridadmit_tools.readings import open_readings
-from gridadmit_tools.report.page import render
-from gridadmit_tools.report.samples import SLOTS, sample_readings
-from gridadmit_tools.report.study import study_site
+from gridadmit_tools.pipeline import estimate
+from gridadmit_tools.read.folder import open_readings
+from gridadmit_tools.read.site import load_site, write_site
+from gridadmit_tools.show.report.page import render
+from gridadmit_tools.show.report.samples import SLOTS, sample_readings
+from gridadmit_tools.show.report.study import study_site
 from gridadmit_tools.simulation import Fault, simulate
-from gridadmit_tools.site import load_site, write_site
 
 NAMES = ["<script>alert(1)</script>", "=1+1", 'Straße 3.1 "Nord"', "</title><img src=x>", "&amp; `x`"]
 HEADER = "time,v_a,v_b,v_c,p_a,p_b,p_c,q_a,q_b,q_c\n"

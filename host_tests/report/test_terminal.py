@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridadmit_tools.common.phrases import duration, milliohms
-from gridadmit_tools.terminal import Progress, format_result, format_table, format_voltages, printable
+from gridadmit_tools.show.terminal import Progress, format_result, format_table, format_voltages, printable
 
 from .results import line, meter, result, section
 

@@ -3,8 +3,8 @@ from itertools import combinations
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridadmit_tools.report.tree_layout import MOST_BRANCHES, WIDTH, lay_out
-from gridadmit_tools.site.elements import Line
+from gridadmit_tools.read.site.elements import Line
+from gridadmit_tools.show.report.tree_layout import MOST_BRANCHES, WIDTH, lay_out
 
 
 def lines_of(parents, lengths=None):

@@ -1,7 +1,7 @@
 import pytest
 
 from gridadmit_tools.errors import InputError
-from gridadmit_tools.site import load_site
+from gridadmit_tools.read.site import load_site
 
 
 def write(folder, lines, meters="meter,node\n", settings=""):

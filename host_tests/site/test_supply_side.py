@@ -3,8 +3,8 @@
 import pytest
 
 from gridadmit_tools.errors import InputError
-from gridadmit_tools.site import load_site, write_site
-from gridadmit_tools.site.elements import SPLIT_PHASE, THREE_PHASE, Transformer
+from gridadmit_tools.read.site import load_site, write_site
+from gridadmit_tools.read.site.elements import SPLIT_PHASE, THREE_PHASE, Transformer
 
 from .support import load, problems
 

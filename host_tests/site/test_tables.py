@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridadmit_tools.errors import InputError
-from gridadmit_tools.site import load_site, write_site
-from gridadmit_tools.site.elements import Line, Meter, Site
-from gridadmit_tools.tabular.numbers import AmbiguousNumber, Measure, parse_number
+from gridadmit_tools.read.site import load_site, write_site
+from gridadmit_tools.read.site.elements import Line, Meter, Site
+from gridadmit_tools.read.tabular.numbers import AmbiguousNumber, Measure, parse_number
 
 from .support import load, problems
 

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridadmit_tools.errors import InputError
-from gridadmit_tools.site import load_site
-from gridadmit_tools.site.elements import MAX_LINES, MAX_METERS
+from gridadmit_tools.read.site import load_site
+from gridadmit_tools.read.site.elements import MAX_LINES, MAX_METERS
 
 from .support import load, problems, write
 

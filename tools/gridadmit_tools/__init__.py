@@ -16,6 +16,6 @@ def estimate(
     site_dir: str | PathLike[str], progress: Callable[[str, float], None] | None = None
 ) -> "dict[str, Any]":
     """The result that `gridadmit estimate --json` prints. `progress` gets a label and a fraction."""
-    from . import estimation  # brings in numpy, which `gridadmit --help` need not wait for
+    from . import pipeline  # brings in numpy, which `gridadmit --help` need not wait for
 
-    return estimation.estimate(site_dir, progress)
+    return pipeline.estimate(site_dir, progress)

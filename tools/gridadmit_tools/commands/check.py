@@ -7,17 +7,17 @@ from typing import Any
 from ..common import phrases
 from ..common.phrases import count, duration
 from ..errors import InputError
-from ..estimation import annotate, feed, prepare
-from ..readings import Readings
-from ..readings.description import describe
-from ..readings.folder import read_folder
-from ..readings.times import utc_text
-from ..site import meters, records
-from ..site.elements import Site
-from ..site.load import read_site
-from ..site.rows import Table
-from ..tabular.words import listing, quoted
-from ..terminal import Progress, format_paragraph, format_table
+from ..pipeline import annotate, feed, prepare
+from ..read.folder import read_folder
+from ..read.readings import Readings
+from ..read.sheets.description import describe
+from ..read.site import meters, records
+from ..read.site.elements import Site
+from ..read.site.load import read_site
+from ..read.site.rows import Table
+from ..read.tabular.words import listing, quoted
+from ..read.times.stamps import utc_text
+from ..show.terminal import Progress, format_paragraph, format_table
 
 _WORTH_A_WORD = 0.02  # of a meter's readings being unusable; fewer only stand in the table
 _MOST_LAYOUTS = 20

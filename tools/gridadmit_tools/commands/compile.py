@@ -4,12 +4,12 @@ from pathlib import Path
 from gridadmit_lite import Table
 
 from ..common.safe_files import write_file
-from ..compiler import compile_table, ram_bytes
 from ..device.modules import compile_core
 from ..errors import InputError
-from ..readings import open_readings
-from ..site import load_site
-from ..terminal import format_table, printable
+from ..estimation.compiler import compile_table, ram_bytes
+from ..read.folder import open_readings
+from ..read.site import load_site
+from ..show.terminal import format_table, printable
 
 _CASES = ("both ends", "the far end", "the near end", "neither end")
 

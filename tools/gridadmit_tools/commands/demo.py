@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from ..common.phrases import Entry, milliohms, section_name
 from ..errors import InputError, Problem
-from ..estimation import estimate
-from ..terminal import Progress, format_paragraph, format_result, format_table, printable
+from ..pipeline import estimate
+from ..show.terminal import Progress, format_paragraph, format_result, format_table, printable
 
 _SIGNATURE = "This site was simulated by `gridadmit demo`."
 _README = f"""{_SIGNATURE}

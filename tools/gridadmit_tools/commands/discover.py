@@ -2,11 +2,11 @@ import argparse
 import json
 from pathlib import Path
 
-from ..discovery import discover
+from ..diagnose.discovery import discover
 from ..errors import InputError, Problem
-from ..site import write_table
-from ..terminal import Progress
-from ..terminal.discovery import format_discovery
+from ..read.site import write_table
+from ..show.terminal import Progress
+from ..show.terminal.discovery import format_discovery
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 from ..errors import InputError
-from ..estimation import prepare, result_of
-from ..site.corrections import FILE_NAME, write_corrections
-from ..terminal import Progress, format_result, printable
+from ..pipeline import prepare, result_of
+from ..read.site.corrections import FILE_NAME, write_corrections
+from ..show.terminal import Progress, format_result, printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

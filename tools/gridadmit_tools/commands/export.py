@@ -4,11 +4,11 @@ import argparse
 import sys
 from pathlib import Path
 
-from ..estimation import estimate
-from ..models.exporting import FORMATS, check_target, export
-from ..models.results import read_result
-from ..site import load_site
-from ..terminal import Progress, format_paragraph
+from ..pipeline import estimate
+from ..read.site import load_site
+from ..show.export.exporting import FORMATS, check_target, export
+from ..show.export.results import read_result
+from ..show.terminal import Progress, format_paragraph
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

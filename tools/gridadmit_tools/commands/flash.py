@@ -2,7 +2,7 @@ import argparse
 from pathlib import Path
 
 from ..device.flashing import Options, flash_board, flash_folder
-from ..terminal import Progress, printable
+from ..show.terminal import Progress, printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -6,10 +6,10 @@ from collections import defaultdict
 from pathlib import Path
 
 from ..common.phrases import count
-from ..models.feeders import Feeder
-from ..models.importing import import_model
-from ..tabular.words import listing
-from ..terminal import format_paragraph, format_table
+from ..read.models.feeders import Feeder
+from ..read.models.importing import import_model
+from ..read.tabular.words import listing
+from ..show.terminal import format_paragraph, format_table
 
 _MOST_ROWS = 8
 _MOST_REMARKS = 8

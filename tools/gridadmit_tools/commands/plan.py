@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..planning import MAX_ADDED, plan
-from ..terminal import Progress, format_paragraph, format_table
+from ..show.terminal import Progress, format_paragraph, format_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -3,7 +3,7 @@ import json
 
 from ..device.console import PORT_HELP, open_console
 from ..device.status import too_early
-from ..terminal import format_result
+from ..show.terminal import format_result
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

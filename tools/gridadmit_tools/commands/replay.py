@@ -4,9 +4,9 @@ import re
 import sys
 
 from ..device.modules import compile_core
-from ..estimation import prepare
+from ..pipeline import prepare
 from ..replay import Run, Runtime, kilobytes, open_runtime, replay
-from ..terminal import Progress, format_result
+from ..show.terminal import Progress, format_result
 
 _SMALLEST_HEAP, _LARGEST_HEAP = 8 * 2**10, 2**30
 

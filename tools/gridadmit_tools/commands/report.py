@@ -4,11 +4,11 @@ import argparse
 from pathlib import Path
 
 from ..common.safe_files import is_in_read_only_folder, is_read_only, write_file
+from ..conclude.findings import verdict
 from ..errors import InputError, Problem
-from ..findings import verdict
-from ..report.page import is_report, render
-from ..report.study import study_site
-from ..terminal import Progress, printable
+from ..show.report.page import is_report, render
+from ..show.report.study import study_site
+from ..show.terminal import Progress, printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

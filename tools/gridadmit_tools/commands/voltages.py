@@ -4,8 +4,8 @@ import argparse
 import json
 from pathlib import Path
 
-from ..estimation.voltages import node_voltages
-from ..terminal import Progress, format_paragraph, format_voltages
+from ..pipeline.voltages import node_voltages
+from ..show.terminal import Progress, format_paragraph, format_voltages
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

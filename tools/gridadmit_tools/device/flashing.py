@@ -8,10 +8,10 @@ from typing import NamedTuple
 from gridadmit_lite import Table
 
 from ..common.phrases import count, duration
-from ..compiler import compile_table
 from ..errors import InputError, Problem
-from ..site import load_site
-from ..site.elements import Site
+from ..estimation.compiler import compile_table
+from ..read.site import load_site
+from ..read.site.elements import Site
 from .board import Facts, stopped
 from .console import Console, is_running
 from .fit import check_board

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from gridadmit_lite import Table
 
-from ..compiler import state_bytes
+from ..estimation.compiler import state_bytes
 
 _CODE, _FROZEN_CODE, _COMPILER = 64_000, 34_000, 40_000
 _LINK, _MAP = 700, 500

@@ -10,9 +10,9 @@ from typing import Any
 
 import gridadmit_lite
 
-from ..compiler import compile_table
 from ..errors import InputError
-from ..site.system import check_system, doubt
+from ..estimation.compiler import compile_table
+from ..read.site.system import check_system, doubt
 from .heap import Heap, heaps
 from .modules import HOME, PACKAGES, sources
 from .wiring import Wiring

@@ -7,8 +7,8 @@ from pathlib import Path
 import gridadmit_board
 import gridadmit_lite
 
-from ..compiler.bytecode import compile_module
 from ..errors import InputError
+from ..estimation.compiler.bytecode import compile_module
 from . import linker
 
 HOME = "gridadmit"

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..site.elements import Site
+from ..read.site.elements import Site
 from .links import Link
 
 _TURNAROUND_S = 0.03  # a guess at how long a meter takes to start its reply

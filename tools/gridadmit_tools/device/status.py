@@ -1,8 +1,8 @@
 """The board's status as a technician wants it: does each meter answer, and if not, what to check."""
 
 from ..common.phrases import Entry, count, duration, interval, milliohms, section_name
-from ..findings.meters import meter_findings
-from ..terminal import format_paragraph, format_table, format_voltages
+from ..conclude.findings.meters import meter_findings
+from ..show.terminal import format_paragraph, format_table, format_voltages
 from .polls import advice, errors_of, state_of
 
 _FIRST_ROUND_S = 10

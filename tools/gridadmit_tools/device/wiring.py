@@ -6,7 +6,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import InputError, Problem
-from ..site.elements import DEFAULT_INTERVAL_S, MAX_INTERVAL_S, SPLIT_PHASE, TWO_WIRE, Correction, Meter, Site
+from ..read.site.elements import (
+    DEFAULT_INTERVAL_S,
+    MAX_INTERVAL_S,
+    SPLIT_PHASE,
+    TWO_WIRE,
+    Correction,
+    Meter,
+    Site,
+)
 from .broker import mqtt_settings
 from .links import LONGEST_PAUSE_MS, Link, network_link, read_pin, serial_link, wifi_settings
 from .maps import BUILT_IN, RegisterMap, plan, read_map

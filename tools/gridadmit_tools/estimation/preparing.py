@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..compiler import compile_table
-from ..diagnosis import Diagnosis, diagnose
-from ..readings import Readings, open_readings
-from ..site import load_site
-from ..site.corrections import true_times
-from ..site.elements import Meter, Site
+from ..diagnose import Diagnosis, diagnose
+from ..read.folder import open_readings
+from ..read.readings import Readings
+from ..read.site import load_site
+from ..read.site.corrections import true_times
+from ..read.site.elements import Meter, Site
+from .compiler import compile_table
 
 Progress = Callable[[str, float], None]
 
@@ -32,7 +33,7 @@ def prepare(site_dir: str | PathLike[str], progress: Progress | None = None) -> 
         diagnoses = diagnose(readings)
         site = replace(readings.site, meters=tuple(diagnosis.meter for diagnosis in diagnoses.values()))
         if not all(meter.phase_listed for meter in site.meters):
-            from ..joint.phases import with_guessed_phases  # few sites need it
+            from .batch.phases import with_guessed_phases  # few sites need it
 
             site = with_guessed_phases(site, readings)
         yield Prepared(site, readings, compile_table(site), diagnoses)

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..common.phrases import Entry, count, listing, milliohms, section_name
 from ..errors import InputError
-from ..estimation import prepare
-from ..models.origin import read_origin
-from ..readings.files import reading_files
-from ..site import load_site
-from ..site.elements import Site
+from ..pipeline import prepare
+from ..read.files import reading_files
+from ..read.models.origin import read_origin
+from ..read.site import load_site
+from ..read.site.elements import Site
 from .experience import Evidence, weigh_readings
 from .forecast import Forecast
 from .grid import Grid, build_grid

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..common.phrases import Entry
-from ..estimation import Prepared, feed, usable_meters
-from ..site.elements import Meter
+from ..pipeline import Prepared, feed, usable_meters
+from ..read.site.elements import Meter
 from .grid import Grid
 
 _DAY_S = 86_400

@@ -7,7 +7,7 @@ from statistics import median
 
 import numpy as np
 
-from ..site.elements import Line, Site
+from ..read.site.elements import Line, Site
 
 _RECORDS_ERROR = 0.3
 _GUESS_ERROR = 0.6  # of an R that rests on the length alone

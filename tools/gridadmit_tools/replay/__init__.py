@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ..compiler import ram_bytes
+from ..conclude.fault_levels import fault_levels
 from ..errors import InputError
-from ..estimation import Prepared, Progress, annotate
-from ..estimation.fault_levels import fault_levels
+from ..estimation.compiler import ram_bytes
+from ..pipeline import Prepared, Progress, annotate
 from .runtime import OutOfMemory, Run, Runtime, install_core, kilobytes, open_runtime, run_core
 from .stream import merged_readings
 

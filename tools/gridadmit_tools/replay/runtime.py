@@ -14,8 +14,8 @@ from typing import Any
 
 import gridadmit_lite
 
-from ..compiler.bytecode import compile_module
 from ..errors import InputError
+from ..estimation.compiler.bytecode import compile_module
 
 _PROBE_TIMEOUT_S = 20
 _PROBE = """\

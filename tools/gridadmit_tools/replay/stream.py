@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..estimation import Prepared, raw_readings, usable_meters
-from ..readings.site_time import true_period
-from ..site.corrections import true_times
+from ..pipeline import Prepared, raw_readings, usable_meters
+from ..read.site.corrections import true_times
+from ..read.site_time import true_period
 
 RECORD = np.dtype([("meter", "<u2"), ("time", "<i8"), ("values", "<f4", 9)])
 _READINGS_PER_CHUNK = 200_000

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from ...estimation import prepare
-from ...site.corrections import apply_correction
-from ...site.elements import Site
-from ...terminal import printable
+from ...pipeline import prepare
+from ...read.site.corrections import apply_correction
+from ...read.site.elements import Site
+from ...show.terminal import printable
 
 _LONGEST_S = 31 * 86400
 _LIVE_S = 3600

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...site import write_site
-from ...site.elements import Correction, Site
+from ...read.site import write_site
+from ...read.site.elements import Correction, Site
 from ..maps import BUILT_IN
 from .board import EmulatedBoard
 from .meters import PlayedMeter, Servers

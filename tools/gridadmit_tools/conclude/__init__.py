@@ -1,0 +1,1 @@
+"""Estimates and verdicts to one result, with its findings."""

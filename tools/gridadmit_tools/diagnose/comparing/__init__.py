@@ -1,0 +1,1 @@
+"""The statistics by which two meters are compared."""

@@ -1,0 +1,28 @@
+"""The feeder's tree from the readings alone. docs/faults.md describes the method and the result."""
+
+from collections.abc import Callable
+from os import PathLike
+
+from ...common.phrases import Entry
+from ...read.folder import open_readings
+from ...read.readings import Readings
+from ...read.site import load_site
+from .. import diagnose
+from .links import find_links
+from .proposal import proposal
+
+__all__ = ["discover", "discovered"]
+
+FORMAT = 1
+
+
+def discover(site_dir: str | PathLike[str], progress: Callable[[str, float], None] | None = None) -> Entry:
+    with open_readings(load_site(site_dir, lines_needed=False), progress) as readings:
+        return discovered(readings)
+
+
+def discovered(readings: Readings) -> Entry:
+    found = {"format": FORMAT} | proposal(readings.site, find_links(readings))
+    diagnoses = diagnose(readings).values() if readings.site.lines else ()
+    differences = {one.difference["note"]: one.difference for one in diagnoses if one.difference}
+    return found | {"tree": list(differences.values())}

@@ -1,0 +1,1 @@
+"""Faults in a meter's power that only its upstream meter shows."""

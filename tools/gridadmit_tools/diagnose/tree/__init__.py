@@ -1,0 +1,1 @@
+"""The recorded tree against the flows of power."""

@@ -1,0 +1,101 @@
+"""The feeder as the fit sees it: stretches of cable, and which channels lie behind each."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...read.site.elements import SPLIT_PHASE, TWO_WIRE, Site
+from ..compiler.priors import line_priors
+from .panel import Panel
+
+R_PHASE, R_NEUTRAL, X_PHASE, X_MUTUAL = range(4)  # a stretch's parts: R1, (R0 - R1) / 3, and the same of X
+SUPPLY = 0  # the stretch that stands for all above the root
+UNSEEN = -1  # in place of the stretch of a line that no meter lies behind
+_LEAST_OHM = 1e-6
+_SUPPLY_OHM = (0.006, 0.0005, 0.015, 0.001)  # a Dyn transformer, whose Z0 is about its Z1; never reported
+_PHASE_ANGLES = {SPLIT_PHASE: (0, 180), TWO_WIRE: (0,)}
+
+
+@dataclass(frozen=True)
+class Amendments:
+    """Where the readings overrule the site's files, by the meter's index."""
+
+    phases: dict[int, int] = field(default_factory=dict)  # of single-phase meters
+    places: dict[int, int] = field(default_factory=dict)  # the node that its service cable starts from
+    scales: dict[int, float] = field(default_factory=dict)  # roughly what its power must be multiplied by
+    strangers: frozenset[int] = frozenset()  # meters whose load no other sees; they are left out
+
+
+class Feeder:
+    """A stretch is a chain of lines that the same meters lie behind. Nodes are numbered as in the table.
+
+    A meter that was moved hangs on a line and a node of its own, after those of the site.
+    """
+
+    def __init__(self, panel: Panel, amendments: Amendments) -> None:
+        self.site: Site = panel.site
+        self.panel, self.amendments = panel, amendments
+        lines = self.site.lines
+        self.node_index = {self.site.root: 0} | {line.child: node for node, line in enumerate(lines, 1)}
+        self.parent = [0, *(self.node_index[line.parent] for line in lines), *amendments.places.values()]
+        self.meter_node = np.array([self.node_index[meter.node] for meter in self.site.meters])
+        self.meter_node[list(amendments.places)] = len(lines) + 1 + np.arange(len(amendments.places))
+        self.phase = np.array([amendments.phases.get(m, p) for m, p in zip(panel.meter, panel.phase)])
+        angles = _PHASE_ANGLES.get(self.site.system, (0, -120, 120))
+        self.phases = len(angles) if self.site.system != TWO_WIRE else 3
+        self.turn = np.exp(1j * np.radians(np.resize(angles, 3)))
+        self._find_stretches()
+        self._share_out_priors()
+        self._find_roles()
+
+    def _find_stretches(self) -> None:
+        metered = np.bincount(self.meter_node[np.unique(self.panel.meter)], minlength=len(self.parent))
+        behind = metered.copy()
+        for node in range(len(self.parent) - 1, 0, -1):
+            behind[self.parent[node]] += behind[node]
+        self.stretch = np.full(len(self.parent), UNSEEN)  # of the line that feeds each node
+        self.stretch[0], self.nodes_of, above = SUPPLY, [[0]], [SUPPLY]
+        for node in np.flatnonzero(behind[1:]).tolist():
+            node, parent = node + 1, self.parent[node + 1]
+            if parent and behind[parent] == behind[node] and node <= len(self.site.lines):
+                self.stretch[node] = self.stretch[parent]
+            else:
+                self.stretch[node] = len(above)
+                self.nodes_of.append([])
+                above.append(self.stretch[parent])
+            self.nodes_of[self.stretch[node]].append(node)
+        self.paths = np.eye(len(above))  # row s marks s and the stretches above it
+        for stretch in range(1, len(above)):
+            self.paths[stretch] += self.paths[above[stretch]]
+        self.behind = self.paths[self.stretch[self.meter_node[self.panel.meter]]]  # [channel, stretch]
+        self.is_service = np.array([behind[nodes[0]] == 1 for nodes in self.nodes_of])
+        self.is_listed = np.array([0 < nodes[-1] <= len(self.site.lines) for nodes in self.nodes_of])
+        self.carries = np.array([self.behind[self.phase == phase].any(axis=0) for phase in range(3)]).T
+        self.is_polyphase = self.carries.sum(axis=1) > 1
+
+    def _share_out_priors(self) -> None:
+        parts = [(p.r, (p.r0 - p.r) / 3, p.x, (p.x0 - p.x) / 3) for p in line_priors(self.site)[1:]]
+        guess = np.median(parts, axis=0)
+        rows = np.array([_SUPPLY_OHM, *parts, *[guess] * len(self.amendments.places)])
+        self.line_prior = np.maximum(rows, _LEAST_OHM)  # [node, part]
+        self.prior = np.array([self.line_prior[nodes].sum(axis=0) for nodes in self.nodes_of])
+        self.share = self.line_prior / self.prior[self.stretch]  # of each line in its stretch
+
+    def _find_roles(self) -> None:
+        """An inflow meter above other meters of power adds no current: it reads a total, to be explained."""
+        meter = self.panel.meter
+        measures = np.array([one.measures for one in self.site.meters])[meter]
+        within = self.behind[:, self.stretch[self.meter_node[meter]]].T > 0  # [channel, channel behind it]
+        within &= (measures != "voltage") & (meter[:, None] != meter) & (self.phase[:, None] == self.phase)
+        is_total = (measures == "inflow") & within.any(axis=1)
+        self.totals = np.flatnonzero(is_total)
+        self.loads = np.flatnonzero((measures != "voltage") & ~is_total)
+        self.within = within[self.totals]
+
+    def reach(self, nodes: np.ndarray) -> np.ndarray:
+        """[node, stretch]: how much of each stretch lies between the source and the node."""
+        reach = self.paths[self.stretch[nodes]]
+        for row, node in zip(reach, nodes):
+            chain = self.nodes_of[self.stretch[node]]
+            row[self.stretch[node]] = self.share[chain[: chain.index(node) + 1], R_PHASE].sum()
+        return reach

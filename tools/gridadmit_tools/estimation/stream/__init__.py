@@ -1,0 +1,1 @@
+"""Feeds the core's streaming estimator, many readings at a time."""

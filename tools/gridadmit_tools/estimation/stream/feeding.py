@@ -1,0 +1,135 @@
+"""Feeds a site's readings to the core, a bounded span at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gridadmit_lite import Estimator, Table
+from gridadmit_lite.stream.intake import Intake
+from gridadmit_lite.stream.rules import delay_of
+
+from ...read.site.corrections import apply_correction
+from ...read.site_time import true_period
+from ..preparing import Prepared, Progress, raw_readings, usable_meters
+from .cross_fit import departures_to_keep, fit_across
+from .departures import Departures
+from .screen import BatchScreen, Series
+from .source_steps import SourceSteps
+from .supply import BatchSupply
+from .windows import Batch
+
+Divert = Callable[[int, np.ndarray, np.ndarray], object]
+
+_DAY_S = 86400
+# Bounds on one span, so that memory does not grow with the period.
+_SPAN_WINDOWS, _SPAN_READINGS = 40_000, 50_000
+_MOST_STEADIED = 800_000  # readings, of all meters
+
+
+def feed(
+    prepared: Prepared,
+    until: int | None = None,
+    each_day: Callable[[int, Estimator], object] | None = None,
+    progress: Progress | None = None,
+    divert: Divert | None = None,
+) -> Estimator:
+    """An estimator that has seen every usable reading before `until`. It is for solving, not for more.
+
+    With `divert`, readings are counted and screened, then go to it and not to the equations.
+    """
+    estimator = Estimator(Table(prepared.table))
+    table, width = estimator.table, estimator.table.window_s
+    meters, period = usable_meters(prepared), true_period(prepared.site, prepared.readings)
+    if not (meters and period):
+        return estimator
+    end = period[1] + 1 if until is None else min(until, period[1] + 1)
+    first, stop = period[0] // width - 1, end // width + 1
+    fastest = min(table.meter(index).interval_s for index in meters)
+    span = _SPAN_READINGS * fastest // width
+    span = max(
+        16, span if divert else min(span, _SPAN_WINDOWS * min(table.windows_s) // width // table.meters)
+    )
+    day = max(1, _DAY_S // width) if each_day else stop - first
+    feeder = _Feeder(prepared, estimator, first * width, divert)
+    for day_start in range(first, stop, day):
+        day_stop, busy = min(day_start + day, stop), False
+        for start in range(day_start, day_stop, span):
+            busy |= feeder.feed_span(start, min(start + span, day_stop), end)
+            if progress:
+                progress("estimating", (min(start + span, day_stop) - first) / (stop - first))
+        if each_day and busy:
+            each_day(min(day_stop * width, end), estimator)
+    fit_across(estimator.learnt, _steadied(prepared, feeder.kept, period[0], end, span) or feeder.kept)
+    return estimator
+
+
+def _steadied(
+    prepared: Prepared, kept: list[Departures], begin: int, end: int, span: int
+) -> list[Departures]:
+    """The same windows from a second pass, without the source's steps. Empty if that would not help."""
+    # After a change, the new drop would pass for steps of the source.
+    if not kept or any(any(one.equation.changes.at) for one in kept):
+        return []
+    estimator = Estimator(Table(prepared.table))
+    table, width = estimator.table, estimator.table.window_s
+    ends = {meter for one in kept for meter in (one.equation.lower, one.equation.upper)}
+    meters = {meter: table.meter(meter) for meter in usable_meters(prepared) if meter in ends}
+    start = max(begin, end - max(one.span * one.equation.window_s for one in kept))
+    readings = sum((end - start) / meter.interval_s for meter in meters.values())
+    if readings > _MOST_STEADIED or not all(meter.snapshot for meter in meters.values()):
+        return []
+    first, stop = start // width - 1, end // width + 1
+    reader = _Feeder(prepared, Estimator(table), first * width)
+    if not (steps := SourceSteps({meter: reader.read(meter, start, end) for meter in meters})):
+        return []
+    feeder = _Feeder(prepared, estimator, first * width, steps=steps)
+    for at in range(first, stop, span):
+        feeder.feed_span(at, min(at + span, stop), end)
+    return feeder.kept
+
+
+class _Feeder:
+    def __init__(
+        self,
+        prepared: Prepared,
+        estimator: Estimator,
+        start: int,
+        divert: Divert | None = None,
+        steps: SourceSteps | None = None,
+    ) -> None:
+        table, intake = estimator.table, Intake(estimator.learnt)
+        self._prepared, self._table, self._divert, self._steps = prepared, table, divert, steps
+        self._meters = usable_meters(prepared)
+        self._screens = {index: BatchScreen(table, index, intake) for index in self._meters}
+        self._supplies = {m: BatchSupply(table, m, one) for m, one in estimator.learnt.supplies.items()}
+        grids = range(0 if divert else len(table.windows_s))
+        placed = [index for index, one in enumerate(prepared.diagnoses.values()) if one.is_placed]
+        self.kept = departures_to_keep(estimator.learnt, placed)
+        self._batches = [Batch(table, grid, intake, start, self.kept) for grid in grids]
+
+    def read(self, index: int, start: int, stop: int) -> Series:
+        """A meter's next readings, corrected and screened."""
+        meter = self._meters[index]
+        raw = raw_readings(self._prepared, meter, start, stop)
+        return self._screens[index].passed(*apply_correction(meter.correction, *raw))
+
+    def feed_span(self, first: int, stop: int, end: int) -> bool:
+        """The cells from `first` to before `stop`, as far as the time `end`. False if they are empty."""
+        busy, width = False, self._table.window_s
+        for batch in self._batches:
+            batch.start(stop * width)
+        for index in self._meters:
+            delay = delay_of(self._table.meter(index))
+            times, values = self.read(index, first * width + delay, min(stop * width + delay, end))
+            busy = busy or len(times) > 0
+            if self._steps is not None:
+                values = self._steps.taken_out(index, times, values)
+            if index in self._supplies:
+                self._supplies[index].add(times, values)
+            if self._divert:
+                self._divert(index, times, values)
+            for batch in self._batches:
+                batch.add(index, times, values)
+        for batch in self._batches:
+            batch.close(end)
+        return busy

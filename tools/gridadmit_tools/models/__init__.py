@@ -1,1 +1,0 @@
-"""Network models in, estimates out: pandapower, OpenDSS, CSV and Matrix Market."""

@@ -1,0 +1,74 @@
+"""Every node's voltage at one moment: the core's sweep, fed with the readings nearest to that moment."""
+
+from datetime import datetime
+from pathlib import Path
+from statistics import median_high
+
+import numpy as np
+
+from gridadmit_lite import Estimator, Table
+from gridadmit_lite.results.voltages import sweep
+
+from ..common.phrases import Entry, count, listing
+from ..errors import InputError
+from ..estimation.preparing import Prepared, Progress, prepare, usable_meters
+from ..read.site.corrections import clock_error_s
+from ..read.site_time import format_time, parse_time, site_zone, true_span
+from .solving import solve
+
+_NEAR_INTERVALS = 2
+_NEAR_MARGIN_S = 30
+
+
+def node_voltages(site_dir: Path, at: str | None = None, progress: Progress | None = None) -> Entry:
+    """What `gridadmit voltages --json` prints. Without `at`, the moment is the end of the readings."""
+    with prepare(site_dir, progress) as prepared:
+        zone, meters = site_zone(prepared.site), prepared.site.meters
+        spans = [
+            span
+            for meter in usable_meters(prepared).values()
+            if (span := true_span(meter, prepared.readings))
+        ]
+        if not spans:
+            raise InputError("the site has no usable readings, so no voltage is known")
+        # Not the very last reading: one logger may have been read out days after the rest.
+        time = median_high(last for _, last in spans) if at is None else parse_time(at, zone)
+        solved = solve(prepared, progress=progress)
+        moment = readings_near(solved.prepared, time)
+        absent = [meter.name for index, meter in enumerate(meters) if moment.learnt.latest(index) is None]
+        if len(absent) == len(meters):
+            first, last = min(first for first, _ in spans), max(last for _, last in spans)
+            raise InputError(
+                f"no meter has a usable reading near {format_time(time, zone)}. "
+                f"The readings run from {format_time(first, zone)} to {format_time(last, zone)}"
+            )
+        if at is not None and any("changed" in section["flags"] for section in solved.result["sections"]):
+            solved = solve(prepared, until=time)  # today's R is not that of the time asked for
+        nodes = list(sweep(moment.table, solved.impedance, moment.learnt.latest))
+    notes = [
+        f"Left out {count(len(absent), 'meter')} with no usable reading near that time: {listing(absent)}."
+    ]
+    return {
+        "format": 1,
+        "time": datetime.fromtimestamp(time, zone).isoformat(),
+        "nominal_v": prepared.site.nominal_v,
+        "nodes": nodes,
+        "notes": notes if absent else [],
+    }
+
+
+def readings_near(prepared: Prepared, time: int) -> Estimator:
+    """An estimator whose latest readings are those nearest to `time`, screened and corrected."""
+    chosen = []
+    for meter in usable_meters(prepared).values():
+        reach = _NEAR_INTERVALS * (meter.interval_s or prepared.site.interval_s) + _NEAR_MARGIN_S
+        ahead = clock_error_s(meter.correction, time)
+        stamps, values = prepared.readings[meter.name].between(time + ahead - reach, time + ahead + reach + 1)
+        if len(stamps):
+            # The earlier ones stand in, should the core reject the nearest.
+            stop = int(np.argmin(np.abs(stamps - (time + ahead)))) + 1
+            chosen += [(t - ahead, meter.name, t, v) for t, v in zip(stamps.tolist(), values[:stop].tolist())]
+    estimator = Estimator(Table(prepared.table))
+    for _, name, stamp, row in sorted(chosen):
+        estimator.add(name, stamp, row[:3], row[3:6], row[6:])
+    return estimator

@@ -1,0 +1,1 @@
+"""Where a sheet has its header, its times and its values."""

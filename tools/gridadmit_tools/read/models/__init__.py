@@ -1,0 +1,1 @@
+"""Network models: pandapower, power-grid-model and OpenDSS."""

@@ -1,0 +1,1 @@
+"""From a sheet's columns to V, P and Q by phase."""

@@ -1,0 +1,236 @@
+"""Takes the columns of one sheet, or of one meter in it, into the logs of their meters."""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...common.phrases import count
+from ...errors import InputError, Problem
+from ..layout.columns import Layout
+from ..layout.timed_blocks import Storage, TimedBlock
+from ..quantities.by_phase import Units
+from ..quantities.conversion import Converter
+from ..quantities.recipe import Recipe, Unusable, choose_recipe, is_bare, passed_over, worth_reading
+from ..quantities.suspects import suspects
+from ..series.meter_log import Form, MeterLog
+from ..series.spool import ROW
+from ..site.elements import TWO_WIRE, Meter, Site
+from ..site.file_options import FileOptions
+from ..site.meters import parse_phases
+from ..tabular.words import listing, quoted
+from ..times.clock import LocalClock
+
+if TYPE_CHECKING:
+    from ..quantities.checks import Evidence
+
+_ROWS_CHECKED = 2000
+_ROWS_WITH_FLOW = 30  # that the checks wait for, as a file may begin at night
+_MOST_BLOCKS_WAITED = 8
+
+
+@dataclass
+class SheetReport:
+    """How a sheet, or one meter's part of it, was understood."""
+
+    storage: Storage
+    layout: Layout
+    recipe: Recipe
+    stamped_at_start: bool
+    meter_column: int | None = None
+    meters: list[str] = field(default_factory=list)
+    facts: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    power_unit_stated: bool = False
+    q_sign_stated: bool = False
+
+    @property
+    def label(self) -> str:
+        return self.storage.label
+
+
+@dataclass
+class Piece:
+    timed: TimedBlock
+    meters: list[str]
+    owner: np.ndarray  # each row's place in `meters`
+
+
+class Intake:
+    """The first pieces wait until the checks have settled which columns count. Its methods raise Unusable."""
+
+    def __init__(self, layout: Layout, options: FileOptions, logs: dict[str, MeterLog], site: Site) -> None:
+        self._layout, self._options, self._logs, self._site = layout, options, logs, site
+        self.columns = worth_reading(layout.columns, options)
+        self._suspects = suspects(layout)
+        self._units = Units.of(self.columns, options)
+        self.measures = self._units.measures(
+            [*self.columns, *(one for some in self._suspects for one in some)]
+        )
+        # What is read only to check the rest against.
+        sure = {
+            one.index
+            for one in self.columns
+            if one.channel.quantity in ("v", "p", "q") and one.channel.phase is not None
+        }
+        self.spare = self.measures.keys() - sure
+        self._waiting: list[Piece] = []
+        self._feed: _Feed | None = None
+
+    def take(self, piece: Piece, storage: Storage) -> None:
+        self._waiting.append(piece)
+        if self._feed or len(self._waiting) == _MOST_BLOCKS_WAITED or self._shows_flow(piece):
+            self._pass_on(storage)
+
+    def finish(self, storage: Storage) -> SheetReport | None:
+        """None if no row was taken."""
+        if self._waiting:
+            self._pass_on(storage)
+        return self._feed.finish() if self._feed else None
+
+    def _shows_flow(self, piece: Piece) -> bool:
+        flows = [one.index for one in self.columns if one.channel.quantity in ("p", "i", "ep")]
+        numbers = piece.timed.block.numbers
+        return not flows or any(np.count_nonzero(abs(numbers[at]) > 0) >= _ROWS_WITH_FLOW for at in flows)
+
+    def _pass_on(self, storage: Storage) -> None:
+        self._feed = self._feed or self._settle(storage)
+        while self._waiting:
+            self._feed.take(self._waiting.pop(0))
+
+    def _settle(self, storage: Storage) -> "_Feed":
+        try:
+            found = self._checked() if self._suspects or not is_bare(self.columns) else None
+            columns = found.columns if found else self.columns
+            read = {column.index for column in columns}
+            unknown = {index: name for index, name in self._layout.unknown.items() if index not in read}
+            layout = replace(self._layout, unknown=unknown)
+            recipe = choose_recipe(layout, columns, self._options)
+        except Unusable as error:
+            raise InputError(Problem(str(error), storage.label, self._layout.header_row)) from None
+        self.measures = {column.index: self.measures[column.index] for column in recipe.columns()}
+        self.spare = set()
+        by_custom = not self._options.stamp and any(one.channel.of_shelly for one in recipe.columns())
+        report = SheetReport(storage, layout, recipe, storage.stamped_at_start or by_custom)
+        if found:
+            report.facts, report.notes = found.facts, list(found.notes.values())
+            report.power_unit_stated = found.unit_is_confirmed
+        report.notes += passed_over(layout, recipe)
+        report.q_sign_stated = self._options.inductive is not None
+        converter = Converter(recipe, self._units, self._options, self._site.nominal_v)
+        return _Feed(report, converter, self._logs, self._site)
+
+    def _checked(self) -> "Evidence":
+        from ..quantities.checks import Evidence, cross_check  # which plain files need not wait for
+
+        blocks = [piece.timed.block for piece in self._waiting]
+        step = 1 + sum(len(block.rows) for block in blocks) // _ROWS_CHECKED
+        numbers = {at: np.concatenate([one.numbers[at][::step] for one in blocks]) for at in self.measures}
+        nominal_v = self._site.nominal_v
+        found = Evidence(self.columns, self._suspects, numbers, self._units, self._options, nominal_v)
+        cross_check(found)
+        return found
+
+
+class _Feed:
+    def __init__(
+        self, report: SheetReport, converter: Converter, logs: dict[str, MeterLog], site: Site
+    ) -> None:
+        self._report, self._converter, self._logs, self._site = report, converter, logs, site
+        self._phase_column = report.layout.phase
+        self._clocks: dict[str, LocalClock] = {}
+        self._is_thinned = False
+
+    def take(self, piece: Piece) -> None:
+        block, stamps, offsets = piece.timed.block, piece.timed.stamps, piece.timed.offsets
+        for name in piece.meters:
+            if name not in self._clocks:
+                self._meet(name)
+        of_loads = all(self._logs[name].meter.measures == "load" for name in piece.meters)
+        values = self._converter.convert(block.numbers, piece.owner, of_loads)
+        if self._phase_column is not None and self._report.recipe.unphased:
+            _spread_phases(values, block.texts[self._phase_column])
+        rows = np.empty(len(values), ROW)
+        rows["time"], rows["values"] = stamps.seconds, values
+
+        filled, zoned = ~np.isnan(values).all(axis=1), stamps.zoned
+        for name, own in zip(piece.meters, groups(piece.owner, len(piece.meters))):
+            log, own = self._logs[name], own[filled[own]]
+            if stamps.fractional and self._phase_column is None:
+                is_first = np.diff(rows["time"][own], prepend=-1) != 0  # or faster than once a second
+                log.dropped += len(own) - int(is_first.sum())
+                self._is_thinned |= not is_first.all()
+                own = own[is_first]
+            own, local = own[zoned[own]], own[~zoned[own]]
+            log.add(rows if len(own) == len(rows) else rows[own], self._form(name))
+            if len(local):
+                moved = self._clocks[name].to_utc(rows[local], None if offsets is None else offsets[local])
+                log.add(moved, self._form(name))
+
+    def finish(self) -> SheetReport:
+        report = self._report
+        for name, clock in self._clocks.items():
+            for rows in clock.finish():
+                self._logs[name].add(rows, self._form(name))
+            self._logs[name].dropped += clock.undecided
+        report.meters = list(self._clocks)
+        report.facts |= self._converter.facts
+        report.power_unit_stated |= self._converter.unit_is_known
+        report.notes += undecided_note(sum(clock.undecided for clock in self._clocks.values()))
+        if self._is_thinned:
+            report.notes.append("it has several readings a second; the first of each is used")
+        report.notes += self._converter.notes.values()
+        return report
+
+    def _form(self, name: str) -> Form:
+        averages = self._logs[name].meter.sampling == "average"
+        return Form(self._converter.kinds(), self._report.stamped_at_start and averages, self._report.label)
+
+    def _meet(self, name: str) -> None:
+        log, recipe = self._logs[name], self._report.recipe
+        if recipe.no_power and log.meter.measures != "voltage":
+            raise Unusable(recipe.no_power)
+        if recipe.unphased and self._phase_column is None and not self._has_one_phase(log.meter):
+            layout = self._report.layout
+            raise Unusable(
+                f"{listing([column.name for column in recipe.columns()], 'column')} name no phase. If "
+                f"{quoted(name)} is a single-phase meter, give its phase under 'phases' in meters.csv. "
+                "Totals and means over three phases cannot be used"
+                + f". Not known are {layout.list_unknown()}"
+                * bool(layout.unknown)
+            )
+        log.files.append(self._report.label)
+        self._clocks[name] = LocalClock()
+
+    def _has_one_phase(self, meter: Meter) -> bool:
+        """Whether columns without a phase may be taken as one phase's. A cable's meter would see three."""
+        if meter.phases or self._site.system == TWO_WIRE:
+            return len(meter.phases or "a") == 1
+        says_total = any(column.channel.says_total for column in self._report.recipe.columns())
+        return meter.measures != "inflow" and not says_total
+
+
+def undecided_note(rows: int) -> list[str]:
+    return (
+        [f"{count(rows, 'row')} of the doubled autumn hour may be from either pass: left out"] if rows else []
+    )
+
+
+def groups(owner: np.ndarray, owners: int) -> list[np.ndarray]:
+    """Each owner's rows, in the file's order."""
+    if owners == 1:
+        return [np.arange(len(owner))]
+    order = np.argsort(owner, kind="stable")
+    return np.split(order, np.searchsorted(owner[order], np.arange(1, owners)))
+
+
+def _spread_phases(values: np.ndarray, cells: np.ndarray) -> None:
+    """One row for each phase: the rows of one time are merged later."""
+    for cell in set(cells.tolist()):
+        try:
+            phase = parse_phases(f"L{cell.strip()}" if cell.strip().isdigit() else cell) or ""
+        except ValueError:
+            phase = ""  # the neutral, or a total
+        rows = cells == cell
+        shift = "abc".index(phase) if len(phase) == 1 else None
+        values[rows] = np.nan if shift is None else np.roll(values[rows], shift, axis=1)

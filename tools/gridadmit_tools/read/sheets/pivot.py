@@ -1,0 +1,80 @@
+"""Makes rows of one meter's series: at each time of its voltage, what every series then showed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..series.spool import Rows
+from ..site.elements import MAX_INTERVAL_S
+
+BLOCK_ROWS = 1 << 12
+# A value that is written only when it changes shows its beat in its shortest steps.
+_BEAT_QUANTILE = {False: 0.5, True: 0.1}
+_SILENT_BEATS = 4  # without a change in any series; after so many the logger counts as off
+
+
+@dataclass
+class Timeline:
+    """One series in order of time, from any number of sheets. All times are in ms."""
+
+    points: Rows
+    spans: list[tuple[int, int]]  # of those sheets; no value holds beyond them
+    beat: float = 0.0
+
+    def find_beat(self, is_held: bool) -> None:
+        steps = (np.sort(np.diff(block["time"])) for block in self.points.blocks(BLOCK_ROWS))
+        beats = [some[int(_BEAT_QUANTILE[is_held] * (len(some) - 1))] for some in steps if len(some)]
+        self.beat = float(np.median(beats)) if beats else 0.0
+
+    def latest(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The time and the value of its last point at or before each of `times`, which ascend."""
+        when, values = np.full(len(times), -np.inf), np.full(len(times), np.nan)
+        low = max(self.points.find(times[0], 0, self.points.count) - 1, 0)
+        high = self.points.find(times[-1] + 1, low, self.points.count)
+        for start in range(low, high, 4 * BLOCK_ROWS):
+            block = self.points.read(start, min(start + 4 * BLOCK_ROWS, high))
+            at = np.searchsorted(block["time"], times, "right") - 1
+            reached = at >= 0
+            when[reached], values[reached] = block["time"][at[reached]], block["values"][at[reached], 0]
+        return when, values
+
+    def covers(self, times: np.ndarray, slack: float) -> np.ndarray:
+        return np.any(
+            [(times >= first - slack) & (times <= last + slack) for first, last in self.spans], axis=0
+        )
+
+
+def pivot(
+    lead: Timeline, series: dict[int, Timeline], is_held: bool
+) -> Iterator[tuple[np.ndarray, dict[int, np.ndarray]]]:
+    """Blocks of whole seconds, and each series' values at them. The rows follow the times of `lead`."""
+    for times in _times(lead, is_held):
+        numbers, newest = {}, np.full(len(times), -np.inf)
+        for index, one in series.items():
+            # A reading's values are written one by one, some before the lead's and some after.
+            slack = min(lead.beat, one.beat or lead.beat) / 2
+            when, values = one.latest(times + slack)
+            is_valid = one.covers(times, slack) if is_held else when >= times - slack
+            numbers[index] = np.where(is_valid, values, np.nan)
+            newest = np.maximum(newest, when)
+        is_on = times - newest <= _SILENT_BEATS * max(lead.beat, 1000)
+        seconds = (times[is_on] + 500) // 1000
+        yield seconds, {index: values[is_on] for index, values in numbers.items()}
+
+
+def _times(lead: Timeline, is_held: bool) -> Iterator[np.ndarray]:
+    """One a second at most. Where a held value did not change, they go on at its beat."""
+    points, beat = lead.points, max(lead.beat, 1000.0)
+    for start in range(0, points.count, BLOCK_ROWS):
+        times = points.read(start, start + BLOCK_ROWS + 1)["time"]
+        if len(times) <= BLOCK_ROWS:
+            end = max(last for _, last in lead.spans)
+            times = np.append(times, times[-1] + beat * (1 + round((end - times[-1]) / beat)))
+        gaps = np.diff(times)
+        is_filled = is_held & (gaps < max(1000 * MAX_INTERVAL_S, (_SILENT_BEATS - 0.5) * beat))
+        counts = np.where(is_filled, np.maximum(np.rint(gaps / beat), 1), 1).astype(int)
+        nth = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+        filled = (np.repeat(times[:-1], counts) + nth * np.repeat(gaps / counts, counts)).astype(np.int64)
+        filled = filled[np.diff((filled + 500) // 1000, prepend=-1) != 0]
+        yield from np.split(filled, range(BLOCK_ROWS, len(filled), BLOCK_ROWS))

@@ -1,0 +1,87 @@
+"""Reads a sheet with one row for each time into the logs of its meters."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...errors import InputError, Problem
+from ..layout.columns import Column, Layout
+from ..layout.timed_blocks import Storage, TimedBlocks
+from ..names.matching import MeterNames
+from ..quantities.recipe import Unusable
+from ..series.meter_log import MeterLog
+from ..site.elements import Site
+from ..site.file_options import FileOptions
+from ..tabular.sheets import Sheet
+from ..times.clock import ZoneError
+from .intake import Intake, Piece, SheetReport
+from .owners import Owners, strangers_note
+
+
+class SheetReader:
+    def __init__(
+        self,
+        sheet: Sheet,
+        layout: Layout,
+        options: FileOptions,
+        own: str | None,
+        names: MeterNames,
+        logs: dict[str, MeterLog],
+        site: Site,
+    ) -> None:
+        self._sheet, self._layout, self._logs = sheet, layout, logs
+        self._owners = Owners(layout, names, own, stated=bool(options.meter))
+        parts: dict[str | None, list[Column]] = {}  # by the meter that their names give
+        for column in layout.columns:
+            is_own = column.meter == own and self._owners.column is None
+            parts.setdefault(None if is_own else column.meter, []).append(column)
+        if own is None and self._owners.column is None:
+            parts.pop(None, None)
+        side_by_side = any(parts)
+        self._intakes = {
+            meter: Intake(
+                layout.only(columns, meter or own, names) if side_by_side else layout, options, logs, site
+            )
+            for meter, columns in parts.items()
+        }
+        texts = [index for index in (self._owners.column, layout.phase) if index is not None]
+        self._blocks = TimedBlocks(sheet, layout, options, texts, {})
+        self._ask_for_columns()
+
+    @property
+    def storage(self) -> Storage:
+        return self._blocks.storage
+
+    def has_owner(self) -> bool:
+        return bool(self._intakes)
+
+    def read(self, progress: Callable[[float], object]) -> tuple[list[SheetReport], list[str]]:
+        """A report for each meter that has columns of its own, and the notes on the sheet as a whole."""
+        try:
+            for timed in self._blocks:
+                for meter, intake in self._intakes.items():
+                    rows = len(timed.block.rows)
+                    names, owner = ([meter], np.zeros(rows, int)) if meter else self._owners.of(timed.block)
+                    kept = owner >= 0
+                    if kept.any():
+                        intake.take(
+                            Piece(timed if kept.all() else timed.only(kept), names, owner[kept]), self.storage
+                        )
+                self._ask_for_columns()
+                progress(self._sheet.fraction_read)
+            reports = [report for one in self._intakes.values() if (report := one.finish(self.storage))]
+        except (Unusable, ZoneError) as error:
+            raise InputError(Problem(str(error), self._sheet.label)) from None
+        self._ask_for_columns()
+        notes = [*self._layout.notes, *self._blocks.damage(), *strangers_note(self._owners.strangers)]
+        for report in reports:
+            report.meter_column = self._owners.column
+            if len(report.meters) == 1:
+                self._logs[report.meters[0]].dropped += self._blocks.reader.bad_rows.count
+        return reports, notes
+
+    def _ask_for_columns(self) -> None:
+        """They get fewer once the checks are done."""
+        intakes, reader = self._intakes.values(), self._blocks.reader
+        reader.measures = {at: measure for one in intakes for at, measure in one.measures.items()}
+        reader.spare = {at for one in intakes for at in one.spare}

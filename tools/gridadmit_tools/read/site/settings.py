@@ -1,0 +1,127 @@
+"""Reads and checks site.toml."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError, Problem
+from ..tabular.encoding import STRAY_BYTES, find_encoding
+from ..tabular.sheets import read_head
+from ..tabular.words import folded, quoted
+from .elements import MAX_INTERVAL_S, MIN_INTERVAL_S, SYSTEMS
+from .file_options import ALL_FILES, ANY_FILE, ONE_FILE
+from .setting_values import Checks, as_choice, as_flag, as_number, as_text
+
+FILE = "site.toml"
+_MAX_BYTES = 1 << 20
+
+
+def read_settings(folder: Path) -> tuple[dict[str, Any], list[Problem]]:
+    """The settings that are right, and the problems of the others. Raises InputError if it is not TOML."""
+    path = next((path for path in sorted(folder.iterdir()) if path.name.lower() == FILE), None)
+    if path is None:
+        return {}, []
+    import tomllib
+
+    data = read_head(path, FILE, _MAX_BYTES, _MAX_BYTES)
+    text = data.decode(find_encoding(data, None), STRAY_BYTES)
+    try:
+        stated = tomllib.loads(_as_toml(text))
+    except (ValueError, RecursionError) as error:
+        # The parser's message is left out: it can quote a password.
+        row = re.search(r"at line (\d+)", str(error))
+        cause = "is set twice" if re.search("overwrite|twice", str(error)) else "is not valid TOML"
+        hint = 'Write name = value, with text in straight quotation marks, as in timezone = "Europe/Vienna"'
+        raise InputError(Problem(f"this {cause}. {hint}", FILE, int(row[1]) if row else None)) from None
+    checker = _Checker(text)
+    return checker.site(stated), checker.problems
+
+
+def _as_toml(text: str) -> str:
+    """Undoes what editors and web pages do to it: line ends, and no-break spaces around a name."""
+    text = re.sub(r"\r\n?", "\n", text)
+    return re.sub(r"(?m)^[\w \t\xa0]*=[ \xa0]*", lambda name: name[0].replace("\xa0", " "), text)
+
+
+_SITE: Checks = ALL_FILES | {
+    "root": as_text,
+    "nominal_v": as_number(50, 40_000),
+    "interval_s": as_number(MIN_INTERVAL_S, MAX_INTERVAL_S, whole=True),
+    "frequency_hz": as_number(16, 400),
+    "system": as_choice(*SYSTEMS),
+    "read_together": as_flag,
+}
+_TRANSFORMER: Checks = {
+    "rating_kva": as_number(1, 100_000),
+    "impedance_percent": as_number(0.5, 25),
+    "resistance_percent": as_number(0, 10),
+}
+# Appended to the file, these land in whichever table stands last, where nobody would read them.
+_OFTEN_MISPLACED = {*ANY_FILE, "root", "nominal_v", "system", "read_together"}
+
+
+class _Checker:
+    def __init__(self, text: str) -> None:
+        self.problems: list[Problem] = []
+        self._lines = text.splitlines()
+
+    def site(self, stated: dict[str, Any]) -> dict[str, Any]:
+        tables = {key: value for key, value in stated.items() if _is_table(value) and key not in _SITE}
+        if "transformer" in stated:
+            tables["transformer"] = stated["transformer"]
+        settings = self._checked({key: stated[key] for key in stated if key not in tables}, _SITE)
+        for name, table in [*tables.items(), ("columns", settings.get("columns", {}))]:
+            for key in sorted(_OFTEN_MISPLACED.intersection(table if isinstance(table, dict) else ())):
+                if name not in ("model", "files") and (name != "columns" or key in ("timezone", "root")):
+                    self._refuse(key, f"{key} has no effect under [{name}]: put it above the first table")
+        if "files" in tables:
+            files = tables["files"]
+            if not isinstance(files, dict) or not all(isinstance(one, dict) for one in files.values()):
+                self._refuse("files", 'settings for some files stand under a heading like [files."M3*.csv"]')
+                files = {}
+            tables["files"] = {pattern: self._checked(table, ONE_FILE) for pattern, table in files.items()}
+        if "transformer" in tables:
+            tables["transformer"] = self._transformer(tables["transformer"])
+        return settings | tables
+
+    def _transformer(self, stated: Any) -> dict[str, Any]:
+        if not isinstance(stated, dict) or "rating_kva" not in map(folded, stated):
+            self._refuse("transformer", "[transformer] needs its rating, as in rating_kva = 400")
+            return {}
+        plate = self._checked(
+            {key: stated[key] for key in stated if key not in _OFTEN_MISPLACED}, _TRANSFORMER
+        )
+        if "resistance_percent" in plate and plate["resistance_percent"] > plate.get("impedance_percent", 0):
+            self._refuse(
+                "resistance_percent", "resistance_percent needs an impedance_percent that is no less"
+            )
+        return plate
+
+    def _checked(self, stated: dict[str, Any], checks: Checks) -> dict[str, Any]:
+        good = {}
+        for key, value in stated.items():
+            name = folded(key)
+            try:
+                if name in checks:
+                    good[name] = checks[name](value)
+                else:
+                    self._refuse(key, f"{quoted(key)} is not a setting. {_suggestion(name, checks)}")
+            except ValueError as error:
+                self._refuse(key, f"{name} {error}, not {quoted(value)}")
+        return good
+
+    def _refuse(self, key: str, cause: str) -> None:
+        starts = re.compile(rf"[\s\[\"']*{re.escape(key)}\b").match
+        rows = [number for number, line in enumerate(self._lines, 1) if starts(line)]
+        self.problems.append(Problem(cause, FILE, rows[0] if len(rows) == 1 else None))
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value[0] if isinstance(value, list) and value else value, dict)
+
+
+def _suggestion(name: str, checks: Checks) -> str:
+    from difflib import get_close_matches
+
+    close = get_close_matches(name, checks, 1)
+    return f"Did you mean {close[0]}?" if close else f"There are {', '.join(checks)}"

@@ -1,0 +1,1 @@
+"""The result on a terminal, on a page and in other programs' formats."""

@@ -1,0 +1,201 @@
+"""The page: its chapters, in the order in which an engineer needs them."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+from importlib.resources import files
+from pathlib import Path
+
+from ...common.phrases import Entry, count, duration
+from ...conclude.findings import Finding, findings, summary, verdict
+from ...conclude.findings.entries import is_joint, worst_first
+from .cards import evidence
+from .differences import tree_differences
+from .estimates import line_table, section_tables
+from .health import meter_table
+from .loops import loop_chapter, supply_chapter
+from .markup import Content, Markup, join, tag
+from .parts import MOST_OPEN_ROWS, basis_badge, folded, is_faulty
+from .study import Study
+from .tree import feeder
+
+_SIGNATURE = tag("meta", name="generator", content="gridadmit report")
+_MOST_OPEN_LINES, _MOST_CARDS = 100, 24
+# No script runs and nothing is fetched, whatever a name in the site may hold.
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
+_BASES = {
+    "measured": "The readings decide the value.",
+    "apportioned": "A share of a measured section, split by the records or the lengths. "
+    "A fault on one line is spread over its neighbours.",
+    "records": "The readings say little or nothing; the value is mostly the data sheet's.",
+    "unknown": "There is nothing to go on.",
+}
+
+
+def render(study: Study) -> str:
+    name = study.site.path.resolve().name
+    chapters = list(_chapters(study))
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        _SIGNATURE,
+        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", f"{name}: line impedances"),
+        tag("link", rel="icon", href="data:,"),
+        tag("style", Markup(files(__package__).joinpath("page.css").read_text(encoding="utf-8"))),
+    )
+    banner = tag(
+        "header",
+        tag("h1", name, " ", tag("span", "line impedances")),
+        tag("p.aside", _scope(study)),
+        tag("nav", (tag("a", title, href=f"#{key}") for key, title, _ in chapters)),
+    )
+    body = tag(
+        "main", (tag("section", tag("h2", title), content, id=key) for key, title, content in chapters)
+    )
+    return f"<!DOCTYPE html>\n{tag('html', head, tag('body', banner, body), lang='en')}\n"
+
+
+def is_report(path: Path) -> bool:
+    with open(path, "rb") as file:
+        return _SIGNATURE.encode() in file.read(256)
+
+
+def _scope(study: Study) -> str:
+    parts = [count(len(study.site.lines), "line")] * bool(study.site.lines)
+    parts.append(count(len(study.site.meters), "meter"))
+    if study.period is None:
+        return " · ".join([*parts, "no readings"])
+    first, last = (datetime.fromtimestamp(time, study.zone) for time in study.period)
+    length = duration(study.period[1] - study.period[0])
+    return " · ".join([*parts, f"{length} of readings, {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M %Z}"])
+
+
+def _chapters(study: Study) -> Iterator[tuple[str, str, Content]]:
+    site, result = study.site, study.result
+    sections = result["sections"]
+    # The joint fit's sections overlap, and have no drop of their own to draw.
+    carded = [section for section in sections if not is_joint(section)]
+    if len(carded) > _MOST_CARDS:
+        carded = worst_first(carded)[:_MOST_CARDS]
+    links = {section["to"]: f"#section-{place}" for place, section in enumerate(carded)}
+    yield "findings", "Findings", _findings(result, links)
+    if drawn := tree_differences(result):
+        yield "tree", "Records against readings", drawn
+    loops, of_homes = loop_chapter(result), any(map(is_joint, sections))
+    if of_homes:
+        yield "loops", "Loops", loops
+    if sections or len(site.lines) > 1 or not result.get("supply"):
+        about = "The source is on the left. Lengths are not to scale."
+        yield "feeder", "Feeder", (tag("p.about", about), feeder(site, result))
+    if loops and not of_homes:
+        yield "loops", "Conductors and loops", loops
+    if supply := supply_chapter(result):
+        yield "supply", "Supply", supply
+    if sections:
+        yield "estimates", "Estimates", _estimates(study, links)
+    if carded:
+        yield "evidence", "Drop against current, and settling", _evidence(study, carded)
+    if site.meters:
+        yield "meters", "Meters", _meters(study)
+    if site.lines:
+        yield "lines", "Lines", _lines(study)
+    yield "terms", "Terms", _terms()
+
+
+def _findings(result: Entry, links: dict[str, str]) -> Markup:
+    def listed(found: list[Finding]) -> Markup:
+        return tag("ol.findings", (_finding(one, links.get(one.section or "")) for one in found))
+
+    short, every = findings(result), findings(result, every=True)
+    return join(
+        tag("p.verdict", tag("strong", verdict(result)), " ", summary(result)),
+        listed(short),
+        folded(len(every), "finding", listed(every)) if len(every) > len(short) else None,
+    )
+
+
+def _finding(finding: Finding, target: str | None) -> Markup:
+    link = tag("a.more", "See the readings", href=target) if target else None
+    return tag(
+        f"li.{finding.level}{'.safety' * finding.safety}",
+        tag("span.level", "safety" if finding.safety else finding.level),
+        tag(
+            "div",
+            tag(
+                "p", tag("strong", finding.title.removesuffix("."), "."), " ", _with_commands(finding.detail)
+            ),
+            tag("p.next", tag("span", "Next"), " ", _with_commands(finding.action), " ", link)
+            if finding.action
+            else None,
+        ),
+    )
+
+
+def _estimates(study: Study, links: dict[str, str]) -> Content:
+    sections = study.result["sections"]
+    about = (
+        "A section runs from a metered node up to the nearest metered node above it. The paper's value "
+        "is its formula for one line, put to the section: the difference of two mean voltages over the "
+        "mean current. The meters' gain errors swamp it, so it is for comparison only. All in mΩ."
+    )
+    content = join(tag("p.about", about), section_tables(sections, study.paper, links))
+    return folded(len(sections), "section", content, MOST_OPEN_ROWS)
+
+
+def _evidence(study: Study, sections: list[Entry]) -> Content:
+    about = (
+        "Left: each dot is a short stretch of readings, averaged over the phases, with the meters' "
+        "offset, the reactive drop and the other loads on the section taken out. Their slope is "
+        "R, so the estimate should run along them. "
+        "Right: R, or the conductor that is bad, from the readings up to each time."
+    )
+    if len(sections) < len(study.result["sections"]):
+        about += f" The worst {len(sections)} sections are shown."
+    return tag("p.about", about), evidence(sections, study.clouds, study.history)
+
+
+def _meters(study: Study) -> Content:
+    site, health = study.site, study.result["meters"]
+    about = "Volts: the lowest and highest reading. Clock: how far it is ahead (+) of the others."
+    faulty = {meter["meter"] for meter in health if is_faulty(meter)}
+    worst = tuple(meter for meter in site.meters if meter.name in faulty)[:MOST_OPEN_ROWS]
+    is_folded = len(health) > MOST_OPEN_ROWS
+    return (
+        tag("p.about", about),
+        meter_table(replace(site, meters=worst), health, study.samples) if worst and is_folded else None,
+        folded(len(health), "meter", meter_table(site, health, study.samples), MOST_OPEN_ROWS),
+    )
+
+
+def _with_commands(text: str) -> Content:
+    parts = re.split(r"`(gridadmit [^`]*)`", text)
+    return [tag("code", part) if place % 2 else part for place, part in enumerate(parts)]
+
+
+def _lines(study: Study) -> Content:
+    lines = study.result["lines"]
+    about = (
+        "The paper's method gives an estimate only in its case 1 (both ends metered). Case 2 gives an upper "
+        "bound (≤). Cases 3 and 4 give an equivalent (eq.) that includes the load, and is not the cable's."
+    )
+    return folded(len(lines), "line", join(tag("p.about", about), line_table(lines)), _MOST_OPEN_LINES)
+
+
+def _terms() -> Markup:
+    terms: list[tuple[Content, str]] = [(basis_badge(basis), meaning) for basis, meaning in _BASES.items()]
+    terms += [
+        (
+            "R, X",
+            "Positive-sequence resistance and reactance, at the cable's temperature during the readings.",
+        ),
+        ("R₀, X₀", "Zero-sequence values, which include the return through the neutral."),
+        ("Loop", "Phase plus neutral: out to a single-phase load, and back."),
+        ("95 %", "The interval that holds the true value 19 times in 20."),
+        ("Records", "What lines.csv says of a line."),
+        ("Paper", "The method of Miao, Ilić, Wu and Münz (2019), from which this one starts."),
+    ]
+    return tag("dl", ((tag("dt", term), tag("dd", meaning)) for term, meaning in terms))

@@ -1,0 +1,102 @@
+"""Everything that the page shows, worked out from a site folder."""
+
+import cmath
+from dataclasses import dataclass
+from datetime import tzinfo
+from pathlib import Path
+
+from gridadmit_lite import Estimator
+
+from ...common.phrases import Entry
+from ...conclude.findings.entries import conductors_of
+from ...pipeline import Prepared, Progress, feed, prepare
+from ...pipeline.solving import Solved, is_joint, solve, solved_by_stream
+from ...read.site.elements import Site
+from ...read.site_time import site_zone, true_period
+from .cards import History
+from .drops import Cloud, clouds
+from .estimates import Paper
+from .samples import MeterSample, sample_readings
+
+_DAY_S = 86400
+_MOST_STEPS = 30  # each costs a solve
+_SHORT_DAYS, _SHORT_STEPS = 4, 8  # a shorter period is cut into this many parts instead of days
+
+
+@dataclass(frozen=True)
+class Study:
+    site: Site
+    zone: tzinfo
+    period: tuple[int, int] | None
+    result: Entry
+    paper: Paper
+    clouds: dict[str, Cloud]
+    history: History
+    samples: dict[str, MeterSample]
+
+
+def study_site(site_dir: Path, progress: Progress | None = None) -> Study:
+    with prepare(site_dir, progress) as prepared:
+        period = true_period(prepared.site, prepared.readings)
+        solved, history = _settle(prepared, period or (0, 0), progress)
+        site, result = solved.prepared.site, solved.result
+        stuck = {meter["meter"] for meter in result["meters"] if "stuck" in meter["flags"]}
+        samples = sample_readings(site, prepared.readings, stuck, progress)
+        usable = {name: sample for name, sample in samples.items() if prepared.diagnoses[name].usable}
+    sections = result["sections"]
+    paper = _paper(site, solved.estimator, sections)
+    drops = clouds(site, sections, usable) if solved.method == "stream" else {}
+    return Study(site, site_zone(site), period, result, paper, drops, history, samples)
+
+
+def _settle(prepared: Prepared, period: tuple[int, int], progress: Progress | None) -> tuple[Solved, History]:
+    """The solution, and each section's R on the way there. A joint fit is too slow to be repeated."""
+    if is_joint(prepared):
+        return solve(prepared, progress=progress), {}
+    first, last = period
+    history: History = {}
+    noted = first
+
+    def note(time: int, estimator: Estimator) -> None:
+        for section in estimator.solve().sections():
+            if section["r_ci"] and section["windows"]:
+                low, high = section["r_ci"]
+                history.setdefault(section["to"], []).append((time - first, section["r_ohm"], low, high))
+            for name, conductor in conductors_of(section).items():
+                low, high = conductor["r_ci"]
+                step = (time - first, conductor["r_ohm"], low, high)
+                history.setdefault((section["to"], name), []).append(step)
+
+    def each_day(time: int, estimator: Estimator) -> None:
+        nonlocal noted
+        gap = (last - first) / _MOST_STEPS
+        if noted + gap <= time < last - gap / 2:
+            noted = time
+            note(time, estimator)
+
+    if last - first >= _SHORT_DAYS * _DAY_S:
+        estimator = feed(prepared, each_day=each_day, progress=progress)
+    else:
+        for step in range(1, _SHORT_STEPS):
+            time = first + (last - first) * step // _SHORT_STEPS
+            note(time, feed(prepared, until=time))
+        estimator = feed(prepared, progress=progress)
+    note(last, estimator)
+    return solved_by_stream(prepared, estimator), history
+
+
+def _paper(site: Site, estimator: Estimator, sections: list[Entry]) -> Paper:
+    """The paper's case 1, put to each section as if it were one line."""
+    means = {
+        (meter.node, phase): mean
+        for index, meter in enumerate(site.meters)
+        for phase in range(3)
+        if meter.measures == "inflow" and (mean := estimator.learnt.mean(index, phase))
+    }
+    paper: Paper = {}
+    for section in sections:
+        for phase in range(3):
+            upper, lower = means.get((section["from"], phase)), means.get((section["to"], phase))
+            if upper and lower and lower[1] and (size := (upper[0] - lower[0]) / lower[1]) > 0:
+                paper.setdefault(section["to"], []).append(cmath.rect(size, lower[2]))
+    return paper
