@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..align import screen
 from ..diagnose import Diagnosis, diagnose
 from ..read.folder import open_readings
 from ..read.readings import Readings
 from ..read.site import load_site
-from ..read.site.corrections import true_times
 from ..read.site.elements import Meter, Site
 from .compiler import compile_table
 
@@ -41,12 +41,7 @@ def prepare(site_dir: str | PathLike[str], progress: Progress | None = None) -> 
 
 def raw_readings(prepared: Prepared, meter: Meter, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
     """The uncorrected readings whose true time is in [start, stop)."""
-    fix = meter.correction
-    rate = fix.clock_drift_ppm * 1e-6
-    low, high = (round((t + fix.clock_offset_s - rate * fix.clock_since) / (1 - rate)) for t in (start, stop))
-    times, values = prepared.readings[meter.name].between(low - 2, high + 2)
-    inside = slice(*np.searchsorted(true_times(fix, times), (start, stop)))
-    return times[inside], values[inside]
+    return screen.raw_readings(prepared.readings, meter, start, stop)
 
 
 def usable_meters(prepared: Prepared) -> dict[int, Meter]:

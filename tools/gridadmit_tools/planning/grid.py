@@ -7,12 +7,10 @@ from statistics import median
 
 import numpy as np
 
+from ..estimation.priors import PLANNED_GUESSED_SPREAD, PLANNED_OHM, PLANNED_RECORDED_SPREAD
 from ..read.site.elements import Line, Site
 
-_RECORDS_ERROR = 0.3
-_GUESS_ERROR = 0.6  # of an R that rests on the length alone
 _TYPICAL_OHM_PER_M = 0.4e-3
-_TYPICAL_OHM = 0.01
 _SMALLEST_OHM = 1e-6
 _CUSTOMER_A2 = 4.0  # variance of one customer's current
 _INNER_NODE_CUSTOMERS = 0.3
@@ -74,7 +72,9 @@ def build_grid(site: Site, customers: Mapping[str, int]) -> Grid:
         end[parent[node]] = max(end[parent[node]], end[node])
 
     r_ohm = np.array([0, *_resistances(lines)])
-    error = np.array([0, *(_GUESS_ERROR if line.r_ohm is None else _RECORDS_ERROR for line in lines)])
+    error = np.array(
+        [0, *(PLANNED_GUESSED_SPREAD if line.r_ohm is None else PLANNED_RECORDED_SPREAD for line in lines)]
+    )
     if customers and customers.keys() <= number.keys():
         counts = [float(customers.get(name, 0)) for name in names]
     else:
@@ -89,5 +89,5 @@ def _resistances(lines: Sequence[Line]) -> list[float]:
     known = [
         line.length_m and line.length_m * ohm_per_m if line.r_ohm is None else line.r_ohm for line in lines
     ]
-    usual = median([ohms for ohms in known if ohms] or [_TYPICAL_OHM])
+    usual = median([ohms for ohms in known if ohms] or [PLANNED_OHM])
     return [max(usual if ohms is None else ohms, _SMALLEST_OHM) for ohms in known]

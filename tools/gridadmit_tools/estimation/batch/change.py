@@ -6,18 +6,18 @@ from .circuit import CONDUCTORS
 from .feeder import R_NEUTRAL, R_PHASE, SUPPLY
 from .fit import Fit
 
-LEAST_STEPS = 48  # on either side
-_LEAST_DEVIATIONS = 6.0
+_LEAST_STEPS = 48  # on either side, as each gets a fit of its own: half a day of quarter hours
+_LEAST_Z = 6.0  # standard errors; high, as every stretch is tried at every step
 # A change must exceed all of these: a share of the stretch's loop, beyond what its temperature does; a share
 # of the loop from the root, whose drift can pass for it; and ohms.
 _OF_OWN, _OF_WHOLE, _LEAST_OHM = 0.2, 0.05, 0.003
-_AT_ONCE = 64
+_AT_ONCE = 64  # stretches; bounds the memory
 
 
 def find_change(fit: Fit) -> int | None:
     """The panel's first step after the clearest change."""
     feeder, steps, evidence = fit.feeder, fit.steps, fit.evidence
-    if len(steps.x) <= 2 * LEAST_STEPS:
+    if len(steps.x) <= 2 * _LEAST_STEPS:
         return None
     loops = fit.circuit.parts()[:, [R_PHASE, R_NEUTRAL]].sum(axis=1)
     loops[SUPPLY] = 0
@@ -30,8 +30,8 @@ def find_change(fit: Fit) -> int | None:
         )
         flows = steps.x @ slopes.inputs  # [phase, step, stretch]
         scores = (evidence.pull @ slopes.outputs * flows).sum(axis=0)
-        firmness = np.einsum("pos,qos->pqs", slopes.outputs, evidence.weights @ slopes.outputs)
-        information = np.einsum("pts,pqs,qts->ts", flows, firmness, flows) * evidence.step_weights[:, None]
+        precision = np.einsum("pos,qos->pqs", slopes.outputs, evidence.weights @ slopes.outputs)
+        information = np.einsum("pts,pqs,qts->ts", flows, precision, flows) * evidence.step_weights[:, None]
         for stretch, score, known in zip(stretches, scores.T, information.T):
             split, ohms, gain = _best_split(score, known)
             if gain > best and abs(ohms) > least[stretch] and _lasts(score[:split], score[split:]):
@@ -43,13 +43,13 @@ def _best_split(score: np.ndarray, information: np.ndarray) -> tuple[int, float,
     """Where two values fit better than one, their difference, and the gain in chi-square."""
     summed, known = np.cumsum(score), np.cumsum(information) + 1e-9
     share = known / known[-1]
-    lead, firmness = (summed - share * summed[-1]), known * (1 - share) + 1e-9
-    last = LEAST_STEPS + int((lead**2 / firmness)[LEAST_STEPS:-LEAST_STEPS].argmax())
-    return last + 1, -lead[last] / firmness[last], lead[last] ** 2 / firmness[last]
+    lead, precision = (summed - share * summed[-1]), known * (1 - share) + 1e-9
+    last = _LEAST_STEPS + int((lead**2 / precision)[_LEAST_STEPS:-_LEAST_STEPS].argmax())
+    return last + 1, -lead[last] / precision[last], lead[last] ** 2 / precision[last]
 
 
 def _lasts(before: np.ndarray, after: np.ndarray) -> bool:
     """Many steps must agree. Their roots are compared, so that a few wild readings cannot pass."""
     roots = [np.sign(side) * np.sqrt(abs(side)) for side in (before, after)]
     variance = sum(side.var() / len(side) for side in roots)
-    return bool((roots[0].mean() - roots[1].mean()) ** 2 > _LEAST_DEVIATIONS**2 * variance)
+    return bool((roots[0].mean() - roots[1].mean()) ** 2 > _LEAST_Z**2 * variance)

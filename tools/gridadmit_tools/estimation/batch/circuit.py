@@ -24,7 +24,7 @@ _SHAPES = 1j * np.array(
         [[0, -0.5, 1], [-0.5, 0, -0.5], [1, -0.5, 0]],
     ]
 )
-_ROWS_AT_ONCE = 128
+_ROWS_AT_ONCE = 128  # bounds the memory
 
 
 class Joint(NamedTuple):

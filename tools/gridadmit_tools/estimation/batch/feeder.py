@@ -5,14 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...read.site.elements import SPLIT_PHASE, TWO_WIRE, Site
-from ..compiler.priors import line_priors
+from ..priors import SUPPLY_OHM, line_priors
 from .panel import Panel
 
 R_PHASE, R_NEUTRAL, X_PHASE, X_MUTUAL = range(4)  # a stretch's parts: R1, (R0 - R1) / 3, and the same of X
 SUPPLY = 0  # the stretch that stands for all above the root
 UNSEEN = -1  # in place of the stretch of a line that no meter lies behind
-_LEAST_OHM = 1e-6
-_SUPPLY_OHM = (0.006, 0.0005, 0.015, 0.001)  # a Dyn transformer, whose Z0 is about its Z1; never reported
+_LEAST_OHM = 1e-6  # a part that is recorded as 0 still needs a logarithm
 _PHASE_ANGLES = {SPLIT_PHASE: (0, 180), TWO_WIRE: (0,)}
 
 
@@ -76,7 +75,7 @@ class Feeder:
     def _share_out_priors(self) -> None:
         parts = [(p.r, (p.r0 - p.r) / 3, p.x, (p.x0 - p.x) / 3) for p in line_priors(self.site)[1:]]
         guess = np.median(parts, axis=0)
-        rows = np.array([_SUPPLY_OHM, *parts, *[guess] * len(self.amendments.places)])
+        rows = np.array([SUPPLY_OHM, *parts, *[guess] * len(self.amendments.places)])
         self.line_prior = np.maximum(rows, _LEAST_OHM)  # [node, part]
         self.prior = np.array([self.line_prior[nodes].sum(axis=0) for nodes in self.nodes_of])
         self.share = self.line_prior / self.prior[self.stretch]  # of each line in its stretch

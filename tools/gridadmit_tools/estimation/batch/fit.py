@@ -2,30 +2,30 @@
 
 import numpy as np
 
-from .beliefs import Beliefs
 from .circuit import Circuit, Joint, Slopes
 from .feeder import Feeder
 from .noise import Noise
+from .prior import CircuitPrior
 from .steps import steps_of
 
 # Steps count for less than independent ones would. Each shares a reading with the next; and metered load goes
 # a little with unmetered load, which no number of steps averages out. Found by trial: a larger first figure
 # or a smaller second widens the intervals, and leans harder on the records.
-_OVERCOUNT, _WORTH_AT_MOST = 1.25, 2700
-_MOST_ROUNDS = 8
-_SETTLED = 0.5  # standard deviations that any unknown may still move
-_MOST_FALL = 4  # factor by which a cable's part may fall in one round
-_BLOCK = 256
+_STEPS_PER_SAMPLE, _MOST_EFFECTIVE_SAMPLES = 1.25, 2700
+_MOST_ROUNDS = 8  # bounds the time of a fit that does not settle
+_SETTLED = 0.5  # standard errors that any unknown may still move; the last move is made all the same
+_MOST_FALL = 4  # factor by which a cable's part may fall in one round, which keeps it positive
+_BLOCK = 256  # rows at once; bounds the memory
 
 
 class Fit:
     """`span` chooses the panel's steps. After `settle`, `covariance` is that of the circuit's values."""
 
-    def __init__(self, feeder: Feeder, span: slice = slice(None), doubted: np.ndarray | None = None) -> None:
-        self.feeder, self.span, self.doubted = feeder, span, doubted
-        self.beliefs, self.circuit = Beliefs(feeder), Circuit(feeder, [])
-        self.circuit.values = self.beliefs.others(self.circuit)[0]
-        self.circuit.parts()[:] = self.beliefs.medians
+    def __init__(self, feeder: Feeder, span: slice = slice(None), outliers: np.ndarray | None = None) -> None:
+        self.feeder, self.span, self.outliers = feeder, span, outliers
+        self.prior, self.circuit = CircuitPrior(feeder), Circuit(feeder, [])
+        self.circuit.values = self.prior.others(self.circuit)[0]
+        self.circuit.parts()[:] = self.prior.medians
         self._noise = Noise(feeder.phase, len(self.circuit.channel_of))
         self._look()
 
@@ -42,7 +42,7 @@ class Fit:
             ):
                 break
             self.circuit.values = moved
-            self.beliefs.learn(self.circuit, self.covariance)
+            self.prior.learn(self.circuit, self.covariance)
 
     def moved(self) -> np.ndarray:
         """The values after the move."""
@@ -55,7 +55,7 @@ class Fit:
         old, self.circuit = self.circuit, Circuit(self.feeder, [*self.circuit.joints, *joints])
         self.circuit.values = np.insert(old.values, old.excesses.stop, list(joints.values()))
         stretches = [joint.stretch for joint in joints]
-        self.circuit.parts()[stretches] = self.beliefs.medians[stretches]
+        self.circuit.parts()[stretches] = self.prior.medians[stretches]
 
     def information_with(self, others: Slopes) -> np.ndarray:
         """[unknown, other]: between the circuit's unknowns and some that it does not have."""
@@ -63,7 +63,7 @@ class Fit:
         found = np.zeros((len(self.circuit.values), others.outputs.shape[2]))
         self.information(self.circuit.slopes(), others, found[: self.circuit.shape.start])
         for row, transfer in enumerate(self.circuit.shape_transfers(), self.circuit.shape.start):
-            found[row] = others.score(evidence.weights @ transfer @ evidence.gram) * self.worth
+            found[row] = others.score(evidence.weights @ transfer @ evidence.gram) * self.efficiency
         return found
 
     def information(self, ours: Slopes, others: Slopes, out: np.ndarray) -> None:
@@ -72,7 +72,11 @@ class Fit:
         The mean weights and the sums of the currents each count a meter's gaps. But its voltage and its
         current are missing together, so the second half gives back what was taken twice.
         """
-        weights, gram, own = self.evidence.weights * self.worth, self.evidence.gram, self.steps.own_output
+        weights, gram, own = (
+            self.evidence.weights * self.efficiency,
+            self.evidence.gram,
+            self.steps.own_output,
+        )
         ours.information(others, weights, gram, out)
         absent = np.minimum(self.steps.absent[:, own].mean(axis=0), 1 - 1 / len(self.steps.x))
         sizes = np.diag(gram) / np.diag(weights)[own] * absent / (1 - absent)
@@ -82,8 +86,9 @@ class Fit:
             out[start : start + _BLOCK] += (left[:, start : start + _BLOCK].T * sizes) @ right
 
     def _look(self) -> None:
-        self.steps = steps_of(self.circuit, self.span, self.doubted)
-        self.worth = 1 / (_OVERCOUNT + len(self.steps.x) / _WORTH_AT_MOST)  # of one step
+        self.steps = steps_of(self.circuit, self.span, self.outliers)
+        # The effective sample size, over the number of steps.
+        self.efficiency = 1 / (_STEPS_PER_SAMPLE + len(self.steps.x) / _MOST_EFFECTIVE_SAMPLES)
         self.evidence = self._noise.weigh(self.steps, self.circuit.transfer())
 
     def _solve(self) -> None:
@@ -93,12 +98,12 @@ class Fit:
         self.covariance = information = np.zeros((len(circuit.values),) * 2)
         self.information(slopes, slopes, information[: shape.start, : shape.start])
         information[shape] = [
-            _score(slopes, transfers, self.worth * evidence.weights @ one @ evidence.gram)
+            _score(slopes, transfers, self.efficiency * evidence.weights @ one @ evidence.gram)
             for one in transfers
         ]
         information[:, shape] = information[shape].T
-        score = _score(slopes, transfers, self.worth * evidence.cross) + self.beliefs.score(circuit)
-        self.beliefs.add_information(circuit, information)
+        score = _score(slopes, transfers, self.efficiency * evidence.cross) + self.prior.score(circuit)
+        self.prior.add_information(circuit, information)
         _invert(information)
         self.move = self.covariance @ score
 

@@ -2,16 +2,18 @@
 
 import numpy as np
 
+from ..priors import JOINT_SPREAD_OHM
 from .circuit import CONDUCTORS, NEUTRAL, Joint
 from .feeder import R_NEUTRAL, R_PHASE
 from .fit import Fit
 
-# A home's loop must be about three times its records to reach this. Lower finds smaller joints, and takes
-# more wrongly recorded cables for joints.
-_LEAST_DEVIATIONS = 3.7
-# Below these, a difference between the phases may be the cable's build, or what the model leaves out.
+# Standard errors. A home's loop must be about three times its records to reach this. Lower finds smaller
+# joints, and takes more wrongly recorded cables for joints.
+_LEAST_Z = 3.7
+# Ohms, and a share of the conductor's R. Below these, a difference between the phases may be the cable's
+# build, or what the model leaves out.
 _LEAST_OHM, _LEAST_SHARE = 0.005, 0.5
-_MOST_JOINTS = 20
+_MOST_JOINTS = 20  # in one search; bounds its time
 
 
 def find_joints(fit: Fit) -> dict[Joint, float]:
@@ -31,20 +33,20 @@ def find_joints(fit: Fit) -> dict[Joint, float]:
     shared = fit.information_with(slopes)
     information = -shared.T @ (fit.covariance @ shared)
     fit.information(slopes, slopes, information)
-    score = slopes.score(evidence.cross) * fit.worth - shared.T @ fit.move
-    own = fit.beliefs.medians[stretches, np.where(conductors == NEUTRAL, R_NEUTRAL, R_PHASE)]
+    score = slopes.score(evidence.cross) * fit.efficiency - shared.T @ fit.move
+    own = fit.prior.medians[stretches, np.where(conductors == NEUTRAL, R_NEUTRAL, R_PHASE)]
     least = np.maximum(_LEAST_OHM, _LEAST_SHARE * own)
     found: dict[Joint, float] = {}
     for _ in range(_MOST_JOINTS):
-        firmness = np.maximum(np.diag(information), 0) + 1  # no joint has much more than an ohm
-        ohms, deviations = score / firmness, score / np.sqrt(firmness)
-        best = int(np.argmax(deviations))
-        if deviations[best] < _LEAST_DEVIATIONS:
+        precision = np.maximum(np.diag(information), 0) + JOINT_SPREAD_OHM**-2
+        ohms, z_scores = score / precision, score / np.sqrt(precision)
+        best = int(np.argmax(z_scores))
+        if z_scores[best] < _LEAST_Z:
             break
         if ohms[best] > least[best]:
-            taken = circuit.parts()[stretches[best]] - fit.beliefs.medians[stretches[best]]
+            taken = circuit.parts()[stretches[best]] - fit.prior.medians[stretches[best]]
             found[candidates[best]] = min(ohms[best], max(least[best], taken[R_PHASE] + taken[R_NEUTRAL]))
         # Whether it counts or not, its neighbours must not be blamed for what it explains.
         score = score - information[best] * ohms[best]
-        information -= np.outer(information[best], information[best] / firmness[best])
+        information -= np.outer(information[best], information[best] / precision[best])
     return found

@@ -12,9 +12,10 @@ from .steps import Steps
 
 _LEAST_VARIANCE = 1e-4  # V² or A²; keeps an output that is explained exactly from outweighing all others
 _FREE = 1e3  # V² or A²: the variance of what may take any value
-_ROUNDS = 3
+_ROUNDS = 3  # of learning, in each round of the fit, which goes on from them
 _TAIL = 8  # degrees of freedom of a step's Student t, which makes a restless step count for less
-_CELLS_AT_ONCE = 1 << 20
+_CELLS_AT_ONCE = 1 << 20  # bounds the memory
+_FIRST_VOLTS, _FIRST_AMPS = 0.03, 10.0  # V² and A² of an output's own noise, until it is learnt
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Noise:
         """`phases` are those of the voltages, which are the first outputs."""
         self._source = np.zeros(outputs)
         self._source[: len(phases)] = 1
-        self._own = np.where(self._source, 0.03, 10.0)
+        self._own = np.where(self._source, _FIRST_VOLTS, _FIRST_AMPS)
         by_phase = np.pad(phases[:, None] == phases, (0, outputs - len(phases)))
         self._weights = self._inverse(np.diag(self._own) + by_phase)
 
@@ -64,12 +65,13 @@ class Noise:
             (np.eye(outputs), transfer[:, : len(squares)] + transfer[:, len(squares) :] * tangents)
         )
         usual = squares / np.maximum(1, count - steps.absent[:, outputs:].sum(axis=0))
-        firmness = 1 / np.concatenate((np.full(outputs, _FREE), usual + _LEAST_VARIANCE))
+        precision = 1 / np.concatenate((np.full(outputs, _FREE), usual + _LEAST_VARIANCE))
         weighted = self._weights @ effects
-        filled, doubt = _fill_in(effects.T @ weighted + np.diag(firmness), residuals @ weighted, steps.absent)
+        information = effects.T @ weighted + np.diag(precision)
+        filled, covariance = _fill_in(information, residuals @ weighted, steps.absent)
         residuals -= filled @ effects.T
         pull = residuals @ self._weights
-        misfit = np.einsum("to,to->t", pull, residuals) + filled**2 @ firmness
+        misfit = np.einsum("to,to->t", pull, residuals) + filled**2 @ precision
         seen = outputs - 1 - steps.absent[:, :outputs].sum(axis=1)
         step_weights = (_TAIL + seen) / (_TAIL + misfit)
         step_weights /= step_weights.mean()
@@ -84,8 +86,8 @@ class Noise:
             step_weights,
             cross,
             x.T @ x,
-            self._weights - weighted @ doubt @ weighted.T / count,
-            (residuals.T @ residuals + effects @ doubt @ effects.T) / count,
+            self._weights - weighted @ covariance @ weighted.T / count,
+            (residuals.T @ residuals + effects @ covariance @ effects.T) / count,
         )
 
     def _inverse(self, covariance: np.ndarray) -> np.ndarray:
@@ -95,7 +97,7 @@ class Noise:
 
 def _fill_in(precision: np.ndarray, pull: np.ndarray, absent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The likeliest values of what is absent in each step, and the sum of their covariances."""
-    filled, doubt = np.zeros(absent.shape), np.zeros(precision.size)
+    filled, summed = np.zeros(absent.shape), np.zeros(precision.size)
     counts = absent.sum(axis=1)
     for count in np.unique(counts[counts > 0]):
         alike = np.flatnonzero(counts == count)
@@ -104,5 +106,5 @@ def _fill_in(precision: np.ndarray, pull: np.ndarray, absent: np.ndarray) -> tup
             cells = which[:, :, None] * len(precision) + which[:, None, :]
             covariances = np.linalg.inv(precision.take(cells))
             filled[rows[:, None], which] = (covariances @ pull[rows[:, None], which, None])[:, :, 0]
-            np.add.at(doubt, cells.ravel(), covariances.ravel())
-    return filled, doubt.reshape(precision.shape)
+            np.add.at(summed, cells.ravel(), covariances.ravel())
+    return filled, summed.reshape(precision.shape)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .beliefs import RETURN_SPREAD
+from ..priors import ANGLE_SPREAD, MODEL_SPREAD, NEUTRAL_SPREAD, R_RECORDED_SPREAD
 from .circuit import Joint
 from .feeder import R_PHASE, UNSEEN, X_PHASE
 from .fit import Fit
@@ -15,10 +15,6 @@ from .fit import Fit
 CONDUCTOR_TERMS = np.array([*_PHASES, R_N])
 _OF_PARTS = np.array([sum(_PHASES), R_N, X_1, X_M])  # [part of a stretch, term]
 _R_OR_X = np.array([CONDUCTOR_TERMS.sum(axis=0), X_1 + X_M])
-# What the model leaves out, and what all meters' gains have in common, as a share of the value; and the
-# meters' angle errors, which put this share of R into X.
-_MODEL, _ANGLE = 0.003, 0.006
-_LINE_SPREAD = 0.28  # of a line against the others of its stretch
 
 
 class Value(NamedTuple):
@@ -40,7 +36,7 @@ class Run:
 
     def value(self, weights: np.ndarray) -> Value:
         ohm = float(weights @ self.ohms)
-        variance = abs(float(weights @ self.covariance @ weights)) + (_MODEL * ohm) ** 2
+        variance = abs(float(weights @ self.covariance @ weights)) + (MODEL_SPREAD * ohm) ** 2
         return Value(
             ohm, variance, float(weights @ self.priors), float(weights @ self.prior_covariance @ weights)
         )
@@ -54,12 +50,14 @@ class Paths:
         self.gains = dict(zip(fit.feeder.loads.tolist(), values[circuit.gains].tolist()))  # by channel
         self._values, self._covariance = values[kept], fit.covariance[kept, kept].copy()
         self._parts, self._first_joint = values[circuit.cables].reshape(-1, 4), circuit.excesses.start
-        self._medians, self._spreads = fit.beliefs.medians, fit.beliefs.first_spreads
+        self._medians, self._spreads = fit.prior.medians, fit.prior.first_spreads
 
     def excess(self, joint: Joint) -> tuple[float, float]:
         """Ohms and variance."""
         at = self._first_joint + self.joints.index(joint)
-        return float(self._values[at]), float(self._covariance[at, at] + (_MODEL * self._values[at]) ** 2)
+        return float(self._values[at]), float(
+            self._covariance[at, at] + (MODEL_SPREAD * self._values[at]) ** 2
+        )
 
     def run(self, nodes: list[int]) -> Run:
         """Of the lines that feed these nodes."""
@@ -73,26 +71,26 @@ class Paths:
         factors = (shares[:, :, None] * _OF_PARTS).reshape(-1, len(_TERMS))
         # Any line of a stretch may be better or worse than its share.
         share = shares[:, [R_PHASE, X_PHASE]]
-        doubt = _scattered(self._parts[stretches], _LINE_SPREAD * np.sqrt(share * (1 - share)))
+        within = _scattered(self._parts[stretches], R_RECORDED_SPREAD * np.sqrt(share * (1 - share)))
         for at, joint in enumerate(self.joints, self._first_joint):
             for held in shares[stretches == joint.stretch, R_PHASE]:
                 terms, covariance = self._joint_in(joint, held)
                 places, factors = np.append(places, at), np.vstack((factors, terms))
-                doubt += covariance * self._values[at] ** 2
+                within += covariance * self._values[at] ** 2
         recorded = feeder.line_prior[lines[unseen]].sum(axis=0, keepdims=True)
-        guessed = _scattered(recorded, self._spreads[stretches].max(axis=0, initial=_LINE_SPREAD))
+        guessed = _scattered(recorded, self._spreads[stretches].max(axis=0, initial=R_RECORDED_SPREAD))
         ohms = self._values[places] @ factors + recorded[0] @ _OF_PARTS
-        angle = _ANGLE * self._parts[stretches, R_PHASE] @ shares[:, R_PHASE] * X_1
+        angle = ANGLE_SPREAD * self._parts[stretches, R_PHASE] @ shares[:, R_PHASE] * X_1
         priors = shares * self._medians[stretches]
         return Run(
             ohms,
             factors.T @ self._covariance[places[:, None], places] @ factors
-            + doubt
+            + within
             + guessed
             + np.outer(angle, angle),
             (priors.sum(axis=0) + recorded[0]) @ _OF_PARTS,
             _scattered(priors, self._spreads[stretches]) + guessed,
-            ((RETURN_SPREAD / 2 * shares * self._parts[stretches]) ** 2).sum(axis=0)[[R_PHASE, X_PHASE]],
+            ((NEUTRAL_SPREAD / 2 * shares * self._parts[stretches]) ** 2).sum(axis=0)[[R_PHASE, X_PHASE]],
         )
 
     def _joint_in(self, joint: Joint, chance: float) -> tuple[np.ndarray, np.ndarray]:

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...align.grid import Grid
+from ...align.panel import panel_of
+from ...align.timing import timing_of
 from ...read.readings import Readings
-from ...read.site.corrections import apply_correction
-from ...read.site.elements import SPLIT_PHASE, TWO_WIRE, Meter, Site
-from ...read.site_time import true_period
+from ...read.site.elements import SPLIT_PHASE, TWO_WIRE, Site
 from .groups import group_phases, without_common
-from .panel import channels_of
 
 UNKNOWN = -1
 _STEPS, _LEAST_STEP_S = 2000, 60
@@ -25,20 +25,18 @@ _WILD_SHARE = 0.005  # the largest steps are cut back to the rest
 
 def with_guessed_phases(site: Site, readings: Readings) -> Site:
     """Turns the correction of each meter with no listed phase, so that its channel lands on the guess."""
-    period = true_period(site, readings)
-    if period is None or site.system == TWO_WIRE:
+    lasts = [last for one in site.meters if (last := readings[one.name].last)]
+    if not lasts or site.system == TWO_WIRE:
         return site
-    step = max(_LEAST_STEP_S, *(meter.interval_s or site.interval_s for meter in site.meters))
-    meter, phase = channels_of(site)
-    volts, amps = np.full((2, _STEPS, len(meter)), np.nan, np.float32)
-    end = int(np.median([last for one in site.meters if (last := readings[one.name].last)]))
-    grid = end - step * np.arange(_STEPS)[::-1]
-    for index, one in enumerate(site.meters):
-        own = meter == index
-        volts[:, own], amps[:, own] = _resampled(one, readings, grid, phase[own])
-    listed = np.array([one.phase_listed for one in site.meters])[meter]
-    guess = likeliest_phases(site, meter, np.where(listed, phase, UNKNOWN), volts, amps)
-    return with_phases(site, dict(zip(meter[~listed].tolist(), guess[~listed].tolist())))
+    step = max(_LEAST_STEP_S, *(timing_of(site, meter).interval_s for meter in site.meters))
+    grid = Grid(int(np.median(lasts)) - step * (_STEPS - 0.5), step, _STEPS)
+    panel = panel_of(readings, site, range(len(site.meters)), grid)
+    listed = np.array([one.phase_listed for one in site.meters])[panel.meter]
+    if listed.all():
+        return site
+    known = np.where(listed, panel.phase, UNKNOWN)
+    guess = likeliest_phases(site, panel.meter, known, panel.volts, panel.amps.real)
+    return with_phases(site, dict(zip(panel.meter[~listed].tolist(), guess[~listed].tolist())))
 
 
 def with_phases(site: Site, phases: dict[int, int]) -> Site:
@@ -98,20 +96,3 @@ def _distances(falls: np.ndarray, rises: np.ndarray, present: np.ndarray) -> np.
     explained = (own**2 * power.T + own.T**2 * power - 2 * own * own.T * both) / (power * power.T - both**2)
     left = (squares + squares.T - 2 * falls.T @ falls - explained) / np.maximum(shared, 1)
     return np.where(shared >= _LEAST_SHARED, np.maximum(left, 1e-9), _FAR)
-
-
-def _resampled(meter: Meter, readings: Readings, grid: np.ndarray, phases: np.ndarray) -> np.ndarray:
-    """[volts or amps, step, phase]: the mean of the readings near each time, the nearer counting more."""
-    step, fix, nominal = int(grid[1] - grid[0]), meter.correction, readings.site.nominal_v
-    start, stop = grid[0] + fix.clock_offset_s, grid[-1] + fix.clock_offset_s
-    times, values = apply_correction(fix, *readings[meter.name].between(start, stop + 1))
-    volts, power = values[:, phases], np.nan_to_num(values[:, 3 + phases])
-    place = (times + (step - (meter.interval_s or step)) / 2 - grid[0]) / step
-    good = (abs(volts / nominal - 1) < 0.5).all(axis=1) & (place >= 0) & (place < len(grid) - 1)
-    cell, later = np.divmod(place[good], 1)
-    rows = np.column_stack((np.ones(len(cell)), volts[good], power[good] / volts[good]))
-    sums = np.zeros((len(grid), rows.shape[1]))
-    np.add.at(sums, cell.astype(int), rows * (1 - later[:, None]))
-    np.add.at(sums, cell.astype(int) + 1, rows * later[:, None])
-    weights = np.where(sums[:, :1] > 0.8 * step / (meter.interval_s or step), sums[:, :1], np.nan)
-    return np.array(np.hsplit(sums[:, 1:] / weights, 2))

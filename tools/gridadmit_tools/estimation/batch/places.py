@@ -38,8 +38,8 @@ class Inspector:
     def __init__(self, fit: Fit) -> None:
         self._feeder, self._circuit, self._evidence = fit.feeder, fit.circuit, fit.evidence
         feeder = fit.feeder
-        self._enough = _FOR_PLACE / fit.worth
-        self._enough_for_phase = _FOR_PHASE / fit.worth
+        self._enough = _FOR_PLACE / fit.efficiency
+        self._enough_for_phase = _FOR_PHASE / fit.efficiency
         self._transfer = fit.circuit.transfer()
         seen = np.flatnonzero(feeder.stretch[: len(feeder.site.lines) + 1] != UNSEEN)
         feet = [nodes[-1] for nodes in feeder.nodes_of]
@@ -62,16 +62,16 @@ class Inspector:
         channels = np.flatnonzero(feeder.panel.meter == meter)
         loads = np.flatnonzero(np.isin(feeder.loads, channels))
         here, own = int(np.searchsorted(self._nodes, feeder.meter_node[meter])), feeder.phase[channels]
-        gains, scale_gain, scale, firmness = np.zeros((1, len(self._nodes))), 0.0, 1.0, 0.0
+        gains, scale_gain, scale, precision = np.zeros((1, len(self._nodes))), 0.0, 1.0, 0.0
         choices = [own]
         if len(channels) == 1 and feeder.site.system != TWO_WIRE and channels[0] not in feeder.totals:
             choices += [np.array([phase]) for phase in range(feeder.phases) if phase != own[0]]
         if len(loads) == len(channels):
-            gains, scale_gain, scale, firmness = self._gains_of_current(channels, loads, choices, here)
+            gains, scale_gain, scale, precision = self._gains_of_current(channels, loads, choices, here)
         in_place = gains[:, here] + [0, *(self._gain_of_voltage(channels[0], one[0]) for one in choices[1:])]
         gains[:, self._nodes > len(feeder.site.lines)] = 0  # another moved home is no place to hang on
         choice, place = np.unravel_index(gains.argmax(), gains.shape)
-        is_wrong = abs(scale - 1) > WRONG_SCALE and (scale - 1) ** 2 * firmness > self._enough
+        is_wrong = abs(scale - 1) > WRONG_SCALE and (scale - 1) ** 2 * precision > self._enough
         if meter in feeder.amendments.scales and (abs(scale) < _UNSEEN_SCALE or not is_wrong):
             return Finding(meter, self._enough, scale=scale if is_wrong else 1.0)
         if is_wrong and scale_gain > max(self._enough, gains.max(), in_place.max()):

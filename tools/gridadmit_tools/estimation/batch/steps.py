@@ -11,7 +11,8 @@ import numpy as np
 from .circuit import Circuit
 from .panel import is_usable
 
-_MOST_WORK = 1e10  # a step costs the cube of its missing values; beyond this the emptiest steps are dropped
+# Multiplications. A step costs the cube of its missing values; beyond this the emptiest steps are dropped.
+_MOST_WORK = 1e10
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,8 @@ class Steps:
     echo: np.ndarray
 
 
-def steps_of(circuit: Circuit, span: slice, doubted: np.ndarray | None) -> Steps:
-    """`doubted` marks steps of channels, over the whole panel, that count as missing."""
+def steps_of(circuit: Circuit, span: slice, outliers: np.ndarray | None) -> Steps:
+    """`outliers` marks steps of channels, over the whole panel, that count as missing."""
     feeder, panel = circuit.feeder, circuit.feeder.panel
     volts, amps = panel.volts[span], panel.amps[span]
     drops = circuit.drops(circuit.matrices(), feeder.behind[feeder.loads], feeder.phase[feeder.loads])
@@ -38,7 +39,7 @@ def steps_of(circuit: Circuit, span: slice, doubted: np.ndarray | None) -> Steps
     angles = -(_bridged(amps[:, feeder.loads]) @ drops.T).imag / volts
     currents = np.diff(amps * (np.cos(angles) + 1j * np.sin(angles)), axis=0)
     falls = -np.diff(volts * np.cos(angles), axis=0)
-    absent = np.isnan(falls) if doubted is None else np.isnan(falls) | doubted[span][: len(falls)]
+    absent = np.isnan(falls) if outliers is None else np.isnan(falls) | outliers[span][: len(falls)]
     falls[absent], currents[absent] = 0, 0
 
     missing = absent.sum(axis=1)

@@ -81,7 +81,7 @@ def _first_phases(panel: Panel) -> dict[int, int]:
 
 
 def _finished(fit: Fit) -> Fit:
-    fit.doubted = _wild_steps(fit)
+    fit.outliers = _wild_steps(fit)
     fit.settle()
     for _ in range(_MOST_SEARCHES):
         if not (joints := find_joints(fit)):

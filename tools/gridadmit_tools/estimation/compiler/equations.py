@@ -15,7 +15,7 @@ from gridadmit_lite.table import (
     Flow,
 )
 
-from .priors import Prior
+from ..priors import Prior
 from .skeleton import Hub, Skeleton, kind_of, path_up
 
 _MAX_FLOWS = 3  # by trial a fourth gains no accuracy, and moments grow with the square

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 from gridadmit_lite.table import INFLOW, LEAST_OHM, LOAD, NONE, VOLTAGE
 
+from ...align.channels import true_phases
 from ...read.site.elements import Meter, Site
-from .priors import Prior, line_priors
+from ..priors import Prior, line_priors
 
 _KINDS = {"inflow": INFLOW, "load": LOAD, "voltage": VOLTAGE}
 _LEAST = Prior(LEAST_OHM, LEAST_OHM, LEAST_OHM, LEAST_OHM)
@@ -13,14 +14,6 @@ _LEAST = Prior(LEAST_OHM, LEAST_OHM, LEAST_OHM, LEAST_OHM)
 
 def kind_of(meter: Meter) -> int:
     return _KINDS[meter.measures]
-
-
-def phase_mask(meter: Meter) -> int:
-    """The true phases that the meter reads, once its channels are put in order."""
-    channels = meter.phases or "abc"
-    return sum(
-        1 << phase for phase, channel in enumerate(meter.correction.order) if "abc"[channel] in channels
-    )
 
 
 @dataclass(eq=False)
@@ -49,7 +42,7 @@ class Skeleton:
         self.parent = [0, *(index[line.parent] for line in site.lines)]
         self.priors = line_priors(site)
         self.meter_node = [index[meter.node] for meter in site.meters]
-        self.masks = [phase_mask(meter) for meter in site.meters]
+        self.masks = [sum(1 << phase for phase in true_phases(meter)) for meter in site.meters]
         self.meters_at: dict[int, list[int]] = {}
         for meter, node in enumerate(self.meter_node):
             self.meters_at.setdefault(node, []).append(meter)

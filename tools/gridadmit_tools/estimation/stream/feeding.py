@@ -8,15 +8,15 @@ from gridadmit_lite import Estimator, Table
 from gridadmit_lite.stream.intake import Intake
 from gridadmit_lite.stream.rules import delay_of
 
-from ...read.site.corrections import apply_correction
+from ...align.screen import Block, Screen
 from ...read.site_time import true_period
-from ..preparing import Prepared, Progress, raw_readings, usable_meters
+from ..preparing import Prepared, Progress, usable_meters
 from .cross_fit import departures_to_keep, fit_across
 from .departures import Departures
-from .screen import BatchScreen, Series
+from .screen import counted
 from .source_steps import SourceSteps
 from .supply import BatchSupply
-from .windows import Batch
+from .windows import Windows
 
 Divert = Callable[[int, np.ndarray, np.ndarray], object]
 
@@ -50,16 +50,16 @@ def feed(
         16, span if divert else min(span, _SPAN_WINDOWS * min(table.windows_s) // width // table.meters)
     )
     day = max(1, _DAY_S // width) if each_day else stop - first
-    feeder = _Feeder(prepared, estimator, first * width, divert)
+    feeding = _Feeding(prepared, estimator, first * width, divert)
     for day_start in range(first, stop, day):
         day_stop, busy = min(day_start + day, stop), False
         for start in range(day_start, day_stop, span):
-            busy |= feeder.feed_span(start, min(start + span, day_stop), end)
+            busy |= feeding.feed_span(start, min(start + span, day_stop), end)
             if progress:
                 progress("estimating", (min(start + span, day_stop) - first) / (stop - first))
         if each_day and busy:
             each_day(min(day_stop * width, end), estimator)
-    fit_across(estimator.learnt, _steadied(prepared, feeder.kept, period[0], end, span) or feeder.kept)
+    fit_across(estimator.learnt, _steadied(prepared, feeding.kept, period[0], end, span) or feeding.kept)
     return estimator
 
 
@@ -79,16 +79,16 @@ def _steadied(
     if readings > _MOST_STEADIED or not all(meter.snapshot for meter in meters.values()):
         return []
     first, stop = start // width - 1, end // width + 1
-    reader = _Feeder(prepared, Estimator(table), first * width)
+    reader = _Feeding(prepared, Estimator(table), first * width)
     if not (steps := SourceSteps({meter: reader.read(meter, start, end) for meter in meters})):
         return []
-    feeder = _Feeder(prepared, estimator, first * width, steps=steps)
+    feeding = _Feeding(prepared, estimator, first * width, steps=steps)
     for at in range(first, stop, span):
-        feeder.feed_span(at, min(at + span, stop), end)
-    return feeder.kept
+        feeding.feed_span(at, min(at + span, stop), end)
+    return feeding.kept
 
 
-class _Feeder:
+class _Feeding:
     def __init__(
         self,
         prepared: Prepared,
@@ -100,24 +100,23 @@ class _Feeder:
         table, intake = estimator.table, Intake(estimator.learnt)
         self._prepared, self._table, self._divert, self._steps = prepared, table, divert, steps
         self._meters = usable_meters(prepared)
-        self._screens = {index: BatchScreen(table, index, intake) for index in self._meters}
+        self._screens = {index: Screen(prepared.readings, meter) for index, meter in self._meters.items()}
+        self._intake = intake
         self._supplies = {m: BatchSupply(table, m, one) for m, one in estimator.learnt.supplies.items()}
         grids = range(0 if divert else len(table.windows_s))
         placed = [index for index, one in enumerate(prepared.diagnoses.values()) if one.is_placed]
         self.kept = departures_to_keep(estimator.learnt, placed)
-        self._batches = [Batch(table, grid, intake, start, self.kept) for grid in grids]
+        self._windows = [Windows(table, grid, intake, start, self.kept) for grid in grids]
 
-    def read(self, index: int, start: int, stop: int) -> Series:
+    def read(self, index: int, start: int, stop: int) -> Block:
         """A meter's next readings, corrected and screened."""
-        meter = self._meters[index]
-        raw = raw_readings(self._prepared, meter, start, stop)
-        return self._screens[index].passed(*apply_correction(meter.correction, *raw))
+        return counted(self._screens[index].between(start, stop), index, self._intake, self._table.nominal_v)
 
     def feed_span(self, first: int, stop: int, end: int) -> bool:
         """The cells from `first` to before `stop`, as far as the time `end`. False if they are empty."""
         busy, width = False, self._table.window_s
-        for batch in self._batches:
-            batch.start(stop * width)
+        for windows in self._windows:
+            windows.start(stop * width)
         for index in self._meters:
             delay = delay_of(self._table.meter(index))
             times, values = self.read(index, first * width + delay, min(stop * width + delay, end))
@@ -128,8 +127,8 @@ class _Feeder:
                 self._supplies[index].add(times, values)
             if self._divert:
                 self._divert(index, times, values)
-            for batch in self._batches:
-                batch.add(index, times, values)
-        for batch in self._batches:
-            batch.close(end)
+            for windows in self._windows:
+                windows.add(index, times, values)
+        for windows in self._windows:
+            windows.close(end)
         return busy

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridadmit_lite.stream.rules import weight_of_window
 
-from .screen import Series
+from ...align.screen import Block
 
 # By trial, on simulated feeders.
 _SLOW = 48  # readings of one meter. What moves more slowly is left as it is
@@ -22,7 +22,7 @@ _MEDIAN_TO_SIGMA = 1.48
 class SourceSteps:
     """`readings` are the screened ones of three-phase meters."""
 
-    def __init__(self, readings: Mapping[int, Series]) -> None:
+    def __init__(self, readings: Mapping[int, Block]) -> None:
         traces = {meter: _Trace(*series) for meter, series in readings.items() if len(series[0])}
         self._times = {meter: trace.times for meter, trace in traces.items()}
         self._factors = dict(zip(traces, _factors(list(traces.values())))) if traces else {}

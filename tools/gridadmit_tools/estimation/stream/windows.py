@@ -18,12 +18,12 @@ from gridadmit_lite.table import NONE, UNTIED, Table
 
 from .departures import Departures
 from .gate import add_rows
-from .screen import BatchLeaps
+from .screen import Leaps
 
 _TO_CORES = core_matrix()
 
 
-class Batch:
+class Windows:
     """For each span of cells, one after the other: `start`, `add` for every meter, `close`."""
 
     def __init__(
@@ -36,9 +36,7 @@ class Batch:
         self._sums = [table.sum(index) for index in range(table.sums)]
         self._flows = [gate.equation.flows() for gate in self._gates]
         members = [meter for meter in range(table.meters) if rules.is_on_grid(table, meter, grid)]
-        self._leaps = {
-            meter: BatchLeaps(rules.delay_of(self._meters[meter]), self.width) for meter in members
-        }
+        self._leaps = {meter: Leaps(rules.delay_of(self._meters[meter]), self.width) for meter in members}
         # What one span hands to the next.
         self._stop = start // self.width
         self._waiting = dict.fromkeys(members, (np.zeros(0, int), np.zeros((0, READING_TERMS))))

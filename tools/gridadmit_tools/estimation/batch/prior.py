@@ -1,23 +1,20 @@
-"""What is believed of the unknowns before the readings.
+"""The prior of the fit's unknowns, from the figures of estimation/priors.py.
 
 The errors of a cable's records are factors, so its parts are log-normal.
 """
 
 import numpy as np
 
+from .. import priors
 from .circuit import Circuit
 from .feeder import R_NEUTRAL, R_PHASE, SUPPLY, X_MUTUAL, X_PHASE, Feeder
 
-# Standard deviations of logarithms.
-_R_RECORDED, _X_RECORDED, _R_GUESSED, _X_GUESSED, _ANYTHING = 0.28, 0.2, 0.8, 0.7, 1.5
-RETURN_SPREAD = 0.3  # of the neutral against the phases
-_THIN_NEUTRAL = 1.2  # the neutral's R against a phase's, where the records do not say: some are thinner
-_LEAST_LEARNT = 0.33, 0.5  # spreads that are learnt from the feeder's own service cables, and mains
+# The least spread that is learnt from the feeder's own service cables, and from its mains. Less would find
+# smaller joints, and take more odd cables for joints.
+_LEAST_LEARNT = 0.33, 0.5
 _GUESS_WEIGHT = 2  # the guessed spread counts as this many stretches
-# Standard deviations of the other unknowns.
-_GAIN_PER_CLASS, _VOLTAGE_GAIN, _SHAPE = 0.006, 0.003, 0.3
-_JOINT_OHM, _WRONG_SCALE = 1.0, 0.3
-_TANGENT, _TANGENT_SPREAD = 0.15, 0.2  # Q over P in a home's steps, where Q is not read
+_MOST_DEPARTURE = 2.5  # spreads; a cable with a bad joint must not teach what the others are like
+_WRONG_SCALE_SPREAD = 0.3  # of a scale that was found to be wrong; wide, so that the readings decide it
 
 
 def recorded(feeder: Feeder, field: str) -> np.ndarray:
@@ -27,16 +24,16 @@ def recorded(feeder: Feeder, field: str) -> np.ndarray:
     return np.array([given[nodes].all() for nodes in feeder.nodes_of])
 
 
-class Beliefs:
+class CircuitPrior:
     def __init__(self, feeder: Feeder) -> None:
         self._feeder = feeder
         self.medians = feeder.prior.copy()  # [stretch, part]
-        self.medians[~recorded(feeder, "r0_ohm"), R_NEUTRAL] *= _THIN_NEUTRAL
+        self.medians[~recorded(feeder, "r0_ohm"), R_NEUTRAL] *= priors.NEUTRAL_TO_PHASE
         has_r, has_x = recorded(feeder, "r_ohm"), recorded(feeder, "x_ohm")
-        self.r_spread = np.where(has_r, _R_RECORDED, _R_GUESSED)
-        self.x_spread = np.where(has_x, _X_RECORDED, _X_GUESSED)
+        self.r_spread = np.where(has_r, priors.R_RECORDED_SPREAD, priors.R_GUESSED_SPREAD)
+        self.x_spread = np.where(has_x, priors.X_RECORDED_SPREAD, priors.X_GUESSED_SPREAD)
         unlisted = ~feeder.is_listed
-        self.r_spread[unlisted] = self.x_spread[unlisted] = _ANYTHING
+        self.r_spread[unlisted] = self.x_spread[unlisted] = priors.UNLISTED_SPREAD
         self.first_spreads = np.column_stack((self.r_spread, self.x_spread))
         guessed = ~has_r & ~unlisted
         self._families = [guessed & feeder.is_service, guessed & ~feeder.is_service]
@@ -46,8 +43,8 @@ class Beliefs:
         covariances = np.zeros((len(self.medians), 4, 4))
         for spread, phase, back in ((self.r_spread, R_PHASE, R_NEUTRAL), (self.x_spread, X_PHASE, X_MUTUAL)):
             covariances[:, phase : back + 1, phase : back + 1] = spread[:, None, None] ** 2
-            covariances[:, back, back] += RETURN_SPREAD**2
-        covariances[SUPPLY] = _ANYTHING**2 * np.eye(4)
+            covariances[:, back, back] += priors.NEUTRAL_SPREAD**2
+        covariances[SUPPLY] = priors.UNLISTED_SPREAD**2 * np.eye(4)
         return covariances
 
     def others(self, circuit: Circuit) -> tuple[np.ndarray, np.ndarray]:
@@ -55,17 +52,22 @@ class Beliefs:
         feeder, means, spreads = self._feeder, np.ones(len(circuit.values)), np.ones(len(circuit.values))
         meters = feeder.panel.meter
         scales = np.array([feeder.amendments.scales.get(meter, 1.0) for meter in meters])
-        gain = _GAIN_PER_CLASS * np.array([feeder.site.meters[meter].accuracy_class for meter in meters])
-        gain = np.where(scales == 1, gain, _WRONG_SCALE * abs(scales))
-        means[circuit.excesses], spreads[circuit.excesses] = 0, _JOINT_OHM
+        classes = np.array([feeder.site.meters[meter].accuracy_class for meter in meters])
+        gain = np.where(
+            scales == 1, priors.GAIN_SPREAD_PER_CLASS * classes, _WRONG_SCALE_SPREAD * abs(scales)
+        )
+        means[circuit.excesses], spreads[circuit.excesses] = 0, priors.JOINT_SPREAD_OHM
         means[circuit.gains], spreads[circuit.gains] = scales[feeder.loads], gain[feeder.loads]
-        means[circuit.tangents], spreads[circuit.tangents] = _TANGENT, _TANGENT_SPREAD
-        spreads[circuit.output_gains] = [*[_VOLTAGE_GAIN] * circuit.channels, *gain[feeder.totals]]
-        means[circuit.shape], spreads[circuit.shape] = 0, _SHAPE
+        means[circuit.tangents], spreads[circuit.tangents] = priors.TAN_PHI, priors.TAN_PHI_SPREAD
+        spreads[circuit.output_gains] = [
+            *[priors.VOLTAGE_GAIN_SPREAD] * circuit.channels,
+            *gain[feeder.totals],
+        ]
+        means[circuit.shape], spreads[circuit.shape] = 0, priors.SHAPE_SPREAD
         return means, spreads
 
     def score(self, circuit: Circuit) -> np.ndarray:
-        """The slope of the beliefs' logarithm at the circuit's values."""
+        """The slope of the prior's logarithm at the circuit's values."""
         means, spreads = self.others(circuit)
         score, parts = (means - circuit.values) / spreads**2, circuit.parts()
         pulls = np.linalg.solve(self.covariances(), np.log(self.medians / parts)[:, :, None])[:, :, 0]
@@ -73,7 +75,7 @@ class Beliefs:
         return score
 
     def add_information(self, circuit: Circuit, information: np.ndarray) -> None:
-        """Adds their curvature there, as far as it is positive."""
+        """Adds its curvature there, as far as it is positive."""
         rest, parts = np.arange(circuit.cables.stop, len(information)), circuit.parts()
         information[rest, rest] += self.others(circuit)[1][rest] ** -2
         own, precisions = np.arange(parts.size).reshape(-1, 4), np.linalg.inv(self.covariances())
@@ -91,10 +93,12 @@ class Beliefs:
             covariance[phase, phase] + 2 * covariance[phase, back] + covariance[back, back]
         ) / loops**2
         known = np.clip(1 - variances / self.r_spread**2, 0, 1)
-        departures = np.clip(np.log(loops / expected), -2.5 * self.r_spread, 2.5 * self.r_spread)
+        most = _MOST_DEPARTURE * self.r_spread
+        departures = np.clip(np.log(loops / expected), -most, most)
         for family, least in zip(self._families, _LEAST_LEARNT):
             weight = known[family].sum()
             shift = departures[family].sum() / max(weight, 1)
-            squares = ((departures - known * shift)[family] ** 2).sum() + _GUESS_WEIGHT * _R_GUESSED**2
+            squares = ((departures - known * shift)[family] ** 2).sum()
+            squares += _GUESS_WEIGHT * priors.R_GUESSED_SPREAD**2
             self.medians[family, R_PHASE : R_NEUTRAL + 1] *= np.exp(shift)
             self.r_spread[family] = max(np.sqrt(squares / (weight + _GUESS_WEIGHT)), least)

@@ -1,0 +1,90 @@
+"""Corrects a meter's readings and says which may be used. The limits are the core's, in stream/rules.py."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gridadmit_lite.stream import rules
+
+from ..read.readings import Readings
+from ..read.site.corrections import apply_correction, true_times
+from ..read.site.elements import Meter
+from .channels import VOLTS, WATTS, is_read
+from .timing import timing_of
+
+_READINGS_AT_ONCE = 16_384  # so that memory does not grow with the period
+
+
+class Block(NamedTuple):
+    times: np.ndarray  # ascending
+    values: np.ndarray  # [reading, v_a..c p_a..c q_a..c]
+
+    def where(self, kept: np.ndarray) -> "Block":
+        # Column by column in memory, as numpy is slow along rows of three.
+        return self if kept.all() else Block(self.times[kept], self.values.T.compress(kept, axis=1).T)
+
+
+class Screened(NamedTuple):
+    """As in the core, a phase that is not read has the nominal voltage and no power."""
+
+    possible: Block  # within the limits of volts and power
+    frozen: np.ndarray  # for each of those: it repeats a frozen meter's values
+    impossible: int  # how many others there were
+
+    @property
+    def usable(self) -> Block:
+        return self.possible.where(~self.frozen)
+
+
+class Screen:
+    """Repeats are counted on from one call to the next, so ask for the periods in their order."""
+
+    def __init__(self, readings: Readings, meter: Meter) -> None:
+        self._readings, self._meter, self._is_read = readings, meter, is_read(meter)
+        self.timing = timing_of(readings.site, meter)
+        self._last, self._repeats = np.zeros(len(self._is_read)), 0
+
+    def between(self, start: int, stop: int) -> Screened:
+        """The readings whose true time is in [start, stop)."""
+        raw = raw_readings(self._readings, self._meter, start, stop)
+        times, values = apply_correction(self._meter.correction, *raw)
+        nominal_v, values = self._readings.site.nominal_v, np.asfortranarray(values)
+        values[:, ~self._is_read] = np.repeat((nominal_v, 0.0, 0.0), 3)[~self._is_read]
+        possible = Block(times, values).where(_is_possible(values, nominal_v))
+        return Screened(possible, self._is_frozen(possible.values), len(times) - len(possible.times))
+
+    def in_pieces(self, start: int, stop: int) -> Iterator[Screened]:
+        """The same, a bounded piece at a time. Pieces without a possible reading are passed over."""
+        piece_s = _READINGS_AT_ONCE * self.timing.interval_s
+        for low in range(start, stop, piece_s):
+            if len((piece := self.between(low, min(low + piece_s, stop))).frozen):
+                yield piece
+
+    def _is_frozen(self, values: np.ndarray) -> np.ndarray:
+        if not len(values):
+            return np.zeros(0, bool)
+        same = np.append((values[0] == self._last).all(), (values[1:] == values[:-1]).all(axis=1))
+        position = np.arange(len(values))
+        repeats = position - np.maximum.accumulate(np.where(same, -1 - self._repeats, position))
+        self._last, self._repeats = values[-1].copy(), int(repeats[-1])
+        limits = (rules.stuck_after(self.timing.interval_s, lively) for lively in (True, False))
+        return repeats >= np.where(values[:, WATTS].all(axis=1), *limits)
+
+
+def raw_readings(readings: Readings, meter: Meter, start: int, stop: int) -> Block:
+    """Those whose true time is in [start, stop), with the meter's own stamps and values."""
+    fix = meter.correction
+    rate = fix.clock_drift_ppm * 1e-6
+    low, high = (round((t + fix.clock_offset_s - rate * fix.clock_since) / (1 - rate)) for t in (start, stop))
+    times, values = readings[meter.name].between(low - 2, high + 2)  # both ways round the time to a second
+    inside = slice(*np.searchsorted(true_times(fix, times), (start, stop)))
+    return Block(times[inside], values[inside])
+
+
+def _is_possible(values: np.ndarray, nominal_v: float) -> np.ndarray:
+    volts, power, (low, high) = values[:, VOLTS], values[:, VOLTS.stop :], rules.volts_limits(nominal_v)
+    good = abs(power) < rules.USUAL_POWER
+    if not good.all():
+        good[~good] = rules.is_possible_power(power[~good])
+    return ((volts > low) & (volts < high)).all(axis=1) & good.all(axis=1)
