@@ -13,7 +13,7 @@ from ..read.site.elements import Meter
 from .channels import VOLTS, WATTS, is_read
 from .timing import timing_of
 
-_READINGS_AT_ONCE = 16_384  # so that memory does not grow with the period
+_READINGS_AT_ONCE = 8192  # so that memory does not grow with the period
 
 
 class Block(NamedTuple):
