@@ -33,6 +33,9 @@ ANGLE_SPREAD = 0.006  # radians; it puts this share of R into X
 MODEL_SPREAD = 0.003  # of an impedance: what the model leaves out, and what all meters' gains have in common
 # Q over P in a home's steps, where Q is not read, and its spread: from heaters at 0 to motors at about 0.6.
 TAN_PHI, TAN_PHI_SPREAD = 0.15, 0.2
+# Of a junction, or the centre of the unseen load, about where the records put it, as a share of the path's R.
+PLACE_SPREAD = 0.4
+ROOT_LOAD = 0.002  # the load expected at the root, over that at another node: a busbar seldom has any
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from .forecast import Forecast
 from .grid import Grid, build_grid
 from .placement import choose
 
-MAX_ADDED = 200
+MAX_ADDED = 200  # meters; bounds the time
 
 
 def plan(

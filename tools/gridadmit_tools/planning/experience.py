@@ -10,8 +10,8 @@ from ..read.site.elements import Meter
 from .grid import Grid
 
 _DAY_S = 86_400
-_MOST_DAYS = 14
-_LEAST_READINGS = 100
+_MOST_DAYS = 14  # two weeks hold every kind of day, and bound the time
+_LEAST_READINGS = 100  # of a day, or a quarter of a slow meter's, for its variance to count
 _LEAST_UNMETERED_SHARE = 0.02  # a difference of two variances is noisy, and may come out negative
 
 

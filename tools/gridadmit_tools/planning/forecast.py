@@ -48,8 +48,8 @@ class Forecast:
         self._r = grid.path_sums(grid.r_ohm)
         self._loaded_r = grid.path_sums(grid.r_ohm * self._flow_a2)
         self._variance = grid.path_sums(grid.variance)
-        self._worth = grid.path_sums(self._weight * per_ohm * grid.variance**2)
-        self._path_worth = grid.path_sums(grid.variance * np.sqrt(grid.end - self._nodes))
+        self._line_gain = grid.path_sums(self._weight * per_ohm * grid.variance**2)
+        self._path_gain = grid.path_sums(grid.variance * np.sqrt(grid.end - self._nodes))
         mean_depth = (grid.end - self._nodes)[1:].mean()
         self._path_weight = min(1, mean_depth / _DEEP_FEEDER_LINES) / np.sqrt(self._variance).sum()
 
@@ -102,11 +102,11 @@ class Forecast:
     def _taught(
         self, anchor: np.ndarray, top: np.ndarray, bottom: np.ndarray, read: np.ndarray
     ) -> np.ndarray:
-        worth = (
-            self._worth[bottom] - self._worth[top],
-            (self._path_worth[bottom] - self._path_worth[top]) ** 2,
+        gains = (
+            self._line_gain[bottom] - self._line_gain[top],
+            (self._path_gain[bottom] - self._path_gain[top]) ** 2,
         )
-        return np.array(worth) / self._total_variance(anchor, top, bottom, read)
+        return np.array(gains) / self._total_variance(anchor, top, bottom, read)
 
     def _total_variance(
         self, anchor: np.ndarray, top: np.ndarray, bottom: np.ndarray, read: np.ndarray

@@ -11,9 +11,9 @@ from ..estimation.priors import PLANNED_GUESSED_SPREAD, PLANNED_OHM, PLANNED_REC
 from ..read.site.elements import Line, Site
 
 _TYPICAL_OHM_PER_M = 0.4e-3
-_SMALLEST_OHM = 1e-6
+_SMALLEST_OHM = 1e-6  # a line that is recorded as 0 is still divided by
 _CUSTOMER_A2 = 4.0  # variance of one customer's current
-_INNER_NODE_CUSTOMERS = 0.3
+_INNER_NODE_CUSTOMERS = 0.3  # most inner nodes are junctions or pieces of one cable
 
 
 @dataclass

@@ -8,7 +8,7 @@ from .forecast import Forecast
 _SHORTLIST_WORK = 500_000
 _EXCHANGE_WORK = 1_500_000
 _FORECAST_WORK = 1_000
-_LONGEST_SHORTLIST = 8  # from each guide
+_LONGEST_SHORTLIST = 8  # nodes from each guide; each costs a forecast
 
 
 def choose(forecast: Forecast, metered: np.ndarray, count: int) -> list[int]:

@@ -15,17 +15,14 @@ from gridadmit_lite.table import (
     Flow,
 )
 
-from ..priors import Prior
+from ..priors import PLACE_SPREAD, ROOT_LOAD, Prior
 from .skeleton import Hub, Skeleton, kind_of, path_up
 
 _MAX_FLOWS = 3  # by trial a fourth gains no accuracy, and moments grow with the square
-_MAX_FACTOR = 127
-MAX_AWAITED = 6
-_AWAITED_SEARCH = 40
-# How far a junction, or the centre of the unseen load, may lie from where the records put it.
-_PLACE_SPREAD = 0.4
-# A busbar seldom has load of its own.
-_ROOT_LOAD = 0.002
+_MAX_FACTOR = 127  # the table holds it in a signed byte
+MAX_AWAITED = 6  # meters; the table has room for so many
+_AWAITED_SEARCH = 40  # currents that are looked through for them; bounds the time on a large site
+_LEAST_CROSSED = 0.3  # of a voltage meter's path, by the unseen load; with less its R would be a guess
 
 
 @dataclass(frozen=True)
@@ -110,7 +107,7 @@ class Equations:
         sealed = {hub.node for hub in skeleton.hubs if hub.inflows}
         loads = {n for n, meter in zip(skeleton.meter_node, self._meters) if kind_of(meter) == LOAD}
         count = [float(node not in loads) for node in range(len(skeleton.parent))]
-        count[0] *= _ROOT_LOAD
+        count[0] *= ROOT_LOAD
         for node in reversed(range(1, len(count))):
             if node not in sealed:
                 count[skeleton.parent[node]] += count[node]
@@ -199,7 +196,7 @@ class Equations:
             current = self._sum(self._arriving[path[group[-1]]], self._arriving[path[group[0] - 1]], -1)
             share = sum(depth[k].r for k in group) / len(group) / depth[0].r
             segment = path[group[0]].segment if len(group) == 1 else NONE
-            flows.append(_tied(current, segment, first, share, _PLACE_SPREAD))
+            flows.append(_tied(current, segment, first, share, PLACE_SPREAD))
         return flows
 
     def _ramp(self, path: list[Hub], deepest: int, share: float, tie: int) -> Flow:
@@ -209,15 +206,15 @@ class Equations:
             current = self._sum(current, self._arriving[hub], hub.lines)
         lines = sum(hub.lines for hub in path[deepest:])
         current = self._sum(current, self._arriving[path[deepest - 1]], -lines)
-        return _tied(current, NONE, tie, share / lines, _PLACE_SPREAD / lines)
+        return _tied(current, NONE, tie, share / lines, PLACE_SPREAD / lines)
 
     def _unseen_flow(self, path: list[Hub], source: Hub, flows: list[Flow]) -> list[Flow]:
         prior = sum((step.prior for step in path[:-1]), Prior())
         share, spread = self._unseen_share(path, source, prior.r)
         if flows:
             scale = prior.r / flows[0].r
-            return [_tied(self._remainder(source), NONE, 0, share * scale, _PLACE_SPREAD * scale)]
-        if share < 0.3:  # a voltage meter that most of the unseen load does not pass
+            return [_tied(self._remainder(source), NONE, 0, share * scale, PLACE_SPREAD * scale)]
+        if share < _LEAST_CROSSED:
             return []
         return [_untied(self._remainder(source), path[0].segment, prior, share, spread)]
 

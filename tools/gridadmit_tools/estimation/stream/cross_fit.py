@@ -23,7 +23,8 @@ from gridadmit_lite.table import ALL_PHASES, SNAPSHOTS
 
 from .departures import Departures
 
-MOST_EQUATIONS, _MOST_VALUES, _LONGEST_S = 64, 6_000_000, 90 * 86400
+MOST_EQUATIONS, _MOST_VALUES = 64, 6_000_000  # these bound the time and the memory
+_LONGEST_S = 90 * 86400  # as long as the stream remembers
 # The fit does as well as the stream with this share of its rows. Where fewer are kept, the stream's stand.
 _WORTHWHILE = 0.6
 _MODES = np.array([[1, 1, 1], [1, -1, 0], [1, 1, -2]]) / np.sqrt([[3], [2], [6]])
@@ -32,9 +33,9 @@ _MEAN, _DIFFERENCES = 0, slice(1, 3)
 # By trial, on simulated feeders. The first three are as `keep`, `least` and `enough` of fit/tuning.py.
 _KEEP, _LEAST_INFLATION = 0.7, 5.0
 _ENOUGH_ALONE, _ENOUGH_WITH_OTHER_FLOWS = 6000, 1200
-_HALF_WEIGHT = 3.0  # times the usual squares
+_HALF_WEIGHT = 3.0  # times the usual squares, where a window counts for half; less also mutes sound ones
 _WINDOWS_TO_TRUST = 20  # for each equation: with so many, the correlations between them count for half
-_PASSES = 2
+_PASSES = 2  # the first has the weights of the stream's residuals, and the second those of its own
 
 
 def departures_to_keep(state: State, meters: Collection[int]) -> list[Departures]:

@@ -15,8 +15,9 @@ from ...align.screen import Block
 # By trial, on simulated feeders.
 _SLOW = 48  # readings of one meter. What moves more slowly is left as it is
 _LEAST_GAIN = 2.0  # in variance. A source that wanders gives less, and then loads' steps pass for its own
-_READINGS_A_COLUMN, _PASSES = 10, 3
-_MEDIAN_TO_SIGMA = 1.48
+_READINGS_A_COLUMN = 10  # with fewer, the fit takes up the steps that it should leave
+_PASSES = 3  # of reweighting; each costs a fit
+_MEDIAN_TO_SIGMA = 1.48  # for a normal error
 
 
 class SourceSteps:
