@@ -238,7 +238,7 @@ def test_each_files_energy_goes_by_its_own_interval(tmp_path):
     }
     found = read(tmp_path, files)
     assert_allclose(found.values[::2, 3], [1000] * 20)
-    assert "no steady beat" in found.notes
+    assert "no steady interval" in found.notes
 
 
 def test_p1_cells_with_their_unit_are_not_scaled_again(tmp_path):

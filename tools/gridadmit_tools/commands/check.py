@@ -8,12 +8,11 @@ from ..common import phrases
 from ..common.phrases import count, duration
 from ..errors import InputError
 from ..pipeline import annotate, feed, prepare
-from ..read.folder import read_folder
+from ..read.opening import read_source, site_tables
 from ..read.readings import Readings
 from ..read.sheets.description import describe
 from ..read.site import meters, records
 from ..read.site.elements import Site
-from ..read.site.load import read_site
 from ..read.site.rows import Table
 from ..read.tabular.words import listing, quoted
 from ..read.times.stamps import utc_text
@@ -24,13 +23,13 @@ _MOST_LAYOUTS = 20
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("site", type=Path, metavar="SITE", help="the site folder")
+    parser.add_argument("site", type=Path, metavar="SITE", help="the site folder, or one meter's file")
 
 
 def run(args: argparse.Namespace) -> None:
-    site, lines_table, meters_table = read_site(args.site)
-    blocks = [_lines(site, lines_table)] if site.lines else []
-    blocks.append(_meters(site, meters_table))
+    site, lines_table, meters_table = site_tables(args.site)
+    tables = [_lines(site, lines_table)] if site.lines else []
+    tables += [_meters(site, meters_table)] if site.path.is_dir() else []
     unused_records = _unused_records(site, lines_table)
     try:
         with Progress() as progress, prepare(args.site, progress) as prepared:
@@ -38,31 +37,37 @@ def run(args: argparse.Namespace) -> None:
             found = annotate({"meters": [health(index) for index in range(len(site.meters))]}, prepared)
             warnings = [*unused_records, *prepared.readings.notes, *_findings(site, found["meters"])]
             rejected = {meter["meter"]: meter["rejected"] for meter in found["meters"]}
-            blocks += _readings(prepared.readings, warnings, rejected)
+            tables += _readings(prepared.readings, rejected)
     except InputError:
         # What could be read is the best guide to what went wrong.
-        with Progress() as progress, read_folder(site, progress) as readings:
-            blocks += _readings(readings, [*unused_records, *readings.notes], {})
-        print("\n\n".join(blocks), end="\n\n", flush=True)
+        with Progress() as progress, read_source(args.site, progress) as readings:
+            blocks = [*_worth_knowing([*unused_records, *readings.notes]), *tables, *_readings(readings, {})]
+        print("".join(f"{block}\n\n" for block in blocks), end="", flush=True)
         raise
-    verdict = "Nothing stops an estimate." if warnings else "Nothing is wrong."
-    nodes = {meter.node for meter, seen in zip(site.meters, found["meters"]) if seen["used"]}
+    verdict = _verdict(site, found["meters"], bool(warnings))
+    print("\n\n".join([*_worth_knowing(warnings), *tables, format_paragraph(verdict)]))
+
+
+def _verdict(site: Site, meters: list[dict[str, Any]], has_warnings: bool) -> str:
+    nodes = {meter.node for meter, seen in zip(site.meters, meters) if seen["used"]}
     if not nodes:
-        verdict = "No line can be measured yet: that takes readings from two nodes."
-    elif len(nodes) == 1:
-        verdict = "One node: the supply above it can be measured, but no line."
-    print("\n\n".join([*blocks, verdict]))
+        return "No line can be measured yet: that takes readings from two nodes."
+    verdict = "Nothing stops an estimate." if has_warnings else "Nothing is wrong."
+    if len(nodes) > 1:
+        return verdict
+    verdict = "The readings can be used: `gridadmit estimate` measures the supply above their meter."
+    if len(site.lines) > 1:
+        verdict += " For single lines, `gridadmit plan SITE --add 2` says where to put more meters."
+    return verdict
 
 
-def _readings(readings: Readings, warnings: list[str], rejected: dict[str, int]) -> list[str]:
-    blocks = _files(readings)
-    if readings.span:
-        blocks.append(_periods(readings, rejected))
-    if warnings:
-        blocks.append(
-            "\n".join(["Worth knowing", *(format_paragraph(one, "  - ", "    ") for one in warnings)])
-        )
-    return blocks
+def _worth_knowing(warnings: list[str]) -> list[str]:
+    paragraphs = [format_paragraph(one, "  - ", "    ") for one in warnings]
+    return ["\n".join(["Worth knowing", *paragraphs])] if warnings else []
+
+
+def _readings(readings: Readings, rejected: dict[str, int]) -> list[str]:
+    return _files(readings) + ([_periods(readings, rejected)] if readings.span else [])
 
 
 def _block(title: str, facts: list[tuple[str, str]]) -> str:
@@ -158,7 +163,7 @@ def _periods(readings: Readings, rejected: dict[str, int]) -> str:
 def _findings(site: Site, meters: list[dict[str, Any]]) -> list[str]:
     empty = [meter["meter"] for meter in meters if not meter["used"] + meter["rejected"]]
     findings = [f"There are no readings of {listing(empty, 'meter')}."] if empty else []
-    if site.lines and len(meters) < 2:
+    if site.lines and not meters:
         findings.append("More meters are needed. `gridadmit plan SITE --add 2` says where to put them.")
     for meter in (meter for meter in meters if meter["used"] + meter["rejected"]):
         faults = [f"is flagged {' and '.join(meter['flags'])}"] if meter["flags"] else []

@@ -1,18 +1,21 @@
 import argparse
 import json
+import os
 import sys
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, Problem
 from ..pipeline import prepare, result_of
 from ..read.site.corrections import FILE_NAME, write_corrections
 from ..show.terminal import Progress, format_result, printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("sites", nargs="+", metavar="SITE", help="a site folder; several may be given")
+    parser.add_argument(
+        "sites", nargs="+", metavar="SITE", help="a site folder, or one meter's file; several may be given"
+    )
     parser.add_argument(
         "--json", action="store_true", help="print the result as JSON, one line for each site"
     )
@@ -49,6 +52,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _estimate(site: str, keep_corrections: bool, progress: Progress | None = None) -> dict[str, Any]:
+    if keep_corrections and os.path.isfile(site):
+        raise InputError(Problem(f"--write-corrections takes a site folder, to keep {FILE_NAME} in", site))
     with prepare(site, progress) as prepared:
         result = result_of(prepared, progress)
     if keep_corrections:

@@ -3,16 +3,13 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from os import PathLike
-from pathlib import Path
 
 import numpy as np
 
 from ..align import screen
 from ..diagnose import Diagnosis, diagnose
-from ..read.folder import open_readings
+from ..read.opening import Source, open_site
 from ..read.readings import Readings
-from ..read.site import load_site
 from ..read.site.elements import Meter, Site
 from .compiler import compile_table
 
@@ -28,8 +25,8 @@ class Prepared:
 
 
 @contextmanager
-def prepare(site_dir: str | PathLike[str], progress: Progress | None = None) -> Iterator[Prepared]:
-    with open_readings(load_site(Path(site_dir)), progress) as readings:
+def prepare(source: Source, progress: Progress | None = None) -> Iterator[Prepared]:
+    with open_site(source, progress) as readings:
         diagnoses = diagnose(readings)
         site = replace(readings.site, meters=tuple(diagnosis.meter for diagnosis in diagnoses.values()))
         if not all(meter.phase_listed for meter in site.meters):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ..errors import InputError, Problem
 from .names.column_map import MAP_HINT
+from .quantities.supply_level import DEAD_BELOW, MOST_UNDER_FAULT
 from .series.meter_log import MeterLog
 from .series.meter_series import Series
 from .series.spool import Rows, Spool
@@ -26,7 +27,7 @@ class Readings:
         self.problems: list[Problem] = []
         self.sheets: list[SheetReport] = []
         self.spool = Spool()
-        self.logs = {meter.name: MeterLog(meter, site.nominal_v, self.spool) for meter in site.meters}
+        self.logs = {meter.name: MeterLog(meter, site, self.spool) for meter in site.meters}
         self._series: dict[str, Series] = {}
 
     def __getitem__(self, meter: str) -> Series:
@@ -36,7 +37,17 @@ class Readings:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self.spool.close()
+
+    def or_refuse(self) -> "Readings":
+        """Raises InputError with the problems of all files, if there are any."""
+        if self.problems:
+            self.close()
+            raise InputError(*self.problems)
+        return self
 
     def power_unit_stated(self, meter: str) -> bool:
         """Whether site.toml, the header or the currents give the unit of P in all of the meter's files."""
@@ -91,22 +102,25 @@ class Readings:
                 self.problems.append(Problem(cause, sheet.label, sheet.layout.header_row))
 
     def _check_levels(self) -> None:
-        """One meter far from the nominal voltage is faulty. If all are, the nominal voltage is wrong."""
+        """One meter far from the nominal voltage sees a fault. If all are, the nominal voltage is wrong."""
         nominal = self.site.nominal_v
         levels = {
-            name: log.survey.level_v for name, log in self.logs.items() if log.survey and log.survey.level_v
+            name: log.survey.level for name, log in self.logs.items() if log.survey and log.survey.level
         }
-        far = {name: level for name, level in levels.items() if not 0.75 < level / nominal < 1.25}
-        if far and len(far) == len(levels):
+        far = {name: level.typical for name, level in levels.items() if not level.fits(nominal)}
+        if far and len(far) == len(levels) and not min(far.values()) < nominal < max(far.values()):
             name = max(far, key=far.__getitem__)
-            cause = wrong_level_cause(
-                far[name], nominal, f"Set nominal_v in {SETTINGS_FILE}, phase to neutral"
-            )
-            self.problems.append(Problem(cause, self.logs[name].files[0]))
-            return
+            hint = f"Set nominal_v in {SETTINGS_FILE}, phase to neutral"
+            if DEAD_BELOW * nominal < far[name] < MOST_UNDER_FAULT * nominal:
+                hint += f". If {nominal:g} V is right, the supply is dangerous: call the grid operator now"
+            if far[name] > DEAD_BELOW * nominal or self.logs[name].meter.measures != "voltage":
+                self.problems.append(
+                    Problem(wrong_level_cause(far[name], nominal, hint), self.logs[name].files[0])
+                )
+                return
         for name, level in far.items():
             self.notes.append(
-                f"Meter {quoted(name)} reads about {level:.4g} V, far from the nominal {nominal:g} V."
+                f"Meter {quoted(name)} reads about {level:.4g} V throughout, where {nominal:g} V is usual."
             )
 
     def _check_usable(self) -> None:

@@ -11,6 +11,7 @@ from ..tabular.words import listing
 from .angles import Angles, typical
 from .by_phase import Numbers, Units
 from .recipe import Recipe, Unusable, line_to_line_cause
+from .supply_level import DEAD_BELOW, SupplyLevel
 
 _ROOT_3 = math.sqrt(3)
 
@@ -111,22 +112,26 @@ class Converter:
                 volts = np.sqrt(2 * (squares + np.roll(squares, 1, 1)) - np.roll(squares, -1, 1)) / 3
             else:
                 volts = volts / _ROOT_3
-        if self._volts is None:
-            level = max(np.nan_to_num(typical(phase[phase > 0])) for phase in volts.T) / self._nominal_v
-            in_kv = 0.5 < level * 1000 < 2
-            level *= 1000 if in_kv else 1
-            shown = f"about {level * self._nominal_v:.0f} V, where nominal_v is {self._nominal_v:g}"
-            if 1.55 < level < 1.95 and self._options.voltage is None:
+        if self._volts is None and (level := SupplyLevel.of(volts)):
+            self._settle_voltage(level)
+        return volts * (self._volts or 1.0)
+
+    def _settle_voltage(self, level: SupplyLevel) -> None:
+        """Nothing is settled in a power cut."""
+        for unit_v in (1.0, 1000.0):
+            nominal = self._nominal_v / unit_v
+            if self._options.voltage is None and level.is_steady_at(_ROOT_3 * nominal):
+                shown = f"about {level.typical * unit_v:.0f} V, where nominal_v is {self._nominal_v:g}"
                 raise Unusable(f"{line_to_line_cause(shown)}. If they are phase to neutral, set nominal_v")
-            if between_lines and 0.5 < level < 0.66:
+            if self._options.voltage == "line-to-line" and level.is_steady_at(nominal / _ROOT_3):
                 raise Unusable(
                     'the voltages are phase to neutral, but site.toml says voltage = "line-to-line"'
                 )
-            if level > 0.5:
-                self._volts = 1000.0 if in_kv else 1.0
-            if in_kv:
-                self.facts["voltage"] = "the voltage is in kV"
-        return volts * (self._volts or 1.0)
+        if level.typical > DEAD_BELOW * self._nominal_v:
+            self._volts = 1.0
+        elif level.is_steady() and level.fits(self._nominal_v / 1000):
+            self._volts = 1000.0
+            self.facts["voltage"] = "the voltage is in kV"
 
     def _powers(self, numbers: Numbers, volts: np.ndarray) -> tuple[np.ndarray | float, np.ndarray | float]:
         recipe = self._recipe

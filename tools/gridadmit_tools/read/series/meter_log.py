@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.phrases import count, duration
 from ...errors import InputError, Problem
-from ..site.elements import MAX_INTERVAL_S, Meter
+from ..site.elements import MAX_INTERVAL_S, Meter, Site
 from ..tabular.words import listing, quoted
 from ..times.stamps import utc_text
 from .meter_series import Series
@@ -32,13 +32,14 @@ class Form:
 
 
 class MeterLog:
-    def __init__(self, meter: Meter, nominal_v: float, spool: Spool) -> None:
+    def __init__(self, meter: Meter, site: Site, spool: Spool) -> None:
         self.meter = meter
         self.files: list[str] = []
         self.dropped = 0
         self.notes: list[str] = []  # each goes on from "Meter M1 "
         self.survey: Survey | None = None
-        self._nominal_v = nominal_v
+        self._nominal_v = site.nominal_v
+        self._is_alone = len(site.meters) == 1 and not site.lines
         self._spool = spool
         self._parts: dict[Form, Rows] = {}
         self._repeats = Repeats()
@@ -140,21 +141,23 @@ class MeterLog:
         if seen is None:
             return
         if seen > 1.05 * MAX_INTERVAL_S and rows > _FEW:
-            beat = "two hours or more" if seen >= 7200 else duration(seen)
+            every = "two hours or more" if seen >= 7200 else duration(seen)
             raise self._refuse(
-                f"is read every {beat}, and the limit is {duration(MAX_INTERVAL_S)}. Export finer readings, "
+                f"is read every {every}, and the limit is {duration(MAX_INTERVAL_S)}. Export finer readings, "
                 "or take the meter out of meters.csv"
             )
         if stated and not 0.8 < seen / stated < 1.25 and rows > _FEW:
             self.notes.append(f"is read every {seen} s, but its interval_s in meters.csv is {stated}")
-        elif found.on_beat < 0.7 and rows > _FEW:
+        elif found.regular_share < 0.7 and rows > _FEW:
             self.notes.append(
-                f"has no steady beat: only {found.on_beat:.0%} of its readings come every {seen} s"
+                f"has no steady interval: only {found.regular_share:.0%} of its readings come every {seen} s"
             )
         self.meter = replace(self.meter, interval_s=stated or min(seen, MAX_INTERVAL_S))
 
     def _take_phases(self, found: Survey, rows: Rows) -> Rows:
         volts, active, reactive = found.alive.reshape(3, 3)
+        if not volts.any():  # a power cut, or volts in another unit
+            volts = found.recorded * rows.count
         if not volts.any():
             return rows
         if self.meter.measures != "voltage" and not active.any():
@@ -182,14 +185,26 @@ class MeterLog:
             return self._rewritten(
                 rows, lambda start: _moved(rows.read(start, start + BLOCK_ROWS), live, stated)
             )
-        if stated and not set(stated) <= set(live):
+        dead = [one for one, is_read, number in zip("abc", found.recorded, volts) if is_read and not number]
+        if lost := [phase for phase in dead if phase in (stated or "")]:
+            self.notes.append(
+                f"has no voltage on phase {' and '.join(lost)} at any time, as after a blown fuse or with a "
+                "phase lost upstream"
+            )
+        elif stated and not set(stated) <= set(live):
             self.notes.append(f"should have phases {stated}, but its readings show {live or 'none'}")
+        elif not stated and len(live) == 2 and dead:
+            self.notes.append(
+                f"has no voltage on phase {dead[0]} at any time. If that phase is connected, its fuse has "
+                "blown or it is lost upstream"
+            )
         elif not stated and live == "a":
             self.meter = replace(self.meter, phase_listed=False)
-            self.notes.append(
-                "reads one phase, and 'phases' in meters.csv does not say which. It counts as a, unless the "
-                "other meters show otherwise"
-            )
+            if not self._is_alone:
+                self.notes.append(
+                    "reads one phase, and 'phases' in meters.csv does not say which. It counts as a, unless "
+                    "the other meters show otherwise"
+                )
         elif not stated and len(live) in (1, 2):
             self.notes.append(
                 f"shows only phase {' and '.join(live)}. Confirm or change that under 'phases' in meters.csv"

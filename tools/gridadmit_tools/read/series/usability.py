@@ -1,12 +1,13 @@
-"""Why the estimator would reject every reading of a meter."""
+"""Why no reading of a meter can be right. What a fault of the supply can give is right, however dangerous."""
 
 import math
 
 import numpy as np
 
-from gridadmit_lite.stream.rules import MAX_POWER, VOLTS_BAND
+from gridadmit_lite.stream.rules import MAX_POWER
 
 from ..names.column_map import FACTOR_HINT
+from ..quantities.supply_level import DEAD_BELOW, MOST_UNDER_FAULT, NO_FLOW_W
 from ..site.elements import Meter
 from .meter_series import Series
 from .survey import Survey
@@ -17,20 +18,24 @@ def why_unusable(meter: Meter, series: Series, found: Survey, nominal_v: float) 
     needed = len(meter.phases or "a")
     titles = ["V", "P", "Q"][: 1 if meter.measures == "voltage" else 2 + meter.has_q]
     most_power = MAX_POWER / min(1, *map(abs, meter.correction.power_scale))
+    if not found.recorded.any() or (not found.level and found.peak_w > NO_FLOW_W):
+        return "its voltages are all empty or zero"
+    if found.level and not found.level.fits(nominal_v):
+        level_v = found.level.typical
+        if level_v > MOST_UNDER_FAULT * nominal_v or _decimal_step(level_v, nominal_v):
+            return wrong_level_cause(level_v, nominal_v, "Check what its columns hold")
     ever = np.zeros((len(titles), 3), bool)
     is_ever_whole = False
     for block in series.blocks():
         values = block.reshape(-1, 3, 3)[:, : len(titles)]
         present = ~np.isnan(values)
-        present[:, 0] = abs(values[:, 0] / nominal_v - 1) < VOLTS_BAND
-        if ((present & (abs(values) < most_power)).all(axis=1).sum(axis=1) >= needed).any():
+        is_dead = values[:, 0] < DEAD_BELOW * nominal_v  # and may then lack its power
+        is_possible = (abs(values) < most_power).all(axis=1)
+        is_fit = ((is_possible | is_dead).sum(axis=1) >= needed) & (~is_dead.all(axis=1) | (not found.level))
+        if is_fit.any():
             return None
         is_ever_whole |= bool((present.all(axis=1).sum(axis=1) >= needed).any())
         ever |= present.any(axis=0)
-    if not ever[0].any():
-        if not found.level_v:
-            return "its voltages are all empty or zero"
-        return wrong_level_cause(found.level_v, nominal_v, "Check what its columns hold")
     if is_ever_whole:
         return (
             f"every row has a power beyond the limit of {MAX_POWER / 1e6:g} MW a phase. If the unit is "
@@ -49,11 +54,14 @@ def why_unusable(meter: Meter, series: Series, found: Survey, nominal_v: float) 
 
 
 def wrong_level_cause(level_v: float, nominal_v: float, otherwise: str) -> str:
-    """A register may count in tenths of a volt or less."""
     cause = f"the voltages are about {level_v:.5g} V, but the nominal voltage is {nominal_v:g} V"
-    digits = round(math.log10(level_v / nominal_v))
-    if digits and 0.85 < level_v / nominal_v / 10**digits < 1.15:
-        step = f"{10.0**-digits:g}"
-        hint = FACTOR_HINT.format("v_a").replace("0.1", step)
-        return f"{cause}. If its cells count in steps of {step} V, {hint}, and check the powers for one too"
+    if step := _decimal_step(level_v, nominal_v):
+        hint = FACTOR_HINT.format("v_a").replace("0.1", f"{step:g}")
+        return f"{cause}. If its cells count in steps of {step:g} V, {hint}, and check the powers for one too"
     return f"{cause}. {otherwise}"
+
+
+def _decimal_step(level_v: float, nominal_v: float) -> float | None:
+    """A register may count in tenths of a volt or less."""
+    digits = round(math.log10(level_v / nominal_v))
+    return 10.0**-digits if digits and 0.85 < level_v / nominal_v / 10**digits < 1.15 else None

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError, Problem
+from ..tabular.sheets import Sheet
 from ..tabular.words import quoted
 from .elements import MAX_LINES, Line
 from .file_options import FileOptions
@@ -24,8 +25,8 @@ class Feeder:
     nodes: set[str]  # also those of lines that have a problem
 
 
-def read_lines(path: Path, options: FileOptions, settings: dict[str, Any]) -> Feeder:
-    table = load_table(path, _REQUIRED, options, recognise, MEASURES, MAX_LINES)
+def read_lines(source: Path | Sheet, options: FileOptions, settings: dict[str, Any]) -> Feeder:
+    table = load_table(source, _REQUIRED, options, recognise, MEASURES, MAX_LINES)
     records = Records(table, settings.get("frequency_hz", _DEFAULT_FREQUENCY_HZ))
     table.problems += [Problem(cause, table.file, table.header_row) for cause in records.header_faults()]
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...errors import Problem
 from ..tabular.numbers import Measure
+from ..tabular.sheets import Sheet
 from ..tabular.words import folded, quoted, tidy
 from .elements import MAX_INTERVAL_S, MAX_METERS, MIN_INTERVAL_S, Meter
 from .file_options import FileOptions
@@ -38,9 +39,11 @@ def recognise(name: str) -> str | None:
     return next((column for column, names in _NAMES.items() if re.fullmatch(names, text)), None)
 
 
-def read_meters(path: Path, options: FileOptions, nodes: set[str] | None) -> tuple[Table, list[Meter]]:
+def read_meters(
+    source: Path | Sheet, options: FileOptions, nodes: set[str] | None
+) -> tuple[Table, list[Meter]]:
     """The table holds every problem found. `nodes` is None when the lines could not be read."""
-    table = load_table(path, _REQUIRED, options, recognise, _MEASURES, MAX_METERS)
+    table = load_table(source, _REQUIRED, options, recognise, _MEASURES, MAX_METERS)
     _find_choices(table)
     spellings: dict[str, list[str]] = {}
     for node in nodes or ():

@@ -69,7 +69,7 @@ def read_table(path: Path, required: Sequence[str]) -> list[Row]:
 
 
 def load_table(
-    path: Path,
+    source: Path | Sheet,
     required: Sequence[str],
     options: FileOptions,
     recognise: Callable[[str], str | None] = lambda name: None,
@@ -82,8 +82,11 @@ def load_table(
         name = options.columns.get(folded(name), name)
         return "" if name == "ignore" else recognise(name) or "_".join(tidy(name).lower().split())
 
-    sheets = open_sheets(path, path.name, options.encoding, MAX_BYTES)
-    sheet, start = _find_header(sheets, required, our_name, path)
+    if isinstance(source, Path):
+        sheets = open_sheets(source, source.name, options.encoding, MAX_BYTES)
+        sheet, start = _find_header(sheets, required, our_name, source)
+    else:
+        sheet, start = _find_header([source], required, our_name, Path(source.label))
     (header_row, names), *body = _rows(sheet, start, max_rows, options)
     body = [row for row in body if row[1] != names]  # tables that were joined repeat their header
     names = [tidy(name) for name in names]

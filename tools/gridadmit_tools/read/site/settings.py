@@ -1,6 +1,8 @@
 """Reads and checks site.toml."""
 
 import re
+from collections.abc import Mapping
+from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -33,8 +35,25 @@ def read_settings(folder: Path) -> tuple[dict[str, Any], list[Problem]]:
         cause = "is set twice" if re.search("overwrite|twice", str(error)) else "is not valid TOML"
         hint = 'Write name = value, with text in straight quotation marks, as in timezone = "Europe/Vienna"'
         raise InputError(Problem(f"this {cause}. {hint}", FILE, int(row[1]) if row else None)) from None
-    checker = _Checker(text)
+    checker = _Checker(text, FILE)
     return checker.site(stated), checker.problems
+
+
+def check_settings(stated: object) -> tuple[dict[str, Any], list[Problem]]:
+    """Likewise, for a caller's mapping of what site.toml would hold."""
+    if not isinstance(stated, Mapping):
+        raise InputError(Problem('it must be a mapping, as in {"timezone": "Europe/Vienna"}', "settings"))
+    checker = _Checker("", "settings")
+    return checker.site(_as_parsed(stated)), checker.problems
+
+
+def _as_parsed(value: Any) -> Any:
+    """With the types that TOML gives."""
+    if isinstance(value, Mapping):
+        return {str(key): _as_parsed(inner) for key, inner in value.items() if inner is not None}
+    if isinstance(value, tzinfo):
+        return str(value)
+    return value.item() if getattr(value, "shape", None) == () else value  # numpy's scalars
 
 
 def _as_toml(text: str) -> str:
@@ -61,8 +80,9 @@ _OFTEN_MISPLACED = {*ANY_FILE, "root", "nominal_v", "system", "read_together"}
 
 
 class _Checker:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, file: str) -> None:
         self.problems: list[Problem] = []
+        self._file = file
         self._lines = text.splitlines()
 
     def site(self, stated: dict[str, Any]) -> dict[str, Any]:
@@ -113,7 +133,7 @@ class _Checker:
     def _refuse(self, key: str, cause: str) -> None:
         starts = re.compile(rf"[\s\[\"']*{re.escape(key)}\b").match
         rows = [number for number, line in enumerate(self._lines, 1) if starts(line)]
-        self.problems.append(Problem(cause, FILE, rows[0] if len(rows) == 1 else None))
+        self.problems.append(Problem(cause, self._file, rows[0] if len(rows) == 1 else None))
 
 
 def _is_table(value: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Sheets whose cells have types, so that numbers need not pass through text: workbooks and Parquet."""
+"""Sheets whose cells have types, so that numbers need not pass through text."""
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
@@ -68,7 +68,7 @@ class TypedSheet:
 
 
 def cell_text(value: object) -> str:
-    if value is None:
+    if value is None or value != value:  # NaN
         return ""
     if type(value) in _NUMBERS:
         return StoredNumber(repr(value).removesuffix(".0"))

@@ -9,6 +9,7 @@ from ...layout.columns import Column
 from ...site.file_options import FileOptions
 from ..angles import typical
 from ..by_phase import Numbers, Units, grouped
+from ..supply_level import SupplyLevel
 
 # What brings a voltage to phase-to-neutral volts: kV, line to line, and a register's tenths and less.
 _TO_VOLTS = (1.0, 1e3, 1 / math.sqrt(3), 1e3 / math.sqrt(3), 0.1, 0.01, 0.001)
@@ -42,9 +43,8 @@ class Evidence:
 
     def to_volts(self, columns: list[Column]) -> float | None:
         """The factor that brings these voltages near the nominal one."""
-        volts = self.values(columns)
-        level = typical(volts[volts > 0]) / self.nominal_v
-        return next((factor for factor in _TO_VOLTS if 0.75 < level * factor < 1.25), None)
+        level = SupplyLevel.of(self.values(columns))
+        return next((factor for factor in _TO_VOLTS if level and level.fits(self.nominal_v / factor)), None)
 
     def apparent(self) -> np.ndarray | None:
         """V times I, by phase."""
