@@ -9,7 +9,6 @@ if TYPE_CHECKING:
     from typing import Any
 
 _VALIDITY = b"\x17\x0d"  # starts a certificate's first date, YYMMDDhhmmssZ, after the byte for the pair
-_UNSET_BEFORE = 2024  # an ESP32's clock starts in 2000, and a Pico's in 2021
 
 
 def valid_from(certificate: bytes) -> tuple:
@@ -24,6 +23,7 @@ def valid_from(certificate: bytes) -> tuple:
 
 class _OnMicroPython:
     def __init__(self, settings: "dict[str, Any]") -> None:
+        import machine
         import tls
 
         self._name = settings["server_name"]
@@ -31,22 +31,33 @@ class _OnMicroPython:
         self._context.verify_mode = tls.CERT_REQUIRED
         for authority in settings["ca"]:
             self._context.load_verify_locations(a2b_base64(authority))
-        self._date: tuple = ()
-        # A board that does not know the date would refuse every certificate as not valid yet. It takes the
-        # date from the chain that it was shown last, so it checks all but the expiry.
-        if time.gmtime()[0] < _UNSET_BEFORE:
+        self._date: tuple = ()  # from which the chain that was shown last is valid
+        self._own_date: tuple = ()  # what the clock said before it was first set here
+        if hasattr(machine, "RTC"):  # a gateway's clock is the system's business
             self._context.verify_callback = self._note_date
 
     def _note_date(self, certificate: "Any", depth: int) -> int:
         self._date = max(self._date, valid_from(bytes(certificate)))
         return 0  # no objection beyond those of the TLS library
 
+    def _set_clock(self, date: tuple) -> None:
+        """A clock that is unset or lags would refuse a good certificate as not valid yet.
+
+        From then on it follows the chain, so that one with a wild date does no lasting harm. But it never
+        goes back before its own date, so what had expired by then stays refused.
+        """
+        from machine import RTC
+
+        now = tuple(time.gmtime()[:6])
+        if date > now or self._own_date:
+            self._own_date = self._own_date or now
+            date = max(date, self._own_date)
+            RTC().datetime(date[:3] + (0,) + date[3:] + (0,))  # with the weekday and subseconds
+
     def __call__(self, connection: "Any") -> "Any":
         date, self._date = self._date, ()
         if date:
-            from machine import RTC
-
-            RTC().datetime(date[:3] + (0,) + date[3:] + (0,))  # with the weekday and subseconds
+            self._set_clock(date)
         return self._context.wrap_socket(
             connection, server_hostname=self._name, do_handshake_on_connect=False
         )

@@ -47,13 +47,12 @@ def _free_heap(config: "dict[str, Any]") -> "int | None":
     if not hasattr(main, "gridadmit_free"):
         return None
     if config.get("wifi") and _has("network", "WLAN"):
-        import network
-
+        wifi = load("wifi")
         gc.collect()
         before = gc.mem_free()  # type: ignore[attr-defined]
         try:
-            network.WLAN(network.STA_IF).active(True)
-        except (OSError, RuntimeError):  # the Wi-Fi's task will try again, and say why
+            wifi.power_up(config["wifi"])
+        except (OSError, RuntimeError, ValueError):  # the Wi-Fi's task will try again, and say why
             pass
         gc.collect()
         main.gridadmit_free -= max(0, before - gc.mem_free())  # type: ignore[attr-defined]

@@ -15,8 +15,9 @@ class Uart(Wire):
             options: dict[str, object] = {
                 role: Pin(settings[role]) for role in ("tx", "rx") if role in settings
             }
-            if settings.get("invert"):
-                options["invert"] = UART.INV_RX
+            # An RP2 keeps the old value over a soft reset unless it is given one. Some ports take none.
+            if settings.get("invert") or hasattr(UART, "INV_RX"):
+                options["invert"] = UART.INV_RX if settings.get("invert") else 0
             return UART(
                 settings["uart"],
                 baudrate=settings["baud"],

@@ -24,8 +24,9 @@ class Pin:
 class UART:
     INV_RX = 2
 
-    def __init__(self, number, baudrate, parity, stop, rxbuf, timeout, tx, rx, invert=0):
-        self.invert = invert
+    def __init__(self, number, baudrate, parity, stop, rxbuf, timeout, tx, rx, invert=None):
+        if invert is not None:  # as an RP2 does, over a soft reset too
+            UART.invert = invert
         events.append(("uart", number, baudrate, parity, stop, tx.number, rx.number))
 
     def write(self, data):
@@ -38,6 +39,7 @@ class UART:
 class WLAN:
     joined = False
     failure = None
+    code = -3
 
     def __init__(self, interface):
         pass
@@ -54,10 +56,10 @@ class WLAN:
         return ("192.0.2.7",)
 
     def status(self):
-        return -3
+        return WLAN.code
 
     def active(self, on):
-        pass
+        events.append("on")
 
     def disconnect(self):
         pass
@@ -95,8 +97,9 @@ def check_a_wrong_pin_is_an_error_of_the_link():
         raise AssertionError
 
 
-def check_a_p1_port_is_inverted():
-    assert [uart.Uart(dict(PORT, invert=invert)).open().invert for invert in (False, True)] == [0, 2]
+def check_a_port_is_inverted_only_while_its_settings_say_so():
+    ports = [dict(PORT, invert=True), dict(PORT, invert=False), dict(PORT, invert=True), PORT]
+    assert [uart.Uart(port).open().invert for port in ports] == [2, 0, 2, 0]
 
 
 def check_the_alarm_pin_follows_the_alarms():
@@ -118,8 +121,26 @@ def check_wifi_is_joined_and_joined_again():
         station.step(now)
         if now == 50:
             assert station.state == "connected as 192.0.2.7"
-    assert events == ["DE", ("yard", "hunter2hunter2")] * 2
+    assert events == ["DE", "on", ("yard", "hunter2hunter2")] * 2
+    assert station.state == "not connected (status -3, last try -3)"
+
+
+def check_wifi_that_a_soft_reset_has_left_joined_takes_the_new_settings():
+    events.clear()
+    WLAN.joined = True
+    wifi.Wifi({"ssid": "new", "password": "hunter3hunter3"}).step(0)
+    assert events == ["on", ("new", "hunter3hunter3")]
+
+
+def check_the_wifi_state_is_that_of_this_moment():
+    WLAN.joined, WLAN.code = False, 1
+    station = wifi.Wifi({"ssid": "yard"})
+    station.step(0)
+    assert station.state == "not connected (status 1)"
+    WLAN.code = -3
     assert station.state == "not connected (status -3)"
+    WLAN.joined = True
+    assert station.state == "connected as 192.0.2.7"
 
 
 def check_wifi_errors_show_their_text_but_not_the_password():

@@ -10,6 +10,12 @@ class WLAN:
     def active(self, on):
         pass
 
+    def disconnect(self):
+        pass
+
+    def connect(self, ssid, password):
+        pass
+
     def isconnected(self):
         return True
 

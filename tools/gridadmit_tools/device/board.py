@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import secrets
 import time
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
+from .image import CONFIG
 from .install import is_firmware
 
 # Works on any MicroPython that is new enough to be told that it is too old.
@@ -35,6 +37,9 @@ def _try(function, *arguments):
 def _head(path):
     with open(path, 'rb') as file:
         return file.read(256)
+def _whole(path):
+    with open(path, 'rb') as file:
+        return file.read()
 def _digest(path):
     digest = hashlib.sha256()
     with open(path, 'rb') as file:
@@ -66,6 +71,7 @@ class Board:
     """Has the methods of `install.Disk`. Made by `stopped`."""
 
     facts: Facts
+    resets_hard = False  # when it is started again; its USB port then goes away for a moment
 
     def __init__(self, transport: Any) -> None:
         self.name = f"the board on {transport.device_name}"
@@ -153,6 +159,14 @@ class Board:
     def head(self, path: str) -> bytes | None:
         return self._ask(f"_try(_head, {path!r})")
 
+    def settings(self) -> dict[str, Any]:
+        """Those of the firmware that it holds; empty if there are none that can be read."""
+        try:
+            found = json.loads(self._ask(f"_try(_whole, {CONFIG!r})") or "{}")
+        except ValueError:
+            return {}
+        return found if isinstance(found, dict) else {}
+
     def digest(self, path: str) -> str | None:
         return self._ask(f"_try(_digest, {path!r})")
 
@@ -176,6 +190,10 @@ class Board:
         self._ask(f"os.remove({path!r})")
 
     def _restart(self) -> None:
+        if self.resets_hard:
+            # The pause lets the port be closed first, so that it comes back under the same name.
+            self._transport.exec_raw_no_follow("import machine, time\ntime.sleep_ms(500)\nmachine.reset()")
+            return
         # A soft reset keeps the USB port open, but it would end the unix port.
         can_reset = not hasattr(self, "facts") or self.facts.has_uart
         if not can_reset:

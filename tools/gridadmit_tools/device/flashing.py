@@ -1,9 +1,10 @@
 """`gridadmit flash`, from a site folder to a running board."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gridadmit_lite import Table
 
@@ -24,6 +25,7 @@ from .status import describe_problem
 from .wiring import CHECKPOINT_S, Wiring, read_wiring
 
 Progress = Callable[[str, float], None] | None
+_PORT_RETURNS_S = 20  # after a hard reset, a board's USB port has to be found anew
 _LEAN = "they give each section and its neutral, but not the three phases apart"
 
 
@@ -97,15 +99,16 @@ def flash_board(site_path: Path, port: str | None, options: Options, progress: P
             needed = image.heap_bytes(facts.word_bytes)
             lean = build_image(wiring, modules, lean=True) if needed > facts.free_heap else image
             check_fit(wiring, needed, lean.heap_bytes(facts.word_bytes), facts)
+            old = board.settings()
             outcome = install(board, image, options.replace_main, options.fresh, progress)
+            if old and facts.has_uart:
+                board.resets_hard = _kept_by_a_soft_reset(old) != _kept_by_a_soft_reset(wiring.config)
         if progress:
             progress("starting the firmware", 1.0)
-        try:
-            status = Console.over_serial(transport).status()
-        except InputError as error:
-            raise InputError(
-                "the files are in place and verified, but the start was not seen", *error.problems
-            ) from None
+        if not board.resets_hard:
+            status = _first_status(lambda: Console.over_serial(transport).status())
+    if board.resets_hard:
+        status = _first_status(lambda: _status_after_hard_reset(port))
     if status["board"]["build"] != image.build:
         raise InputError(f"{board.name} still runs other files than those sent; does its boot.py start them?")
     return [
@@ -116,6 +119,35 @@ def flash_board(site_path: Path, port: str | None, options: Options, progress: P
         *(describe_problem(problem) for problem in status["board"]["problems"]),
         "The firmware is running. `gridadmit status` shows whether the meters answer.",
     ]
+
+
+def _kept_by_a_soft_reset(config: dict[str, Any]) -> tuple:
+    """What the firmware cannot undo by itself: pins that it no longer knows of, and a radio that is on."""
+    ports = [link for link in config.get("links", ()) if "uart" in link]
+    pins = {tuple(link.get(key) for key in ("uart", "tx", "rx", "de")) for link in ports}
+    wifi = config.get("wifi") or {}
+    return pins, config.get("alarm_pin"), bool(wifi), wifi.get("country")
+
+
+def _first_status(ask: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    try:
+        return ask()
+    except InputError as error:
+        raise InputError(
+            "the files are in place and verified, but the start was not seen", *error.problems
+        ) from None
+
+
+def _status_after_hard_reset(port: str | None) -> dict[str, Any]:
+    deadline = time.monotonic() + _PORT_RETURNS_S
+    while True:
+        time.sleep(1)
+        try:
+            with open_port(port) as transport:
+                return Console.over_serial(transport).status()
+        except InputError:
+            if time.monotonic() > deadline:
+                raise
 
 
 def _modules_for(facts: Facts) -> tuple[dict[str, bytes], list[str]]:

@@ -10,6 +10,11 @@ import utime
 _GET_FILENO = 10
 
 
+def reset() -> None:
+    """The bench starts a board again that has ended."""
+    raise SystemExit
+
+
 class Pin:
     OUT = 1
 
