@@ -67,14 +67,18 @@ class Health:
     def phases(self, meter: int) -> "list[int]":
         return [phase for phase in range(3) if self._owed[meter] >> phase & 1]
 
+    def state(self, meter: int, now: int) -> str:
+        numbers = self._numbers[_NUMBERS * meter : _NUMBERS * (meter + 1)]
+        state = STATES[numbers[_LAST] & 7] if any(numbers[:_LAST]) else "waiting"
+        if state == "ok" and now - numbers[_USED_AT] > 2 * self._intervals[meter] + _QUEUE_S:
+            return "no readings"
+        return state
+
     def describe(self, meter: int, now: int) -> "dict[str, Any]":
         numbers = self._numbers[_NUMBERS * meter : _NUMBERS * (meter + 1)]
         counts, shown_at = list(numbers[:_LAST]), numbers[_SHOWN_AT]
-        state = STATES[numbers[_LAST] & 7] if any(counts) else "waiting"
-        if state == "ok" and now - numbers[_USED_AT] > 2 * self._intervals[meter] + _QUEUE_S:
-            state = "no readings"
         return {
-            "state": state,
+            "state": self.state(meter, now),
             "missing": ["q"] if self._without_q[meter] == _STRAY_QS else [],
             "counts": counts,
             "last": numbers[_LAST],

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
     Outbox = Iterator[tuple[str, str]]
 
+_BLIND_S = 30  # without a usable meter; one failed poll, or a queue behind a long job, is no blindness
+# Deleting a device in Home Assistant clears its discovery. This leaves room for a job within half an hour.
+_ANNOUNCE_S = 1500
 _CONDUCTORS = {"n": "Neutral", "a": "Phase a", "b": "Phase b", "c": "Phase c", None: "Loop"}
 
 
@@ -55,9 +58,10 @@ class Messages:
         self.will = self._root + "availability", "offline"
         self._sections: list[tuple[str, str, str]] = []  # from, to and the payload
         self._flags: list[tuple] = [()] * firmware.table.meters
-        self._sent_alarm: Any = None  # of which summary; a new connection forgets these three
-        self._sent_result: Any = None
-        self._is_announced = False
+        self._sees = False
+        self._blind_since: int | None = None
+        self._looked_at = -1
+        self.greeting()
 
     def keep(self, result: "Document") -> None:
         """As text, which takes far less memory than the objects."""
@@ -72,11 +76,38 @@ class Messages:
         return self._firmware.summary is not self._sent_result
 
     def greeting(self) -> "Outbox":
-        self._sent_alarm = self._sent_result = None
-        self._is_announced = False
+        """A new connection has been sent nothing."""
+        self._sent_alarm: Any = None
+        self._sent_result: Any = None
+        self._sent_watching: bool | None = None
+        self._announce_at = 0
         return iter([(self.will[0], "online")])
 
-    def new_alarm(self) -> "tuple[str, str] | None":
+    def look(self, now: int) -> None:
+        """Whether some meter gives usable readings."""
+        if now == self._looked_at:
+            return
+        self._looked_at, firmware = now, self._firmware
+        if any(firmware.health.state(meter, now) == "ok" for meter in range(firmware.table.meters)):
+            self._sees, self._blind_since = True, None
+        elif self._blind_since is None:
+            self._blind_since = now
+        elif now - self._blind_since >= _BLIND_S:
+            self._sees = False
+
+    def urgent(self) -> "tuple[str, str] | None":
+        """Before all else, so that a retained all-clear is not shown as fresh when the board comes online."""
+        return self._new_alarm() or self._new_watching()
+
+    def _new_watching(self) -> "tuple[str, str] | None":
+        summary = self._firmware.summary
+        is_watching = self._sees or bool(summary and summary.alarms)
+        if is_watching == self._sent_watching:
+            return None
+        self._sent_watching = is_watching
+        return self._root + "watching", "online" if is_watching else "offline"
+
+    def _new_alarm(self) -> "tuple[str, str] | None":
         """Nothing before the first solve, so a restart does not clear an alarm that still stands."""
         summary = self._firmware.summary
         if summary is self._sent_alarm:
@@ -97,9 +128,10 @@ class Messages:
                 yield self._topic("section", to), payload
             for supply in summary.supply:
                 yield self._topic("supply", supply["meter"]), dumps(supply)
-            if self._settings["discovery"] and not self._is_announced:
-                self._is_announced = True
-                yield from self._announcements(summary)
+        if self._settings["discovery"] and firmware.clock.now >= self._announce_at:
+            if summary:  # until then, the sections are not known
+                self._announce_at = firmware.clock.now + _ANNOUNCE_S
+            yield from self._announcements(summary)
 
     def _topic(self, kind: str, name: str) -> str:
         return self._root + kind + "/" + topic_level(name)
@@ -115,12 +147,14 @@ class Messages:
 
     def _announcements(self, summary: "Any") -> "Outbox":
         firmware = self._firmware
-        discovery = Discovery(self._settings, self.will[0])
+        discovery = Discovery(
+            self._settings, self.will[0], self._root + "watching", firmware.config["solve_s"]
+        )
         yield discovery.alarm(self._root + "alarm")
         for meter in range(firmware.table.meters):
             name = firmware.table.meter_name(meter)
             yield from discovery.meter(self._topic("meter", name), name, firmware.health.phases(meter))
         for top, to, _ in self._sections:
             yield from discovery.section(self._topic("section", to), top, to)
-        for supply in summary.supply:
+        for supply in summary.supply if summary else ():
             yield discovery.supply(self._topic("supply", supply["meter"]), supply["meter"])

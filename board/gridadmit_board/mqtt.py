@@ -23,10 +23,10 @@ _ANSWER_BYTES, _LONGEST_HEAD = 4, 5
 _READS_AT_ONCE = 32
 _REFUSALS = {
     1: "it does not speak MQTT 3.1.1",
-    2: "it does not take the name",
+    2: "it refuses the client id {}; set another as client_id",
     3: "it is not available",
     4: "wrong user or password",
-    5: "not authorised; check user and password",
+    5: "not authorised; check user and password, and that it allows the client id {}",
 }
 
 
@@ -73,13 +73,19 @@ class Connection:
     """Any call may raise OSError, and the connection is then of no more use.
 
     `secure` turns the connected socket into a stream. `will` is the topic and the payload of the last will.
+    `host` is a numeric address, so no name server can hold this up.
     """
 
     def __init__(
-        self, settings: "dict[str, Any]", will: "tuple[str, str]", secure: "Callable[[Any], Any] | None"
+        self,
+        host: str,
+        settings: "dict[str, Any]",
+        will: "tuple[str, str]",
+        secure: "Callable[[Any], Any] | None",
     ) -> None:
         flags = _CLEAN_WITH_RETAINED_WILL
-        fields = _text(settings["client"]) + b"".join(map(_text, will))
+        self._client = settings["client"]
+        fields = _text(self._client) + b"".join(map(_text, will))
         for key, flag in (("user", _WITH_USER), ("password", _WITH_PASSWORD)):
             if key in settings:
                 flags |= flag
@@ -90,8 +96,7 @@ class Connection:
         self._number = self._to_skip = 0
         self._secure = secure or SocketStream
         self._stream: Any = None
-        # The host is a numeric address, so no name server can hold this up.
-        address = socket.getaddrinfo(settings["host"], settings["port"])[0][-1]
+        address = socket.getaddrinfo(host, settings["port"])[0][-1]
         self._socket = socket.socket()
         try:
             self._socket.setblocking(False)
@@ -149,7 +154,7 @@ class Connection:
             self._answer, self._awaited = b"", None
         elif len(answer) >= _ANSWER_BYTES:
             refusal = answer[0] == _CONNACK and _REFUSALS.get(answer[3])
-            raise OSError(refusal or "its answer is not MQTT")
+            raise OSError(refusal.format(self._client) if refusal else "its answer is not MQTT")
 
     def close(self) -> None:
         """With no goodbye, so the broker sends the last will."""

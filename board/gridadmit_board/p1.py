@@ -18,6 +18,9 @@ _TAIL = 5  # "!" and the four digits of the CRC
 # OBIS value groups: of L1 (L2 and L3 follow at +20), and of the sum of the phases.
 _VOLTS, _IMPORT, _REACTIVE_IMPORT = 32, 21, 23  # each export follows its import
 _TOTAL = -20
+# Why a telegram is a bad frame. Without a code, bytes came but no telegram.
+WRONG_CRC, NO_CRC = 1, 2
+_OLD_END = b"\n!\x8d\n"  # of DSMR 2 and 3, whose seven bits and parity are read as eight
 _WATTS = {b"kw": 1000, b"w": 1}
 _VARS = {b"kvar": 1000, b"var": 1}
 
@@ -43,9 +46,11 @@ def parse(telegram: bytes) -> "list[float]":
     """From "/" to the CRC. Gives V, P and Q of L1, L2 and L3, NaN for what it lacks."""
     end = telegram.rfind(b"!") + 1
     crc = telegram[end:].partition(b"\r")[0].lower()
+    if not crc:
+        raise Fault(BAD_FRAME, NO_CRC)
     # Some meters leave out its leading zeros.
-    if not crc or (b"000" + crc)[-4:] != f"{crc16(telegram[:end], 0):04x}".encode():
-        raise Fault(BAD_FRAME, 0)
+    if (b"000" + crc)[-4:] != f"{crc16(telegram[:end], 0):04x}".encode():
+        raise Fault(BAD_FRAME, WRONG_CRC)
     values = [_value(telegram, _VOLTS + step, {b"v": 1}) for step in (0, 20, 40)]
     single_phase = b":52.7.0" not in telegram
     for group, units in ((_IMPORT, _WATTS), (_REACTIVE_IMPORT, _VARS)):
@@ -59,10 +64,13 @@ def parse(telegram: bytes) -> "list[float]":
 class Reader:
     """Also a task, which fetches what arrives before the UART's buffer overflows."""
 
+    can_ask_again = False
+
     def __init__(self, meter: int, wire: "Wire", layout: "dict[str, Any]") -> None:
         self.meter = meter
         self.wire = wire
         self._moved_to = layout["moved_to"]  # the phase of a single-phase meter, which calls it L1
+        self._leaves_out_l2 = layout.get("leaves_out_l2")
         self._rest = b""
         self._telegram: bytes | None = None
         self._now = self._telegram_at = self._byte_at = self._retry_at = 0
@@ -90,7 +98,8 @@ class Reader:
     def _take(self, data: bytes) -> None:
         rest = self._rest + data
         self._byte_at = self._now
-        while 0 < (end := rest.find(b"\n!") + 1) <= len(rest) - _TAIL:
+        rest = rest.replace(_OLD_END, b"/\n!\r\n")  # as an empty telegram without a CRC
+        while 0 < (end := rest.find(b"\n!") + 1) and (len(rest) >= end + _TAIL or b"\r" in rest[end:]):
             # The standard keeps "/" for the start. An earlier one began a telegram that was cut short.
             start = rest.rfind(b"/", 0, end)
             if start >= 0:
@@ -108,8 +117,9 @@ class Reader:
                 raise Fault(DROPPED, 0)
             raise Fault(TIMEOUT if self._now - self._byte_at > _SILENT_S else BAD_FRAME, 0)
         values = parse(telegram)
-        if b":32.7.0" not in telegram:
-            self.wire.error = "the telegrams hold no voltage, as before DSMR 5"
+        # On 3 x 230 V a meter measures against L2, which reads 0. Its powers are then not those of phases.
+        if self._leaves_out_l2 and values[1] == 0 and values[0] > 0 and values[2] > 0:
+            values[3:] = [NAN] * 6
         if self._moved_to and b":52.7.0" not in telegram:
             values = [NAN] * self._moved_to + values[: -self._moved_to]
         return values

@@ -11,13 +11,14 @@ if TYPE_CHECKING:
 
 
 class Poller:
-    """`readers` are in the order of polling. Each has `meter`, `wire` and `read(feed)`, which gives the nine
-    values, or None if there is nothing new. With `means`, the polls go there and not to the estimator.
+    """`readers` are in the order of polling. Each has `meter`, `wire`, `can_ask_again` and `read(feed)`,
+    which gives the nine values, or None if there is nothing new. With `means`, the polls go there and not to
+    the estimator.
     """
 
     def __init__(self, firmware: "Firmware", readers: "list[Any]", poll_s: int, means: "Any" = None) -> None:
         self._firmware = firmware
-        self._readers = readers
+        self.readers = readers
         self._poll_s = poll_s
         self._means = means
         self._down: list[Any] = []  # whose last poll failed; longest untried first
@@ -37,9 +38,10 @@ class Poller:
         if 0 <= quiet_ms < pause_ms:
             self._firmware.clock.wake_in(pause_ms - quiet_ms)
             return False
-        answered = self._try(reader, now)
+        is_last_try = self._retrying or not reader.can_ask_again
+        answered = self._try(reader, now, is_last_try)
         wire.quiet_since = ticks_ms()
-        self._retrying = not (answered or self._retrying)
+        self._retrying = not (answered or is_last_try)
         if not self._retrying:
             self._queue.pop(0)
             if reader in self._down:
@@ -60,7 +62,7 @@ class Poller:
         self._round_time = now - now % self._poll_s
         if self._means:
             self._means.begin_round(self._round_time)
-        self._queue = [reader for reader in self._readers if reader not in self._down]
+        self._queue = [reader for reader in self.readers if reader not in self._down]
         # There and back again, so that every meter's polls have the same mean time.
         if self._rounds & 1:
             self._queue.reverse()
@@ -69,16 +71,16 @@ class Poller:
             self._queue += self._down
         return True
 
-    def _try(self, reader: "Any", now: int) -> bool:
+    def _try(self, reader: "Any", now: int, is_last_try: bool) -> bool:
         firmware, meter, wire = self._firmware, reader.meter, reader.wire
         try:
             values = reader.read(firmware.feed)
         except Fault as fault:
             outcome, code = fault.args
-            firmware.health.count(meter, outcome, code, self._retrying)
+            firmware.health.count(meter, outcome, code, is_last_try)
             return False
         except OSError as error:
-            firmware.health.count(meter, DROPPED, 0, self._retrying)
+            firmware.health.count(meter, DROPPED, 0, is_last_try)
             wire.close()
             wire.error = str(error)
             return False

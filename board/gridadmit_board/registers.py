@@ -26,6 +26,8 @@ def decode(raw: bytes, code: str, low_word_first: bool = False) -> float:
 
 
 class ModbusDevice:
+    can_ask_again = True
+
     def __init__(
         self, meter: int, wire: "Wire", layout: "dict[str, Any]", request: "Callable[..., bytes]", unit: int
     ) -> None:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from .firmware import Firmware
+    from .wire import Wire
 
 _PIECE_BYTES = 384
 
@@ -27,11 +28,12 @@ def write_status(firmware: "Firmware", write: "Callable[[str], None]") -> None:
 
     line("board", _board(firmware))
     for wire in firmware.wires:
-        line("links", {"link": wire.settings["name"], "discarded": wire.discarded, "error": wire.error})
+        line("links", _link(firmware, wire))
     meters = range(firmware.table.meters)
     for meter in meters:
         found = firmware.estimator.meter_health(meter)
         found.update(firmware.health.describe(meter, firmware.clock.now))
+        found["phases"] = firmware.health.phases(meter)
         line("meters", found)
     if not firmware.summary:
         return
@@ -57,6 +59,19 @@ def write_status(firmware: "Firmware", write: "Callable[[str], None]") -> None:
             piece("table", data)
 
 
+def _link(firmware: "Firmware", wire: "Wire") -> "dict[str, Any]":
+    settings = wire.settings
+    readers = [reader for task in firmware.tasks for reader in getattr(task, "readers", ())]
+    return {
+        "link": settings["name"],
+        "protocol": settings.get("protocol"),
+        "timeout_ms": settings.get("timeout_ms"),
+        "meters": settings.get("meters") or [reader.meter for reader in readers if reader.wire is wire],
+        "discarded": wire.discarded,
+        "error": wire.error,
+    }
+
+
 def _board(firmware: "Firmware") -> "dict[str, Any]":
     now = firmware.clock.now
     gc.collect()
@@ -64,6 +79,7 @@ def _board(firmware: "Firmware") -> "dict[str, Any]":
         "format": 1,
         "build": firmware.config["build"],
         "interval_s": firmware.config["interval_s"],
+        "nominal_v": firmware.table.nominal_v,
         "uptime_s": now - firmware.started,
         "checkpoint_age_s": now - firmware.saved if firmware.sequence else None,
         "solve_age_s": now - firmware.summary.time if firmware.summary else None,

@@ -29,9 +29,12 @@ def read_registers(wire: Wire, unit: int, function: int, address: int, count: in
             wire.discarded += 1
             data = b""
             size = 9
-        elif from_unit == unit and answer == function and detail == 2 * count == length - 3:
+        elif from_unit not in (unit, 0):  # some servers always say 0; the transaction tells whose it is
+            wire.error = f"modbus_id {unit} was asked, and {from_unit} answered"
+            break
+        elif answer == function and detail == 2 * count == length - 3:
             return data[9:]
-        elif from_unit == unit and answer == function | 128 and length == 3:
+        elif answer == function | 128 and length == 3:
             raise Fault(EXCEPTION, detail)
         else:
             break

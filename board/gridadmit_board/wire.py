@@ -11,7 +11,7 @@ GOOD, TIMEOUT, BAD_FRAME, EXCEPTION, DROPPED, INVALID = range(6)
 
 
 class Fault(Exception):
-    """Arguments: one of the outcomes above, and the Modbus exception code or 0."""
+    """Arguments: one of the outcomes above, and the Modbus exception code, the P1 reader's cause, or 0."""
 
 
 class Wire:

@@ -1,12 +1,19 @@
 """A real MQTT broker (amqtt) in a process of its own on loopback, and a subscriber (paho)."""
 
+import datetime
 import json
 import socket
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import paho.mqtt.client as paho
+import trustme
 from argon2 import PasswordHasher
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
 from .support import wait_for
 
@@ -28,6 +35,27 @@ def _free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def mosquitto_certificates(host):
+    """An authority, and a broker's key and certificate. As in mosquitto-tls(7), neither has a key usage, and
+    the broker's names its host only as the common name.
+    """
+    authority_key, key = (ec.generate_private_key(ec.SECP256R1()) for _ in range(2))
+    issuer, subject = (x509.Name.from_rfc4514_string(f"CN={name}") for name in ("Home", host))
+    now, day = datetime.datetime.now(datetime.UTC), datetime.timedelta(days=1)
+
+    def unsigned(name, its_key):
+        serial = x509.random_serial_number()
+        return x509.CertificateBuilder(issuer, name, its_key.public_key(), serial, now - day, now + day)
+
+    authority = unsigned(issuer, authority_key).add_extension(x509.BasicConstraints(True, None), True)
+    authority_pem, own_pem = (
+        one.sign(authority_key, hashes.SHA256()).public_bytes(Encoding.PEM)
+        for one in (authority, unsigned(subject, key))
+    )
+    key_pem = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
+    return SimpleNamespace(cert_pem=trustme.Blob(authority_pem)), key_pem + own_pem
 
 
 class Broker:

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import socket
 import ssl
 import subprocess
 from pathlib import Path
@@ -18,13 +19,33 @@ from gridadmit_tools.errors import InputError
 from gridadmit_tools.read.site import load_site
 
 from ..runtimes import CPYTHON, ROOT, UNIX, UNIX_PORTS
-from .broker import PASSWORD, Broker
+from .broker import PASSWORD, Broker, mosquitto_certificates
 from .support import BUS, BUS_METERS, HEADER, gateway, gridadmit, wait_for, wait_for_status, write_site
 from .test_meters import VALUES, device
 
 ODD_NAME = 'Straße/#+ "1" {{ 7 }} 5%'
 AUTHORITY = trustme.CA()
 both = pytest.mark.parametrize("runtime", (CPYTHON, UNIX), ids=lambda runtime: runtime.name)
+
+HANGING_RESOLVER = """
+import socket, time
+numeric = socket.getaddrinfo
+socket.getaddrinfo = lambda host, *rest: numeric(host, *rest) if host[0].isdigit() else time.sleep(600)
+"""
+STRICT_DEFAULTS = """
+import ssl
+def strict(*, usual=ssl.create_default_context, **options):
+    context = usual(**options)
+    context.verify_flags |= ssl.VERIFY_X509_STRICT
+    return context
+ssl.create_default_context = strict
+"""
+
+
+def start_with(folder, code):
+    main = folder / "main.py"
+    mark, _, rest = main.read_text().partition("\n")
+    main.write_text(mark + code + rest)
 
 
 @pytest.fixture(scope="module")
@@ -56,11 +77,13 @@ def mqtt_state(folder, words):
 @both
 def test_state_discovery_and_the_last_will(runtime, broker, flashed):
     broker.heard.clear()
-    with gateway(runtime, folder := flashed(broker.settings()), stdin=subprocess.PIPE):
+    settings = broker.settings().replace("127.0.0.1", "localhost") + 'client_id = "board7"\n'
+    with gateway(runtime, folder := flashed(settings), stdin=subprocess.PIPE):
         wait_for(lambda: any("/supply_" in topic for topic in list(broker.heard)))
         assert PASSWORD not in json.dumps(mqtt_state(folder, "connected"), ensure_ascii=False)
         assert broker.heard["gridadmit/yard/availability"] == "online"
         meter = broker.wait_for("meter/M0", lambda meter: meter["state"] == "ok")
+        wait_for(lambda: broker.heard["gridadmit/yard/watching"] == "online")
     wait_for(lambda: broker.heard["gridadmit/yard/availability"] == "offline")
     assert (folder / "gridadmit/config.json").stat().st_mode & 0o077 == 0
     assert meter["v"] + meter["p"] + meter["q"] == pytest.approx(VALUES, abs=0.01)
@@ -77,6 +100,13 @@ def test_state_discovery_and_the_last_will(runtime, broker, flashed):
         assert re.fullmatch(r"homeassistant/(binary_)?sensor/[\w-]+/[\w-]+/config", topic, re.ASCII)
         key = re.search(r"value_json\.(\w+)", entity["value_template"])[1]
         assert key in json.loads(broker.heard[entity["state_topic"]])
+        assert entity["unique_id"].startswith("gridadmit-yard_")  # whatever the client id is
+        assert key == "alarm" or entity["expire_after"] >= 300
+        if key == "state":
+            assert entity["availability_topic"] == "gridadmit/yard/availability"
+        else:
+            topics = {one["topic"].removeprefix("gridadmit/yard/") for one in entity["availability"]}
+            assert (topics, entity["availability_mode"]) == ({"availability", "watching"}, "all")
 
 
 @both
@@ -94,6 +124,30 @@ def test_tls_checks_the_authority_and_the_name(runtime, broker, flashed):
         broker.wait_for("alarm")
 
 
+def test_a_name_server_that_hangs_does_not_stop_a_gateways_polls(flashed):
+    folder = flashed('[mqtt]\nname = "yard"\nbroker = "localhost:1"\n')
+    start_with(folder, HANGING_RESOLVER)
+    with gateway(CPYTHON, folder):
+        status = mqtt_state(folder, "cannot look up localhost: no answer")
+    assert status["meters"][0]["polls"]["good"] > 5
+
+
+def test_an_authority_made_as_mosquitto_says_is_taken_under_the_defaults_of_python_3_13(tmp_path, flashed):
+    authority, own = mosquitto_certificates("localhost")
+    (tmp_path / "own.pem").write_bytes(own)
+    with Broker(tmp_path, tmp_path / "own.pem") as broker:
+        strict = ssl.create_default_context(cadata=authority.cert_pem.bytes().decode())
+        strict.verify_flags |= ssl.VERIFY_X509_STRICT
+        with socket.create_connection(("127.0.0.1", broker.tls_port)) as plain, pytest.raises(ssl.SSLError):
+            strict.wrap_socket(plain, server_hostname="localhost")
+
+        settings = broker.settings(broker.tls_port).replace("127.0.0.1", "localhost") + 'ca = "ca.pem"\n'
+        for trusted, state in ((mosquitto_certificates("localhost")[0], "certificate"), (authority, None)):
+            start_with(folder := flashed(settings, trusted), STRICT_DEFAULTS)
+            with gateway(CPYTHON, folder):
+                assert mqtt_state(folder, state) if state else broker.wait_for("alarm")
+
+
 def test_a_wrong_password_is_shown(broker, flashed):
     with gateway(UNIX, folder := flashed(broker.settings(password="another"))):
         mqtt_state(folder, "password")
@@ -101,11 +155,12 @@ def test_a_wrong_password_is_shown(broker, flashed):
 
 
 @pytest.mark.parametrize("runtime", (CPYTHON, *UNIX_PORTS), ids=lambda runtime: runtime.name)
-def test_brokers_that_misbehave_never_hold_a_step_up(runtime, staged):
+@pytest.mark.parametrize("script", ("publishing.py", "name_lookup.py"))
+def test_brokers_and_name_servers_that_misbehave_never_hold_a_step_up(script, runtime, staged):
     here = Path(__file__).parent
     shutil.copytree(here / "on_runtime", staged, dirs_exist_ok=True)
     shutil.copy(here.parent / "core" / "support.py", staged)
-    done = runtime.run(staged / "publishing.py", heap=None if runtime is CPYTHON else "8m", timeout=120)
+    done = runtime.run(staged / script, heap=None if runtime is CPYTHON else "8m", timeout=120)
     assert done.returncode == 0, done.stdout + done.stderr
 
 
@@ -121,7 +176,10 @@ def test_the_date_that_a_board_takes_from_a_certificate():
     [
         ('broker = "192.0.2.1"', "needs name"),
         ('name = "s3cr3t/#"\nbroker = "192.0.2.1"', "needs name"),
-        ('name = "a"\nbroker = "s3cr3t.local"', "no host names"),
+        ('name = "a"\nbroker = "mqtt://s3cr3t.local"', "needs broker"),
+        ('name = "a"\nbroker = "192.0.2.300"', "needs broker"),
+        ('name = "a"\nbroker = "s3cr3t.local:70000"', "needs broker"),
+        ('name = "a"\nbroker = "192.0.2.1"\nclient_id = "s3cr3t\\n"', "client_id must be"),
         ('name = "a"\nbroker = "192.0.2.1"\npassword = "s3cr3t"', "no user"),
         ('name = "a"\nbroker = "192.0.2.1"\ns3cr3t = "x"', "takes only"),
         ('name = "a"\nbroker = "192.0.2.1"\ntopic = "s3cr3t/+"', "topic must be"),

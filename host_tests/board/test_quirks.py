@@ -5,11 +5,13 @@ import inspect
 import json
 import shutil
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from gridadmit_lite.algebra import floats
+from gridadmit_tools.device import bench
 from gridadmit_tools.device import board as raw_repl
 
 from ..runtimes import ROOT, UNIX
@@ -55,6 +57,27 @@ class WLAN:
     def active(self, on):
         global buffers
         buffers = %s
+"""
+
+NOTES_RESETS = """
+def note(event):
+    with open("../events", "a") as file:
+        file.write(event + " ")
+def reset():
+    note("reset")
+    raise SystemExit
+"""
+
+NOTES_WIFI = """\
+from machine import note
+STA_IF, country = 0, note
+class WLAN:
+    def __init__(self, interface): pass
+    def active(self, on): note("on")
+    def connect(self, ssid, password): note(ssid)
+    def disconnect(self): pass
+    def isconnected(self): return False
+    def status(self): return -3
 """
 
 
@@ -119,6 +142,30 @@ def test_an_esp32s_heap_is_measured_with_its_wifi_up(tmp_path, board, monkeypatc
     site = write_site(tmp_path / "site", settings=BUS + WIFI)
     assert cause in gridadmit("flash", site, "--port", board.console.near, status=2)
     assert list(files_in(board.storage)) == ["network.py"]
+
+
+def test_pins_and_a_country_that_a_soft_reset_would_keep_get_a_hard_one(tmp_path, board):
+    machine = (Path(bench.__file__).parent / "port/machine.py").read_text()
+    (board.storage / "machine.py").write_text(machine + NOTES_RESETS)
+    (board.storage / "network.py").write_text(NOTES_WIFI)
+    events = tmp_path / "events"
+
+    def flash(settings):
+        events.write_text("")
+        site = write_site(tmp_path / "site", settings=settings)
+        assert "The firmware is running" in gridadmit("flash", site, "--port", board.console.near)
+        return events.read_text().split()
+
+    wifi = WIFI + 'country = "DE"\n'
+    assert flash(BUS + wifi) == ["DE", "on", "DE", "on", "yard"]
+    assert flash(BUS + wifi.replace("yard", "barn")) == ["DE", "on", "DE", "on", "barn"]
+    assert flash(BUS + wifi.replace("DE", "NL"))[:2] == ["reset", "NL"]
+    assert "Wi-Fi not connected (wrong password)" in " ".join(
+        gridadmit("status", "--port", board.console.near).split()
+    )
+    assert flash("[board]\nalarm_pin = 15\n" + BUS) == ["reset"]
+    assert flash(BUS) == flash(BUS.replace("de = 6", "de = 7")) == ["reset"]
+    assert board.watchdog_resets == 0
 
 
 def test_pull_blames_nothing_before_the_first_reading_is_due(tmp_path, board):

@@ -92,6 +92,10 @@ def check_tcp_discards_a_late_reply():
     assert (wire.discarded, wire.closed) == (1, 0)
 
 
+def check_tcp_takes_a_reply_from_unit_0():
+    assert over_tcp(ScriptedWire(lambda request: [tcp_reply(request, b"\0\x04\x04" + VOLTS)])) == VOLTS
+
+
 def check_tcp_faults():
     for body, fault, closed in (
         (b"\x01\x84\x0b", (EXCEPTION, 11), 0),

@@ -4,116 +4,15 @@ Both run in one thread, so a call of the client's that waited for the broker wou
 """
 
 import json
-import os
-import select
-import socket
 import sys
-from struct import unpack
 
-import gridadmit_lite  # noqa: F401  # isort: skip  (first: a 32-bit unix port nests only eight imports)
-from helpers import Random, run_all
+from publishing_rig import ACCEPTED, Rig, Summary, is_readable  # isort: skip  (first, for its imports)
+from helpers import run_all
 
-from gridadmit_board.health import Health
-from gridadmit_board.publisher import Publisher
+from gridadmit_board.wire import TIMEOUT
 
+GREETING = ["t/watching", "t/availability", "t/meter/M0"]
 NEUTRAL = {"from": "N1", "to": "N2", "conductor": "n", "flags": ["changed"], "r_ohm": 0.05}
-ACCEPTED = b"\x20\x02\x00\x00"
-
-
-class Summary:
-    supply = ()
-
-    def __init__(self, *alarms):
-        self.alarms = list(alarms)
-
-
-def is_readable(connection, wait_ms):
-    poll = select.poll()
-    poll.register(connection, select.POLLIN)
-    return bool(poll.poll(wait_ms))
-
-
-class Rig:
-    """Stands where the firmware, its clock and its table do, and where the broker does."""
-
-    meters = 1
-
-    def __init__(self, name="M0"):
-        self.listener, random = socket.socket(), Random(int.from_bytes(os.urandom(2), "big"))
-        while True:  # MicroPython cannot tell which port the system has chosen
-            port = 20000 + random.below(10000)
-            try:
-                self.listener.bind(socket.getaddrinfo("127.0.0.1", port)[0][-1])
-                break
-            except OSError:
-                pass
-        self.clock = self.table = self
-        self.now, self.name, self.summary, self.listeners = 100, name, None, []
-        self.health = Health([[7, 5]], 230, 100)
-        settings = {"host": "127.0.0.1", "port": port, "client": "c", "topic": "t", "discovery": None}
-        self.publisher = Publisher(self, settings)
-
-    def wake_in(self, ms):
-        pass
-
-    def meter_name(self, meter):
-        return self.name
-
-    def step(self, seconds=0):
-        self.now += seconds
-        for _ in range(3):
-            self.publisher.step(self.now)
-        return self.publisher.state
-
-    def until(self, connection):
-        for _ in range(2000):
-            self.step()
-            if is_readable(connection, 10):
-                return
-        raise AssertionError(self.publisher.state)
-
-    def fails_with(self, words):
-        for _ in range(2000):
-            if words in self.step():
-                return
-            select.poll().poll(10)
-        raise AssertionError(self.publisher.state)
-
-    def take(self, size):
-        data = b""
-        while len(data) < size:
-            self.until(self.peer)
-            piece = self.peer.recv(size - len(data))
-            assert piece, self.publisher.state
-            data += piece
-        return data
-
-    def packet(self):
-        kind, size, shift = self.take(1), 0, 0
-        while True:
-            byte = self.take(1)[0]
-            size, shift = size | (byte & 127) << shift, shift + 7
-            if byte < 128:
-                return kind, self.take(size)
-
-    def accept(self, answer=ACCEPTED):
-        self.listener.listen(4)
-        self.now += 60
-        self.until(self.listener)
-        self.peer = self.listener.accept()[0]
-        connect = self.packet()
-        self.peer.send(answer)
-        return connect
-
-    def message(self, acknowledge=True):
-        kind, body = self.packet()
-        assert kind == b"\x33"  # retained, and at least once
-        end = 2 + unpack(">H", body[:2])[0]
-        if acknowledge:
-            self.peer.send(b"\x40\x02" + body[end : end + 2])
-            select.poll().poll(50)
-            self.step()
-        return body[2:end].decode(), body[end + 2 :].decode()
 
 
 def check_the_bytes_of_connect():
@@ -132,13 +31,50 @@ def check_an_alarm_that_rose_while_the_broker_was_down_comes_first():
         "text": "Neutral of N1 to N2: resistance has changed.",
         "alarms": [NEUTRAL],
     }
-    assert rig.message() == ("t/availability", "online")
+    assert [rig.message() for _ in range(2)] == [("t/watching", "online"), ("t/availability", "online")]
+
+
+def check_a_blind_board_says_so_unless_an_alarm_stands():
+    rig = Rig()
+    rig.accept()
+    assert rig.message() == ("t/watching", "offline")  # before a retained all-clear can pass for fresh
+    rig.messages()
+    rig.poll()
+    assert rig.messages(1)["t/watching"] == "online"
+    rig.health.count(0, TIMEOUT)
+    assert "t/watching" not in rig.messages(1) and "t/watching" not in rig.messages(29)
+    assert rig.messages(1)["t/watching"] == "offline"
+    rig.summary = Summary(NEUTRAL)
+    assert rig.messages()["t/watching"] == "online" and "t/watching" not in rig.messages(60)
+    rig.summary = Summary()
+    assert rig.messages()["t/watching"] == "offline"
+
+
+def check_readings_that_stop_without_an_error_blind_the_board_too():
+    rig = Rig()
+    rig.accept()
+    rig.poll()
+    assert rig.messages(1)["t/watching"] == "online"
+    rig.messages(41)
+    assert rig.messages(30)["t/watching"] == "offline"
+
+
+def check_discovery_is_sent_again_within_half_an_hour():
+    rig = Rig(discovery="ha")
+    rig.summary = Summary()
+    rig.accept()
+    minutes = [
+        at
+        for at in range(61)
+        if "ha/binary_sensor/gridadmit-yard/alarm_/config" in rig.messages(60 * bool(at))
+    ]
+    assert minutes == [0, 25, 50]
 
 
 def check_an_alarm_that_was_not_acknowledged_is_sent_again():
     rig = Rig()
     rig.accept()
-    assert [rig.message()[0] for _ in range(2)] == ["t/availability", "t/meter/M0"]  # no "all is well" yet
+    assert [rig.message()[0] for _ in range(3)] == GREETING  # no "all is well" yet
     rig.summary = Summary(NEUTRAL)
     sent = rig.message(acknowledge=False)
     assert rig.step(19) == "connected" and not is_readable(rig.peer, 0)
@@ -150,8 +86,8 @@ def check_an_alarm_that_was_not_acknowledged_is_sent_again():
 def check_a_broker_that_reads_nothing():
     rig = Rig()
     rig.accept()
-    rig.message()
-    rig.message()
+    for _ in GREETING:
+        rig.message()
     rig.summary = Summary(*[dict(NEUTRAL, to="N" * 1000)] * 150)
     rig.until(rig.peer)
     for _ in range(20):
@@ -165,13 +101,14 @@ def check_a_broker_that_greets_slowly_or_never():
         rig.accept(answer=ACCEPTED[:1])
         assert rig.step(15) == "starting"
     slow.peer.send(ACCEPTED[1:])
-    assert slow.message() == ("t/availability", "online")
+    assert slow.message()[0] == GREETING[0]
     assert "does not answer" in never.step(6)
 
 
 def check_refusals_and_anything_else_end_the_connection():
     for answer, words in (
         (b"\x20\x02\x00\x03", "not available"),
+        (b"\x20\x02\x00\x02", "refuses the client id c; set another as client_id"),
         (b"HTTP/1.1 400", "not MQTT"),
         (ACCEPTED + b"\x30" + b"\xff" * 9, "not MQTT"),
     ):
@@ -183,12 +120,13 @@ def check_refusals_and_anything_else_end_the_connection():
 def check_what_a_broker_publishes_unasked_is_skipped():
     rig = Rig()
     rig.accept(ACCEPTED + b"\x30\x08\0\x01t#stop" + b"\x31\xe8\x07\0\x01t" + b"\x40" * 997)
-    assert [rig.message()[0] for _ in range(2)] == ["t/availability", "t/meter/M0"]
+    assert [rig.message()[0] for _ in range(3)] == GREETING
 
 
 def check_a_quiet_board_speaks_within_the_keep_alive():
     rig = Rig(name="a/b#")
     rig.accept()
+    rig.message()
     rig.message()
     for _ in range(3):
         assert rig.message()[0] == "t/meter/a%2Fb%23"
@@ -196,7 +134,7 @@ def check_a_quiet_board_speaks_within_the_keep_alive():
         rig.now += 60
 
 
-def check_a_board_without_a_date_takes_it_from_the_certificates():
+def check_a_board_whose_clock_is_unset_or_lags_takes_it_from_the_certificates():
     if sys.implementation.name != "micropython" or sys.implementation.version < (1, 23):
         return
     from gridadmit_board import secure
@@ -204,7 +142,7 @@ def check_a_board_without_a_date_takes_it_from_the_certificates():
     class Port:
         """Stands for the modules `tls`, `machine` and `time`, and for the objects that they make."""
 
-        PROTOCOL_TLS_CLIENT, CERT_REQUIRED, date = 0, 2, None
+        PROTOCOL_TLS_CLIENT, CERT_REQUIRED, date = 0, 2, (2021, 1, 1, 0, 0, 0)
 
         def SSLContext(self, *_, **__):
             return self
@@ -212,19 +150,29 @@ def check_a_board_without_a_date_takes_it_from_the_certificates():
         RTC = wrap_socket = SSLContext
 
         def gmtime(self):
-            return (2021, 1, 1)
+            return self.date + (0, 0)
 
         def datetime(self, date):
-            self.date = date
+            self.date = date[:3] + date[4:7]
 
     port = sys.modules["tls"] = sys.modules["machine"] = secure.time = Port()
-    wrap = secure.securer({"server_name": "a", "ca": []})
-    wrap(None)
-    assert port.date is None and port.verify_mode == 2
-    for start in (b"260501120005Z", b"200101000000Z"):
-        assert port.verify_callback(memoryview(b"..\x30\x1e\x17\x0d" + start), 0) == 0
-    wrap(None)
-    assert port.date == (2026, 5, 1, 0, 12, 0, 5, 0)
+
+    def soft_reset():
+        port.verify_callback = None
+        return secure.securer({"server_name": "a", "ca": []})
+
+    def date_after(wrap, start):
+        for date in (start, b"200101000000Z"):  # the broker's, and its authority's
+            assert port.verify_callback(memoryview(b"..\x30\x1e\x17\x0d" + date), 0) == 0
+        wrap(None)
+        return port.date
+
+    assert date_after(soft_reset(), b"260501120005Z") == (2026, 5, 1, 12, 0, 5) and port.verify_mode == 2
+    wrap = soft_reset()
+    assert date_after(wrap, b"250101000000Z")[:2] == (2026, 5)  # a clock that will do is left alone
+    assert date_after(wrap, b"490101000000Z")[0] == 2049
+    assert date_after(wrap, b"260801000000Z")[:2] == (2026, 8)  # renewed
+    assert date_after(wrap, b"220101000000Z")[:2] == (2026, 5)
 
 
 run_all(globals())

@@ -9,10 +9,13 @@ from typing import Any
 from .links import network_link
 from .settings import Settings
 
-_TEXTS = ("broker", "name", "user", "password", "ca", "server_name", "topic")
+_TEXTS = ("broker", "name", "client_id", "user", "password", "ca", "server_name", "topic")
 _LONGEST_TEXT = 512  # bytes
 _LARGEST_CA_FILE = 8192  # every certificate takes a board's heap twice
 _PORT, _TLS_PORT = 1883, 8883
+# The last label starts with a letter, so that a mistyped address is no name.
+_NAME_AND_PORT = re.compile(r"(?P<name>([\w-]{1,63}\.)*[a-z][\w-]{0,62})\.?(:(?P<port>\d{1,5}))?", re.ASCII)
+_LONGEST_NAME = 253  # characters (RFC 1035)
 _CERTIFICATE = re.compile(rb"-----BEGIN CERTIFICATE-----(.*?)-----END CERTIFICATE-----", re.S)
 
 
@@ -26,7 +29,7 @@ def mqtt_settings(site: Settings, folder: Path) -> dict[str, Any]:
         )
     settings: dict[str, Any] = {
         "name": name,
-        "client": f"gridadmit-{name}",
+        "client": given.get("client_id", f"gridadmit-{name}"),
         "topic": _topic(table, "topic", f"gridadmit/{name}"),
         "discovery": None,
     }
@@ -34,13 +37,13 @@ def mqtt_settings(site: Settings, folder: Path) -> dict[str, Any]:
         settings["discovery"] = "homeassistant"
     elif discovery is not False:
         settings["discovery"] = _topic(table, "discovery", "")
-    broker = given.get("broker", "")
-    if "/" not in broker and (found := network_link(broker, _TLS_PORT if "ca" in given else _PORT)):
-        _, link = found
-        settings |= {"host": link["host"], "port": link["port"]}
+    if not settings["client"].isprintable():
+        table.refuse("client_id must be printable text")
+    if place := _place(given.get("broker", ""), _TLS_PORT if "ca" in given else _PORT):
+        settings |= place
     else:
         table.refuse(
-            'needs broker, an IPv4 address such as "192.168.1.10" or "192.168.1.10:1883" (no host names)'
+            'needs broker, a host name or an IPv4 address, as "homeassistant.local" or "192.168.1.10:1883"'
         )
     if "password" in given and "user" not in given:
         table.refuse("has a password, but no user")
@@ -53,6 +56,16 @@ def mqtt_settings(site: Settings, folder: Path) -> dict[str, Any]:
     elif "server_name" in given or settings.get("port") == _TLS_PORT:
         table.refuse("needs ca for TLS: the file with the certificate that signed the broker's")
     return settings
+
+
+def _place(broker: str, usual_port: int) -> dict[str, Any] | None:
+    if "/" not in broker and (found := network_link(broker, usual_port)):
+        _, link = found
+        return {"host": link["host"], "port": link["port"]}
+    named = _NAME_AND_PORT.fullmatch(broker.lower())
+    if named and len(named["name"]) <= _LONGEST_NAME and 0 < int(named["port"] or usual_port) < 0x10000:
+        return {"host": named["name"], "port": int(named["port"] or usual_port), "is_name": True}
+    return None
 
 
 def _texts(table: Settings) -> dict[str, str]:

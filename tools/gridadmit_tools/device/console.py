@@ -16,6 +16,7 @@ from .modules import HOME
 from .nodes import take_nodes
 from .polls import decode_meter
 from .port import open_port
+from .wifi_state import wifi_in_words
 
 PORT_HELP = "the board's serial port (default: the only one on USB), or the folder that a gateway runs from"
 _PATIENCE_S = 60  # of silence; a small board may be in the middle of a solve
@@ -51,8 +52,10 @@ class Console:
         board = status.pop("board")[0]
         self._check_format(board)
         board["problems"] += status.pop("problems", [])
-        for meter in status["meters"]:
-            decode_meter(meter)
+        board["wifi"] = board["wifi"] and wifi_in_words(board["wifi"])
+        links = {index: link for link in status["links"] for index in link.pop("meters", ())}
+        for index, meter in enumerate(status["meters"]):
+            decode_meter(meter, links.get(index), board.get("nominal_v"))
         if "nodes" not in status:  # the first release's firmware works them out itself
             status["nodes"] = take_nodes(status)
         return {"format": board.pop("format"), "board": board, **status}

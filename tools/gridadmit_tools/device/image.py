@@ -21,6 +21,7 @@ MANIFEST = f"{HOME}/manifest"
 CONFIG = f"{HOME}/config.json"
 # Sent only to a site that uses them: each takes a block of storage, and two during an update.
 _OPTIONAL = set("alarm_pin p1 poll_means publisher secure sockets sunspec tcp text wifi".split())
+_OPTIONAL |= {"lookup", "lookup_system"}
 _OPTIONAL |= {"cpython", "secure_cpython"}  # CPython takes its modules from the archive
 _SOLVE_S, _SOLVE_WINDOWS = 600, 8  # between two solves, at least
 _SHORT_JOB_S, _LONGEST_JOB_S = 10, 90  # readings are queued for the one or, with room to spare, the other

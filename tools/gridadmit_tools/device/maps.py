@@ -39,7 +39,10 @@ def _three(address: int, code: str = "f", scale: float = 1) -> Quantity:
 _JANITZA = RegisterMap(3, _three(19000), _three(19020), _three(19036))
 _SIEMENS = RegisterMap(3, _three(1), _three(25), _three(31))
 _GAVAZZI = RegisterMap(4, _three(0, "i", 0.1), _three(0x12, "i", 0.1), _three(0x1E, "i", 0.1), True, 20)
+_EASTRON_ONE_PHASE = RegisterMap(4, Quantity((0,)), Quantity((0x0C,)), Quantity((0x18,)))
 BUILT_IN = {
+    "sdm120": _EASTRON_ONE_PHASE,
+    "sdm230": _EASTRON_ONE_PHASE,
     "sdm630": RegisterMap(4, _three(0), _three(0x0C), _three(0x18)),
     "umg96rm": _JANITZA,
     "umg604": _JANITZA,

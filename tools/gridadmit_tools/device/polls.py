@@ -3,38 +3,34 @@
 from gridadmit_board.health import STATES
 
 from ..common.phrases import Entry, count, listing
+from .causes import Cause, cause_of
 
 _OUTCOMES = ("good", "timeouts", "bad_frames", "exceptions", "dropped", "invalid")
 _STATE_OF = dict(zip(_OUTCOMES, STATES))
-_ADVICE = {
-    "no reply": "Check its power, the A and B wires, its modbus_id and the baud rate. "
-    "If it answers when alone on the bus, raise pause_ms.",
-    "garbled": "Check parity, termination, and that no two meters share a modbus_id; on a P1 port, invert.",
-    "refused": "Check its model; exception 10 or 11 means that a converter cannot reach it.",
-    "no link": "Check its link, as listed above.",
-    "bad values": "Check its model, its phases, the site's nominal_v and its voltage leads.",
-    "no readings": "Its last answer was good, but none has been of use lately: they come too seldom, "
-    "or the values are frozen or out of range.",
-}
-_WITHOUT_Q = "Q is missing. V and P are used; R gets a wider interval, and X cannot be measured."
+_WITHOUT_Q = Cause("Q is missing", "V and P are used; R gets a wider interval, and X cannot be measured.")
 
 
-def decode_meter(meter: Entry) -> None:
+def decode_meter(meter: Entry, link: Entry | None = None, nominal_v: float | None = None) -> None:
     """Turns the firmware's terse line into the object of `status --json`."""
     live, last = meter.pop("live"), meter.pop("last")
     counts = dict(zip(_OUTCOMES, meter.pop("counts")))
     meter |= {"v": live[:3], "p": live[3:6], "q": live[6:], "polls": counts}
     meter["last_poll"] = _OUTCOMES[last & 7] if any(counts.values()) else None
-    meter["exception_code"] = last >> 3 or None
+    meter["exception_code"] = last >> 3 if meter["last_poll"] == "exceptions" else None
     # The first release's firmware sends neither.
     meter.setdefault("state", _STATE_OF.get(meter["last_poll"], "waiting"))
     meter.setdefault("missing", [])
+    cause = cause_of(meter | {"code": last >> 3}, link or {}, nominal_v)
+    meter["cause"] = cause and cause._asdict()
+    meter.pop("phases", None)
 
 
 def state_of(meter: Entry) -> str:
     if meter["exception_code"]:
         return f"{meter['state']} (exception {meter['exception_code']})"
-    return meter["state"] + ", no Q" * ("q" in meter["missing"])
+    return (meter["cause"]["name"] if meter["cause"] else meter["state"]) + ", no Q" * (
+        "q" in meter["missing"]
+    )
 
 
 def errors_of(meter: Entry) -> str:
@@ -43,11 +39,16 @@ def errors_of(meter: Entry) -> str:
     return f"{', '.join(errors)} in {count(sum(polls.values()), 'poll')}" if errors else ""
 
 
-def advice(meters: list[Entry]) -> list[str]:
-    sentences = []
-    for state, words in _ADVICE.items():
-        if names := [meter["meter"] for meter in meters if meter["state"] == state]:
-            sentences.append(f"{listing(names)}: {state}. {words}")
-    if names := [meter["meter"] for meter in meters if "q" in meter["missing"]]:
-        sentences.append(f"{listing(names)}: {_WITHOUT_Q}")
-    return sentences
+def advice(meters: list[Entry], dangerous: bool = False) -> list[str]:
+    """Meters with one cause share a sentence."""
+    names: dict[Cause, list[str]] = {}
+    for meter in meters:
+        if meter["cause"]:
+            names.setdefault(Cause(**meter["cause"]), []).append(meter["meter"])
+        if "q" in meter["missing"] and meter["state"] == "ok":
+            names.setdefault(_WITHOUT_Q, []).append(meter["meter"])
+    return [
+        f"{listing(those)}: {cause.name}. {cause.advice}"
+        for cause, those in names.items()
+        if cause.is_dangerous == dangerous
+    ]

@@ -8,15 +8,20 @@ from .polls import advice, errors_of, state_of
 _FIRST_ROUND_S = 10
 _CONDUCTORS = {"n": "The neutral", "a": "Phase a", "b": "Phase b", "c": "Phase c", None: "The cable"}
 _FAULTS = {"changed": "has changed its resistance", "intermittent": "has a bad joint that comes and goes"}
+_SAFETY, _ACT, _CHECK = "SAFETY ", "ACT    ", "CHECK  "
+_BLIND = "The board is not watching: no meter gives usable readings now. Its silence is no all-clear."
 _JOBS = {"result_file": "writing result.json", "summary": "the periodic solve"}
 _HEADER = ("Meter", "Node", "State", "Age", "V a/b/c", "P a/b/c, W", "Q a/b/c, var", "Readings", "Errors")
 
 
 def format_status(status: Entry, all_nodes: bool = False) -> str:
     board, meters = status["board"], status["meters"]
-    blocks = [format_paragraph(_board_sentences(board))]
-    if status["alarms"]:
-        blocks.append("\n".join(map(_format_alarm, status["alarms"])))
+    findings = [_labelled(_SAFETY, danger) for danger in advice(meters, dangerous=True)]
+    findings += map(_format_alarm, status["alarms"])
+    if not any(meter["state"] == "ok" for meter in meters):
+        findings.append(_labelled(_CHECK, _BLIND))
+    blocks = ["\n".join(findings)] if findings else []
+    blocks.append(format_paragraph(_board_sentences(board)))
     blocks.append(format_table(_HEADER, map(_cells, meters), "<<<>>>>><"))
     warnings = [describe_problem(problem) for problem in board["problems"]]
     for link in status["links"]:
@@ -72,11 +77,15 @@ def _format_alarm(alarm: Entry) -> str:
     )
     value = "" if alarm["r_ohm"] is None else f": {milliohms(alarm['r_ohm'])} mΩ"
     if alarm["conductor"] == "n":
-        label = "SAFETY "
+        label = _SAFETY
         action = "A failing neutral can burn appliances and shock people. Have its joints inspected now."
     else:
-        label, action = "ACT    ", "Have its joints inspected."
-    return format_paragraph(f"{subject} {fault}{value}. {action}", label, " " * len(label))
+        label, action = _ACT, "Have its joints inspected."
+    return _labelled(label, f"{subject} {fault}{value}. {action}")
+
+
+def _labelled(label: str, text: str) -> str:
+    return format_paragraph(text, label, " " * len(label))
 
 
 def _meter_faults(meters: list[Entry]) -> list[str]:

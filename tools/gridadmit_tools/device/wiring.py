@@ -26,6 +26,7 @@ CHECKPOINT_S = 3600  # the default, and the least that flash memory is asked to 
 _BOARD_KEYS = "interval_s poll_s timeout_ms pause_ms checkpoint_s alarm_pin serial model text".split()
 _LONGEST_TEXT_NAME = 100  # bytes; a line has 255
 _USUAL_PHASES = {TWO_WIRE: "a", SPLIT_PHASE: "ab"}
+_SERIAL_TIMEOUT_MS, _NETWORK_TIMEOUT_MS = 500, 1000  # some Modbus TCP servers take 600 ms to answer
 _P1_HAS_Q = {"p1": False, "p1q": True}
 # What a link has unless the user says otherwise. On `rtu://`, the baud rate only lengthens the time-out.
 _USUAL: dict[str, Link] = {
@@ -68,7 +69,11 @@ class _Reader:
         self.interval_s = board.integer("interval_s", DEFAULT_INTERVAL_S, 2, MAX_INTERVAL_S)
         self.poll_s = board.integer("poll_s", min(5, self.interval_s // 2), 1, self.interval_s // 2)
         # A connect and a reply must both fit between two feeds of the watchdog.
-        self.timeout_ms = board.integer("timeout_ms", 500, 20, 3000)
+        self.timeout_ms = (
+            board.integer("timeout_ms", _SERIAL_TIMEOUT_MS, 20, 3000)
+            if "timeout_ms" in board.values
+            else None
+        )
         self.pause_ms = board.integer("pause_ms", 100, 0, LONGEST_PAUSE_MS)
         ports, models = board.table("serial"), board.table("model")
         self.ports = {name.lower(): serial_link(ports, name) for name in ports.values}
@@ -153,6 +158,7 @@ class _Reader:
             if (other := self.addresses.setdefault((link["name"], 0, "p1"), meter.name)) != meter.name:
                 raise ValueError(f"has the same P1 port as {other!r}")
             layout = {"driver": "p1", "moved_to": channels[0] if len(channels) == 1 else 0}
+            layout["leaves_out_l2"] = 1 not in channels
             has_q, unit = _P1_HAS_Q[key], None
         elif registers := self.models.get(key):
             _check_map(meter, registers)
@@ -194,11 +200,12 @@ class _Reader:
         for known in self.links:
             if known["name"] == link["name"]:
                 return protocol, known
-        link = _USUAL[protocol] | link
+        link = _USUAL[protocol] | link | {"protocol": protocol}
         if protocol == "text":
             link |= {**self.text, "meters": []}
         else:
-            link["timeout_ms"] = self.timeout_ms
+            usual_ms = _NETWORK_TIMEOUT_MS if "host" in link else _SERIAL_TIMEOUT_MS
+            link["timeout_ms"] = self.timeout_ms or usual_ms
         if protocol == "rtu":
             link.setdefault("pause_ms", self.pause_ms)
         self.links.append(link)
@@ -314,6 +321,7 @@ def _modules(config: dict[str, Any]) -> list[str]:
         ("wifi", config.get("wifi")),
         ("alarm_pin", "alarm_pin" in config),
         ("publisher messages home_assistant mqtt", "mqtt" in config),
+        ("lookup lookup_system", config.get("mqtt", {}).get("is_name")),
         ("secure", "ca" in config.get("mqtt", ())),
     ):
         modules.update(needed.split() if is_needed else ())

@@ -1,0 +1,153 @@
+"""Why a meter gives no usable readings, from what the board tells of its last poll and its link."""
+
+from typing import NamedTuple
+
+from gridadmit_board.p1 import NO_CRC, WRONG_CRC
+
+from ..common.phrases import Entry, listing
+
+
+class Cause(NamedTuple):
+    name: str
+    advice: str
+    is_dangerous: bool = False
+
+
+# Per unit of the nominal voltage.
+_DEAD = 0.5  # below it, a phase holds only what loads feed back from the others
+_LOW, _HIGH = 0.85, 1.1  # EN 50160
+_DANGEROUS = 1.2  # what appliances bear for only half a second (the ITIC curve)
+_POSSIBLE = 2.2  # the highest voltage between two legs; more than that is a misread register
+_USUAL_NOMINALS_V = (120, 230)
+_BETWEEN_PHASES = 3**0.5
+
+_OLD_P1 = "DSMR 2 and 3 send at 9600 baud and hold no voltage, so they are of no use here."
+_BY_STATE = {
+    "no reply": "Check its power, the A and B wires, its modbus_id and the baud rate. "
+    "If it answers when alone on the bus, raise pause_ms; if it is slow, timeout_ms.",
+    "garbled": "Check parity, termination, and that no two meters share a modbus_id.",
+    "refused": "Check its model; exception 10 or 11 means that a converter cannot reach it.",
+    "no link": "Check its link, as listed above.",
+    "bad values": "It gives numbers that no supply has, or none. Check its model and its phases.",
+    "no readings": "Its last answer was good, but none has been of use lately: they come too seldom, "
+    "or the values are frozen or out of range.",
+}
+_BY_PROTOCOL = {
+    ("tcp", "no reply"): "The server takes the connection, but gives no answer within {timeout_ms} ms. "
+    "If it is slow, raise timeout_ms. Otherwise check its modbus_id.",
+    (
+        "tcp",
+        "garbled",
+    ): "What the server sends is no Modbus TCP answer to the request. Check its port and its "
+    "modbus_id; a transparent converter needs rtu:// before its address.",
+    (
+        "p1",
+        "no reply",
+    ): "No telegram comes. Check the cable, the data request on pin 2, the pull-up resistor, "
+    f"and that the port is turned on. {_OLD_P1}",
+    (
+        "p1",
+        "garbled",
+    ): "Bytes come, but no telegram. Check invert and the baud rate, and that the port is not "
+    f"encrypted. {_OLD_P1}",
+}
+_P1_FRAMES = {
+    WRONG_CRC: Cause(
+        "wrong CRC",
+        "Telegrams come, but their CRCs fail. Check the cable, its length and the pull-up resistor.",
+    ),
+    NO_CRC: Cause(
+        "DSMR 2 or 3", "Its telegrams have no CRC and no voltage. It takes a DSMR 5 or a Modbus meter."
+    ),
+}
+_NO_VOLTAGE = Cause(
+    "DSMR 4", "Its telegrams hold no voltage, as before DSMR 5. It takes a DSMR 5 or a Modbus meter."
+)
+_TOTALS_ONLY = Cause(
+    "totals only",
+    "Its telegrams give the total power, but no power for each phase, so no resistance can be measured. "
+    "Ask the grid operator for a meter update that sends it.",
+)
+_THREE_WIRE = Cause(
+    "3 × 230 V grid",
+    "L2 reads 0 V, as on a grid without a neutral. The board cannot use such a meter, however phases is "
+    "set. If this supply does have a neutral, the fuse of L2 has blown or that phase is lost.",
+)
+_NEVER_WORKED = " If the meter's display shows otherwise, check its model and its phases."
+
+
+def cause_of(meter: Entry, link: Entry, nominal_v: float | None) -> Cause | None:
+    """`link` is empty, and `nominal_v` is None, where an older firmware does not tell them."""
+    state, protocol = meter["state"], link.get("protocol", "")
+    if nominal_v and meter["last_poll"] in ("good", "invalid"):
+        in_telegram = _in_telegram(meter, nominal_v) if protocol == "p1" else None
+        if found := in_telegram or _in_supply(meter, nominal_v):
+            return found
+    if protocol == "p1" and meter["last_poll"] == "bad_frames" and meter["code"] in _P1_FRAMES:
+        return _P1_FRAMES[meter["code"]]
+    advice = _BY_PROTOCOL.get((protocol, state)) or _BY_STATE.get(state)
+    return Cause(state, advice.format_map(link)) if advice else None
+
+
+def _in_telegram(meter: Entry, nominal_v: float) -> Cause | None:
+    a, b, c = volts = meter["v"]
+    if volts == [None] * 3:
+        return _NO_VOLTAGE
+    # A meter that has given readings with L2 has lost that phase.
+    if b == 0 and min(a or 0, c or 0) > _DEAD * nominal_v and not (meter["used"] and 1 in meter["phases"]):
+        return _THREE_WIRE
+    if None not in volts and meter["p"] == [None] * 3 and meter["state"] != "ok":
+        return _TOTALS_ONLY
+    return None
+
+
+def _in_supply(meter: Entry, nominal_v: float) -> Cause | None:
+    """What the last poll's voltages say, if a supply can have them."""
+    volts = {"abc"[phase]: meter["v"][phase] for phase in meter["phases"]}
+    if not all(value is not None and 0 <= value < _POSSIBLE * nominal_v for value in volts.values()):
+        return None
+    reads = f"It reads {' / '.join(f'{value:.0f}' for value in volts.values())} V."
+    unproven = "" if meter["used"] else _NEVER_WORKED
+    dead, low = ([name for name in volts if volts[name] < share * nominal_v] for share in (_DEAD, _LOW))
+    highest = max(volts.values()) / nominal_v
+    if "lost_neutral" in meter["flags"] and (low or highest > _HIGH):
+        return Cause("lost neutral", f"{reads} See the alarm above.")
+    if not meter["used"] and (other_v := _other_nominal_v(list(volts.values()), nominal_v)):
+        return Cause(
+            "another nominal voltage", f"{reads} That fits {other_v:.0f} V, and nominal_v is {nominal_v:g}."
+        )
+    if highest > _HIGH:
+        name = "one phase high and another low" if low else "high supply"
+        if highest > _DANGEROUS:
+            action = "That destroys appliances. Switch off, and call the grid operator's emergency number."
+            return Cause(name, f"{reads} {action}{unproven}", is_dangerous=True)
+        return Cause(name, f"{reads} That is over 110 % of nominal. If it lasts, tell the grid operator.")
+    if len(dead) == len(volts):
+        # An integer that is read as a float is tiny, but not 0.
+        if any(0 < value < 1e-6 for value in volts.values()):
+            return None
+        return Cause(
+            "power cut", f"{reads} The supply is off, or a switch or fuse before the meter.{unproven}"
+        )
+    if dead:
+        return Cause(
+            f"phase {listing(dead)} lost",
+            f"{reads} A fuse has blown, or the phase is lost upstream. Switch three-phase motors off. "
+            f"If your own fuses are whole, call the grid operator.{unproven}",
+        )
+    if low:
+        return Cause(
+            "low supply",
+            f"{reads} That is under 85 % of nominal: an overload, or a blown fuse or lost phase that "
+            "loads feed back. If it lasts, tell the grid operator.",
+        )
+    return None
+
+
+def _other_nominal_v(volts: list[float], nominal_v: float) -> float | None:
+    """Another country's, or that between the phases. No fault of a supply moves every phase so far."""
+    candidates = [*_USUAL_NOMINALS_V, *([_BETWEEN_PHASES * nominal_v] if len(volts) == 3 else [])]
+    for other_v in candidates:
+        if other_v > (2 - _DEAD) * nominal_v and all(_LOW < value / other_v < _HIGH for value in volts):
+            return other_v
+    return None
