@@ -7,9 +7,10 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from ..common.phrases import Entry, milliohms, section_name
+from ..common.phrases import milliohms
+from ..conclude.result import Estimate, Section
 from ..errors import InputError, Problem
-from ..pipeline import estimate
+from ..pipeline import prepare, solve
 from ..show.terminal import Progress, format_paragraph, format_result, format_table, printable
 
 _SIGNATURE = "This site was simulated by `gridadmit demo`."
@@ -49,10 +50,11 @@ def run(args: argparse.Namespace) -> int:
             _refuse_if_taken(folder)
             progress("simulating", 0.0)
             _write_site(folder)
-        result = estimate(folder, progress)
-    comparison = _comparison(result["sections"], _truth(folder))
+        with prepare(folder, progress) as prepared:
+            result = solve(prepared, progress=progress).result
+    comparison = _comparison(result.sections, _truth(folder))
     opening = "holds an earlier demo, which is used as it is" if earlier else "now holds five simulated days"
-    print(f"{printable(str(folder))} {opening}.\n\n{format_result(result, args.all_lines)}\n\n{comparison}")
+    print(f"{printable(str(folder))} {opening}.\n\n{format_result(result, args.all_lines, comparison)}")
     argument = shlex.quote(os.path.join(".", folder) if str(folder).startswith("-") else str(folder))
     print(printable(f"Next: gridadmit report {argument} -o report.html"))
     return 0
@@ -94,32 +96,30 @@ def _truth(folder: Path) -> dict[str, _TrueLine]:
         raise InputError(Problem("it is not as the demo wrote it. Name a new folder", str(path))) from None
 
 
-def _comparison(sections: list[Entry], true_lines: dict[str, _TrueLine]) -> str:
+def _comparison(sections: list[Section], true_lines: dict[str, _TrueLine]) -> str:
     rows, errors, record_errors, neutrals = [], [], [], []
     for section in sections:
-        if not set(section["lines"]) <= true_lines.keys():
+        if not set(section.lines) <= true_lines.keys():
             continue
-        true_r, true_x, true_neutral = map(sum, zip(*(true_lines[line] for line in section["lines"])))
-        rows.append([section_name(section), *_cells(section, "r", true_r), *_cells(section, "x", true_x)])
-        neutral = (section.get("conductors") or {}).get("n")
-        if neutral and neutral["flags"]:
-            found, true = milliohms(neutral["r_ohm"], like=true_neutral), milliohms(true_neutral)
-            neutrals.append(
-                f"The neutral of {section_name(section)} was found at {found} mΩ and has {true} mΩ."
-            )
-        if section["r_ohm"] and section["r_records_ohm"] and true_r:
-            errors.append(abs(section["r_ohm"] / true_r - 1))
-            record_errors.append(abs(section["r_records_ohm"] / true_r - 1))
+        true_r, true_x, true_neutral = map(sum, zip(*(true_lines[line] for line in section.lines)))
+        rows.append([section.ends, *_cells(section.r, true_r), *_cells(section.x, true_x)])
+        neutral = section.conductors.get("n")
+        if neutral and neutral.flags:
+            found, true = milliohms(neutral.r_ohm, like=true_neutral), milliohms(true_neutral)
+            neutrals.append(f"The neutral of {section.ends} was found at {found} mΩ and has {true} mΩ.")
+        if section.r_ohm and section.r_records_ohm and true_r:
+            errors.append(abs(section.r_ohm / true_r - 1))
+            record_errors.append(abs(section.r_records_ohm / true_r - 1))
     header = [title for part in "RX" for title in (f"true {part} mΩ", "estimate", "error", "records")]
     table = format_table(["Against the truth", *header], rows, "<" + ">" * 8)
     if not errors:
-        return f"{table}\n"
+        return table
     ours, theirs = 100 * median(errors), 100 * median(record_errors)
     summary = f"Median error of R: {ours:.1f} %. The records are off by {theirs:.0f} %."
     return f"{table}\n\n{format_paragraph(' '.join([summary, *neutrals]))}"
 
 
-def _cells(section: Entry, part: str, true: float) -> list[str]:
-    value, recorded = section[f"{part}_ohm"], section[f"{part}_records_ohm"]
+def _cells(estimate: Estimate, true: float) -> list[str]:
+    value, recorded = estimate.ohm, estimate.records_ohm
     error = f"{100 * (value / true - 1):+.1f} %" if value is not None and true else "-"
     return [milliohms(true), milliohms(value, like=true), error, milliohms(recorded, like=true)]

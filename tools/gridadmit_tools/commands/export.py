@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from ..pipeline import estimate
+from ..pipeline import prepare, solve
 from ..read.site import load_site
 from ..show.export.exporting import FORMATS, check_target, export
 from ..show.export.results import read_result
@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> None:
     if args.result:
         result = read_result(args.result, site)
     else:
-        with Progress() as progress:
-            result = estimate(args.site, progress)
+        with Progress() as progress, prepare(args.site, progress) as prepared:
+            result = solve(prepared, progress=progress).result
     for note in export(site, result, args.to, args.output):
         print(format_paragraph(note, indent="  "), file=sys.stderr)

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from ..common.safe_files import is_in_read_only_folder, is_read_only, write_file
-from ..conclude.findings import verdict
 from ..errors import InputError, Problem
+from ..show.headline import verdict
 from ..show.report.page import is_report, render
 from ..show.report.study import study_site
 from ..show.terminal import Progress, printable

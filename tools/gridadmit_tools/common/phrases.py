@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-Entry = dict[str, Any]  # a section, line or meter of a result
+Entry = dict[str, Any]  # an object of JSON
 
 
 def milliohms(ohms: float | None, like: float | None = None) -> str:
@@ -16,20 +16,14 @@ def milliohms(ohms: float | None, like: float | None = None) -> str:
     return f"{ohms * 1000:.{decimals}f}"
 
 
+def interval_text(bounds: Sequence[float] | None, like: float | None) -> str:
+    """In mΩ, with the decimals of the value that it is `like`."""
+    return "–".join(milliohms(bound, like) for bound in bounds) if bounds and None not in bounds else ""
+
+
 def interval(entry: Entry, part: str) -> str:
-    """The 95 % interval of `part` ("r" or "x") in mΩ."""
-    bounds = entry.get(f"{part}_ci")
-    if not bounds or None in bounds:
-        return ""
-    return "–".join(milliohms(bound, like=entry.get(f"{part}_ohm")) for bound in bounds)
-
-
-def difference(entry: Entry, part: str = "r") -> float | None:
-    """The estimate against the records, as a fraction. None where it is only the records told back."""
-    value, recorded = entry[f"{part}_ohm"], entry.get(f"{part}_records_ohm")
-    if value is None or not recorded or entry[f"{part}_basis"] not in ("measured", "apportioned"):
-        return None
-    return value / recorded - 1
+    """The 95 % interval of `part`, such as "r_loop", in a board's status."""
+    return interval_text(entry.get(f"{part}_ci"), like=entry.get(f"{part}_ohm"))
 
 
 def percent(fraction: float | None) -> str:
@@ -66,8 +60,3 @@ def natural(name: str) -> list[tuple[str, int]]:
 
 def section_name(section: Entry) -> str:
     return f"{section['from']} → {section['to']}"
-
-
-def section_lines(section: Entry) -> str:
-    names = section["lines"]
-    return ", ".join(names) if len(names) <= 2 else f"{names[0]} … {names[-1]} ({len(names)})"

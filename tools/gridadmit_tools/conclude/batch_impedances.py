@@ -1,5 +1,6 @@
-"""The study as the result's sections and lines."""
+"""The batch fit as the result's sections and lines."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,9 +14,12 @@ from ..estimation.batch.panel import LEAST_STEPS
 from ..estimation.batch.paths import CONDUCTOR_TERMS, R_N, X_1, X_M, Paths, Run, Value
 from ..estimation.batch.study import Study
 from ..read.site.elements import TWO_WIRE
+from .result import BadJoint, Conductor, Line, Section
+from .result.cables import BATCH_FIT
 
 _SPLIT_DECIDED = 0.25  # of the variance of a loop's split, that the readings may leave
-_CHANGE_SHARE, _CHANGE_DEVIATIONS = 0.1, 4
+_CHANGE_SHARE = 0.1  # of the earlier value: 25 K of cable temperature give as much
+_CHANGE_Z = 4  # standard errors, as hundreds of sections and conductors are tested
 
 
 class Impedances:
@@ -28,23 +32,25 @@ class Impedances:
         self._has_q = bool(self._feeder.panel.has_q[self._feeder.loads].any())
         self._high = {joint.stretch for joint in self._paths.joints}
 
-    def sections(self) -> list[Entry]:
+    def sections(self) -> list[Section]:
         return [self._section(meter, nodes) for meter, nodes in self._runs.items()]
 
-    def line(self, node: int) -> Entry:
-        """The fields that the fit decides, or none for a line that no meter lies behind."""
+    def line(self, node: int, recorded: Line) -> Line:
+        """The line that feeds `node`. One that no meter lies behind stays as it is `recorded`."""
         stretch = self._feeder.stretch[node]
         if stretch == UNSEEN:
-            return {}
+            return recorded
         chain, loop = self._feeder.nodes_of[stretch], self._loop_weights(self._feeder.carries[stretch])
         own = self._decided_in_stretches[stretch]
         shared = own | self._decided_in_sections.get(node, set())
         entry = self._described([node], loop, own if len(chain) == 1 else set(), shared)
         entry["flags"] += ["high_resistance"] * (stretch in self._high)
-        return entry | self._changes(entry, [node], loop) if len(chain) == 1 else entry
+        if len(chain) == 1:
+            entry |= self._changes(entry, [node], loop)
+        return replace(recorded, **entry)
 
-    def high_resistance(self) -> list[Entry]:
-        return sorted(map(self._joint, self._paths.joints), key=lambda entry: -entry["excess_ohm"])
+    def bad_joints(self) -> list[BadJoint]:
+        return sorted(map(self._joint, self._paths.joints), key=lambda joint: -joint.excess_ohm)
 
     def loop_of_moved(self, meter: int) -> Value:
         """From the root, by the way that the readings show."""
@@ -90,26 +96,28 @@ class Impedances:
     def _is_fitted(self, meter: int) -> bool:
         return meter not in self._unfit and self._study.steps_used[meter] >= LEAST_STEPS
 
-    def _section(self, meter: int, nodes: list[int]) -> Entry:
+    def _section(self, meter: int, nodes: list[int]) -> Section:
         lines, loop = [self._site.lines[node - 1] for node in nodes], self._meter_loop(meter)
         fitted = self._is_fitted(meter)
         decided = self._decided(self._paths.run(nodes), loop) if fitted else set()
         lacking = "consistent_readings" if meter in self._unfit else "load" if fitted else "readings"
-        entry: Entry = {
-            "from": lines[0].parent,
-            "to": lines[-1].child,
-            "meter": self._site.meters[meter].name,
-        }
-        entry |= self._described(nodes, loop, decided, decided, lacking)
-        entry |= {"lines": [line.name for line in lines], "windows": int(self._study.steps_used[meter])}
-        entry |= {"method": "joint", "conductors": self._conductors(nodes, "r" in decided)}
+        entry = self._described(nodes, loop, decided, decided, lacking)
         if meter in self._feeder.amendments.places:  # the recorded way is not this home's loop
             entry |= {"r_loop_ohm": None, "r_loop_ci": None, "r_loop_basis": "unknown", "x_loop_ohm": None}
         if fitted:
             foot = self._feeder.stretch[nodes[-1]]
             entry["flags"] += ["high_resistance"] * bool(foot in self._high and self._feeder.is_service[foot])
             entry |= self._changes(entry, nodes, loop)
-        return entry
+        return Section(
+            from_node=lines[0].parent,
+            to_node=lines[-1].child,
+            meter=self._site.meters[meter].name,
+            lines=[line.name for line in lines],
+            windows=int(self._study.steps_used[meter]),
+            method=BATCH_FIT,
+            conductors=self._conductors(nodes, "r" in decided),
+            **entry,
+        )
 
     def _meter_loop(self, meter: int) -> np.ndarray:
         return self._loop_weights(np.isin(range(3), self._feeder.phase[self._feeder.panel.meter == meter]))
@@ -124,7 +132,7 @@ class Impedances:
         for (name, *weights), split_variance in zip(kinds, run.split_variances):
             phase, whole = map(run.value, weights)
             # One phase shows only the loop, and balanced load only the phases. The worse known of the two may
-            # merely follow from the other, by the belief that a neutral is like a phase.
+            # merely follow from the other, by the prior that a neutral is like a phase.
             for key, value, other, times in ((name, phase, whole, 1), (f"{name}_loop", whole, phase, 4)):
                 leads = value.variance * other.ohm**2 < other.variance * value.ohm**2
                 if is_decided(*value) and (
@@ -136,7 +144,7 @@ class Impedances:
     def _described(
         self, nodes: list[int], loop: np.ndarray, own: set[str], shared: set[str], lacking: str = "load"
     ) -> Entry:
-        """The readings decide the values `own` for these lines, and `shared` for a run that holds them."""
+        """A cable's fields. The readings decide `own` for these lines, and `shared` for a run with them."""
         run, lines = self._paths.run(nodes), [self._site.lines[node - 1] for node in nodes]
         records = {part: _total([getattr(line, f"{part}_ohm") for line in lines]) for part in ("r", "x")}
         sized = all(line.r_ohm is not None or line.length_m is not None for line in lines)
@@ -168,25 +176,25 @@ class Impedances:
             "missing": missing + ["records"] * (not (has_r and has_x)),
         }
 
-    def _conductors(self, nodes: list[int], shown: bool) -> Entry:
+    def _conductors(self, nodes: list[int], shown: bool) -> dict[str, Conductor | None]:
         """The phases are taken as equal, but for the joints that were found."""
         stretches = set(self._feeder.stretch[nodes].tolist())
         high = {joint.conductor for joint in self._paths.joints if joint.stretch in stretches}
         carried = [*self._feeder.carries[self._feeder.stretch[nodes[-1]]], True]
-        conductors: Entry = dict.fromkeys("abcn")
+        conductors: dict[str, Conductor | None] = dict.fromkeys("abcn")
         for conductor, weights in enumerate(CONDUCTOR_TERMS):
             if shown and carried[conductor] and is_decided(*(value := self._paths.run(nodes).value(weights))):
                 flags = ["high"] * (conductor in high) + ["changed"] * bool(self._change(nodes, weights))
                 bounds = interval(value.ohm, value.variance)
-                conductors["abcn"[conductor]] = {"r_ohm": value.ohm, "r_ci": bounds, "flags": flags}
+                conductors["abcn"[conductor]] = Conductor(r_ohm=value.ohm, r_ci=bounds, flags=flags)
         return conductors
 
     def _change(self, nodes: list[int], weights: np.ndarray) -> tuple[int, Paths] | None:
         """The latest time before which the value was another."""
         for time, earlier in self._study.earlier:
             now, before = self._paths.run(nodes).value(weights), earlier.run(nodes).value(weights)
-            doubt = _CHANGE_DEVIATIONS * np.sqrt(now.variance + before.variance)
-            if abs(now.ohm - before.ohm) > max(_CHANGE_SHARE * before.ohm, doubt):
+            noise = _CHANGE_Z * np.sqrt(now.variance + before.variance)
+            if abs(now.ohm - before.ohm) > max(_CHANGE_SHARE * before.ohm, noise):
                 return time, earlier
         return None
 
@@ -203,20 +211,20 @@ class Impedances:
             "changed_age_s": panel.time_of(len(panel.volts) - 1) - time,
         }
 
-    def _joint(self, joint: Joint) -> Entry:
+    def _joint(self, joint: Joint) -> BadJoint:
         feeder, (ohm, variance) = self._feeder, self._paths.excess(joint)
         lines = [self._site.lines[node - 1] for node in feeder.nodes_of[joint.stretch]]
         behind = np.unique(feeder.panel.meter[feeder.behind[:, joint.stretch] > 0])
-        return {
-            "where": "home" if feeder.is_service[joint.stretch] else "stretch",
-            "from": lines[0].parent,
-            "to": lines[-1].child,
-            "lines": [line.name for line in lines],
-            "meters": [self._site.meters[meter].name for meter in behind],
-            "conductor": "abcn"[joint.conductor] if feeder.is_polyphase[joint.stretch] else None,
-            "excess_ohm": ohm,
-            "excess_ci": interval(ohm, variance),
-        }
+        return BadJoint(
+            where="home" if feeder.is_service[joint.stretch] else "stretch",
+            from_node=lines[0].parent,
+            to_node=lines[-1].child,
+            lines=[line.name for line in lines],
+            meters=[self._site.meters[meter].name for meter in behind],
+            conductor=("a", "b", "c", "n")[joint.conductor] if feeder.is_polyphase[joint.stretch] else None,
+            excess_ohm=ohm,
+            excess_ci=interval(ohm, variance),
+        )
 
 
 def _fields(name: str, value: Value, basis: str) -> Entry:

@@ -1,18 +1,29 @@
 """Runs the stages in their order: read, align, diagnose, estimate, conclude."""
 
-from ..conclude.notes import annotate
+from ..common.phrases import Entry
+from ..conclude.meter_health import diagnosed
+from ..conclude.result import MeterHealth
 from ..estimation.preparing import Prepared, Progress, prepare, raw_readings, usable_meters
 from ..estimation.stream.feeding import feed
-from .solving import estimate, result_of
+from .solving import METHODS, check_method, estimate, result_of, solve
 
 __all__ = [
+    "METHODS",
     "Prepared",
     "Progress",
     "annotate",
+    "check_method",
     "estimate",
     "feed",
     "prepare",
     "raw_readings",
     "result_of",
+    "solve",
     "usable_meters",
 ]
+
+
+def annotate(document: Entry, prepared: Prepared) -> Entry:
+    """The core's "meters", with what the diagnosis found."""
+    meters = diagnosed(prepared, map(MeterHealth.from_json, document["meters"]))
+    return {"meters": [meter.to_json() for meter in meters]}

@@ -1,84 +1,99 @@
-"""The result of a site, as `gridadmit estimate --json` prints it, by the method that suits the site."""
+"""The result of a site, by the method that suits it or the one that is asked for."""
 
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Any
 
 from gridadmit_lite import Estimator
-from gridadmit_lite.results.document import FORMAT
 
-from ..conclude.fault_levels import fault_levels
-from ..conclude.notes import annotate
-from ..conclude.withholding import withhold
-from ..estimation.batch.beat import MOST_CHANNELS, Beat, homes_beat, is_too_large
+from ..common.phrases import Entry
+from ..conclude.building import conclude
+from ..conclude.result import Result
+from ..conclude.result.cables import BATCH_FIT
+from ..errors import InputError
+from ..estimation.batch.beat import LEAST_HOMES, MOST_CHANNELS, Beat, homes_beat, is_too_large
 from ..estimation.compiler import compile_table
 from ..estimation.preparing import Prepared, Progress, prepare, usable_meters
 from ..estimation.stream.feeding import feed
 from ..read.site_time import true_span
 
+METHODS = ("auto", "stream", BATCH_FIT)
+
+_NO_SHARED_TIMES = (
+    f"at least {LEAST_HOMES} load meters, and half of all meters, must read at the same times, and no more "
+    "often than once a minute"
+)
+_TOO_FEW_READINGS = "the meters share too few readings"
+_TOO_LARGE = (
+    f"The meters read more than {MOST_CHANNELS:,} phases in all, which is too many for the batch fit. "
+    "Make a site of each feeder."
+)
+
 
 @dataclass(frozen=True)
 class Solved:
-    method: str  # "stream" or "joint"
-    result: dict[str, Any]
-    estimator: Estimator  # has seen the readings; under the joint fit it holds no equations
+    method: str  # "stream" or BATCH_FIT
+    result: Result
+    estimator: Estimator  # has seen the readings; under the batch fit it holds no equations
     prepared: Prepared  # with what the fit found of the meters
 
     def impedance(self, node: int) -> tuple | None:
         """As the core's result gives it, but from the finished lines, so that what was withheld stays so."""
-        line = self.result["lines"][node - 1]
-        parts = tuple(line[f"{part}_ohm"] for part in ("r", "x", "r0", "x0"))
-        return None if parts[0] is None else parts
+        line = self.result.lines[node - 1]
+        return None if line.r_ohm is None else line.sequences
 
 
-def estimate(site_dir: str | PathLike[str], progress: Progress | None = None) -> dict[str, Any]:
+def estimate(site_dir: str | PathLike[str], progress: Progress | None = None, method: str = "auto") -> Entry:
     with prepare(site_dir, progress) as prepared:
-        return result_of(prepared, progress)
+        return result_of(prepared, progress, method)
 
 
-def result_of(prepared: Prepared, progress: Progress | None = None) -> dict[str, Any]:
-    return solve(prepared, progress=progress).result
+def result_of(prepared: Prepared, progress: Progress | None = None, method: str = "auto") -> Entry:
+    """What `gridadmit estimate --json` prints."""
+    return solve(prepared, progress=progress, method=method).result.to_json()
+
+
+def check_method(method: object) -> None:
+    if method not in METHODS:
+        raise InputError(f"method is {method!r}, which is none of {', '.join(map(repr, METHODS))}")
 
 
 def is_joint(prepared: Prepared) -> bool:
+    """Whether the batch fit is tried."""
     return not is_too_large(prepared.site) and homes_beat(prepared.site, prepared.readings) is not None
 
 
-def solve(prepared: Prepared, until: int | None = None, progress: Progress | None = None) -> Solved:
+def solve(
+    prepared: Prepared, until: int | None = None, progress: Progress | None = None, method: str = "auto"
+) -> Solved:
     """From every usable reading before `until`."""
-    beat = homes_beat(prepared.site, prepared.readings)
-    too_large = beat and is_too_large(prepared.site)
-    if beat and not too_large and (solved := _solved_jointly(prepared, beat, until, progress)):
+    check_method(method)
+    beat = None if method == "stream" else homes_beat(prepared.site, prepared.readings)
+    too_large = beat is not None and is_too_large(prepared.site)
+    if beat and not too_large and (solved := _solved_by_batch_fit(prepared, beat, until, progress)):
         return solved
-    solved = solved_by_stream(prepared, feed(prepared, until, progress=progress))
-    if too_large:
-        solved.result["notes"].append(
-            f"The meters read more than {MOST_CHANNELS:,} phases in all, which is too many for the joint "
-            "fit. Make a site of each feeder."
+    if method == BATCH_FIT:
+        cause = _TOO_FEW_READINGS if beat else _NO_SHARED_TIMES
+        raise InputError(
+            _TOO_LARGE if too_large else f"the batch fit (method 'joint') cannot work: {cause}. Use 'auto'"
         )
-    return solved
+    return solved_by_stream(prepared, feed(prepared, until, progress=progress), *[_TOO_LARGE] * too_large)
 
 
-def solved_by_stream(prepared: Prepared, estimator: Estimator) -> Solved:
+def solved_by_stream(prepared: Prepared, estimator: Estimator, *notes: str) -> Solved:
+    return Solved("stream", conclude(prepared, _document(estimator), notes=notes), estimator, prepared)
+
+
+def _document(estimator: Estimator) -> Entry:
     solved = estimator.solve()
-    result = {
-        "format": FORMAT,
-        "sections": list(solved.sections()),
-        "lines": list(solved.lines()),
-        "meters": list(solved.meters()),
-        "supply": list(solved.supply()),
-    }
-    result = annotate(result, prepared)
-    result["fault_levels"] = fault_levels(prepared.site, result)
-    return Solved("stream", result, estimator, prepared)
+    return {part: list(getattr(solved, part)()) for part in ("sections", "lines", "meters", "supply")}
 
 
-def _solved_jointly(
+def _solved_by_batch_fit(
     prepared: Prepared, beat: Beat, until: int | None, progress: Progress | None
 ) -> Solved | None:
     """None if the meters share too few readings."""
     # Imported here, so that other sites do not wait for them.
-    from ..conclude.batch_result import completed
+    from ..conclude.batch_result import BatchFit
     from ..estimation.batch.panel import Panel
     from ..estimation.batch.phases import with_phases
     from ..estimation.batch.study import study
@@ -90,26 +105,15 @@ def _solved_jointly(
     if not panel.close():
         return None
     found = study(panel, lambda share: progress("fitting", share) if progress else None)
-    unusable = {index for index, one in enumerate(prepared.diagnoses.values()) if not one.usable}
-    outcome = completed(solved_by_stream(prepared, estimator).result, found, unusable)
-    site = with_phases(prepared.site, outcome.phases)
-    _withhold_jointly(outcome.result, prepared)
-    outcome.result["fault_levels"] = fault_levels(site, outcome.result)
+    fit = BatchFit(found, {index for index, one in enumerate(prepared.diagnoses.values()) if not one.usable})
+    result = conclude(prepared, _document(estimator), fit)
+    phases, untrue = fit.moved_phases(), fit.untrue_meters()
+    site = with_phases(prepared.site, phases)
     diagnoses = {
-        name: replace(one, usable=False) if index in outcome.untrue else one
+        name: replace(one, usable=False) if index in untrue else one
         for index, (name, one) in enumerate(prepared.diagnoses.items())
     }
-    table = compile_table(site) if outcome.phases else prepared.table
-    amended = replace(prepared, site=site, table=table, diagnoses=diagnoses)
-    return Solved("joint", outcome.result, estimator, amended)
-
-
-def _withhold_jointly(result: dict[str, Any], prepared: Prepared) -> None:
-    """A home that is elsewhere, and left out, puts no other home in doubt. A ring or a second infeed does."""
-    diagnoses = dict(prepared.diagnoses)
-    for meter in prepared.site.meters:
-        if meter.measures == "load" and (one := diagnoses[meter.name]).may_be_elsewhere and not one.usable:
-            diagnoses[meter.name] = replace(one, difference=None)
-    withhold(result, replace(prepared, diagnoses=diagnoses))
-    kept = {line["line"] for line in result["lines"] if "high_resistance" in line["flags"]}
-    result["high_resistance"] = [one for one in result["high_resistance"] if kept.issuperset(one["lines"])]
+    table = compile_table(site) if phases else prepared.table
+    return Solved(
+        BATCH_FIT, result, estimator, replace(prepared, site=site, table=table, diagnoses=diagnoses)
+    )

@@ -16,8 +16,8 @@ from ..read.site.corrections import clock_error_s
 from ..read.site_time import format_time, parse_time, site_zone, true_span
 from .solving import solve
 
-_NEAR_INTERVALS = 2
-_NEAR_MARGIN_S = 30
+_NEAR_INTERVALS = 2  # of the meter's own, so that one lost reading does not leave it out
+_NEAR_MARGIN_S = 30  # what a clock may be off without being corrected
 
 
 def node_voltages(site_dir: Path, at: str | None = None, progress: Progress | None = None) -> Entry:
@@ -42,7 +42,7 @@ def node_voltages(site_dir: Path, at: str | None = None, progress: Progress | No
                 f"no meter has a usable reading near {format_time(time, zone)}. "
                 f"The readings run from {format_time(first, zone)} to {format_time(last, zone)}"
             )
-        if at is not None and any("changed" in section["flags"] for section in solved.result["sections"]):
+        if at is not None and any("changed" in section.flags for section in solved.result.sections):
             solved = solve(prepared, until=time)  # today's R is not that of the time asked for
         nodes = list(sweep(moment.table, solved.impedance, moment.learnt.latest))
     notes = [

@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ..conclude.fault_levels import fault_levels
+from ..conclude.building import conclude
 from ..errors import InputError
 from ..estimation.compiler import ram_bytes
-from ..pipeline import Prepared, Progress, annotate
+from ..pipeline import Prepared, Progress
 from .runtime import OutOfMemory, Run, Runtime, install_core, kilobytes, open_runtime, run_core
 from .stream import merged_readings
 
@@ -49,8 +49,7 @@ def replay(
                 raise
             roomy = run_core(runtime, folder, ample, partial(report, "does not fit; measuring what it needs"))
             raise OutOfMemory(*verdict.problems, *_advice(runtime, roomy)) from None
-    result = annotate(run.result, prepared)
-    return replace(run, result=result | {"fault_levels": fault_levels(prepared.site, result)})
+    return replace(run, result=conclude(prepared, run.result).to_json())
 
 
 def _advice(runtime: Runtime, run: Run) -> list[str]:

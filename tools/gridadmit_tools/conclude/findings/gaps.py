@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from ...common.phrases import Entry, count, listing, section_name
-from .entries import is_measured
-from .finding import Finding
-from .supply import has_supply
+from ...common.phrases import count, listing
+from ..result import Finding, Line, MeterHealth, Result, Section
+from ..result.finding import Level, finding
+from .wording import lines_in
 
 # cause: (level, what is wrong with {these} sections, the remedy)
-_MISSING = {
+_MISSING: dict[str, tuple[Level, str, str]] = {
     "topology": (
         "check",
         "R is withheld on {these}, where the readings contradict the records' tree",
@@ -53,71 +53,88 @@ _MISSING = {
 }
 
 
-def gap_findings(result: Entry) -> Iterator[Finding]:
+def gap_findings(result: Result) -> Iterator[Finding]:
     yield from _no_sections(result)
-    yield from _missing(result["sections"], result["meters"])
+    yield from _missing(result.sections, result.meters)
     yield from _unseen_lines(result)
-    if result["sections"] or not result.get("supply"):
-        yield from _no_records(result["lines"])
+    if result.sections or not result.supply:
+        yield from _no_records(result.lines)
 
 
-def _no_sections(result: Entry) -> Iterator[Finding]:
-    if not result["sections"] and (result["lines"] or not result.get("supply")):
-        yield Finding(
-            "note" if has_supply(result) else "check",
-            "No line can be measured by itself" if result.get("supply") else "Nothing can be measured yet",
+def _no_sections(result: Result) -> Iterator[Finding]:
+    if not result.sections and (result.lines or not result.supply):
+        yield finding(
+            "note" if result.measured_supplies else "check",
+            "not_measured",
+            "sections",
+            "No line can be measured by itself" if result.supply else "Nothing can be measured yet",
             "That takes two meters, one downstream of the other.",
             "`gridadmit plan SITE --add 2` says where meters teach the most.",
         )
 
 
-def _missing(sections: list[Entry], meters: list[Entry]) -> Iterator[Finding]:
+def _missing(sections: list[Section], meters: list[MeterHealth]) -> Iterator[Finding]:
     # The first cause hides the others: without readings there is no telling what the load does.
-    by_cause: dict[str, list[Entry]] = {cause: [] for cause in _MISSING}
-    blind = {meter.get("node") for meter in meters} - {meter.get("node") for meter in meters if meter["used"]}
-    misplaced = {meter["meter"] for meter in meters if meter.get("suggested_node")}
+    by_cause: dict[str, list[Section]] = {cause: [] for cause in _MISSING}
+    blind = {meter.node for meter in meters} - {meter.node for meter in meters if meter.used}
+    misplaced = {meter.meter for meter in meters if meter.suggested_node}
     for section in sections:
-        missing = set(section.get("missing", ()))
-        if section.get("meter") in misplaced:  # which has its own finding
+        missing = set(section.missing)
+        if section.meter in misplaced:  # which has its own finding
             continue
-        if is_measured(section):
+        if section.is_measured:
             missing -= {"unbalance", "load"}  # its loop is known, and single-phase meters show no more
-        if "readings" in missing and blind & {section["from"], section["to"]}:
+        if "readings" in missing and blind & {section.from_node, section.to_node}:
             missing.add("working_meter")
-        cause = next((cause for cause in _MISSING if cause in missing), None)
-        if cause:
+        if cause := next((cause for cause in _MISSING if cause in missing), None):
             by_cause[cause].append(section)
-    for cause, affected in by_cause.items():
-        if affected:
-            level, title, action = _MISSING[cause]
-            if len(affected) == 1:
-                these, detail, link = section_name(affected[0]), "", affected[0]["to"]
-            elif len(affected) == len(sections):
-                these, detail, link = "any section" if cause == "q_movement" else "every section", "", None
-            else:
-                these, link = count(len(affected), "section"), None
-                detail = f"{listing([section_name(section) for section in affected])}."
-            yield Finding(level, title.format(these=these), detail, action, link)
+    return (_lack(cause, affected, len(sections)) for cause, affected in by_cause.items() if affected)
 
 
-def _unseen_lines(result: Entry) -> Iterator[Finding]:
-    unseen = [line["line"] for line in result["lines"] if "meter" in line.get("missing", ())]
-    if unseen and result["sections"]:
-        yield Finding(
+def _lack(cause: str, affected: list[Section], sections: int) -> Finding:
+    level, title, action = _MISSING[cause]
+    if len(affected) == 1:
+        these, detail = affected[0].ends, ""
+    elif len(affected) == sections:
+        these, detail = "any section" if cause == "q_movement" else "every section", ""
+    else:
+        these, detail = count(len(affected), "section"), f"{listing([one.ends for one in affected])}."
+    return finding(
+        level,
+        "not_measured",
+        cause,
+        title.format(these=these),
+        detail,
+        action,
+        meters=[section.meter for section in affected],
+        lines=lines_in(affected),
+        section=affected[0] if len(affected) == 1 else None,
+    )
+
+
+def _unseen_lines(result: Result) -> Iterator[Finding]:
+    unseen = [line.name for line in result.lines if "meter" in line.missing]
+    if unseen and result.sections:
+        yield finding(
             "note",
-            f"No meter sees {len(unseen):,} of {count(len(result['lines']), 'line')}",
+            "not_measured",
+            "meter",
+            f"No meter sees {len(unseen):,} of {count(len(result.lines), 'line')}",
             f"{listing(unseen)}: a fault there would go unnoticed.",
             "`gridadmit plan SITE --add 3` says where more meters teach the most.",
+            lines=unseen,
         )
 
 
-def _no_records(lines: list[Entry]) -> Iterator[Finding]:
-    bare = [line["line"] for line in lines if line.get("r_records_ohm") is None]
-    if bare:
+def _no_records(lines: list[Line]) -> Iterator[Finding]:
+    if bare := [line.name for line in lines if line.r_records_ohm is None]:
         every = len(bare) == len(lines)
-        yield Finding(
+        yield finding(
             "note",
+            "not_measured",
+            "records",
             "There are no records to compare with" if every else f"No records for {count(len(bare), 'line')}",
             "" if every else f"{listing(bare)}.",
             "Give length_m, r_ohm_per_km and x_ohm_per_km in lines.csv: a bad joint shows against them.",
+            lines=bare,
         )

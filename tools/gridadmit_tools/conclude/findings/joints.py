@@ -3,99 +3,118 @@
 from collections.abc import Iterator
 from statistics import median
 
-from ...common.phrases import Entry, count, interval, listing, milliohms, section_name
-from .entries import CONDUCTORS, bad_conductors, conductors_of, is_joint
-from .finding import Finding
-from .wording import NEUTRAL_DANGER, inspect, step
+from ...common.phrases import count, interval_text, listing, milliohms
+from ..result import BadJoint, Finding, Line, Result, Section
+from ..result.cables import CONDUCTORS
+from ..result.finding import finding
+from .wording import NEUTRAL_DANGER, inspect, lines_in, step
+
+_HIGH = "has a high resistance"
 
 
-def joint_findings(result: Entry) -> Iterator[Finding]:
+def joint_findings(result: Result) -> Iterator[Finding]:
     """The most ohms too many first."""
-    lines = {line["line"]: line for line in result["lines"]}
-    found = [
-        (place["excess_ohm"], _place(place, result, lines)) for place in result.get("high_resistance", ())
-    ]
-    for section in result["sections"]:
-        if not is_joint(section):  # those overlap, and their joints are placed above
-            own = [lines[name] for name in section["lines"]]
-            bad = bad_conductors(section)
-            found += [(_excess(section, name), _conductor(section, name, own)) for name in bad]
-            if "high_resistance" in section["flags"] and not bad:
-                found.append((section.get("r_loop_ohm") or 0.0, _loop(section, own)))
-    return (finding for _, finding in sorted(found, key=lambda pair: -pair[0]))
+    lines = {line.name: line for line in result.lines}
+    found = [(joint.excess_ohm, _placed(joint, result, lines)) for joint in result.high_resistance or ()]
+    for section in _flagged_sections(result):
+        bad = section.bad_conductors
+        found += [(_excess(section, name), _conductor(section, name, lines)) for name in bad]
+        if not bad:
+            detail = f"{milliohms(section.r_loop_ohm)} mΩ in phase and neutral together."
+            found.append((section.r_loop_ohm or 0.0, _finding(section, None, _HIGH, detail, lines)))
+    return (one for _, one in sorted(found, key=lambda pair: -pair[0]))
 
 
-def lines_with_joints(result: Entry) -> set[str]:
+def lines_with_joints(result: Result) -> set[str]:
     """The lines that `joint_findings` speaks of. Their R says nothing of the records."""
-    flagged = (
+    placed = (name for joint in result.high_resistance or () for name in joint.lines)
+    return {*placed, *lines_in(_flagged_sections(result))}
+
+
+def _flagged_sections(result: Result) -> list[Section]:
+    """Not the batch fit's: those overlap, and it places their joints itself."""
+    return [
         section
-        for section in result["sections"]
-        if not is_joint(section) and (bad_conductors(section) or "high_resistance" in section["flags"])
-    )
-    return {name for entry in (*flagged, *result.get("high_resistance", ())) for name in entry["lines"]}
+        for section in result.sections
+        if not section.is_from_batch_fit and (section.bad_conductors or "high_resistance" in section.flags)
+    ]
 
 
-def _sound_phases(section: Entry) -> list[float]:
-    bad = ("n", *bad_conductors(section))
-    return [one["r_ohm"] for name, one in conductors_of(section).items() if name not in bad]
+def _sound_phases(section: Section) -> list[float]:
+    bad = ("n", *section.bad_conductors)
+    return [one.r_ohm for name, one in section.shown_conductors.items() if name not in bad]
 
 
-def _excess(section: Entry, name: str) -> float:
-    conductor = conductors_of(section)[name]
-    return conductor["r_ohm"] - (conductor.get("r_before_ohm") or min(_sound_phases(section), default=0.0))
+def _excess(section: Section, name: str) -> float:
+    conductor = section.shown_conductors[name]
+    return conductor.r_ohm - (conductor.r_before_ohm or min(_sound_phases(section), default=0.0))
 
 
-def _conductor(section: Entry, name: str, lines: list[Entry]) -> Finding:
-    conductor, where = conductors_of(section)[name], section_name(section)
-    flags, now, before = conductor["flags"], conductor["r_ohm"], conductor.get("r_before_ohm")
-    detail = f"{milliohms(now)} mΩ ({interval(conductor, 'r')})"
+def _conductor(section: Section, name: str, lines: dict[str, Line]) -> Finding:
+    conductor = section.shown_conductors[name]
+    now, before = conductor.r_ohm, conductor.r_before_ohm
+    detail = f"{milliohms(now)} mΩ ({conductor.r.interval})"
     if sound := _sound_phases(section):
         fellows = ("the phases" if name == "n" else "the other phases") if len(sound) > 1 else "a sound phase"
         detail += f" against {milliohms(median(sound))} mΩ in {fellows}"
-    elif section.get("r_records_ohm"):
-        detail += f" against {milliohms(section['r_records_ohm'])} mΩ in the records"
+    elif section.r_records_ohm:
+        detail += f" against {milliohms(section.r_records_ohm)} mΩ in the records"
     detail += "."
-    if "intermittent" in flags:
+    if "intermittent" in conductor.flags:
         state = "has a joint that comes and goes"
         detail += " It is higher at times, and a test while it holds will show nothing."
-    elif "changed" in flags:
+    elif "changed" in conductor.flags:
         state = "has risen" if before else "has changed"
         if before:
-            detail = step(before, now, conductor.get("changed_age_s") or section.get("changed_age_s"))
-    else:
-        state = "has a high resistance"
+            detail = step(before, now, conductor.changed_age_s or section.changed_age_s)
+    elif "high" in conductor.flags:
+        state = _HIGH
         detail += " That is more than a thinner neutral explains." * (name == "n")
-    return _finding(name, where, state, detail, lines, section["to"])
+    else:  # by a newer board
+        state = f"is flagged {listing(conductor.flags)}"
+    return _finding(section, name, state, detail, lines)
 
 
-def _loop(section: Entry, lines: list[Entry]) -> Finding:
-    detail = f"{milliohms(section.get('r_loop_ohm'))} mΩ in phase and neutral together."
-    return _finding(None, section_name(section), "has a high resistance", detail, lines, section["to"])
-
-
-def _place(place: Entry, result: Entry, lines: dict[str, Entry]) -> Finding:
-    meters, own = place["meters"], [lines[name] for name in place["lines"]]
-    detail = f"{milliohms(place['excess_ohm'])} mΩ too much ({interval(place, 'excess')})"
-    if place["where"] == "home":
-        where = f"the service cable to {place['to']}"
-        detail += f", at meter {listing(meters)} alone: the mains are not the cause."
+def _placed(joint: BadJoint, result: Result, lines: dict[str, Line]) -> Finding:
+    detail = f"{milliohms(joint.excess_ohm)} mΩ too much ({interval_text(joint.excess_ci, joint.excess_ohm)})"
+    if joint.where == "home":
+        detail += f", at meter {listing(joint.meters)} alone: the mains are not the cause."
     else:
-        where = f"the mains {section_name(place)}"
-        detail += f", for all {count(len(meters), 'meter')} behind it: {listing(meters, 4)}."
-    behind = [section for section in result["sections"] if place["lines"][0] in section["lines"]]
-    risen = [section for section in behind if "changed" in section["flags"]]
-    state = "has risen" if 2 * len(risen) > len(behind) else "has a high resistance"
-    return _finding(place["conductor"], where, state, detail, own, place["to"])
+        detail += f", for all {count(len(joint.meters), 'meter')} behind it: {listing(joint.meters, 4)}."
+    behind = [section for section in result.sections if joint.lines[0] in section.lines]
+    risen = [section for section in behind if "changed" in section.flags]
+    state = "has risen" if 2 * len(risen) > len(behind) else _HIGH
+    return _finding(joint, joint.conductor, state, detail, lines)
 
 
-def _finding(name: str | None, where: str, state: str, detail: str, lines: list[Entry], node: str) -> Finding:
-    """`name` is None for a loop, whose fault may be in either conductor."""
-    if name is None:
-        part, action = "The loop", inspect(lines) + " Start with the neutral."
+def _finding(
+    place: Section | BadJoint, conductor: str | None, state: str, detail: str, lines: dict[str, Line]
+) -> Finding:
+    """`conductor` is None for a loop. That counts as a neutral, in its id too, until readings tell."""
+    own = [lines[name] for name in place.lines]
+    if conductor is None:
+        part, action = "The loop", inspect(own) + " Start with the neutral."
         detail += f" It may be the phase or the neutral. {NEUTRAL_DANGER}"
-    elif name == "n":
-        part, action = "The neutral", "Do not wait. " + inspect(lines, "neutral joints")
+    elif conductor == "n":
+        part, action = "The neutral", "Do not wait. " + inspect(own, "neutral joints")
         detail += f" {NEUTRAL_DANGER}"
     else:
-        part, action = CONDUCTORS[name].capitalize(), inspect(lines, f"joints in {CONDUCTORS[name]}")
-    return Finding("act", f"{part} of {where} {state}", detail, action, node, name in ("n", None), where)
+        part, action = CONDUCTORS[conductor].capitalize(), inspect(own, f"joints in {CONDUCTORS[conductor]}")
+    if isinstance(place, Section):
+        where, meters = place.ends, [place.meter]
+    elif place.where == "home":
+        where, meters = f"the service cable to {place.to_node}", place.meters
+    else:
+        where, meters = f"the mains {place.from_node} → {place.to_node}", place.meters
+    return finding(
+        "safety" if conductor in ("n", None) else "act",
+        "bad_joint",
+        f"{place.to_node}:{conductor or 'n'}",
+        f"{part} of {where} {state}",
+        detail,
+        action,
+        meters=meters,
+        lines=place.lines,
+        subject=where,
+        section=place if isinstance(place, Section) else None,
+    )

@@ -1,15 +1,22 @@
 """Findings on the meters."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from ...common.phrases import Entry, count, duration, listing
-from .finding import Finding
+from ..result import Finding, MeterHealth, Result, TreeDifference
+from ..result.finding import finding
+
+_MOST_REJECTED = 0.05  # of a meter's readings. A sound link loses about 2 %
+_TOLD_ELSEWHERE = ("silent", "lost_neutral")  # flags that are no fault of the meter's own
+_MENDED_ON_PAPER = {"reversed_q", "wrong_phase", "misplaced"}  # an edit mends the older readings too
 
 # flag: (the fault, the remedy)
 _METER_FAULTS = {
     "stuck": ("has frozen on the same values", "Restart or replace the meter or its logger."),
     "reversed_ct": ("has a reversed CT", "Turn the CT round at the next visit."),
     "phase_rotation": ("has its phases in another order", "Rewire or relabel them at the next visit."),
+    "wrong_phase": ("is on another phase than listed", "Correct its phase in meters.csv."),
     "power_scale": ("gives power on the wrong scale", "Check its unit (kW or W) and its CT ratio."),
     "ct_ratio": ("has a wrong CT ratio", "Compare the ratio that is set in the meter with the CTs' plates."),
     "reversed_q": (
@@ -51,79 +58,91 @@ _DIFFERENCES = {
         "That is no failing joint. Keep the readings of the time that lines.csv describes.",
     ),
 }
+_NEWER_DIFFERENCE = ("The readings contradict the records' tree near {two}", "Check the records there.")
 
 
-def _difference(difference: Entry) -> Finding:
-    title, action = _DIFFERENCES[difference["kind"]]
-    names = difference["meters"]
-    return Finding(
-        "act",
-        title.format(first=names[0], two=listing(names[:2])),
-        difference["note"],
-        action,
-        subject=names[0],
-    )
+def health_findings(result: Result) -> Iterator[Finding]:
+    yield from map(_difference, result.tree)
+    for meter in result.meters:
+        yield from _of_one_meter(meter, [one for one in result.tree if meter.meter in one.meters])
+    yield from _silent_meters(result.meters)
 
 
-def meter_findings(result: Entry) -> Iterator[Finding]:
-    tree = result.get("tree", [])
-    yield from map(_difference, tree)
-    for meter in result["meters"]:
-        yield from _meter_fault(meter, tree)
-    yield from _silent_meters(result["meters"])
+def meter_findings(status: Entry) -> Iterator[Finding]:
+    """For the "meters" of a board's status."""
+    return health_findings(Result(lines=[], meters=list(map(MeterHealth.from_json, status["meters"]))))
 
 
-def _silent_meters(meters: list[Entry]) -> Iterator[Finding]:
+def _difference(difference: TreeDifference) -> Finding:
+    title, action = _DIFFERENCES.get(difference.kind, _NEWER_DIFFERENCE)
+    names = difference.meters
+    # Which of two swapped meters, or of a ring's ends, is named first may differ from month to month.
+    key = min(names[:2]) if difference.kind in ("swapped", "ring") else names[0]
+    title = title.format(first=names[0], two=listing(names[:2]))
+    return finding("act", "topology", key, title, difference.note, action, meters=names, subject=names[0])
+
+
+def _silent_meters(meters: list[MeterHealth]) -> Iterator[Finding]:
     """Grouped, as one cause is likelier than many."""
 
     def these(names: list[str]) -> str:
         return f"meter{'s' * (len(names) > 1)} {listing(names)}"
 
-    silent = [meter for meter in meters if "silent" in meter["flags"] and "stuck" not in meter["flags"]]
-    if never := [meter["meter"] for meter in silent if not meter["used"] + meter["rejected"]]:
-        action = (
-            "Check the supply and the link. In a site folder, `gridadmit check` says which files it found."
-        )
-        yield Finding("act", f"There are no readings from {these(never)}", "", action)
-    if stopped := [meter["meter"] for meter in silent if meter["used"]]:
-        detail = "The readings until then were used."
-        yield Finding(
-            "check", f"The readings of {these(stopped)} stop early", detail, "Check the supply and the link."
-        )
+    silent = [meter for meter in meters if "silent" in meter.flags and "stuck" not in meter.flags]
+    action = "Check the supply and the link."
+    if never := [meter.meter for meter in silent if not meter.used + meter.rejected]:
+        title = f"There are no readings from {these(never)}"
+        files = "In a site folder, `gridadmit check` says which files it found."
+        yield finding("act", "missing_readings", "none", title, "", f"{action} {files}", meters=never)
+    if stopped := [meter.meter for meter in silent if meter.used]:
+        title, detail = f"The readings of {these(stopped)} stop early", "The readings until then were used."
+        yield finding("check", "missing_readings", "stopped", title, detail, action, meters=stopped)
 
 
-def _meter_fault(meter: Entry, tree: list[Entry]) -> Iterator[Finding]:
-    name = f"Meter {meter['meter']}" + (f" at {meter['node']}" if meter.get("node") else "")
-    notes = " ".join(meter.get("notes", ()))
-    flags = [flag for flag in meter["flags"] if flag != "silent"]
-    for placed in (one for one in tree if meter["meter"] in one["meters"]):  # that has its own finding
-        flags = [flag for flag in flags if flag != "misplaced"]
-        notes = notes.replace(placed["note"], "").strip()
+def _of_one_meter(meter: MeterHealth, differences: list[TreeDifference]) -> Iterator[Finding]:
+    name = f"Meter {meter.meter}" + (f" at {meter.node}" if meter.node else "")
+    about = partial(finding, meters=[meter.meter], subject=meter.meter)
+    # A difference from the tree has its own finding.
+    notes = " ".join(note for note in meter.notes if all(note != one.note for one in differences))
+    flags = [
+        flag for flag in meter.flags if flag not in (*_TOLD_ELSEWHERE, *["misplaced"] * bool(differences))
+    ]
     if flags:
-        faults, remedies = zip(
-            *(_METER_FAULTS.get(flag, (f"is flagged {flag}", "Check the meter.")) for flag in flags)
+        faults = [_METER_FAULTS[flag][0] if flag in _METER_FAULTS else f"is flagged {flag}" for flag in flags]
+        title = f"{name} {listing(faults)}"
+        yield about(
+            "act", "meter_fault", meter.meter, title, _detail(meter, flags, notes), _remedy(meter, flags)
         )
-        if not notes and "clock_offset" in flags and (offset := meter.get("clock_offset_s")):
-            notes = f"It is {duration(offset)} {'ahead' if offset > 0 else 'behind'}."
-        action = " ".join(remedies)
-        if flags == ["stuck"]:
-            notes = notes or "The repeats are left out."
-        elif not meter.get("notes"):
-            notes = f"{notes} This was not corrected, so its sections may be wrong.".strip()
-        elif meter["used"] and flags != ["reversed_q"]:  # a setting mends the older readings too
-            action += " Then set its older readings aside, and any row for it in corrections.csv."
-        elif not meter["used"] and "misplaced" not in flags:
-            action = f"If it was put right in this period, set its older readings aside. If not: {action}"
-        yield Finding("act", f"{name} {listing(faults)}", notes, action, subject=meter["meter"])
         return
     if notes:
-        yield Finding("note", name, notes, subject=meter["meter"])
-    total = meter["used"] + meter["rejected"]
-    if meter["rejected"] > 0.05 * total:
-        yield Finding(
-            "check" if meter["used"] else "act",
-            f"{name}: {meter['rejected']:,} of {count(total, 'reading')} were rejected",
+        yield about("note", "remark", f"meter:{meter.meter}", name, notes)
+    total = meter.used + meter.rejected
+    if meter.rejected > _MOST_REJECTED * total:
+        yield about(
+            "check" if meter.used else "act",
+            "missing_readings",
+            f"rejected:{meter.meter}",
+            f"{name}: {meter.rejected:,} of {count(total, 'reading')} were rejected",
             "They were impossible values, overflow codes, spikes or repeats.",
             "Check its link, its units and the site's nominal_v.",
-            subject=meter["meter"],
         )
+
+
+def _detail(meter: MeterHealth, flags: list[str], notes: str) -> str:
+    if not notes and "clock_offset" in flags and (offset := meter.clock_offset_s):
+        notes = f"It is {duration(offset)} {'ahead' if offset > 0 else 'behind'}."
+    if flags == ["stuck"]:
+        return notes or "The repeats are left out."
+    return notes if meter.notes else f"{notes} This was not corrected, so its sections may be wrong.".strip()
+
+
+def _remedy(meter: MeterHealth, flags: list[str]) -> str:
+    remedies = (_METER_FAULTS[flag][1] if flag in _METER_FAULTS else "Check the meter." for flag in flags)
+    action = " ".join(dict.fromkeys(remedies))
+    if flags == ["stuck"] or not meter.notes:
+        return action
+    if meter.used and not _MENDED_ON_PAPER.issuperset(flags):
+        return f"{action} Then set its older readings aside, and any row for it in corrections.csv."
+    if not meter.used and "misplaced" not in flags:
+        return f"If it was put right in this period, set its older readings aside. If not: {action}"
+    return action

@@ -1,12 +1,15 @@
 """Findings on the supply above the topmost meters."""
 
 from collections.abc import Iterator
+from functools import partial
 
-from ...common.phrases import Entry, interval, listing, milliohms
-from .finding import Finding
+from ...common.phrases import listing, milliohms
+from ..result import Finding, Result, Supply
+from ..result.finding import finding
 from .wording import NEUTRAL_DANGER, step
 
 _WEAK_OHM = 0.4  # R of the reference supply for appliances, in IEC TR 60725
+_KNOWN_FLAGS = {"changed"}  # any other is a newer board's
 
 # reason: (why there is no value, the remedy)
 _REFUSALS = {
@@ -33,52 +36,57 @@ _REFUSALS = {
 }
 
 
-def supply_findings(result: Entry) -> Iterator[Finding]:
-    for supply in sorted(result.get("supply", ()), key=lambda supply: -(supply["r_loop_ohm"] or 0)):
-        where = f"{supply['node']} (meter {supply['meter']})"
-        if "changed" in supply["flags"]:
-            yield _risen(supply, where)
-        elif supply["r_loop_ohm"] and min(supply["r_loop_ci"]) > _WEAK_OHM:
-            detail = (
-                f"Its loop has {milliohms(supply['r_loop_ohm'])} mΩ ({interval(supply, 'r_loop')}), and "
-                f"appliances are made for up to {milliohms(_WEAK_OHM)}: a long line, or an old bad joint."
+def supply_findings(result: Result) -> Iterator[Finding]:
+    for supply in sorted(result.supply, key=lambda supply: -(supply.r_loop_ohm or 0)):
+        where = f"{supply.node} (meter {supply.meter})"
+        about = partial(finding, meters=[supply.meter], subject=supply.node)
+        if "changed" in supply.flags:
+            yield about(
+                "safety",
+                "bad_joint",
+                f"supply:{supply.meter}",
+                f"The loop of the supply to {where} has risen",
+                f"{_rise(supply)} Unless the grid was switched, a joint is failing, perhaps the neutral's. "
+                + NEUTRAL_DANGER,
+                "Call the grid operator, at once if lights flicker or brighten. It lies before the meter.",
             )
-            action = "Have the loop tested, and the fuses checked against its short-circuit current."
-            yield Finding("check", f"The supply to {where} is weak", detail, action, subject=supply["node"])
+        elif supply.r_loop_ci and min(supply.r_loop_ci) > _WEAK_OHM:
+            yield about(
+                "check",
+                "weak_supply",
+                supply.meter,
+                f"The supply to {where} is weak",
+                f"Its loop has {milliohms(supply.r_loop_ohm)} mΩ ({supply.loop.interval}), and appliances "
+                f"are made for up to {milliohms(_WEAK_OHM)}: a long line, or an old bad joint.",
+                "Have the loop tested, and the fuses checked against its short-circuit current.",
+            )
+        if newer := [flag for flag in supply.flags if flag not in _KNOWN_FLAGS]:  # no all-clear
+            title = f"The supply to {where} is flagged {listing(newer)}"
+            action = "Upgrade gridadmit to learn what that means."
+            yield about("check", "remark", f"supply_flags:{supply.meter}", title, "", action)
     yield from _refusals(result)
 
 
-def has_supply(result: Entry) -> bool:
-    return any(supply["r_loop_ohm"] for supply in result.get("supply", ()))
-
-
-def _risen(supply: Entry, where: str) -> Finding:
-    now, before = supply["r_loop_ohm"], supply["r_loop_before_ohm"]
-    size = step(before, now) if now else f"It was {milliohms(before)} mΩ, and has not settled since."
-    return Finding(
-        "act",
-        f"The loop of the supply to {where} has risen",
-        f"{size} Unless the grid was switched, a joint is failing, perhaps the neutral's. {NEUTRAL_DANGER}",
-        "Call the grid operator, at once if lights flicker or brighten. It lies before the meter.",
-        safety=True,
-        subject=supply["node"],
+def _rise(supply: Supply) -> str:
+    now, before = supply.r_loop_ohm, supply.r_loop_before_ohm
+    return (
+        step(before, now) if now and before else f"It was {milliohms(before)} mΩ, and has not settled since."
     )
 
 
-def _refusals(result: Entry) -> Iterator[Finding]:
+def _refusals(result: Result) -> Iterator[Finding]:
     """On a feeder the supply is an extra, and one note says what it would bring."""
-    supplies = result.get("supply", ())
-    if result["sections"] and (result.get("fault_levels") or has_supply(result)):
+    if result.sections and (result.fault_levels or result.measured_supplies):
         return
     by_reason: dict[str, list[str]] = {}
-    for supply in supplies:
-        if supply["reason"]:
-            by_reason.setdefault(supply["reason"], []).append(supply["meter"])
+    for supply in result.supply:
+        if supply.reason:
+            by_reason.setdefault(supply.reason, []).append(supply.meter)
     for reason, names in sorted(by_reason.items(), key=lambda pair: -len(pair[1])):
         title = f"The supply above meter{'s' * (len(names) > 1)} {listing(names, 4)} is not measured"
         why, remedy = _REFUSALS.get(reason, ("", ""))
-        if result["sections"]:
+        if result.sections:
             remedy = "For short-circuit currents, give rating_kva under [transformer] in site.toml."
-            yield Finding("note", title, why, remedy)
+            yield finding("note", "not_measured", "supply", title, why, remedy, meters=names)
             return
-        yield Finding("check", title, why, remedy)
+        yield finding("check", "not_measured", f"supply:{reason}", title, why, remedy, meters=names)

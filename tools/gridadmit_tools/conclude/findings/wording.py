@@ -1,20 +1,24 @@
 """Sentences that several kinds of finding share."""
 
-from ...common.phrases import Entry, duration, listing, milliohms, percent
+from collections.abc import Iterable
 
-_SHORT_M = 50
+from ...common.phrases import duration, listing, milliohms, percent
+from ..result import Line, Section
+
+_MOST_NAMED_LINES = 4  # more are easier to find by their two ends
+_SHORT_M = 50  # this much cable is walked sooner than a meter is fitted
 NEUTRAL_DANGER = (
     "This is a safety matter: a failing neutral overvolts appliances, and can make earthed metal live."
 )
 
 
-def inspect(lines: list[Entry], what: str = "joints") -> str:
-    names = [line["line"] for line in lines]
-    if len(names) <= 4:
+def inspect(lines: list[Line], what: str = "joints") -> str:
+    names, lengths = [line.name for line in lines], [line.length_m or 0 for line in lines]
+    if len(names) <= _MOST_NAMED_LINES:
         where = f"line{'s' * (len(names) > 1)} {listing(names)}"
     else:
-        where = f"the {len(names)} lines from {lines[0]['from']} to {lines[-1]['to']}"
-    metres = sum(line["length_m"] for line in lines) if all(line.get("length_m") for line in lines) else None
+        where = f"the {len(names)} lines from {lines[0].from_node} to {lines[-1].to_node}"
+    metres = sum(lengths) if all(lengths) else None
     if metres:
         where += f" ({metres:,.0f} m)"
     is_long = len(names) > 2 and not (metres and metres < _SHORT_M)
@@ -25,3 +29,7 @@ def inspect(lines: list[Entry], what: str = "joints") -> str:
 def step(before: float, now: float, age_s: float | None = None) -> str:
     when = f", about {duration(age_s)} before the last reading" if age_s else ""
     return f"From {milliohms(before)} to {milliohms(now)} mΩ ({percent(now / before - 1)}){when}."
+
+
+def lines_in(sections: Iterable[Section]) -> list[str]:
+    return [name for section in sections for name in section.lines]

@@ -6,14 +6,14 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from ...common.phrases import Entry
 from ...common.printable import printable
+from ...conclude.result import Line
 from ...errors import InputError
 from ...read.models.network import PARTS
 from ...read.site.elements import Site
 
 
-def pandapower_json(site: Site, lines: list[Entry]) -> str:
+def pandapower_json(site: Site, lines: list[Line]) -> str:
     try:
         import pandapower
     except ImportError:
@@ -24,10 +24,8 @@ def pandapower_json(site: Site, lines: list[Entry]) -> str:
     pandapower.create_ext_grid(net, buses[site.root], name="source")
     km = [line.length_m / 1000 if line.length_m else 1.0 for line in site.lines]
     per_km = {
-        part: [
-            math.nan if e[f"{part}_ohm"] is None else e[f"{part}_ohm"] / size for e, size in zip(lines, km)
-        ]
-        for part in PARTS
+        part: [math.nan if ohms is None else ohms / size for ohms, size in zip(values, km)]
+        for part, values in zip(PARTS, zip(*(entry.sequences for entry in lines)))
     }
     pandapower.create_lines_from_parameters(
         net,
@@ -39,18 +37,18 @@ def pandapower_json(site: Site, lines: list[Entry]) -> str:
         c_nf_per_km=0.0,
         max_i_ka=math.nan,
         name=[line.name for line in site.lines],
-        in_service=[entry["r_ohm"] is not None for entry in lines],
+        in_service=[entry.r_ohm is not None for entry in lines],
     )
     net.line["r0_ohm_per_km"], net.line["x0_ohm_per_km"] = per_km["r0"], per_km["x0"]
     net.line["c0_nf_per_km"] = 0.0
-    for basis in ("r_basis", "x_basis"):
-        net.line[basis] = [entry[basis] for entry in lines]
-    if not all(entry["x_ohm"] for entry in lines):
+    net.line["r_basis"] = [entry.r_basis for entry in lines]
+    net.line["x_basis"] = [entry.x_basis for entry in lines]
+    if not all(entry.x_ohm for entry in lines):
         pandapower.set_user_pf_options(net, init="flat")  # the usual DC start divides by X
     return pandapower.to_json(net)
 
 
-def pgm_json(site: Site, lines: list[Entry]) -> str:
+def pgm_json(site: Site, lines: list[Line]) -> str:
     """Names and bases are attributes that power-grid-model passes over."""
     ids = {name: number for number, name in enumerate(node_names(site), 1)}
     nodes = [{"id": number, "name": name, "u_rated": 1000 * _line_kv(site)} for name, number in ids.items()]
@@ -61,18 +59,18 @@ def pgm_json(site: Site, lines: list[Entry]) -> str:
             "from_node": ids[line.parent],
             "to_node": ids[line.child],
         }
-        | {"from_status": 1, "to_status": 1, "r1": entry["r_ohm"], "x1": entry["x_ohm"] or 0.0}
-        | {"r0": entry["r0_ohm"], "x0": entry["x0_ohm"], "c1": 0.0, "tan1": 0.0, "c0": 0.0, "tan0": 0.0}
-        | {"r_basis": entry["r_basis"], "x_basis": entry["x_basis"]}
+        | {"from_status": 1, "to_status": 1, "r1": entry.r_ohm, "x1": entry.x_ohm or 0.0}
+        | {"r0": entry.r0_ohm, "x0": entry.x0_ohm, "c1": 0.0, "tan1": 0.0, "c0": 0.0, "tan0": 0.0}
+        | {"r_basis": entry.r_basis, "x_basis": entry.x_basis}
         for number, (line, entry) in enumerate(zip(site.lines, lines), 1)
-        if entry["r_ohm"] is not None
+        if entry.r_ohm is not None
     ]
     source = {"id": 2 * len(ids), "node": ids[site.root], "status": 1, "u_ref": 1.0}
     head = {"version": "1.0", "type": "input", "is_batch": False, "attributes": {}}
     return json.dumps(head | {"data": {"node": nodes, "line": branches, "source": [source]}}, indent=2)
 
 
-def opendss_script(site: Site, lines: list[Entry]) -> str:
+def opendss_script(site: Site, lines: list[Line]) -> str:
     buses = _opendss_names(node_names(site))
     names = _opendss_names(line.name for line in site.lines)
     kv = f"{_line_kv(site):.6g}"
@@ -88,13 +86,13 @@ def opendss_script(site: Site, lines: list[Entry]) -> str:
         head = f"New Line.{name} bus1={buses[line.parent]} bus2={buses[line.child]} phases=3"
         if name != line.name:
             rows.append(f"! line {name} is {printable(line.name)}")
-        if entry["r_ohm"] is None:
+        if entry.r_ohm is None:
             rows.append(f"! R unknown: {head}")
             continue
-        r, x, r0, x0 = (entry[f"{part}_ohm"] for part in PARTS)
+        r, x, r0, x0 = entry.r_ohm, entry.x_ohm, entry.r0_ohm, entry.x0_ohm
         remarks = [
-            f"R {entry['r_basis']}",
-            "X unknown, written as 0" if x is None else f"X {entry['x_basis']}",
+            f"R {entry.r_basis}",
+            "X unknown, written as 0" if x is None else f"X {entry.x_basis}",
         ]
         remarks += [f"{p}0 unknown, written as {p}1" for p, value in (("R", r0), ("X", x0)) if value is None]
         x = x or 0.0

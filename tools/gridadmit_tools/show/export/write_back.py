@@ -4,23 +4,23 @@ import math
 import tempfile
 from pathlib import Path
 
-from ...common.phrases import Entry, count
+from ...common.phrases import count
 from ...common.safe_files import write_file
 from ...errors import InputError, Problem
 from ...read.models.feeders import in_parallel, shares
 from ...read.models.formats import Model, open_model
-from ...read.models.network import PARTS, Branch, Change
+from ...read.models.network import Branch, Change
 from ...read.models.opendss_script import plain_name
 from ...read.models.origin import Origin, unpack_model
 from ...read.site.elements import Site
 from ...read.tabular.words import listing
-from .sharing import conductor_ohms, has_loop
+from ..tables.sharing import SharedLine
 
 _SAME = 2e-5  # records come back from the core in single precision, rounded
 _OR_ELSE = "Give -o a new file name, or remove this file"
 
 
-def write_back(site: Site, origin: Origin, lines: list[Entry], target: Path) -> list[str]:
+def write_back(site: Site, origin: Origin, lines: list[SharedLine], target: Path) -> list[str]:
     """Updates `target` if it exists, so that neither later edits nor other sites' estimates are lost."""
     if target.is_file() and target.stat().st_size:
         try:
@@ -52,7 +52,7 @@ def write_back(site: Site, origin: Origin, lines: list[Entry], target: Path) -> 
 
 
 def _changes(
-    site: Site, origin: Origin, lines: list[Entry], model: Model, target: Path
+    site: Site, origin: Origin, lines: list[SharedLine], model: Model, target: Path
 ) -> tuple[dict[str, Change], list[str]]:
     branches = {
         (branch.key, branch.name.casefold(), frozenset(branch.ends)): branch
@@ -72,17 +72,18 @@ def _changes(
 
     changes: dict[str, Change] = {}
     absent, unknown, averaged = [], [], []
-    for entry in lines:
-        group = members.get(entry["line"], [])
+    for shared in lines:
+        entry = shared.line
+        group = members.get(entry.name, [])
         if not group or not all(branch.is_line and branch.z1 for branch in group):
-            absent.append(entry["line"])
+            absent.append(entry.name)
             continue
-        if entry["r_ohm"] is None or entry["x_ohm"] is None:
-            unknown.append(entry["line"])
-        flagged = any(found["flags"] for found in entry["conductors"].values())
+        if entry.r_ohm is None or entry.x_ohm is None:
+            unknown.append(entry.name)
+        flagged = any(map(shared.flags_of, "abcn"))
         if flagged and not all(branch.by_conductor for branch in group):
-            averaged.append(entry["line"])
-        changes |= _changes_of_line(entry, group)
+            averaged.append(entry.name)
+        changes |= _changes_of_line(shared, group)
     remarks = {
         "Not written, as the model has no such line in service": absent,
         "The model's value stays where R or X is unknown": unknown,
@@ -91,21 +92,23 @@ def _changes(
     return changes, [f"{remark}: {listing(names)}." for remark, names in remarks.items() if names]
 
 
-def _changes_of_line(entry: Entry, group: list[Branch]) -> dict[str, Change]:
-    r, x, r0, x0 = (entry[f"{part}_ohm"] for part in PARTS)
+def _changes_of_line(shared: SharedLine, group: list[Branch]) -> dict[str, Change]:
+    entry = shared.line
+    r, x, r0, x0 = entry.sequences
     weights, now = shares(group), [branch.z1 for branch in group]
     if all(len(branch.phases) == 1 for branch in group):
         if min(weights) < 1:  # single cores, which the model does not couple
             r0, x0 = r, x
-        elif has_loop(entry):
-            r = r0 = entry["r_loop_ohm"]
-            x, x0 = (entry["x_loop_ohm"],) * 2 if entry.get("x_loop_ohm") else (x, x0)
+        elif shared.has_loop:
+            r = r0 = entry.r_loop_ohm
+            x, x0 = (entry.x_loop_ohm,) * 2 if entry.x_loop_ohm else (x, x0)
     positive = _shared_out(r, x, now, group)
     zero = _shared_out(r0, x0, [branch.z0 for branch in group], group)
     changes = {}
     for branch, z1, z0, factor in zip(group, positive, zero, _factors(now, weights)):
-        known = conductor_ohms(entry) if branch.by_conductor else {}
-        change = Change(*z1, *z0, conductors={name: ohms * factor for name, ohms in known.items()})
+        known = shared.conductors if branch.by_conductor else {}
+        ohms = {name: one.r_ohm * factor for name, one in known.items() if one.r_ohm}
+        change = Change(*z1, *z0, conductors=ohms)
         if change != Change():
             changes[branch.key] = change
     return changes

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ...common.phrases import Entry, interval, milliohms, section_lines, section_name
-from ...conclude.findings.entries import CONDUCTORS, bad_conductors
+from ...common.phrases import milliohms
+from ...conclude.result import Section
+from ...conclude.result.cables import CONDUCTORS
 from .chart import Axis, Chart
 from .drops import Cloud
 from .markup import Markup, join, legend, stroke, tag
@@ -12,57 +13,60 @@ from .parts import basis_badge, warning_badge
 Step = tuple[float, float, float, float]  # seconds since the first reading; R, low and high in ohms
 History = dict[str | tuple[str, str], list[Step]]  # by a section's lower node, or by that and a conductor
 
+_NEAR_RECORDS = 0.3  # of R. Records further off would flatten the curve, so they stay off the chart
 _KEY_DOTS = "M5 8h0M10 4h0M15 7h0M21 4h0"
 
 
-def evidence(sections: list[Entry], clouds: dict[str, Cloud], history: History) -> Markup:
+def evidence(sections: list[Section], clouds: dict[str, Cloud], history: History) -> Markup:
     keys = [
         (tag("path.cloud", d=_KEY_DOTS), "readings"),
         (stroke("estimate"), "estimate"),
         (tag("path.band", d="M1 1H25V11H1z"), "95 % interval"),
         (stroke("recorded"), "records"),
     ]
-    if any(section.get("r_before_ohm") for section in sections):
+    if any(section.r_before_ohm for section in sections):
         keys.insert(1, (tag("path.cloud.earlier", d=_KEY_DOTS), "readings before a change"))
     cards = (
-        _card(number, section, clouds.get(section["to"]), history) for number, section in enumerate(sections)
+        _card(number, section, clouds.get(section.to_node), history)
+        for number, section in enumerate(sections)
     )
     return join(legend(*keys), tag("div.cards", cards))
 
 
-def _card(number: int, section: Entry, cloud: Cloud | None, history: History) -> Markup:
-    facts = [section_lines(section)]
-    if section["r_ohm"] is not None:
-        bounds = interval(section, "r")
-        facts.append(f"R {milliohms(section['r_ohm'])} mΩ" + (f" ({bounds})" if bounds else ""))
-    if section.get("r_records_ohm"):
-        facts.append(f"records {milliohms(section['r_records_ohm'])} mΩ")
+def _card(number: int, section: Section, cloud: Cloud | None, history: History) -> Markup:
+    facts = [section.line_names]
+    if section.r_ohm is not None:
+        bounds = section.r.interval
+        facts.append(f"R {milliohms(section.r_ohm)} mΩ" + (f" ({bounds})" if bounds else ""))
+    if section.r_records_ohm:
+        facts.append(f"records {milliohms(section.r_records_ohm)} mΩ")
     return tag(
         "article.card",
-        tag("h3", section_name(section), " ", basis_badge(section["r_basis"]), " ", warning_badge(section)),
+        tag("h3", section.ends, " ", basis_badge(section.r_basis), " ", warning_badge(section.warning)),
         tag("p.aside", " · ".join(facts)),
         tag("div.pair", _drop_chart(section, cloud), _settling_chart(section, history)),
         id=f"section-{number}",
     )
 
 
-def _drop_chart(section: Entry, cloud: Cloud | None) -> Markup:
+def _drop_chart(section: Section, cloud: Cloud | None) -> Markup:
     if cloud is None:
         return tag("p.empty", "No stretch of usable voltage and current at both ends.")
-    r_ohm, earlier = section["r_ohm"] or 0.0, cloud.ages_s > section.get("changed_age_s", np.inf)
-    slopes = np.where(earlier, section.get("r_before_ohm") or r_ohm, r_ohm)
+    r_ohm = section.r_ohm or 0.0
+    earlier = cloud.ages_s > (np.inf if section.changed_age_s is None else section.changed_age_s)
+    slopes = np.where(earlier, section.r_before_ohm or r_ohm, r_ohm)
     volts = cloud.volts - np.median(cloud.volts - slopes * cloud.amps)
     chart = Chart(
         Axis.around("active current, A", _bulk(cloud.amps), 1.0), Axis.around("drop, V", _bulk(volts), 0.1)
     )
     # The offset is unknown, so only slopes compare: the records' line turns about the lightest load.
-    recorded, pivot = section["r_records_ohm"], float(np.clip(0.0, *_bulk(cloud.amps)))
+    recorded, pivot = section.r_records_ohm, float(np.clip(0.0, *_bulk(cloud.amps)))
     return chart.draw(
-        f"Drop against current, {section_name(section)}",
+        f"Drop against current, {section.ends}",
         chart.dots("cloud.earlier", cloud.amps[earlier].tolist(), volts[earlier].tolist()),
         chart.dots("cloud", cloud.amps[~earlier].tolist(), volts[~earlier].tolist()),
         chart.slope("recorded", recorded, (r_ohm - recorded) * pivot) if recorded else None,
-        chart.slope("estimate", r_ohm) if r_ohm and section["windows"] else None,
+        chart.slope("estimate", r_ohm) if r_ohm and section.windows else None,
     )
 
 
@@ -73,11 +77,11 @@ def _bulk(values: np.ndarray) -> tuple[float, float]:
     return float(ordinary.min()), float(ordinary.max())
 
 
-def _settling_chart(section: Entry, history: History) -> Markup:
+def _settling_chart(section: Section, history: History) -> Markup:
     """Of R, or of the conductor that is bad: R does not show a neutral."""
-    bad = next(iter(bad_conductors(section)), None)
-    steps = history.get((section["to"], bad) if bad else section["to"])
-    if not steps or section["r_ohm"] is None:
+    bad = next(iter(section.bad_conductors), None)
+    steps = history.get((section.to_node, bad) if bad else section.to_node)
+    if not steps or section.r_ohm is None:
         return tag("p.empty", "The readings say nothing of R yet.")
     seconds, *ohms = np.array(steps).T
     values, lows, highs = 1000 * np.array(ohms)
@@ -91,8 +95,8 @@ def _settling_chart(section: Entry, history: History) -> Markup:
         *highs[later:],
         *np.clip(values, 0.5 * values[-1], 2 * values[-1]),
     ]
-    recorded = 1000 * (section.get("r_records_ohm") or 0)
-    if (bad and recorded) or abs(recorded - values[-1]) < 0.3 * values[-1]:
+    recorded = 1000 * (section.r_records_ohm or 0)
+    if (bad and recorded) or abs(recorded - values[-1]) < _NEAR_RECORDS * values[-1]:
         shown.append(recorded)
     chart = Chart(
         Axis(f"{unit} of readings", 0, 1.02 * max(times[-1], 1)),
@@ -101,7 +105,7 @@ def _settling_chart(section: Entry, history: History) -> Markup:
         ),
     )
     return chart.draw(
-        f"How R settled, {section_name(section)}",
+        f"How R settled, {section.ends}",
         chart.line("band", [*times, *times[::-1]], [*lows, *highs[::-1]]),
         chart.slope("recorded", 0, recorded) if recorded else None,
         chart.line("estimate", times, values),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ...common.phrases import Entry
+from ...conclude.result import TreeDifference
 from .markup import Markup, join, legend, svg, tag
 
 _WIDTH, _ROW = 420, 44
@@ -14,13 +14,12 @@ _FOUND: dict[str, str | float] = {"stroke": "var(--red)", "stroke_width": 2}
 _Way = tuple[str, str, dict]  # from a name on the left to one on the right, and how it is drawn
 
 
-def tree_differences(result: Entry) -> Markup | None:
-    if not result.get("tree"):
+def tree_differences(differences: list[TreeDifference]) -> Markup | None:
+    if not differences:
         return None
     keys = ((_LISTED, "as the records have it"), (_FOUND, "as the readings show it"))
     cards = (
-        tag("div.card", _drawing(difference), tag("p.aside", difference["note"]))
-        for difference in result["tree"]
+        tag("div.card", _drawing(difference), tag("p.aside", difference.note)) for difference in differences
     )
     return join(
         legend(*((tag("path", d="M1 6H25", **style), meaning) for style, meaning in keys)),
@@ -28,14 +27,14 @@ def tree_differences(result: Entry) -> Markup | None:
     )
 
 
-def _ways(difference: Entry) -> Iterator[_Way]:
-    first, *others = difference["meters"]
-    listed, found = (difference[key] or "no inflow meter" for key in ("listed_below", "found_below"))
-    if difference["kind"] == "swapped":
-        for node, there, really in zip(difference["nodes"], difference["meters"], difference["meters"][::-1]):
+def _ways(difference: TreeDifference) -> Iterator[_Way]:
+    first, *others = difference.meters
+    listed, found = (name or "no inflow meter" for name in (difference.listed_below, difference.found_below))
+    if difference.kind == "swapped":
+        for node, there, really in zip(difference.nodes, difference.meters, difference.meters[::-1]):
             yield node, there, _LISTED
             yield node, really, _FOUND
-    elif difference["kind"] == "ring":
+    elif difference.kind == "ring":
         yield listed, first, _LISTED
         partners = [other for other in others[:1] if other != listed]
         yield (partners or ["another source"])[0], first, _FOUND
@@ -44,7 +43,7 @@ def _ways(difference: Entry) -> Iterator[_Way]:
         yield found if found != listed else "another branch", first, _FOUND
 
 
-def _drawing(difference: Entry) -> Markup:
+def _drawing(difference: TreeDifference) -> Markup:
     ways = list(_ways(difference))
     lefts, rights = (list(dict.fromkeys(names)) for names in list(zip(*ways))[:2])
 
@@ -63,4 +62,4 @@ def _drawing(difference: Entry) -> Markup:
             short = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
             shapes.append(tag("circle.node", cx=x, cy=height(names, name), r=4))
             shapes.append(tag(text, short, x=x + gap, y=height(names, name) + 4))
-    return svg(_WIDTH, 2 * _ROW, difference["note"], shapes)
+    return svg(_WIDTH, 2 * _ROW, difference.note, shapes)

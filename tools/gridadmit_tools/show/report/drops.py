@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...common.phrases import Entry
+from ...conclude.result import Section
 from ...read.site.elements import Site
 from .samples import MeterSample
 
@@ -27,15 +27,15 @@ class Cloud:
     ages_s: np.ndarray
 
 
-def clouds(site: Site, sections: list[Entry], samples: dict[str, MeterSample]) -> dict[str, Cloud]:
+def clouds(site: Site, sections: list[Section], samples: dict[str, MeterSample]) -> dict[str, Cloud]:
     """By lower node. A section whose ends never delivered together has none."""
     nodes = _Nodes(site, samples)
-    leaving: dict[str, list[Entry]] = {}
+    leaving: dict[str, list[Section]] = {}
     for section in sections:
-        leaving.setdefault(section["from"], []).append(section)
+        leaving.setdefault(section.from_node, []).append(section)
     found = {}
     for section in sections:
-        upper, lower = section["from"], section["to"]
+        upper, lower = section.from_node, section.to_node
         if upper in nodes.volts and lower in nodes.volts:
             cloud = _cloud(section, nodes, list(_other_flows(section, leaving[upper], nodes)))
             if cloud:
@@ -69,26 +69,28 @@ class _Nodes:
                 self.amps[line.parent] = self.amps.get(line.parent, 0) + self.amps[line.child]
 
 
-def _other_flows(section: Entry, siblings: list[Entry], nodes: _Nodes) -> Iterator[np.ndarray]:
-    if len(section["lines"]) == 1 and section["to"] in nodes.inflow:
+def _other_flows(section: Section, siblings: list[Section], nodes: _Nodes) -> Iterator[np.ndarray]:
+    if len(section.lines) == 1 and section.to_node in nodes.inflow:
         return
-    metered = [s for s in siblings if s["to"] in nodes.amps and np.isfinite(nodes.amps[s["to"]]).mean() > 0.3]
-    sharing = [s for s in metered if s is not section and s["lines"][0] == section["lines"][0]]
-    flows = sorted((nodes.amps[s["to"]] for s in sharing), key=np.nanstd, reverse=True)
+    metered = [
+        s for s in siblings if s.to_node in nodes.amps and np.isfinite(nodes.amps[s.to_node]).mean() > 0.3
+    ]
+    sharing = [s for s in metered if s is not section and s.lines[0] == section.lines[0]]
+    flows = sorted((nodes.amps[s.to_node] for s in sharing), key=np.nanstd, reverse=True)
     yield from flows[:_MOST_BRANCHES]
     if flows[_MOST_BRANCHES:]:
         yield np.nansum(flows[_MOST_BRANCHES:], axis=0)
-    if section["from"] in nodes.inflow:
-        inflow = nodes.inflow[section["from"]]
-        remainder = inflow - sum(nodes.amps[s["to"]] for s in metered)
+    if section.from_node in nodes.inflow:
+        inflow = nodes.inflow[section.from_node]
+        remainder = inflow - sum(nodes.amps[s.to_node] for s in metered)
         if np.isfinite(remainder).mean() > 0.1 and np.nanstd(remainder) > _NEGLIGIBLE * np.nanstd(inflow):
             yield remainder
 
 
-def _cloud(section: Entry, nodes: _Nodes, others: list[np.ndarray]) -> Cloud | None:
-    own = nodes.amps.get(section["to"])
-    lower = nodes.volts[section["to"]]
-    drop = nodes.volts[section["from"]] - lower
+def _cloud(section: Section, nodes: _Nodes, others: list[np.ndarray]) -> Cloud | None:
+    own = nodes.amps.get(section.to_node)
+    lower = nodes.volts[section.to_node]
+    drop = nodes.volts[section.from_node] - lower
     phases = np.isfinite(drop).any(axis=0)
     if own is None or not phases.any():
         return None
@@ -100,13 +102,13 @@ def _cloud(section: Entry, nodes: _Nodes, others: list[np.ndarray]) -> Cloud | N
     def neutral(amps: np.ndarray) -> np.ndarray:
         return mean((amps @ _TURN)[:, None] / _TURN)
 
-    x_ohm = section["x_ohm"] or 0.0
+    x_ohm = section.x_ohm or 0.0
     amps, volts = mean(own).real, mean(drop) + x_ohm * mean(own).imag
     flows = [mean(flow) for flow in others]
     if not phases.all():
         flows += [neutral(flow) for flow in others]
-        if section["r0_ohm"] is not None and section["r_ohm"] is not None:
-            mutual = complex(section["r0_ohm"] - section["r_ohm"], (section["x0_ohm"] or x_ohm) - x_ohm) / 3
+        if section.r0_ohm is not None and section.r_ohm is not None:
+            mutual = complex(section.r0_ohm - section.r_ohm, (section.x0_ohm or x_ohm) - x_ohm) / 3
             volts = volts - (mutual * neutral(own)).real
     design = np.column_stack([np.ones_like(amps), amps, *(part for f in flows for part in (f.real, f.imag))])
     complete = np.isfinite(design).all(axis=1) & np.isfinite(volts)

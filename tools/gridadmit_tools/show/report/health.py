@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from ...common.phrases import Entry, duration
+from ...common.phrases import duration
+from ...conclude.result import MeterHealth
 from ...read.site.elements import Meter, Site
-from .markup import Markup, join, legend, svg, table, tag
-from .parts import header, is_faulty, number
+from ..tables import Table, column
+from .markup import Markup, join, legend, svg, tag
+from .parts import html_table
 from .samples import SLOTS, MeterSample
 
 _SLOT_WIDTH, _HEIGHT = 2.5, 12
+_FULL = 0.75  # of the readings due in a slot. A few lost ones do not make it patchy
 _STATES = {"full": "delivering", "patchy": "patchy", "frozen": "frozen", "gap": "nothing"}
 _FLAG_WORDS = {
     "reversed_ct": "reversed CT",
@@ -21,57 +24,59 @@ _FLAG_WORDS = {
 }
 
 
-def meter_table(site: Site, meters: list[Entry], samples: dict[str, MeterSample]) -> Markup:
-    health = {meter["meter"]: meter for meter in meters}
+def meter_table(site: Site, health: list[MeterHealth], samples: dict[str, MeterSample]) -> Markup:
+    listed = {meter.name: meter for meter in site.meters}
+    sampled = [samples.get(one.meter) for one in health]
     keys = [(tag(f"rect.{state}", width=26, height=_HEIGHT), meaning) for state, meaning in _STATES.items()]
-    titles = header(
-        "Meter",
-        "Node",
-        "Reads",
-        "First to last reading of the site",
-        ">Used",
-        ">Rejected",
-        ">Volts",
-        ">Clock",
-        "State",
-    )
-    rows = (_row(site, meter, health[meter.name], samples.get(meter.name)) for meter in site.meters)
-    return join(legend(*keys), table(titles, rows))
+    columns = [
+        column("Meter", health, lambda one: one.meter, "name"),
+        column("Node", health, lambda one: one.node, "name"),
+        column("reads", health, lambda one: _reads(site, listed[one.meter], one), "text"),
+        column("first to last reading of the site", sampled, _picture, "picture"),
+        column("used", health, lambda one: f"{one.used:,}"),
+        column("rejected", health, lambda one: f"{one.rejected:,}"),
+        column("volts", sampled, _volts),
+        column("clock", health, _clock),
+        column("state", health, _badges, "warning"),
+    ]
+    return join(legend(*keys), html_table(Table(columns)))
 
 
-def _row(site: Site, meter: Meter, health: Entry, sample: MeterSample | None) -> Markup:
+def _reads(site: Site, meter: Meter, health: MeterHealth) -> str:
     reads = [meter.measures, f"{meter.interval_s or site.interval_s} s"]
     if meter.sampling == "snapshot":
         reads.append("snapshots")
     if meter.phases not in (None, "abc"):
         reads.append(f"phase {meter.phases}")
-    if not meter.has_q and meter.measures != "voltage" and health["used"]:
+    if not meter.has_q and meter.measures != "voltage" and health.used:
         reads.append("no Q")
-    offset = health.get("clock_offset_s")
-    urgency = "inspect" if is_faulty(health) else "differs"
-    badges = [
-        tag(f"span.badge.is-{urgency}", _FLAG_WORDS.get(flag, flag.replace("_", " ")))
-        for flag in health["flags"]
-    ]
-    return tag(
-        "tr",
-        tag("td.name", meter.name),
-        tag("td.name", meter.node),
-        tag("td.quiet", ", ".join(reads)),
-        tag("td.strip", svg(SLOTS * _SLOT_WIDTH, _HEIGHT, "When it delivered", _strip(sample))),
-        number(f"{health['used']:,}"),
-        number(f"{health['rejected']:,}"),
-        number(f"{sample.lowest_v:.0f}–{sample.highest_v:.0f}" if sample and sample.lowest_v else "-"),
-        number(f"{'+' if offset > 0 else '-'}{duration(offset)}" if offset else "-"),
-        tag("td", badges or tag("span.badge.is-good", "no fault")),
-    )
+    return ", ".join(reads)
+
+
+def _volts(sample: MeterSample | None) -> str:
+    return f"{sample.lowest_v:.0f}–{sample.highest_v:.0f}" if sample and sample.lowest_v else "-"
+
+
+def _clock(health: MeterHealth) -> str:
+    offset = health.clock_offset_s
+    return f"{'+' if offset > 0 else '-'}{duration(offset)}" if offset else "-"
+
+
+def _badges(health: MeterHealth) -> Markup:
+    badge = f"span.badge.is-{'inspect' if health.is_faulty else 'differs'}"
+    words = [_FLAG_WORDS.get(flag, flag.replace("_", " ")) for flag in health.flags]
+    return join([tag(badge, word) for word in words] or tag("span.badge.is-good", "no fault"))
+
+
+def _picture(sample: MeterSample | None) -> Markup:
+    return svg(SLOTS * _SLOT_WIDTH, _HEIGHT, "When it delivered", _strip(sample))
 
 
 def _strip(sample: MeterSample | None) -> Iterator[Markup]:
     states = ["gap"] * SLOTS
     if sample:
         states = [
-            "frozen" if frozen else "full" if share > 0.75 else "patchy" if share else "gap"
+            "frozen" if frozen else "full" if share > _FULL else "patchy" if share else "gap"
             for share, frozen in zip(sample.delivered, sample.frozen)
         ]
     start = 0.0

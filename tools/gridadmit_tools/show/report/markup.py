@@ -45,10 +45,6 @@ def svg(width: float, height: float, description: str, *content: Content, kind: 
     )
 
 
-def table(header: Iterable[Markup], rows: Iterable[Markup]) -> Markup:
-    return tag("div.scroll", tag("table", tag("thead", tag("tr", header)), tag("tbody", rows)))
-
-
 def legend(*keys: tuple[Markup, str]) -> Markup:
     """Each key is a shape, drawn in a box of 26 by 12, and its meaning."""
     return tag("ul.legend", (tag("li", svg(26, 12, "", shape), meaning) for shape, meaning in keys))

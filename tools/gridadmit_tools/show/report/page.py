@@ -2,26 +2,27 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import datetime
 from importlib.resources import files
 from pathlib import Path
 
-from ...common.phrases import Entry, count, duration
-from ...conclude.findings import Finding, findings, summary, verdict
-from ...conclude.findings.entries import is_joint, worst_first
+from ...common.phrases import count, duration
+from ...conclude.result import Finding, Result, Section
+from ...conclude.result.cables import worst_first
+from ..headline import coverage, in_short, verdict
+from ..tables.readable import MOST_ROWS
 from .cards import evidence
 from .differences import tree_differences
 from .estimates import line_table, section_tables
 from .health import meter_table
 from .loops import loop_chapter, supply_chapter
 from .markup import Content, Markup, join, tag
-from .parts import MOST_OPEN_ROWS, basis_badge, folded, is_faulty
+from .parts import basis_badge, folded
 from .study import Study
 from .tree import feeder
 
 _SIGNATURE = tag("meta", name="generator", content="gridadmit report")
-_MOST_OPEN_LINES, _MOST_CARDS = 100, 24
+_MOST_OPEN_LINES, _MOST_CARDS = 100, 24  # about two printed pages of each
 # No script runs and nothing is fetched, whatever a name in the site may hold.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
@@ -76,19 +77,19 @@ def _scope(study: Study) -> str:
 
 def _chapters(study: Study) -> Iterator[tuple[str, str, Content]]:
     site, result = study.site, study.result
-    sections = result["sections"]
-    # The joint fit's sections overlap, and have no drop of their own to draw.
-    carded = [section for section in sections if not is_joint(section)]
+    sections = result.sections
+    # The batch fit's sections overlap, and have no drop of their own to draw.
+    carded = [section for section in sections if not section.is_from_batch_fit]
     if len(carded) > _MOST_CARDS:
         carded = worst_first(carded)[:_MOST_CARDS]
-    links = {section["to"]: f"#section-{place}" for place, section in enumerate(carded)}
+    links = {section.to_node: f"#section-{place}" for place, section in enumerate(carded)}
     yield "findings", "Findings", _findings(result, links)
-    if drawn := tree_differences(result):
+    if drawn := tree_differences(result.tree):
         yield "tree", "Records against readings", drawn
-    loops, of_homes = loop_chapter(result), any(map(is_joint, sections))
+    loops, of_homes = loop_chapter(result), any(section.is_from_batch_fit for section in sections)
     if of_homes:
         yield "loops", "Loops", loops
-    if sections or len(site.lines) > 1 or not result.get("supply"):
+    if sections or len(site.lines) > 1 or not result.supply:
         about = "The source is on the left. Lengths are not to scale."
         yield "feeder", "Feeder", (tag("p.about", about), feeder(site, result))
     if loops and not of_homes:
@@ -106,13 +107,13 @@ def _chapters(study: Study) -> Iterator[tuple[str, str, Content]]:
     yield "terms", "Terms", _terms()
 
 
-def _findings(result: Entry, links: dict[str, str]) -> Markup:
+def _findings(result: Result, links: dict[str, str]) -> Markup:
     def listed(found: list[Finding]) -> Markup:
-        return tag("ol.findings", (_finding(one, links.get(one.section or "")) for one in found))
+        return tag("ol.findings", (_finding(one, links.get(one.section)) for one in found))
 
-    short, every = findings(result), findings(result, every=True)
+    short, every = in_short(result.findings), result.findings
     return join(
-        tag("p.verdict", tag("strong", verdict(result)), " ", summary(result)),
+        tag("p.verdict", tag("strong", verdict(result)), " ", coverage(result)),
         listed(short),
         folded(len(every), "finding", listed(every)) if len(every) > len(short) else None,
     )
@@ -120,54 +121,46 @@ def _findings(result: Entry, links: dict[str, str]) -> Markup:
 
 def _finding(finding: Finding, target: str | None) -> Markup:
     link = tag("a.more", "See the readings", href=target) if target else None
+    title = tag("strong", finding.title, ".") if finding.title else None
+    action = tag("p.next", tag("span", "Next"), " ", _with_commands(finding.action), " ", link)
     return tag(
-        f"li.{finding.level}{'.safety' * finding.safety}",
-        tag("span.level", "safety" if finding.safety else finding.level),
-        tag(
-            "div",
-            tag(
-                "p", tag("strong", finding.title.removesuffix("."), "."), " ", _with_commands(finding.detail)
-            ),
-            tag("p.next", tag("span", "Next"), " ", _with_commands(finding.action), " ", link)
-            if finding.action
-            else None,
-        ),
+        f"li.{finding.level}",
+        tag("span.level", finding.level),
+        tag("div", tag("p", title, " ", _with_commands(finding.detail)), action if finding.action else None),
     )
 
 
 def _estimates(study: Study, links: dict[str, str]) -> Content:
-    sections = study.result["sections"]
+    sections = study.result.sections
     about = (
         "A section runs from a metered node up to the nearest metered node above it. The paper's value "
         "is its formula for one line, put to the section: the difference of two mean voltages over the "
         "mean current. The meters' gain errors swamp it, so it is for comparison only. All in mΩ."
     )
     content = join(tag("p.about", about), section_tables(sections, study.paper, links))
-    return folded(len(sections), "section", content, MOST_OPEN_ROWS)
+    return folded(len(sections), "section", content, MOST_ROWS)
 
 
-def _evidence(study: Study, sections: list[Entry]) -> Content:
+def _evidence(study: Study, sections: list[Section]) -> Content:
     about = (
         "Left: each dot is a short stretch of readings, averaged over the phases, with the meters' "
         "offset, the reactive drop and the other loads on the section taken out. Their slope is "
         "R, so the estimate should run along them. "
         "Right: R, or the conductor that is bad, from the readings up to each time."
     )
-    if len(sections) < len(study.result["sections"]):
+    if len(sections) < len(study.result.sections):
         about += f" The worst {len(sections)} sections are shown."
     return tag("p.about", about), evidence(sections, study.clouds, study.history)
 
 
 def _meters(study: Study) -> Content:
-    site, health = study.site, study.result["meters"]
+    site, health = study.site, study.result.meters
     about = "Volts: the lowest and highest reading. Clock: how far it is ahead (+) of the others."
-    faulty = {meter["meter"] for meter in health if is_faulty(meter)}
-    worst = tuple(meter for meter in site.meters if meter.name in faulty)[:MOST_OPEN_ROWS]
-    is_folded = len(health) > MOST_OPEN_ROWS
+    worst = [meter for meter in health if meter.is_faulty][:MOST_ROWS]
     return (
         tag("p.about", about),
-        meter_table(replace(site, meters=worst), health, study.samples) if worst and is_folded else None,
-        folded(len(health), "meter", meter_table(site, health, study.samples), MOST_OPEN_ROWS),
+        meter_table(site, worst, study.samples) if worst and len(health) > MOST_ROWS else None,
+        folded(len(health), "meter", meter_table(site, health, study.samples), MOST_ROWS),
     )
 
 
@@ -177,7 +170,7 @@ def _with_commands(text: str) -> Content:
 
 
 def _lines(study: Study) -> Content:
-    lines = study.result["lines"]
+    lines = study.result.lines
     about = (
         "The paper's method gives an estimate only in its case 1 (both ends metered). Case 2 gives an upper "
         "bound (≤). Cases 3 and 4 give an equivalent (eq.) that includes the load, and is not the cable's."

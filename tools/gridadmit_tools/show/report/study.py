@@ -7,8 +7,7 @@ from pathlib import Path
 
 from gridadmit_lite import Estimator
 
-from ...common.phrases import Entry
-from ...conclude.findings.entries import conductors_of
+from ...conclude.result import Result, Section
 from ...pipeline import Prepared, Progress, feed, prepare
 from ...pipeline.solving import Solved, is_joint, solve, solved_by_stream
 from ...read.site.elements import Site
@@ -20,7 +19,7 @@ from .samples import MeterSample, sample_readings
 
 _DAY_S = 86400
 _MOST_STEPS = 30  # each costs a solve
-_SHORT_DAYS, _SHORT_STEPS = 4, 8  # a shorter period is cut into this many parts instead of days
+_SHORT_DAYS, _SHORT_STEPS = 4, 8  # fewer days make no curve, so they are cut into this many parts
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class Study:
     site: Site
     zone: tzinfo
     period: tuple[int, int] | None
-    result: Entry
+    result: Result
     paper: Paper
     clouds: dict[str, Cloud]
     history: History
@@ -40,17 +39,17 @@ def study_site(site_dir: Path, progress: Progress | None = None) -> Study:
         period = true_period(prepared.site, prepared.readings)
         solved, history = _settle(prepared, period or (0, 0), progress)
         site, result = solved.prepared.site, solved.result
-        stuck = {meter["meter"] for meter in result["meters"] if "stuck" in meter["flags"]}
+        stuck = {meter.meter for meter in result.meters if "stuck" in meter.flags}
         samples = sample_readings(site, prepared.readings, stuck, progress)
         usable = {name: sample for name, sample in samples.items() if prepared.diagnoses[name].usable}
-    sections = result["sections"]
+    sections = result.sections
     paper = _paper(site, solved.estimator, sections)
     drops = clouds(site, sections, usable) if solved.method == "stream" else {}
     return Study(site, site_zone(site), period, result, paper, drops, history, samples)
 
 
 def _settle(prepared: Prepared, period: tuple[int, int], progress: Progress | None) -> tuple[Solved, History]:
-    """The solution, and each section's R on the way there. A joint fit is too slow to be repeated."""
+    """The solution, and each section's R on the way there. A batch fit is too slow to be repeated."""
     if is_joint(prepared):
         return solve(prepared, progress=progress), {}
     first, last = period
@@ -58,14 +57,14 @@ def _settle(prepared: Prepared, period: tuple[int, int], progress: Progress | No
     noted = first
 
     def note(time: int, estimator: Estimator) -> None:
-        for section in estimator.solve().sections():
-            if section["r_ci"] and section["windows"]:
-                low, high = section["r_ci"]
-                history.setdefault(section["to"], []).append((time - first, section["r_ohm"], low, high))
-            for name, conductor in conductors_of(section).items():
-                low, high = conductor["r_ci"]
-                step = (time - first, conductor["r_ohm"], low, high)
-                history.setdefault((section["to"], name), []).append(step)
+        for section in map(Section.from_json, estimator.solve().sections()):
+            if section.r_ohm is not None and section.r_ci and section.windows:
+                low, high = section.r_ci
+                history.setdefault(section.to_node, []).append((time - first, section.r_ohm, low, high))
+            for name, conductor in section.shown_conductors.items():
+                low, high = conductor.r_ci or (conductor.r_ohm, conductor.r_ohm)
+                step = (time - first, conductor.r_ohm, low, high)
+                history.setdefault((section.to_node, name), []).append(step)
 
     def each_day(time: int, estimator: Estimator) -> None:
         nonlocal noted
@@ -85,7 +84,7 @@ def _settle(prepared: Prepared, period: tuple[int, int], progress: Progress | No
     return solved_by_stream(prepared, estimator), history
 
 
-def _paper(site: Site, estimator: Estimator, sections: list[Entry]) -> Paper:
+def _paper(site: Site, estimator: Estimator, sections: list[Section]) -> Paper:
     """The paper's case 1, put to each section as if it were one line."""
     means = {
         (meter.node, phase): mean
@@ -96,7 +95,7 @@ def _paper(site: Site, estimator: Estimator, sections: list[Entry]) -> Paper:
     paper: Paper = {}
     for section in sections:
         for phase in range(3):
-            upper, lower = means.get((section["from"], phase)), means.get((section["to"], phase))
+            upper, lower = means.get((section.from_node, phase)), means.get((section.to_node, phase))
             if upper and lower and lower[1] and (size := (upper[0] - lower[0]) / lower[1]) > 0:
-                paper.setdefault(section["to"], []).append(cmath.rect(size, lower[2]))
+                paper.setdefault(section.to_node, []).append(cmath.rect(size, lower[2]))
     return paper

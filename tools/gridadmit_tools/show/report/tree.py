@@ -4,13 +4,13 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from string import digits
 
-from ...common.phrases import Entry, count, difference, interval, milliohms, percent, section_name
-from ...conclude.findings import SUSPECT_EXCESS
-from ...conclude.findings.entries import is_loop_only, loop_basis
+from ...common.phrases import count, milliohms, percent
 from ...conclude.findings.joints import lines_with_joints
+from ...conclude.result import Line, MeterHealth, Result
+from ...conclude.result.cables import SUSPECT_EXCESS
 from ...read.site.elements import Site
 from .markup import Markup, join, legend, stroke, svg, tag
-from .parts import folded, is_faulty
+from .parts import folded
 from .tree_layout import WIDTH, Layout, lay_out, text_width
 
 _FEW_LINES = 120  # up to here every node is named, where there is room
@@ -36,18 +36,18 @@ _DIFFERENCE_KEYS = {
 @dataclass(frozen=True)
 class _Drawing:
     site: Site
-    lines: dict[str, Entry]  # by lower node
-    meters: dict[str, list[Entry]]  # by node
+    lines: dict[str, Line]  # by lower node
+    meters: dict[str, list[MeterHealth]]  # by node
     layout: Layout
 
-    def draw(self, description: str, style: Callable[[Entry], str], with_notes: bool) -> Markup:
+    def draw(self, description: str, style: Callable[[Line], str], with_notes: bool) -> Markup:
         marks = (self._lines(style), self._nodes(), self._labels(with_notes))
         picture = svg(WIDTH, self.layout.height, description, marks, kind="tree")
         hidden = len(self.site.lines) + 1 - len(self.layout.y)
         remark = f"Not drawn: {count(hidden, 'line')} on small branches without a meter."
         return join(tag("div.scroll", picture), tag("p.aside", remark) if hidden else None)
 
-    def _lines(self, style: Callable[[Entry], str]) -> Iterator[Markup]:
+    def _lines(self, style: Callable[[Line], str]) -> Iterator[Markup]:
         x, y = self.layout.x, self.layout.y
         drawn = [line for line in self.site.lines if line.child in y]
         # Where branches share a stem, the longer stem lies under the shorter.
@@ -64,8 +64,8 @@ class _Drawing:
             if label.node not in self.meters:
                 yield tag("circle.node", cx=x[label.node], cy=y[label.node], r=2.5)
         for node, meters in self.meters.items():
-            faulty = any(map(is_faulty, meters))
-            title = tag("title", f"{node}: meter {', '.join(meter['meter'] for meter in meters)}")
+            faulty = any(meter.is_faulty for meter in meters)
+            title = tag("title", f"{node}: meter {', '.join(meter.meter for meter in meters)}")
             yield _meter_mark(x[node], y[node], faulty, title)
 
     def _labels(self, with_notes: bool) -> Iterator[Markup]:
@@ -76,24 +76,24 @@ class _Drawing:
                 yield tag(f"text.{style}", label.text, x=label.x, y=level)
 
 
-def feeder(site: Site, result: Entry) -> Markup:
-    health = {meter["meter"]: meter for meter in result["meters"]}
-    meters: dict[str, list[Entry]] = {}
+def feeder(site: Site, result: Result) -> Markup:
+    health = {meter.meter: meter for meter in result.meters}
+    meters: dict[str, list[MeterHealth]] = {}
     for meter in site.meters:
         meters.setdefault(meter.node, []).append(health[meter.name])
-    lines = {line["to"]: line for line in result["lines"]}
-    drawing = _Drawing(site, lines, meters, _layout(site, result["lines"], meters))
+    lines = {line.to_node: line for line in result.lines}
+    drawing = _Drawing(site, lines, meters, _layout(site, result.lines, meters))
     marks = [(_meter_mark(13, 6, False), "meter")] if meters else []
-    if any(map(is_faulty, result["meters"])):
+    if any(meter.is_faulty for meter in result.meters):
         marks.append((_meter_mark(13, 6, True), "meter with a fault"))
     joints = lines_with_joints(result)
     if joints:
         marks.append((stroke("joint"), "holds a bad joint"))
 
-    def basis(line: Entry) -> str:
-        if line["line"] in joints:
+    def basis(line: Line) -> str:
+        if line.name in joints:
             return "joint"
-        return loop_basis(line) if is_loop_only(line) else line["r_basis"]
+        return line.loop.basis if line.is_loop_only else line.r_basis
 
     by_basis = tag(
         "figure",
@@ -101,7 +101,7 @@ def feeder(site: Site, result: Entry) -> Markup:
         legend(*((stroke(basis), meaning) for basis, meaning in _BASIS_KEYS.items()), *marks),
         drawing.draw("The feeder, coloured by basis", basis, with_notes=False),
     )
-    if all(difference(line) is None for line in result["lines"]):
+    if all(line.r.excess is None for line in result.lines):
         remark = tag("p.aside", "No line has both an estimate and records to compare it with.")
         return folded(len(site.meters), "meter", join(by_basis, remark), _MOST_OPEN_METERS)
     keys = [(stroke(style), meaning) for style, (_, meaning) in _DIFFERENCE_KEYS.items()]
@@ -120,11 +120,11 @@ def feeder(site: Site, result: Entry) -> Markup:
     return folded(len(site.meters), "meter", join(by_basis, by_difference), _MOST_OPEN_METERS)
 
 
-def _layout(site: Site, lines: list[Entry], metered: Collection[str]) -> Layout:
-    ranked = sorted(lines, key=lambda line: (line["to"] not in metered, -abs(difference(line) or 0)))
-    notes = {line["to"]: note for line in ranked if (note := percent(difference(line)))}
+def _layout(site: Site, lines: list[Line], metered: Collection[str]) -> Layout:
+    ranked = sorted(lines, key=lambda line: (line.to_node not in metered, -abs(line.r.excess or 0)))
+    notes = {line.to_node: note for line in ranked if (note := percent(line.r.excess))}
     # One note for a stretch of lines that differ alike, at its far end.
-    continued = {line["from"] for line in lines if notes.get(line["from"]) == notes.get(line["to"])}
+    continued = {line.from_node for line in lines if notes.get(line.from_node) == notes.get(line.to_node)}
     notes = {node: note for node, note in notes.items() if node in metered or node not in continued}
     nodes = [*(node for node in notes if node in metered), *metered, site.root]
     if len(site.lines) <= _FEW_LINES:
@@ -132,8 +132,8 @@ def _layout(site: Site, lines: list[Entry], metered: Collection[str]) -> Layout:
     return lay_out(site.root, site.lines, {node: _shortened(node) for node in nodes}, notes, metered)
 
 
-def _difference_style(line: Entry) -> str:
-    excess = difference(line)
+def _difference_style(line: Line) -> str:
+    excess = line.r.excess
     if excess is None:
         return "records"
     return next(style for style, (limit, _) in _DIFFERENCE_KEYS.items() if excess < limit)
@@ -156,8 +156,8 @@ def _shortened(name: str) -> str:
     return f"{head.rstrip(digits)}…{tail}"
 
 
-def _tooltip(line: Entry) -> str:
-    value = None if line["r_ohm"] is None else f"R {milliohms(line['r_ohm'])} mΩ"
-    excess = difference(line)
-    parts = (value, interval(line, "r"), line["r_basis"], excess and f"{percent(excess)} on the records")
-    return f"{line['line']} ({section_name(line)}): {', '.join(str(part) for part in parts if part)}"
+def _tooltip(line: Line) -> str:
+    value = None if line.r_ohm is None else f"R {milliohms(line.r_ohm)} mΩ"
+    excess = line.r.excess
+    parts = (value, line.r.interval, line.r_basis, excess and f"{percent(excess)} on the records")
+    return f"{line.name} ({line.ends}): {', '.join(str(part) for part in parts if part)}"

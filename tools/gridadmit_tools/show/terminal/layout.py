@@ -7,9 +7,10 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from ...common.printable import printable
+from ..tables import Column, Table
 
-MOST_ROWS = 30  # more than a screen of lines would push the sections out of sight
-_TEXT_WIDTH = 100
+_TEXT_WIDTH = 100  # columns; longer lines of prose are hard to follow
+_TABLE_WIDTH = 130  # columns, where the output is no terminal
 _ASCII = str.maketrans({"Ω": "Ohm", "→": "->", "–": "-", "…": "...", "±": "+/-", "°": " deg"})
 
 
@@ -23,6 +24,29 @@ def format_table(header: Sequence[str], rows: Iterable[Sequence[str]], align: st
         return cell + gap if side == "<" else gap + cell
 
     return "\n".join("  ".join(map(padded, row, widths, align)).rstrip() for row in cells)
+
+
+def fitted_table(table: Table) -> str:
+    """Wrapped rows cannot be read. Where room is short, spare columns go, then the names stand above."""
+    room = shutil.get_terminal_size((_TABLE_WIDTH, 0)).columns if sys.stdout.isatty() else _TABLE_WIDTH
+    for gone in sorted({0, *(column.spare for column in table.columns)}):
+        text = _laid_out([column for column in table.columns if not 0 < column.spare <= gone])
+        if max(map(columns_of, text.splitlines())) <= room:
+            return text
+    first, second, *rest = table.columns
+    names = [first.title, *first.cells]
+    if second.spare:
+        names = [f"{name}  [{other}]" for name, other in zip(names, [second.title, *second.cells])]
+    figures = _laid_out(rest if second.spare else [second, *rest]).split("\n")
+    return "\n".join(f"{shown(name)}\n  {row}" for name, row in zip(names, figures))
+
+
+def _laid_out(columns: Sequence[Column]) -> str:
+    def marked(word: str) -> str:
+        return word if word in ("", "differs") else f"! {word}"
+
+    rows = zip(*(map(marked, one.cells) if one.style == "warning" else one.cells for one in columns))
+    return format_table([one.title for one in columns], rows, "".join("<>"[one.is_number] for one in columns))
 
 
 def format_paragraph(text: str, first: str = "", indent: str = "") -> str:

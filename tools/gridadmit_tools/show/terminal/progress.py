@@ -12,8 +12,8 @@ from .layout import columns_of
 class Progress:
     """A bar on standard error, drawn only on a terminal and only once the work has taken a moment."""
 
-    _DELAY_S = 0.3
-    _PERIOD_S = 0.1
+    _DELAY_S = 0.3  # a bar for less would only flicker
+    _PERIOD_S = 0.1  # between drawings
     _CELLS = 20
 
     def __init__(self, stream: TextIO | None = None) -> None:

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 
 from ...common.phrases import Entry, count, listing, natural
-from .layout import MOST_ROWS, format_paragraph, format_table
+from ..tables.readable import MOST_ROWS
+from .layout import format_paragraph, format_table
 
-_EXTREME_NODES = 3
+_EXTREME_NODES = 3  # listed at each end, where there are many
 
 
 def format_voltages(nodes: Sequence[Entry], all_nodes: bool = False) -> str:

@@ -1,0 +1,64 @@
+"""Builds the result from the core's document or the batch fit, and the diagnosis."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from ..common.phrases import Entry
+from ..estimation.preparing import Prepared
+from ..read.site_time import site_zone, true_period
+from .fault_levels import fault_levels
+from .findings import with_findings
+from .meter_health import diagnosed
+from .result import Period, Result, TreeDifference
+from .withholding import withheld
+
+if TYPE_CHECKING:  # other sites need not wait for the batch fit's modules
+    from .batch_result import BatchFit
+
+
+def conclude(
+    prepared: Prepared, document: Entry, fit: "BatchFit | None" = None, notes: Iterable[str] = ()
+) -> Result:
+    """`document` is the core's. Under the batch fit it gives the counts, the supply and the unseen lines."""
+    core, bad_joints = Result.from_json(document), None
+    meters = diagnosed(prepared, core.meters)
+    sections, lines = withheld(prepared, core.sections, core.lines)
+    if fit:
+        meters, notes = fit.meters(meters), [*fit.notes(), *notes]
+        sections, lines = withheld(prepared, fit.sections(), fit.lines(lines), _homes_left_out(prepared))
+        high = {line.name for line in lines if "high_resistance" in line.flags}
+        bad_joints = [joint for joint in fit.bad_joints() if high.issuperset(joint.lines)]
+    return with_findings(
+        replace(
+            core,
+            period=_period(prepared),
+            sections=sections,
+            lines=lines,
+            meters=meters,
+            notes=[*prepared.readings.notes, *notes],
+            tree=_tree_differences(prepared),
+            high_resistance=bad_joints,
+            fault_levels=fault_levels(prepared.site, sections, lines, core.supply),
+        )
+    )
+
+
+def _homes_left_out(prepared: Prepared) -> set[str]:
+    """A home that is elsewhere, and left out, puts no other home in doubt. A ring or a second infeed does."""
+    homes = {meter.name for meter in prepared.site.meters if meter.measures == "load"}
+    return {name for name in homes if (one := prepared.diagnoses[name]).may_be_elsewhere and not one.usable}
+
+
+def _tree_differences(prepared: Prepared) -> list[TreeDifference]:
+    """Each once, though every meter that has a part in it tells of it."""
+    told = (TreeDifference.from_json(one.difference) for one in prepared.diagnoses.values() if one.difference)
+    return list({difference.note: difference for difference in told}.values())
+
+
+def _period(prepared: Prepared) -> Period:
+    if not (period := true_period(prepared.site, prepared.readings)):
+        return Period()
+    since, until = (datetime.fromtimestamp(time, site_zone(prepared.site)).isoformat() for time in period)
+    return Period(since=since, until=until)

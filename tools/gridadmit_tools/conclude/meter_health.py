@@ -1,0 +1,42 @@
+"""Each meter's health: what the diagnosis found, with what the core saw in the stream."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from ..estimation.preparing import Prepared
+from ..read.site.corrections import clock_error_s
+from ..read.site_time import true_period
+from .result import MeterHealth
+
+# Where the host could compare a meter with others, it has seen all that a stream shows of these, and more.
+_SETTLED_BY_HOST = ("reversed_ct", "power_scale", "ct_ratio", "misplaced")
+# Files that are fetched one after the other end apart: by up to two days, and a tenth of the period.
+_EXPORTS_APART_S, _EXPORTS_APART_SHARE = 2 * 86_400, 0.1
+
+
+def diagnosed(prepared: Prepared, streamed: Iterable[MeterHealth]) -> list[MeterHealth]:
+    period = true_period(prepared.site, prepared.readings)
+    return [_diagnosed(prepared, health, period) for health in streamed]
+
+
+def _diagnosed(prepared: Prepared, health: MeterHealth, period: tuple[int, int] | None) -> MeterHealth:
+    diagnosis, series = prepared.diagnoses[health.meter], prepared.readings[health.meter]
+    overruled = set(_SETTLED_BY_HOST if diagnosis.checked else ())
+    if not diagnosis.usable or (health.used and _ends_with_the_others(prepared, health.meter, period)):
+        overruled.add("silent")
+    streamed = [flag for flag in health.flags if flag not in overruled]
+    return replace(
+        health,
+        rejected=health.rejected + series.dropped + (0 if diagnosis.usable else series.count),
+        flags=list(dict.fromkeys([*diagnosis.flags, *streamed])),
+        notes=list(diagnosis.notes),
+    )
+
+
+def _ends_with_the_others(prepared: Prepared, meter: str, period: tuple[int, int] | None) -> bool:
+    last = prepared.readings[meter].last
+    if period is None or last is None:
+        return False
+    start, end = period
+    early_s = end - (last - clock_error_s(prepared.diagnoses[meter].correction, last))
+    return 0 < early_s <= min(_EXPORTS_APART_S, _EXPORTS_APART_SHARE * (end - start))

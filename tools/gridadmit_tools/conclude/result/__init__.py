@@ -1,0 +1,55 @@
+"""The result with named fields. They mirror the JSON, which docs/ describe."""
+
+from dataclasses import dataclass, field
+
+from gridadmit_lite.results.document import FORMAT
+
+from .cables import BadJoint, Cable, Conductor, Estimate, Line, Section
+from .finding import Finding
+from .meters import MeterHealth, TreeDifference
+from .record import Record, if_known
+from .supply import FaultLevel, Supply
+
+__all__ = [
+    "BadJoint",
+    "Cable",
+    "Conductor",
+    "Estimate",
+    "FaultLevel",
+    "Finding",
+    "Line",
+    "MeterHealth",
+    "Period",
+    "Result",
+    "Section",
+    "Supply",
+    "TreeDifference",
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Period(Record):
+    """The first and the last reading, in ISO 8601 with the site's offset. A board does not know them."""
+
+    since: str | None = None
+    until: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Record):
+    format: int = FORMAT
+    version: str | None = None  # of the gridadmit that drew the findings
+    period: Period = field(default_factory=Period)
+    findings: list[Finding] = field(default_factory=list)  # the most urgent first
+    sections: list[Section] = field(default_factory=list)
+    lines: list[Line]
+    meters: list[MeterHealth] = field(default_factory=list)
+    supply: list[Supply] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    tree: list[TreeDifference] = field(default_factory=list)
+    high_resistance: list[BadJoint] | None = if_known()  # only the batch fit looks for them
+    fault_levels: list[FaultLevel] = field(default_factory=list)
+
+    @property
+    def measured_supplies(self) -> list[Supply]:
+        return [supply for supply in self.supply if supply.r_loop_ohm]
