@@ -33,6 +33,14 @@ def unwritten() -> Any:
     return field(default="", metadata={"unwritten": True})
 
 
+class _Key(NamedTuple):
+    name: str
+    kind: Any
+    read: Callable[[Any], Any] | None  # None where the JSON's own value serves
+    is_optional: bool
+    is_required: bool
+
+
 @dataclass(frozen=True, kw_only=True)
 class Record:
     """A key that an earlier release did not write has a default. One of a later release is carried along."""
@@ -42,7 +50,7 @@ class Record:
     @classmethod
     def from_json(cls, entry: Entry) -> Self:
         """Takes the values on trust; `faults` checks them."""
-        keys, values, others = _keys(cls), {}, {}
+        keys, values, others = cls._keys(), {}, {}
         for key, value in entry.items():
             if one := keys.get(key):
                 values[one.name] = one.read(value) if one.read else value
@@ -52,33 +60,25 @@ class Record:
 
     def to_json(self) -> Entry:
         entry, values = {}, vars(self)
-        for key, (name, _, read, is_optional, _) in _keys(type(self)).items():
+        for key, (name, _, read, is_optional, _) in self._keys().items():
             if (value := values[name]) is not None or not is_optional:
                 entry[key] = _written(value) if read else value
         return entry | self.other_keys
 
-
-class _Key(NamedTuple):
-    name: str
-    kind: Any
-    read: Callable[[Any], Any] | None  # None where the JSON's own value serves
-    is_optional: bool
-    is_required: bool
-
-
-@cache
-def _keys(record: type) -> dict[str, _Key]:
-    return {
-        one.metadata.get("key", one.name): _Key(
-            one.name,
-            one.type,
-            _reader(one.type),
-            "if_known" in one.metadata,
-            one.default is MISSING and one.default_factory is MISSING,
-        )
-        for one in fields(record)
-        if one.name != "other_keys" and "unwritten" not in one.metadata
-    }
+    @classmethod
+    @cache
+    def _keys(cls) -> dict[str, _Key]:
+        return {
+            one.metadata.get("key", one.name): _Key(
+                one.name,
+                one.type,
+                _reader(one.type),
+                "if_known" in one.metadata,
+                one.default is MISSING and one.default_factory is MISSING,
+            )
+            for one in fields(cls)
+            if one.name != "other_keys" and "unwritten" not in one.metadata
+        }
 
 
 def _is_record(kind: Any) -> bool:
@@ -132,7 +132,7 @@ def faults(kind: Any, value: Any, path: str = "") -> Iterator[str]:
         for key, item in value.items():
             yield from faults(arguments[1], item, f"{path}.{key}")
     elif _is_record(kind):
-        for key, one in _keys(kind).items():
+        for key, one in kind._keys().items():
             if key in value:
                 yield from faults(one.kind, value[key], f"{path}.{key}".removeprefix("."))
             elif one.is_required:
