@@ -8,7 +8,7 @@ import pytest
 
 from gridadmit_tools.diagnose import diagnose
 from gridadmit_tools.diagnose.comparing.neighbours import Neighbours
-from gridadmit_tools.diagnose.survey import Survey
+from gridadmit_tools.diagnose.power import survey_meters
 from gridadmit_tools.simulation import Metering
 
 from ..benchmarks.faults import scenario
@@ -51,7 +51,7 @@ def test_a_lost_sign_is_named_and_mostly_restored(seed, meter):
     found = diagnose(readings := trial(seed, QUARTERS, **{meter: trials.drop_sign_of_p}))
     assert flags(found) == {meter: ["unsigned_p"]} and not found[meter].usable
     true, restored = (
-        Survey(Neighbours(one)).flows.traces.levels(int(meter[1:]), 900)
+        survey_meters(Neighbours(one)).flows.traces.levels(int(meter[1:]), 900)
         for one in (trial(seed, QUARTERS), readings)
     )
     _, mine, theirs = np.intersect1d(restored[0], true[0], return_indices=True)
@@ -67,7 +67,7 @@ def test_a_p_that_comes_down_to_zero_with_the_sun_is_left_alone(metering):
         values[(values[:, trials.P] < 0).any(axis=1)] = np.nan
 
     readings = trial(122, metering, M5=lift)
-    assert Neighbours(readings).traces.habits(5).may_be_folded
+    assert Neighbours(readings).traces.profile(5).may_be_rectified
     assert flags(diagnose(readings)) == {}
 
 

@@ -8,32 +8,33 @@ from functools import partial
 from ..common.phrases import Entry
 from ..read.readings import Readings
 from .comparing.neighbours import Neighbours
-from .infeeds import find_infeed
+from .power import survey_meters
+from .power.q_signs import find_q_signs
 from .power.ratios import find_ratios
-from .reactive import find_q_signs
-from .survey import Survey
 from .tree.differences import SWAPPED, describe, unplaced_by
+from .tree.infeeds import find_infeed
 from .tree.placement import find_placement
 from .verdict import Diagnosis, Symptoms, verdict
+from .wiring.change_time import time_of_change
 from .wiring.clocks import Clock
 from .wiring.currents import Currents
 from .wiring.phases import Phases
-from .wiring.timing import time_of_change
 
 __all__ = ["Diagnosis", "diagnose"]
 
 
 def diagnose(readings: Readings) -> dict[str, Diagnosis]:
     neighbours = Neighbours(readings)
-    survey = Survey(neighbours)
+    survey = survey_meters(neighbours)
     placement = find_placement(readings.site, survey.flows, survey.balance)
     if placement.site != readings.site:
         neighbours.arrange(placement.site)
-        survey = Survey(neighbours)
+        survey = survey_meters(neighbours)
     ratios, lacking = find_ratios(neighbours, survey.flows, survey.balance, placement.differences)
     found = placement.differences + lacking
     q_signs = find_q_signs(survey, unplaced_by(placement.differences))
-    if infeed := find_infeed(placement, ratios, q_signs):
+    factors = {meter: ratio.factor for meter, ratio in ratios.items()}
+    if infeed := find_infeed(placement, factors, q_signs):
         # It explains all that was taken for a moved cable or a wrong ratio.
         found = [*(one for one in found if one.kind == SWAPPED), infeed]
         ratios, q_signs = {}, find_q_signs(survey, unplaced_by(found))

@@ -9,7 +9,7 @@ from ..read.site.corrections import clock_error_s
 from ..read.site.elements import Correction, Meter
 from .comparing.traces import channels
 from .power.ratios import Ratio
-from .tree.balance import SOUND
+from .tree.balance import is_sound
 from .tree.differences import FED_FROM_ELSEWHERE, MISPLACED, SWAPPED
 from .wiring.clocks import Clock
 from .wiring.currents import Currents
@@ -182,7 +182,7 @@ def _faults(
     sizes = sorted({abs(correction.power_scale[phase]) for phase in seen})
     if 1000 in sizes:
         faults["power_scale"] = "Its P and Q were read as kW and kvar"
-    elif any(not SOUND[0] < size < SOUND[1] for size in sizes):
+    elif any(not is_sound(size) for size in sizes):
         flag = "power_scale" if _is_a_unit(sizes[0]) else "ct_ratio"
         faults[flag] = f"Its P and Q were multiplied by {listing([f'{size:.4g}' for size in sizes])}"
     if correction.q_sign < 0:
@@ -201,7 +201,7 @@ def _faults(
 
 
 def _unusable_q(symptoms: Symptoms) -> list[tuple[str, str]]:
-    if symptoms.currents.apparent_q and symptoms.currents.is_a_witness:
+    if symptoms.currents.apparent_q and symptoms.currents.is_a_reference:
         return [("apparent_q", "Its Q is never less than its P, as is true of apparent power.")]
     if symptoms.q_inverted is None or symptoms.q_is_turned:
         return []

@@ -9,25 +9,27 @@ from ...read.site.elements import Site
 from .pairs import Pair, compare
 from .traces import Traces, channels
 
-_TRIES = 3
+_MAX_REFERENCES = 3  # for each meter, in case the nearest have faults or gaps. Each costs a comparison
+# A reference that covers a smaller share of a meter's readings may miss a fault, so it is tried last.
+_MIN_OVERLAP = 0.5
 
-Link = TypeVar("Link")
+Relation = TypeVar("Relation")
 
 
 @dataclass
-class Groups(Generic[Link]):
+class Groups(Generic[Relation]):
     """Meters that could be related to each other. A group's first member is nearest the source."""
 
     members: list[list[int]] = field(default_factory=list)
-    links: dict[int, tuple[int, Link]] = field(default_factory=dict)  # each later member's reference
+    links: dict[int, tuple[int, Relation]] = field(default_factory=dict)  # each later member's reference
 
-    def blame(self, quarrels: list[tuple[int, int]]) -> Iterable[tuple[int, bool]]:
-        """Of a meter and a reference that change against each other, the one with fewer allies.
+    def blame(self, conflicts: list[tuple[int, int]]) -> Iterable[tuple[int, bool]]:
+        """For each meter and reference whose relation changes over time, the one in the smaller group.
 
-        In a tie it is the meter, and the second value is False.
+        The second value says whether it was outvoted. In a tie it is False, and the meter is blamed.
         """
         home = {meter: members for members in self.members for meter in members}
-        for meter, reference in quarrels:
+        for meter, reference in conflicts:
             if home[meter] is not home[reference]:
                 lead = len(home[meter]) - len(home[reference])
                 yield reference if lead > 0 else meter, lead != 0
@@ -49,7 +51,7 @@ class Neighbours:
         self.site, self.meters = site, site.meters
         self.order: list[int] = []  # depth first, so that a meter's references have just been read
         self.above: dict[int, list[int]] = {}  # the nearest meters at other nodes towards the source
-        self.feeding: dict[int, list[int]] = {}  # the nearest inflow meters that its power passes through
+        self.upstream: dict[int, list[int]] = {}  # the nearest inflow meters that its power passes through
 
         at_node: dict[str, list[int]] = {}
         for index in sorted(range(len(self.meters)), key=self._rank):
@@ -60,15 +62,15 @@ class Neighbours:
             children.setdefault(line.parent, []).append(line.child)
         waiting: list[tuple[str, list[int], list[int]]] = [(site.root, [], [])]
         while waiting:
-            node, above, feeding = waiting.pop()
+            node, above, upstream = waiting.pop()
             here = at_node.get(node, [])
             inflows = [index for index in here if self.meters[index].measures == "inflow"]
             for index in here:
                 self.order.append(index)
                 self.above[index] = above
-                self.feeding[index] = feeding if index in inflows else inflows + feeding
-            above, feeding = self._nearest(here + above), self._nearest(inflows + feeding)
-            waiting += [(child, above, feeding) for child in reversed(children.get(node, []))]
+                self.upstream[index] = upstream if index in inflows else inflows + upstream
+            above, upstream = self._nearest(here + above), self._nearest(inflows + upstream)
+            waiting += [(child, above, upstream) for child in reversed(children.get(node, []))]
 
     def unit_stated(self, meter: int) -> bool:
         return self._readings.power_unit_stated(self.meters[meter].name)
@@ -81,7 +83,9 @@ class Neighbours:
 
     def _nearest(self, meters: list[int]) -> list[int]:
         """The first few, three-phase meters first: they show the upstream voltage best."""
-        return sorted(meters[: 2 * _TRIES], key=lambda index: len(self.channels[index]) < 3)[:_TRIES]
+        return sorted(meters[: 2 * _MAX_REFERENCES], key=lambda index: len(self.channels[index]) < 3)[
+            :_MAX_REFERENCES
+        ]
 
     def pair(self, meter: int, reference: int) -> Pair | None:
         if (meter, reference) not in self._pairs:
@@ -94,23 +98,23 @@ class Neighbours:
         return self._matches.get(meter, [])
 
     def unmatched(self) -> set[int]:
-        """Meters with enough readings that matched no other so far, on a site where others did."""
+        """Meters with enough readings that have matched no other, on a site where others did match."""
         unmatched = (meter for meter in self.order if self._matches and meter not in self._matches)
-        # One phase of a home is mostly its own doing, and need not resemble a stranger's.
+        # A single-phase home's voltage follows its own load, and need not match that of another branch.
         return {
             meter
             for meter in unmatched
             if self.traces.is_ample(meter, len(self.channels[meter]) == 1 and not self.above[meter])
         }
 
-    def thorough_first(self, meter: int, references: Iterable[int]) -> Iterable[tuple[int, Pair]]:
-        """The references that match, in order, except that those with little time in common come last."""
+    def matches(self, meter: int, references: Iterable[int]) -> Iterable[tuple[int, Pair]]:
+        """The references that match, in the given order. Those with little time in common come last."""
         brief = []
         for reference in references:
             pair = self.pair(meter, reference)
             if pair is None:
                 continue
-            if pair.share >= 0.5:
+            if pair.share >= _MIN_OVERLAP:
                 yield reference, pair
             else:
                 brief.append((reference, pair))
@@ -119,21 +123,21 @@ class Neighbours:
     def group(
         self,
         order: list[int],
-        relate: Callable[[int, int, Pair], Link | None],
+        relate: Callable[[int, int, Pair], Relation | None],
         may_lead: Callable[[int], bool] = lambda meter: True,
-        is_poor: Callable[[Link], bool] = lambda link: False,
-    ) -> Groups[Link]:
+        is_poor: Callable[[Relation], bool] = lambda link: False,
+    ) -> Groups[Relation]:
         """Tie each meter to an earlier one for which `relate(meter, reference, pair)` has an answer.
 
         A poor link is taken only if there is no other.
         """
-        groups: Groups[Link] = Groups()
+        groups: Groups[Relation] = Groups()
         home: dict[int, list[int]] = {}
         largest: list[int] = []
         recent: list[int] = []
         for meter in order:
-            nearby = dict.fromkeys(self.above[meter] + self.feeding[meter] + largest[:1] + recent)
-            for reference, pair in self.thorough_first(meter, (other for other in nearby if other in home)):
+            nearby = dict.fromkeys(self.above[meter] + self.upstream[meter] + largest[:1] + recent)
+            for reference, pair in self.matches(meter, (other for other in nearby if other in home)):
                 link = relate(meter, reference, pair)
                 if link is not None and not is_poor(link):
                     groups.links[meter] = reference, link

@@ -1,7 +1,8 @@
 """Two meters side by side: how far their clocks are apart, and how their readings move together.
 
-Every meter of a site sees the wiggles of the upstream voltage. Matching them gives the clocks to within
-a reading. The rest comes from a regression in which the meters' own currents explain the drop between them.
+All meters of a site see the fluctuations of the supply voltage. The peak of their cross-correlation gives the
+lag to within one reading. A regression refines it, in which the meters' own currents explain the drop between
+them.
 """
 
 from dataclasses import dataclass, replace
@@ -11,19 +12,24 @@ from statistics import median
 
 import numpy as np
 
+from .regression import solve_scaled
 from .traces import REACH_S, Stretch, Traces
 
 # Rows and columns of Pair.moments.
 V, P, Q, REFERENCE_V, REFERENCE_P, REFERENCE_Q = (list(range(first, first + 3)) for first in range(0, 18, 3))
-STEPS_PER_FACT = 3  # smoothing makes neighbouring steps alike; about one in three is news
+# Smoothing correlates neighbouring steps, so the effective sample size is a third of their number.
+STEPS_PER_SAMPLE = 3
 
-_MOST_BLOCKS = 8
-_BLOCK_STEPS = 150
-_SETTLED_STEPS = 0.12  # after a smaller move, another would be lost in the noise
-_WIDEST_PEAK = 4  # lags
-_RIVAL_SHARE = 0.8
-_MATCH_SIGMAS = 6
-_MATCH_CORRELATION = 0.3
+_MAX_BLOCKS = 8  # of time, each with its own lag. More follow a drift or a jump closer, but each is noisier
+_BLOCK_STEPS = 150  # a block of this many passes _MATCH_Z if its correlation is about 0.5
+_MIN_BLOCK_STEPS = 20  # known of both meters; from fewer, the lag's standard error is itself too uncertain
+_CONVERGED_STEPS = 0.12  # after a smaller move of the lags, another would be lost in the noise
+# A match needs one sharp peak: a test source repeats itself, and a smooth load matches at many lags. So at
+# most this many adjacent lags, and no others, may reach this share of the peak.
+_MAX_PEAK_LAGS, _PEAK_SHARE = 4, 0.8
+_MATCH_Z = 6  # above CERTAIN_Z, as the peak is the best of thousands of lags
+# A long block is significant at any correlation. More would miss meters that are far apart.
+_MIN_MATCH_CORRELATION = 0.3
 
 
 @dataclass(frozen=True)
@@ -40,11 +46,11 @@ class Pair:
 
     @cached_property
     def parts(self) -> tuple[np.ndarray, np.ndarray]:
-        """The moments and how many facts they hold: of the first quarter, the whole and the last quarter."""
+        """The moments and effective sample sizes of the first quarter, the whole and the last quarter."""
         quarter = max(1, len(self.counts) // 4)
         parts = slice(quarter), slice(None), slice(-quarter, None)
         moments = np.array([self.moments[part].sum(axis=0, dtype=float) for part in parts])
-        return moments, np.array([self.counts[part].sum() for part in parts]) / STEPS_PER_FACT
+        return moments, np.array([self.counts[part].sum() for part in parts]) / STEPS_PER_SAMPLE
 
 
 @dataclass(frozen=True)
@@ -57,14 +63,12 @@ class _Block:
 
 
 def compare(traces: Traces, meter: int, reference: int) -> Pair | None:
-    """None if the two have no voltage wiggles in common."""
+    """None if the two meters' voltage fluctuations match at no lag."""
     step = traces.step_for(meter, reference)
     trace = traces.get(meter, step)
     stretches = list(zip(trace.stretches, traces.get(reference, step).stretches))
     blocks = [
-        block
-        for own, other in stretches
-        for block in _match(own, other, step, _MOST_BLOCKS // len(stretches))
+        block for own, other in stretches for block in _match(own, other, step, _MAX_BLOCKS // len(stretches))
     ]
     if not blocks:
         return None
@@ -72,59 +76,47 @@ def compare(traces: Traces, meter: int, reference: int) -> Pair | None:
         blocks = [half for block in blocks for half in _halves(block)]
     lags = np.array([block.lag for block in blocks])
     for _ in range(3):
-        moments, counts, moves, errors = _refine(blocks, lags)
+        moments, counts, moves, stderrs = _refine(blocks, lags)
         lags += moves
-        if median(np.abs(moves).tolist()) < _SETTLED_STEPS:  # numpy's would import numpy.ma
+        if median(np.abs(moves).tolist()) < _CONVERGED_STEPS:  # numpy's would import numpy.ma
             break
-    kept = counts >= 20
+    kept = counts >= _MIN_BLOCK_STEPS
     if not kept.any():
         return None
     times = np.array([block.own.origin + step * (block.first + block.stop) / 2 for block in blocks])
     ahead_s = np.array([block.own.origin - block.reference.origin for block in blocks]) - lags * step
     share = counts[kept].sum() / trace.steps
-    return Pair(times[kept], ahead_s[kept], errors[kept] * step, step, share, counts[kept], moments[kept])
+    return Pair(times[kept], ahead_s[kept], stderrs[kept] * step, step, share, counts[kept], moments[kept])
 
 
-def solve_scaled(moments: np.ndarray, right: np.ndarray, ridge: float = 1e-5) -> np.ndarray:
-    """Regression coefficients for each column of `right`, also for a stack of moments.
-
-    The ridge copes with idle phases and with flows that move as one.
-    """
-    size = np.sqrt(np.einsum("...ii->...i", moments))
-    size = np.where(size > 0, size, 1)[..., None]
-    scaled = moments / size / size.swapaxes(-1, -2) + ridge * np.eye(moments.shape[-1])
-    return np.linalg.solve(scaled, right / size) / size
-
-
-def _match(own: Stretch, reference: Stretch, step: int, most_blocks: int) -> list[_Block]:
-    """Cut the stretch into blocks, and find each one's wiggles in the reference."""
-    news = np.flatnonzero(own.wiggles)
-    if len(news) < _MATCH_SIGMAS**2:
+def _match(own: Stretch, reference: Stretch, step: int, max_blocks: int) -> list[_Block]:
+    """Cut the stretch into blocks, and find each block's lag by cross-correlation with the reference."""
+    moving = np.flatnonzero(own.fluctuations)
+    if len(moving) < _MATCH_Z**2:
         return []
-    count = min(most_blocks, max(1, len(news) // _BLOCK_STEPS))
-    edges = np.append(news[np.arange(count) * len(news) // count], news[-1] + 1)
-    reach = min(REACH_S // step, len(own.wiggles))
-    size = 1 << int(np.diff(edges).max() + 2 * reach).bit_length()
-    padded = np.concatenate((margin := np.zeros(reach, np.float32), reference.wiggles, margin))
+    count = min(max_blocks, max(1, len(moving) // _BLOCK_STEPS))
+    edges = np.append(moving[np.arange(count) * len(moving) // count], moving[-1] + 1)
+    max_lag = min(REACH_S // step, len(own.fluctuations))
+    size = 1 << int(np.diff(edges).max() + 2 * max_lag).bit_length()
+    padded = np.concatenate((margin := np.zeros(max_lag, np.float32), reference.fluctuations, margin))
     spans = list(pairwise(edges.tolist()))
     mine, theirs = np.zeros((2, count, size), np.float32)
     for row, (first, stop) in enumerate(spans):
-        mine[row, : stop - first] = own.wiggles[first:stop]
-        theirs[row, : stop - first + 2 * reach] = padded[first : stop + 2 * reach]
-    products = np.fft.irfft(np.fft.rfft(theirs) * np.fft.rfft(mine).conj())[:, : 2 * reach + 1]
+        mine[row, : stop - first] = own.fluctuations[first:stop]
+        theirs[row, : stop - first + 2 * max_lag] = padded[first : stop + 2 * max_lag]
+    products = np.fft.irfft(np.fft.rfft(theirs) * np.fft.rfft(mine).conj())[:, : 2 * max_lag + 1]
     peaks = 1 + products[:, 1:-1].argmax(axis=1)
     before, top, after = products[np.arange(count), peaks + np.array([[-1], [0], [1]])]
     energy = np.einsum("bt,bt->b", mine, mine)
-    # One sharp peak: a test source repeats itself, and smooth load matches at many lags.
-    rivals = products > _RIVAL_SHARE * top[:, None]
-    width = rivals.shape[1] - rivals[:, ::-1].argmax(axis=1) - rivals.argmax(axis=1)
-    alone = (width <= _WIDEST_PEAK) & (width == np.count_nonzero(rivals, axis=1))
-    alone &= top > -products.min(axis=1)  # not the side lobe of two phases that move apart
-    alone &= top > np.max(
-        (_MATCH_SIGMAS * np.sqrt(energy), _MATCH_CORRELATION * energy, before, after), axis=0
+    near_top = products > _PEAK_SHARE * top[:, None]
+    width = near_top.shape[1] - near_top[:, ::-1].argmax(axis=1) - near_top.argmax(axis=1)
+    is_sharp = (width <= _MAX_PEAK_LAGS) & (width == np.count_nonzero(near_top, axis=1))
+    is_sharp &= top > -products.min(axis=1)  # not the side lobe of two phases that move apart
+    is_sharp &= top > np.max(
+        (_MATCH_Z * np.sqrt(energy), _MIN_MATCH_CORRELATION * energy, before, after), axis=0
     )
-    rows = np.flatnonzero(alone)
-    lags = peaks[rows] - reach + (after - before)[rows] / (2 * (2 * top - before - after)[rows])
+    rows = np.flatnonzero(is_sharp)
+    lags = peaks[rows] - max_lag + (after - before)[rows] / (2 * (2 * top - before - after)[rows])
     return [_Block(own, reference, *spans[row], lag) for row, lag in zip(rows.tolist(), lags.tolist())]
 
 
@@ -142,7 +134,9 @@ def spline_weights(part: float) -> list[float]:
 
 
 def _aligned(block: _Block, lag: float) -> tuple[np.ndarray, np.ndarray, int]:
-    """The 18 columns at the same instants, how the last nine change with the lag, and the steps known."""
+    """The 18 columns at the same instants, the derivatives of the last nine by the lag, and the number of
+    known steps.
+    """
     whole, part = int(lag // 1), lag % 1
     rest = 1 - part
     weights = spline_weights(part)
@@ -163,7 +157,7 @@ def _aligned(block: _Block, lag: float) -> tuple[np.ndarray, np.ndarray, int]:
 
 
 def _refine(blocks: list[_Block], lags: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """One Gauss-Newton step on the lags: each block's moments and count, its move and the error left."""
+    """One Gauss-Newton step on the lags. Gives each block's moments, count, move and standard error."""
     aligned = [_aligned(block, lag) for block, lag in zip(blocks, lags)]
     moments = np.array([columns @ columns.T for columns, _, _ in aligned])
     counts = np.array([count for _, _, count in aligned])
@@ -172,8 +166,8 @@ def _refine(blocks: list[_Block], lags: np.ndarray) -> tuple[np.ndarray, np.ndar
     weights = weights.astype(np.float32)
     sums = np.empty((3, len(blocks)))
     for index, (columns, slopes, _) in enumerate(aligned):
-        unexplained, slope = weights @ columns, -weights[9:] @ slopes
-        sums[:, index] = unexplained @ slope, slope @ slope, unexplained @ unexplained
-    pull, stiffness, unexplained = sums + ((0,), (1e-12,), (1e-12,))
-    errors = np.sqrt(unexplained / stiffness * STEPS_PER_FACT / np.maximum(counts, 1))
-    return moments, counts, (pull / stiffness).clip(-0.5, 0.5), errors
+        residual, slope = weights @ columns, -weights[9:] @ slopes
+        sums[:, index] = residual @ slope, slope @ slope, residual @ residual
+    gradient, curvature, residual = sums + ((0,), (1e-12,), (1e-12,))
+    stderrs = np.sqrt(residual / curvature * STEPS_PER_SAMPLE / np.maximum(counts, 1))
+    return moments, counts, (gradient / curvature).clip(-0.5, 0.5), stderrs

@@ -10,7 +10,7 @@ import numpy as np
 from ...read.readings import Readings
 from ...read.site.corrections import apply_correction, clock_error_s
 from ...read.site.elements import Meter
-from .habits import Habits, habits_of
+from .profiles import LoadProfile, profile_of
 
 REACH_S = 26 * 3600  # the largest clock error that is looked for: any two time zones
 _MOST_STEPS = 8192
@@ -33,7 +33,7 @@ class Stretch:
 
     origin: float
     changes: np.ndarray  # [v_a..c p_a..c q_a..c, step], smoothed; 0 in a column that is not measured
-    wiggles: np.ndarray  # the changes of the mean voltage: of unit size, clipped, 0 for NaN
+    fluctuations: np.ndarray  # the changes of the mean voltage: of unit size, clipped, 0 for NaN
 
 
 @dataclass(frozen=True)
@@ -72,13 +72,13 @@ class Traces:
         self.intervals = [meter.interval_s or readings.site.interval_s for meter in self.meters]
         self.first, self.last = self._common_period()
         self.get = lru_cache(maxsize=_TRACES_KEPT)(self._read)
-        self._habits: dict[int, Habits] = {}
+        self._profiles: dict[int, LoadProfile] = {}
         self._exports: dict[int, Exports] = {}
 
-    def habits(self, index: int) -> Habits:
-        if index not in self._habits:
+    def profile(self, index: int) -> LoadProfile:
+        if index not in self._profiles:
             self.get(index, self.step_for(index, index))
-        return self._habits[index]
+        return self._profiles[index]
 
     def step_for(self, one: int, other: int) -> int:
         """Fast readings are merged, so that the sample is long enough to show a clock hours off."""
@@ -139,8 +139,8 @@ class Traces:
             stretches.append(_stretch(origin, means))
         changes = np.hstack([stretch.changes for stretch in stretches])
         changes = changes.compress(np.isfinite(changes[0]), axis=1)
-        if index not in self._habits:
-            self._habits[index] = habits_of(np.hstack(levels), changes)
+        if index not in self._profiles:
+            self._profiles[index] = profile_of(np.hstack(levels), changes)
         return Trace(stretches, changes.shape[1])
 
     def _means(self, index: int, step: int) -> Iterator[tuple[float, np.ndarray]]:
@@ -213,12 +213,12 @@ def _screen(
 
 
 def _stretch(origin: float, means: np.ndarray) -> Stretch:
-    wiggles = np.diff(means[:3].sum(axis=0))
-    wiggles[np.isnan(wiggles)] = 0
-    if wiggles.any():
-        limit = 3 * np.abs(wiggles).sum() / np.count_nonzero(wiggles)
-        wiggles = wiggles.clip(-limit, limit)
-        wiggles /= np.sqrt(wiggles @ wiggles / np.count_nonzero(wiggles))
+    fluctuations = np.diff(means[:3].sum(axis=0))
+    fluctuations[np.isnan(fluctuations)] = 0
+    if fluctuations.any():
+        limit = 3 * np.abs(fluctuations).sum() / np.count_nonzero(fluctuations)
+        fluctuations = fluctuations.clip(-limit, limit)
+        fluctuations /= np.sqrt(fluctuations @ fluctuations / np.count_nonzero(fluctuations))
     absent = np.isnan(means[0])
     lost = 1 + np.flatnonzero(absent[1:-1] & ~absent[:-2] & ~absent[2:])
     means[:, lost] = (means[:, lost - 1] + means[:, lost + 1]) / 2
@@ -227,4 +227,4 @@ def _stretch(origin: float, means: np.ndarray) -> Stretch:
     pairs = means[:, :-1] + means[:, 1:]
     np.subtract(pairs[:, 2:], pairs[:, :-2], out=changes[:, 1:-1])
     changes /= 4
-    return Stretch(origin, changes, wiggles)
+    return Stretch(origin, changes, fluctuations)

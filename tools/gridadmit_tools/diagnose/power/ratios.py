@@ -1,4 +1,7 @@
-"""Wrong CT ratios. A meter that reads 2/3 has a share of 3/2 in its feeder, and those below it 2/3."""
+"""Wrong CT ratios.
+
+A meter that reads 2/3 has a share of 3/2 in its upstream meter, and those below it have 2/3.
+"""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -8,26 +11,31 @@ import numpy as np
 
 from ..comparing.links import Link
 from ..comparing.neighbours import Neighbours
-from ..comparing.shares import Slope
-from ..tree.balance import SOUND, Balance, families, is_odd
+from ..comparing.regression import Slope
+from ..comparing.significance import CERTAIN_Z, SIGNIFICANT_Z, WEAK_Z
+from ..tree.balance import Balance, families, is_abnormal, is_sound
 from ..tree.differences import RING, Difference, unplaced_by
 from ..tree.flows import Flows
 
-_SIGMAS = 3.3  # for a small branch under a busy feeder; fewer would name sound meters
-_HOMES_ALIKE = 0.04  # what they add to a share, or take from it, at all hours
-_SUSPECT_SIGMAS = 2  # for a closer look
-_SLOWED = 4
-_FAR_TOO_LITTLE = 0.3  # a share
-_LOSS = 0.05  # of a share, to snapshots or a restored sign; it may be none, or four times that
-_FITS = 25  # variances
-_GAIN_ERROR = 0.02  # of a sound share
-_LACKING = 0.75  # a share; a battery nearby can take one a little below SOUND
-_SURE = 0.12  # the largest relative error of a factor that is applied
-_EXACT = 0.03  # and of one that is rounded to a usual ratio
-_GROSS_SLACK = 0.04  # of a factor's logarithm: the further off a meter, the less of the rest can be taken off
+# A higher z-score would miss a small branch under a busy upstream meter, and a lower one blame sound meters.
+_WRONG_RATIO_Z = 3.3
+_CORRELATED_HOMES_ERROR = 0.04  # what homes that move together add to a share, or take from it, at all hours
+_SLOW_STEPS = 4  # steps merged into one, to see whether sampling lowered a share. More leaves too few
+# At a lower share, the upstream meter reads so little that subtracting the siblings adds noise.
+_MIN_SHARE_WITH_SIBLINGS = 0.3
+_SAMPLING_BIAS = 0.05  # of a share, lost to snapshots or a restored sign; it may be none, or four times that
+_SAMPLING_BIAS_ERROR = 1.2  # the standard error of that bias, as a multiple of it
+_GAIN_ERROR = 0.02  # relative, of a sound share: the two meters' gains
+_MAX_INFEED_SHARE = 0.75  # less means a parallel path; a battery can take a share a little below a sound one
+# A factor is applied up to this relative standard error. More keeps more meters, with wider intervals.
+_MAX_APPLIED_ERROR = 0.12
+# A factor is rounded if just one usual ratio lies within this z-score, and its relative standard error is
+# below this. The usual ratios are mostly 4 to 25 % apart.
+_ROUNDING_Z, _MAX_ROUNDED_ERROR = 2.5, 0.03
+_LOG_TOLERANCE = 0.04  # of a factor's logarithm: the further off a meter is, the worse its siblings subtract
+_MAX_TIE_BREAKER = 1.5  # times the largest abnormal share, by logarithms; this ratio cannot explain more
 _AMPLE_S = 2 * 86_400  # in less time, the nights may be too few to outvote the sun
-_TIE = 9  # variances
-# What two usual ratings of a CT have between them (IEC 61869-2: 10, 12.5, 15, 20, 25, 30, 40, 50, 60, 75 A).
+# The ratios between two usual ratings of a CT (IEC 61869-2: 10, 12.5, 15, 20, 25, 30, 40, 50, 60, 75 A).
 _USUAL = (1, 1.2, 1.25, 4 / 3, 1.5, 1.6, 5 / 3, 2, 2.4, 2.5, 3, 10 / 3, 3.75, 4, 5, 6, 6.25, 20 / 3, 7.5, 8)
 
 
@@ -36,144 +44,162 @@ class Ratio:
     """The factor that makes a meter's power fit its neighbours'."""
 
     factor: float
-    error: float  # relative; 0 if only one usual ratio fits
-    rival: str | None = None  # a meter whose being wrong the other way would fit as well
+    error: float  # relative standard error; 0 if only one usual ratio fits
+    rival: str | None = None  # another meter in which the inverse fault would fit as well
 
     @property
     def clear(self) -> bool:
-        return self.rival is None and self.error < _SURE
+        return self.rival is None and self.error < _MAX_APPLIED_ERROR
 
 
 def find_ratios(
     neighbours: Neighbours, flows: Flows, balance: Balance, differences: list[Difference]
 ) -> tuple[dict[int, Ratio], list[Difference]]:
-    """The wrong ratios; and where no one ratio explains a lack of power, a second way that it must take."""
+    """The wrong ratios, and a parallel path wherever no one ratio explains a lack of power."""
     unplaced, meshed = unplaced_by(differences), any(one.kind == RING for one in differences)
-    feeds = {lower: feed for lower, feed in balance.feeds.items() if not unplaced & {lower, feed.feeder}}
-    kin = list(families({lower: feed.feeder for lower, feed in feeds.items()}))
-    odd_shares = {
-        lower: share
-        for feeder, lowers in kin
-        for lower in lowers
-        if lower not in flows.traces.unsigned and is_odd(feeds[lower].gain, _SUSPECT_SIGMAS)
-        if (share := _odd_share(flows, feeder, lower, lowers))
+    transfers = {
+        lower: transfer
+        for lower, transfer in balance.transfers.items()
+        if not unplaced & {lower, transfer.upstream}
     }
-    odd, shares = set(odd_shares), _witnesses(flows, kin, odd_shares) | odd_shares
+    all_families = list(families({lower: transfer.upstream for lower, transfer in transfers.items()}))
+    abnormal_shares = {
+        lower: share
+        for upstream, lowers in all_families
+        for lower in lowers
+        if lower not in flows.traces.unsigned and is_abnormal(transfers[lower].gain, WEAK_Z)
+        if (share := _abnormal_share(flows, upstream, lower, lowers))
+    }
+    abnormal = set(abnormal_shares)
+    shares = _other_shares(flows, all_families, abnormal_shares) | abnormal_shares
 
-    def asked(meter: int) -> dict[int, Slope]:
-        """The logarithm of the factor that each of the meter's feeds asks of it."""
+    def implied(meter: int) -> dict[int, Slope]:
+        """The logarithm of the factor that each of the meter's links implies for it."""
         return {
             lower: Slope(
                 log(share.value) * (1 if lower == meter else -1),
-                hypot(share.error / share.value, _GAIN_ERROR),
+                hypot(share.stderr / share.value, _GAIN_ERROR),
             )
             for lower, share in shares.items()
-            if meter in (lower, feeds[lower].feeder)
+            if meter in (lower, transfers[lower].upstream)
         }
 
     ratios = {}
-    while odd and not meshed:  # in a ring, any share is possible
-        fits = {meter: _fit(asked(meter)) for lower in odd for meter in (lower, feeds[lower].feeder)}
-        # In a tie, the lower meter.
-        best, *others = sorted(fits, key=lambda meter: (-round(fits[meter][0], 6), meter not in odd))
-        gain, logarithm = fits[best]
-        slack = _GROSS_SLACK * logarithm.value
-        mended = {
-            k
-            for k, one in asked(best).items()
-            if Slope(one.value, hypot(one.error, slack)).misfit(logarithm.value) < _FITS
+    while abnormal and not meshed:  # in a ring, any share is possible
+        fits = {
+            meter: _fit(implied(meter)) for lower in abnormal for meter in (lower, transfers[lower].upstream)
         }
-        if best in ratios or len(mended) < len(asked(best)) or SOUND[0] < exp(logarithm.value) < SOUND[1]:
+        # In a tie, the lower meter.
+        best, *others = sorted(fits, key=lambda meter: (-round(fits[meter][0], 6), meter not in abnormal))
+        explained, logarithm = fits[best]
+        tolerance = _LOG_TOLERANCE * logarithm.value
+        corrected = {
+            k
+            for k, one in implied(best).items()
+            if Slope(one.value, hypot(one.stderr, tolerance)).chi2(logarithm.value) < CERTAIN_Z**2
+        }
+        if best in ratios or len(corrected) < len(implied(best)) or is_sound(exp(logarithm.value)):
             break
         rivals = (
             neighbours.meters[meter].name
             for meter in others
-            if fits[meter][0] > gain - _TIE and asked(meter).keys() & mended & odd
+            if fits[meter][0] > explained - SIGNIFICANT_Z**2 and implied(meter).keys() & corrected & abnormal
         )
         ratios[best] = _rounded(logarithm, next(rivals, None))
-        for lower in asked(best):
+        for lower in implied(best):
             factor = ratios[best].factor ** (-1 if lower == best else 1)
-            shares[lower] = Slope(shares[lower].value * factor, shares[lower].error * factor)
-        odd = {lower for lower in odd - mended if is_odd(shares[lower], _SIGMAS)}
-    lacking = [lower for lower in sorted(odd) if shares[lower].value < _LACKING]
-    return ratios, [Difference(RING, (lower,), feeds[lower].feeder, infeed=True) for lower in lacking]
+            shares[lower] = Slope(shares[lower].value * factor, shares[lower].stderr * factor)
+        abnormal = {lower for lower in abnormal - corrected if is_abnormal(shares[lower], _WRONG_RATIO_Z)}
+    lacking = [lower for lower in sorted(abnormal) if shares[lower].value < _MAX_INFEED_SHARE]
+    return ratios, [Difference(RING, (lower,), transfers[lower].upstream, infeed=True) for lower in lacking]
 
 
-def _odd_share(flows: Flows, feeder: int, lower: int, siblings: list[int]) -> Slope | None:
+def _abnormal_share(flows: Flows, upstream: int, lower: int, siblings: list[int]) -> Slope | None:
     """The meter's share, if it is surely not 1 and behaves as a gain."""
     family = [lower, *(other for other in siblings if other != lower)]
-    link, alone = next(flows.family(feeder, family)), flows.link(feeder, lower)
-    # From a feeder that reads too little, the siblings take off more than it has of them.
-    if alone.gain.error < link.gain.error or 0 < alone.gain.value < _FAR_TOO_LITTLE:
+    link, alone = next(flows.family(upstream, family)), flows.link(upstream, lower)
+    if alone.gain.stderr < link.gain.stderr or 0 < alone.gain.value < _MIN_SHARE_WITH_SIBLINGS:
         link, family = alone, [lower]
-    share = _unbiased(flows, feeder, lower, link.gain)
+    share = _unbiased(flows, upstream, lower, link.gain)
     if share.value < 1:
         # Steps that only one of two meters caught, each sampling in its own time, lower a share. They are
         # fewer among slower steps, while a wrong ratio is the same in all.
-        slow = next(flows.family(feeder, family, _SLOWED)).gain
-        if (rise := abs(slow.value) - abs(share.value)) > 2 * hypot(slow.error, share.error):
-            share = Slope(slow.value, hypot(slow.error, rise / 2))
+        slow = next(flows.family(upstream, family, _SLOW_STEPS)).gain
+        if (rise := abs(slow.value) - abs(share.value)) > WEAK_Z * hypot(slow.stderr, share.stderr):
+            share = Slope(slow.value, hypot(slow.stderr, rise / 2))
     nearest = link.gain if link.gain.value > 1 else share  # what sampling takes off cannot have raised it
-    is_sure = is_odd(Slope(nearest.value, hypot(nearest.error, _HOMES_ALIKE)), _SIGMAS)
+    is_sure = is_abnormal(
+        Slope(nearest.value, hypot(nearest.stderr, _CORRELATED_HOMES_ERROR)), _WRONG_RATIO_Z
+    )
     return share if share.value > 0 and is_sure and is_a_gain(link) else None
 
 
-def _unbiased(flows: Flows, feeder: int, lower: int, share: Slope) -> Slope:
+def _unbiased(flows: Flows, upstream: int, lower: int, share: Slope) -> Slope:
     """Snapshots and a restored sign lower a share, by an amount that is known only roughly."""
     snapshots = flows.traces.meters[lower].sampling == "snapshot"
-    loss = _LOSS * (snapshots + (feeder in flows.traces.unsigned))
-    return Slope(share.value * (1 + loss), hypot(share.error, 1.2 * loss * share.value))
+    bias = _SAMPLING_BIAS * (snapshots + (upstream in flows.traces.unsigned))
+    return Slope(share.value * (1 + bias), hypot(share.stderr, _SAMPLING_BIAS_ERROR * bias * share.value))
 
 
-def _witnesses(flows: Flows, kin: list[tuple[int, list[int]]], odd: dict[int, Slope]) -> dict[int, Slope]:
-    """The other shares of the meters in doubt, measured anew with the odd ones taken off at their own size.
+def _other_shares(
+    flows: Flows, all_families: list[tuple[int, list[int]]], abnormal: dict[int, Slope]
+) -> dict[int, Slope]:
+    """The suspects' other shares, measured anew once the abnormal ones are corrected.
 
-    A battery or a roof can have any share by chance, so one that does not show between the phases can
+    A battery or a roof can have any share by chance, so a share that does not show between the phases can
     only break a tie.
     """
-    shares, reach = {}, max((abs(log(share.value)) for share in odd.values()), default=0)
-    doubted = odd.keys() | {feeder for feeder, lowers in kin if odd.keys() & lowers}
-    for feeder, lowers in kin:
-        if doubted.isdisjoint([feeder, *lowers]):
+    shares, max_log = {}, max((abs(log(share.value)) for share in abnormal.values()), default=0)
+    suspects = abnormal.keys() | {upstream for upstream, lowers in all_families if abnormal.keys() & lowers}
+    for upstream, lowers in all_families:
+        if suspects.isdisjoint([upstream, *lowers]):
             continue
-        mended = flows.scaled({lower: odd[lower].value for lower in lowers if lower in odd})
-        for lower, link in zip(lowers, mended.family(feeder, lowers)):
-            if link.gain.value > 0 and link.gain.misfit(0) > _FITS and lower not in flows.traces.unsigned:
-                share = _unbiased(flows, feeder, lower, link.gain)
-                shares[lower] = Slope(1, share.error) if SOUND[0] < share.value < SOUND[1] else share
-            elif (share := link.share).value > 0 and abs(log(share.value)) < 1.5 * reach:
-                shares[lower] = Slope(share.value, hypot(share.error, share.value * reach))
+        corrected = flows.scaled({lower: abnormal[lower].value for lower in lowers if lower in abnormal})
+        for lower, link in zip(lowers, corrected.family(upstream, lowers)):
+            if (
+                link.gain.value > 0
+                and link.gain.chi2(0) > CERTAIN_Z**2
+                and lower not in flows.traces.unsigned
+            ):
+                share = _unbiased(flows, upstream, lower, link.gain)
+                shares[lower] = Slope(1, share.stderr) if is_sound(share.value) else share
+            elif (share := link.share).value > 0 and abs(log(share.value)) < _MAX_TIE_BREAKER * max_log:
+                shares[lower] = Slope(share.value, hypot(share.stderr, share.value * max_log))
     return shares
 
 
 def is_a_gain(link: Link) -> bool:
-    """A ratio is the same on every phase and every day. It shows between the phases, unlike shared clouds."""
-    uneven = link.share_in(link.uneven)
-    sigmas = 2 if link.duration_s > _AMPLE_S else 2 * _SIGMAS
-    if uneven.value < 0 or uneven.misfit(0) < _FITS or not is_odd(uneven, sigmas):
+    """Whether the share behaves as a wrong ratio: the same on every phase and every day.
+
+    It must show between the phases, which shared clouds do not.
+    """
+    differential = link.share_in(link.differential)
+    z = WEAK_Z if link.duration_s > _AMPLE_S else 2 * _WRONG_RATIO_Z
+    if differential.value < 0 or differential.chi2(0) < CERTAIN_Z**2 or not is_abnormal(differential, z):
         return False
     if len(link.phases) == 3:  # a battery or a roof is in each phase's share, but not in that between two
         shares = [link.share_in(link.between(*pair)) for pair in combinations(link.phases, 2)]
     else:
         shares = [link.share_in(link.on_phase(phase)) for phase in link.phases]
-    if uneven.value > 1:  # shared clouds can only add to it
-        shares = [share for share in shares if share.value < uneven.value]
+    if differential.value > 1:  # shared clouds can only add to it
+        shares = [share for share in shares if share.value < differential.value]
     thirds = (link.during(slots) for slots in np.array_split(np.arange(len(link.times)), 3))
-    shares += [third.share_in(third.uneven) for third in thirds]
-    slack = 0.5 * min(abs(uneven.value - 1), uneven.value)
-    return all(abs(one.value - uneven.value) < 3 * one.error + slack for one in shares)
+    shares += [third.share_in(third.differential) for third in thirds]
+    # Each part must lie nearer to the whole than to 1 or to 0.
+    tolerance = 0.5 * min(abs(differential.value - 1), differential.value)
+    return all(abs(one.value - differential.value) < SIGNIFICANT_Z * one.stderr + tolerance for one in shares)
 
 
-def _fit(asked: dict[int, Slope]) -> tuple[float, Slope]:
-    """By how many variances one factor brings the feeds closer to their sound share, and its logarithm."""
-    weight = sum(one.error**-2 for one in asked.values())
-    value = sum(one.value / one.error**2 for one in asked.values()) / weight
+def _fit(implied: dict[int, Slope]) -> tuple[float, Slope]:
+    """The chi-square that one factor explains of these links, and that factor's logarithm."""
+    weight = sum(one.stderr**-2 for one in implied.values())
+    value = sum(one.value / one.stderr**2 for one in implied.values()) / weight
     return value**2 * weight, Slope(value, weight**-0.5)
 
 
 def _rounded(logarithm: Slope, rival: str | None) -> Ratio:
     usual = [ratio * 10.0**power for ratio in _USUAL for power in range(-4, 5)]
-    near = [ratio for ratio in usual if logarithm.misfit(log(ratio)) < 2.5**2]
-    if len(near) == 1 and logarithm.error < _EXACT:
+    near = [ratio for ratio in usual if logarithm.chi2(log(ratio)) < _ROUNDING_Z**2]
+    if len(near) == 1 and logarithm.stderr < _MAX_ROUNDED_ERROR:
         return Ratio(round(near[0], 4), 0, rival)
-    return Ratio(float(f"{exp(logarithm.value):.3g}"), logarithm.error, rival)
+    return Ratio(float(f"{exp(logarithm.value):.3g}"), logarithm.stderr, rival)

@@ -16,14 +16,14 @@ SWITCHED = "switched"
 
 @dataclass(frozen=True)
 class Difference:
-    """Meters are known by their index in the site. A feeder is the nearest inflow meter above the first."""
+    """Meters are known by their index in the site. The upstream meters are those of the first in `meters`."""
 
     kind: str
     meters: tuple[int, ...]
-    listed_feeder: int | None = None
-    feeder: int | None = None
-    span: Span | None = None  # of a switching: when `feeder` fed it
-    infeed: bool = False  # of a ring: only one end of the second way is known
+    listed_upstream: int | None = None
+    upstream: int | None = None
+    span: Span | None = None  # of a switching: when `upstream` fed it
+    infeed: bool = False  # of a ring: only one end of the parallel path is known
     rivals: tuple[int, ...] = ()  # meters that could be the misplaced one as well
 
     @property
@@ -44,8 +44,8 @@ def describe(difference: Difference, listed: Site) -> Entry:
         "kind": difference.kind,
         "meters": [name(meter) for meter in difference.everyone],
         "nodes": [listed.meters[meter].node for meter in difference.everyone],
-        "listed_below": name(difference.listed_feeder),
-        "found_below": name(difference.feeder),
+        "listed_below": name(difference.listed_upstream),
+        "found_below": name(difference.upstream),
     }
     return entry | {"note": _note(difference, entry)}
 
@@ -53,8 +53,8 @@ def describe(difference: Difference, listed: Site) -> Entry:
 def _note(difference: Difference, entry: Entry) -> str:
     first, *others = entry["meters"]
     listed, found = (
-        f"below {feeder}" if feeder else "below no inflow meter"
-        for feeder in (entry["listed_below"], entry["found_below"])
+        f"below {upstream}" if upstream else "below no inflow meter"
+        for upstream in (entry["listed_below"], entry["found_below"])
     )
     if difference.kind == SWAPPED:
         here, there = entry["nodes"]

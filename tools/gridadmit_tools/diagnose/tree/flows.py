@@ -12,11 +12,13 @@ from ..wiring.clocks import Clock
 from ..wiring.phases import Phases
 
 _DAY_S = 86_400
-_SLOT_S = 5400
-_SLOT_STEPS = (6, 48)  # the fewest and the most
-_STEADY_STEPS = 0.05  # how far a drifting clock may run before its readings are moved anew
-_KEPT = 32
-MOST_GAP = 2.5  # steps between two readings: one may be lost
+_SLOT_S = 5400  # a switching is dated to one slot, and must last for two
+# A slot needs a few steps for a variance, and may have only so many, so that a short fast log has several.
+_SLOT_STEPS = (6, 48)
+_MAX_SLIP_STEPS = 0.05  # how far a drifting clock may slip before it is resampled anew. Less costs time
+METERS_AT_ONCE = 24  # meters that are compared in one go, which bounds the memory
+_CACHED_METERS = METERS_AT_ONCE + 8  # with room for the meters that those are compared with
+MAX_GAP_STEPS = 2.5  # between two readings: one may be lost
 
 
 class Flows:
@@ -30,7 +32,7 @@ class Flows:
         """`scales` has the meters that can be used, each with the factors on P and Q by channel."""
         self.traces, self.scales = traces, scales
         self._clocks, self._phases = clocks, phases
-        self.steps = lru_cache(maxsize=_KEPT)(self._read)
+        self.steps = lru_cache(maxsize=_CACHED_METERS)(self._read)
 
     def seen(self, meter: int) -> set[int]:
         return {self._phases[meter].wiring[channel] for channel in channels(self.traces.meters[meter])}
@@ -39,7 +41,7 @@ class Flows:
         return self._phases[meter].wiring[channel]
 
     def site_times(self, meter: int, times: np.ndarray) -> np.ndarray:
-        """Of times by the meter's clock."""
+        """Convert times from the meter's clock to the site's."""
         clock, middle = self._clocks.get(meter, Clock()), (self.traces.first + self.traces.last) / 2
         return middle + (times - clock.ahead_s - middle) / (1 + clock.drift)
 
@@ -52,8 +54,8 @@ class Flows:
         own = self.site_times(meter, own)
         columns = np.array([np.interp(times, own, column) for column in levels])
         gaps = np.diff(own, prepend=-np.inf, append=np.inf)[np.searchsorted(own, times)]
-        columns[:, gaps > MOST_GAP * step] = np.nan
-        return self._put_right(meter, columns)
+        columns[:, gaps > MAX_GAP_STEPS * step] = np.nan
+        return self._corrected(meter, columns)
 
     def scaled(self, factors: Mapping[int, float | np.ndarray]) -> "Flows":
         """With these meters' power multiplied, as a whole or by channel."""
@@ -76,7 +78,7 @@ class Flows:
             known = known & above_known
             columns = np.vstack((own, above if self.traces.meters[lower].measures == "voltage" else rest))
             columns[12:] += own[3:]
-            columns[15:] *= above[6:].any()  # without Q, its siblings' is no witness
+            columns[15:] *= above[6:].any()  # a meter without Q must not get its siblings' Q
             columns[:, np.flatnonzero(~known)] = 0
             slots = columns.reshape(18, len(times), -1).transpose(1, 0, 2)
             yield Link(
@@ -88,11 +90,11 @@ class Flows:
                 np.concatenate((self._sizes(lower), self._sizes(upper))),
             )
 
-    def usual_power(self, meter: int) -> float:
-        return float((self.traces.habits(meter).size * np.abs(self.scales[meter][0])).max())
+    def rms_power(self, meter: int) -> float:
+        return float((self.traces.profile(meter).rms * np.abs(self.scales[meter][0])).max())
 
     def _sizes(self, meter: int) -> np.ndarray:
-        return np.array((self.traces.nominal_v, *[self.usual_power(meter)] * 2))
+        return np.array((self.traces.nominal_v, *[self.rms_power(meter)] * 2))
 
     def slots(self, step: int) -> tuple[np.ndarray, np.ndarray]:
         """The middle of each slot of time, and [part, slot]: 1 where it is in that part of the day."""
@@ -121,9 +123,9 @@ class Flows:
         )
         known = np.isfinite(columns[0])
         columns[:, np.flatnonzero(~known)] = 0
-        return self._put_right(meter, columns), known
+        return self._corrected(meter, columns), known
 
-    def _put_right(self, meter: int, columns: np.ndarray) -> np.ndarray:
+    def _corrected(self, meter: int, columns: np.ndarray) -> np.ndarray:
         columns[3:] *= self.scales[meter].reshape(6, 1)
         by_phase = np.argsort(self._phases[meter].wiring)
         return columns[np.add.outer((0, 3, 6), by_phase).ravel()]
@@ -136,7 +138,7 @@ def _slot_steps(step: int) -> int:
 def _resampled(stretch: Stretch, lag: float, drift: float, steps: int) -> np.ndarray:
     """Step k of the result is the stretch's step `k + lag + k * drift`."""
     moved = np.full((9, steps), np.nan, np.float32)
-    piece = max(1, int(_STEADY_STEPS / abs(drift))) if drift else steps
+    piece = max(1, int(_MAX_SLIP_STEPS / abs(drift))) if drift else steps
     for start in range(0, steps, piece):
         whole, part = divmod(lag + drift * (start + min(piece, steps) / 2), 1)
         shift = int(whole) - 1

@@ -1,4 +1,4 @@
-"""The changes to the records that make them fit the readings' kinship: swaps and moves, one at a time."""
+"""A greedy search for the swaps and moves that make the records fit the readings."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,40 +7,41 @@ from typing import NamedTuple
 import numpy as np
 
 from ...read.site.elements import Site
+from ..comparing.significance import CERTAIN_Z, WEAK_Z
+from .ancestry import Ancestry
 from .differences import FED_FROM_ELSEWHERE, MISPLACED, SWAPPED, Difference
-from .kinship import Kinship
 from .trees import carrying, nearest_above, nesting
 
-# In variances. More than the mean of the phases can give through one witness alone.
-_OVERRULES = 25
-_NOISE = 4  # a pair that misfits by less is not counted
-_TIE = _OVERRULES / 2
+_OVERRULING_CHI2 = CERTAIN_Z**2  # more than one test of the common mode can give alone
+_NOISE_CHI2 = WEAK_Z**2  # a pair with less is not counted, or many pairs' noise would add up
+# Changes this close to the best are named with it. Less corrects more swaps, some wrongly.
+_TIE_CHI2 = _OVERRULING_CHI2 / 2
 
 
 class _Change(NamedTuple):
     gain: float
     kind: str
-    meters: tuple[int, ...]  # counted through the kinship's
+    meters: tuple[int, ...]  # as positions in the ancestry's meters
     above: np.ndarray
 
 
-def rearrange(site: Site, kinship: Kinship) -> tuple[Site, list[Difference]]:
+def rearrange(site: Site, ancestry: Ancestry) -> tuple[Site, list[Difference]]:
     """The site with swapped meters at their true nodes, and all that differs from the records."""
-    meters, inflow = kinship.meters, kinship.inflow
+    meters, inflow = ancestry.meters, ancestry.inflow
     within = nesting(site, meters)
-    listed, found = nearest_above(carrying(within, inflow)), kinship.feeders()
+    listed, found = nearest_above(carrying(within, inflow)), ancestry.upstreams()
 
     def difference(kind: str, first: int, *others: int, rivals: tuple[int, ...] = ()) -> Difference:
         before, after = (
-            None if feeder is None else meters[feeder] for feeder in (listed[first], found[first])
+            None if upstream is None else meters[upstream] for upstream in (listed[first], found[first])
         )
         return Difference(kind, tuple(meters[k] for k in (first, *others)), before, after, rivals=rivals)
 
     differences, moved = [], list(site.meters)
     kinds = [(site.meters[meter].measures, len(site.meters[meter].phases or "abc")) for meter in meters]
     counted = np.ones(len(meters), bool)  # not yet blamed
-    while changes := sorted(_changes(kinship, within, counted), key=lambda change: -change.gain):
-        tied = [change for change in changes if change.gain > changes[0].gain - _TIE]
+    while changes := sorted(_changes(ancestry, within, counted), key=lambda change: -change.gain):
+        tied = [change for change in changes if change.gain > changes[0].gain - _TIE_CHI2]
         swaps = [change for change in tied if change.kind == SWAPPED]
         # Meters of one kind are what gets mixed up.
         swaps = [swap for swap in swaps if len({kinds[meter] for meter in swap.meters}) == 1] or swaps
@@ -72,25 +73,25 @@ def _exchanged(count: int, one: int, other: int) -> np.ndarray:
     return order
 
 
-def _changes(kinship: Kinship, within: np.ndarray, counted: np.ndarray) -> Iterator[_Change]:
+def _changes(ancestry: Ancestry, within: np.ndarray, counted: np.ndarray) -> Iterator[_Change]:
     """The single changes to the records that fit the readings clearly better."""
 
     def misfits(above: np.ndarray) -> np.ndarray:
-        each = kinship.misfits(above) * counted * counted[:, None]
-        return each * (each > _NOISE)
+        each = ancestry.misfits(above) * counted * counted[:, None]
+        return each * (each > _NOISE_CHI2)
 
-    inflow, above = kinship.inflow, carrying(within, kinship.inflow)
+    inflow, above = ancestry.inflow, carrying(within, ancestry.inflow)
     now = misfits(above)
     # Loads that move together mislead many pairs a little, so one pair must be clear by itself.
-    suspects = np.flatnonzero(now.max(axis=0) > _OVERRULES).tolist()
+    suspects = np.flatnonzero(now.max(axis=0) > _OVERRULING_CHI2).tolist()
     for meter in suspects:
         trials: list[tuple[str, tuple[int, ...], np.ndarray]] = []
         for other in np.flatnonzero(counted).tolist():
             if other > meter or other not in suspects:
                 order = _exchanged(len(counted), meter, other)
                 swapped = carrying(within[order][:, order], inflow)
-                # To be estimated with, it must be borne out, and not merely undo a contradiction.
-                if kinship.support[swapped & ~above].sum() > _OVERRULES:
+                # The estimate will use a swap, so the readings must support its new links too.
+                if ancestry.support[swapped & ~above].sum() > _OVERRULING_CHI2:
                     trials.append((SWAPPED, (meter, other), swapped))
         branch = within[meter]
         for path in (
@@ -105,4 +106,4 @@ def _changes(kinship: Kinship, within: np.ndarray, counted: np.ndarray) -> Itera
             for kind, meters, trial in trials
         ]
         changes.append(_Change(now[meter].sum(), MISPLACED, (meter,), above))
-        yield from (change for change in changes if change.gain > _OVERRULES)
+        yield from (change for change in changes if change.gain > _OVERRULING_CHI2)

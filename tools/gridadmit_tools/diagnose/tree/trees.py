@@ -1,19 +1,21 @@
-"""Which meter lies above which, by the records or by a list of feeders."""
+"""Which meter lies above which, by the records or by a list of upstream meters."""
 
 import numpy as np
 
 from ...read.site.elements import Site
 
-Tree = dict[int, int | None]  # each meter's feeder, by their index in the site
+Tree = dict[int, int | None]  # each meter's upstream meter, by their index in the site
 
 
 def tree_of(site: Site, meters: list[int]) -> Tree:
-    return by_meter(meters, listed_feeders(site, meters))
+    return by_meter(meters, listed_upstreams(site, meters))
 
 
-def by_meter(meters: list[int], feeders: list[int | None]) -> Tree:
-    """`feeders` count through `meters`."""
-    return {meter: None if feeder is None else meters[feeder] for meter, feeder in zip(meters, feeders)}
+def by_meter(meters: list[int], upstreams: list[int | None]) -> Tree:
+    """The tree from a list that gives each upstream meter as a position in `meters`."""
+    return {
+        meter: None if upstream is None else meters[upstream] for meter, upstream in zip(meters, upstreams)
+    }
 
 
 def nesting(site: Site, meters: list[int]) -> np.ndarray:
@@ -41,16 +43,16 @@ def nearest_above(above: np.ndarray) -> list[int | None]:
     return [int((column * depths).argmax()) if column.any() else None for column in above.T]
 
 
-def listed_feeders(site: Site, meters: list[int]) -> list[int | None]:
+def listed_upstreams(site: Site, meters: list[int]) -> list[int | None]:
     inflow = np.array([site.meters[meter].measures == "inflow" for meter in meters])
     return nearest_above(carrying(nesting(site, meters), inflow))
 
 
-def ancestors(feeders: list[int | None]) -> np.ndarray:
-    above = np.zeros((len(feeders), len(feeders)), bool)
-    for meter, feeder in enumerate(feeders):
-        while feeder is not None:
-            above[feeder, meter], feeder = True, feeders[feeder]
+def ancestors(upstreams: list[int | None]) -> np.ndarray:
+    above = np.zeros((len(upstreams), len(upstreams)), bool)
+    for meter, upstream in enumerate(upstreams):
+        while upstream is not None:
+            above[upstream, meter], upstream = True, upstreams[upstream]
     return above
 
 

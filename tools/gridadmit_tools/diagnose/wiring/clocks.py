@@ -6,12 +6,15 @@ import numpy as np
 
 from ..comparing.neighbours import Neighbours
 from ..comparing.pairs import Pair
+from ..comparing.significance import CERTAIN_Z, SIGNIFICANT_Z
 
-_MOST_DRIFT = 5e-3
-_LEAST_DRIFT_S = 3  # over the whole period
-_DRIFT_SIGMAS = 5
-_OFFSET_SIGMAS = 2.5
-_ALONE_SIGMAS = 6  # for one clock among hundreds that agree; a home's own loads make its error look too small
+_MAX_DRIFT = 5e-3  # s/s, or 7 minutes a day; a steeper line through the lags is taken for a jump
+_MIN_DRIFT_S = 3  # over the whole period; the lags themselves are good to a second or so
+# A jump costs the meter all its readings, so one below this, or below one step, is let pass.
+_MIN_JUMP_S = 30
+_OFFSET_Z = 2.5  # only counts the clocks that differ, to tell whether the site's are synchronised
+# One clock among hundreds that agree needs this, as a home's own loads make its standard error too small.
+_LONE_OFFSET_Z = 6
 
 
 @dataclass(frozen=True)
@@ -28,22 +31,22 @@ class Clock:
 
     @property
     def significant(self) -> bool:
-        return abs(self.ahead_s) > max(1, _OFFSET_SIGMAS * self.error_s)
+        return abs(self.ahead_s) > max(1, _OFFSET_Z * self.error_s)
 
 
 def find_clocks(neighbours: Neighbours) -> dict[int, Clock]:
     traces = neighbours.traces
     middle, period = (traces.first + traces.last) / 2, traces.last - traces.first
-    quarrels = []
+    conflicts = []
     drifts: dict[int, float] = {}
 
     def relate(meter: int, reference: int, pair: Pair) -> Clock | None:
         clock = _steady_clock(pair, middle, period)
         if clock is None:
-            quarrels.append((meter, reference))
+            conflicts.append((meter, reference))
         elif clock.drift:
             drifts.setdefault(meter, abs(clock.drift))
-        elif meter in drifts and _DRIFT_SIGMAS * clock.drift_error > drifts[meter]:
+        elif meter in drifts and CERTAIN_Z * clock.drift_error > drifts[meter]:
             return None  # this reference could not have shown the drift that another did
         return clock
 
@@ -58,42 +61,44 @@ def find_clocks(neighbours: Neighbours) -> dict[int, Clock]:
             reference, link = groups.links[meter]
             base = against_first[reference]
             against_first[meter] = Clock(
-                _agreed(base, link) if synchronised else base.ahead_s + link.ahead_s,
+                _snapped_offset(base, link) if synchronised else base.ahead_s + link.ahead_s,
                 base.drift + link.drift,
                 np.hypot(base.error_s, link.error_s),
                 np.hypot(base.drift_error, link.drift_error if link.drift else 0),
             )
         clocks.update(_against_median(against_first, period))
-    for meter, outvoted in groups.blame(quarrels):
+    for meter, outvoted in groups.blame(conflicts):
         clocks[meter] = Clock(jumps=True, outvoted=outvoted)
     return clocks | dict.fromkeys(neighbours.unmatched(), Clock(unmatched=True))
 
 
-def _agreed(base: Clock, link: Clock) -> float:
-    """The time of its reference or of the first meter, unless it clearly keeps another."""
+def _snapped_offset(base: Clock, link: Clock) -> float:
+    """The offset of the meter's reference or of the group's first meter, unless its own clearly differs."""
     ahead_s = base.ahead_s + link.ahead_s
     nearest = min(base.ahead_s, 0.0, key=lambda agreed: abs(ahead_s - agreed))
-    return nearest if abs(ahead_s - nearest) <= max(1, _ALONE_SIGMAS * link.error_s) else ahead_s
+    return nearest if abs(ahead_s - nearest) <= max(1, _LONE_OFFSET_Z * link.error_s) else ahead_s
 
 
 def _steady_clock(pair: Pair, middle: float, period: float) -> Clock | None:
-    """A straight line through the blocks, level unless the drift is significant. None if no line fits."""
+    """A weighted straight line through the blocks' lags, level unless the drift is significant. None if no
+    line fits.
+    """
     weights = pair.error_s**-2
     centre = weights @ pair.times / weights.sum()
     ahead_s = weights @ pair.ahead_s / weights.sum()
-    elapsed, left = pair.times - centre, pair.ahead_s - ahead_s
-    drift, drift_error = 0.0, _MOST_DRIFT
-    if len(left) > 2:
-        leverage = weights @ elapsed**2
-        slope = weights @ (elapsed * left) / leverage
-        scatter = weights @ (left - slope * elapsed) ** 2 / (len(left) - 2)
-        drift_error = np.sqrt(max(1, scatter) / leverage)
-        if max(_DRIFT_SIGMAS * drift_error, _LEAST_DRIFT_S / period) < abs(slope) < _MOST_DRIFT:
+    elapsed, residuals = pair.times - centre, pair.ahead_s - ahead_s
+    drift, drift_error = 0.0, _MAX_DRIFT
+    if len(residuals) > 2:
+        time_spread = weights @ elapsed**2
+        slope = weights @ (elapsed * residuals) / time_spread
+        reduced_chi2 = weights @ (residuals - slope * elapsed) ** 2 / (len(residuals) - 2)
+        drift_error = np.sqrt(max(1, reduced_chi2) / time_spread)
+        if max(CERTAIN_Z * drift_error, _MIN_DRIFT_S / period) < abs(slope) < _MAX_DRIFT:
             drift = slope
-            left -= drift * elapsed
-    if (np.abs(left) > max(pair.step_s, 30) + 5 * pair.error_s).any():
+            residuals -= drift * elapsed
+    if (np.abs(residuals) > max(pair.step_s, _MIN_JUMP_S) + CERTAIN_Z * pair.error_s).any():
         return None
-    error_s = np.sqrt(max(1, weights @ left**2 / max(1, len(left) - 1)) / weights.sum())
+    error_s = np.sqrt(max(1, weights @ residuals**2 / max(1, len(residuals) - 1)) / weights.sum())
     return Clock(ahead_s + drift * (middle - centre), drift, error_s, drift_error)
 
 
@@ -106,7 +111,7 @@ def _against_median(clocks: dict[int, Clock], period: float) -> dict[int, Clock]
         drift = clock.drift - usual_drift
         # Below a drifting meter, two measured drifts cancel only to within their errors.
         if abs(drift) < max(
-            3 * np.hypot(clock.drift_error, usual.drift_error), _LEAST_DRIFT_S / max(1, period)
+            SIGNIFICANT_Z * np.hypot(clock.drift_error, usual.drift_error), _MIN_DRIFT_S / max(1, period)
         ):
             drift = 0.0
         error_s = np.hypot(clock.error_s, usual.error_s)

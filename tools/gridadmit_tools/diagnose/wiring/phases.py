@@ -7,18 +7,21 @@ from itertools import permutations
 
 import numpy as np
 
+from ..comparing.links import differential_mode
 from ..comparing.neighbours import Neighbours
-from ..comparing.pairs import REFERENCE_P, REFERENCE_Q, REFERENCE_V, P, Pair, Q, V, solve_scaled
+from ..comparing.pairs import REFERENCE_P, REFERENCE_Q, REFERENCE_V, P, Pair, Q, V
+from ..comparing.regression import solve_scaled
+from ..comparing.significance import CERTAIN_Z
 
 Wiring = tuple[int, ...]  # the phase on each channel
 STRAIGHT: Wiring = (0, 1, 2)
 
-_SIGMAS = 5
-_LEAD = 0.25  # of the best wiring's score over the next
-# Of a feeder's squares. Solar panels on different phases also move together, but never this closely on all
-# three. Less will do to bear out the records, and is better than a stranger's voltage.
-_SAME_POWER, _MUCH_POWER = 0.7, 0.25
-_UNBALANCE = np.eye(3) - 1 / 3
+_MIN_MARGIN = 0.25  # of the best wiring's score, over the next. In a long period, any margin is significant
+# R² between a meter's P and its upstream meter's. Solar panels on different phases also move together, but
+# never this closely on all three.
+_DECIDING_R2 = 0.7
+_CONFIRMING_R2 = 0.25  # enough to confirm the listed phases, and better than the voltage of another branch
+_DIFFERENTIAL = differential_mode([0, 1, 2])
 
 
 @dataclass(frozen=True)
@@ -29,28 +32,28 @@ class Phases:
 
 
 def find_phases(neighbours: Neighbours) -> dict[int, Phases]:
-    quarrels = []
+    conflicts = []
 
     def three_phase(meter: int) -> bool:
         return len(neighbours.channels[meter]) == 3
 
     def relate(meter: int, reference: int, pair: Pair) -> Wiring | None:
         seen = neighbours.channels[meter]
-        upstream = reference in neighbours.above[meter] or reference in neighbours.feeding[meter]
-        feeds = reference in neighbours.feeding[meter] and len(seen) == 3
-        if len(seen) == 1 and not upstream:
-            return None  # one voltage is most like whichever phase of a stranger has the least load
+        is_above = reference in neighbours.above[meter] or reference in neighbours.upstream[meter]
+        is_upstream = reference in neighbours.upstream[meter] and len(seen) == 3
+        if len(seen) == 1 and not is_above:
+            return None  # one voltage is most like the least loaded phase of another branch
 
-        def judge(moments: np.ndarray, facts: float) -> Wiring | None:
-            by_power, shared = _by_power(moments, facts, seen) if feeds else (None, 0.0)
-            if shared > _SAME_POWER:
+        def judge(moments: np.ndarray, effective_n: float) -> Wiring | None:
+            by_power, shared = _by_power(moments, effective_n, seen) if is_upstream else (None, 0.0)
+            if shared > _DECIDING_R2:
                 return by_power
-            as_listed = STRAIGHT if by_power == STRAIGHT and shared > _MUCH_POWER else None
-            return _by_voltage(moments, facts, seen, upstream) or as_listed
+            as_listed = STRAIGHT if by_power == STRAIGHT and shared > _CONFIRMING_R2 else None
+            return _by_voltage(moments, effective_n, seen, is_above) or as_listed
 
         early, whole, late = map(judge, *pair.parts)
         if early and late and early != late:
-            quarrels.append((meter, reference))
+            conflicts.append((meter, reference))
             return None
         return whole if {early, late} <= {whole, None} else None
 
@@ -66,7 +69,7 @@ def find_phases(neighbours: Neighbours) -> dict[int, Phases]:
         for meter, wiring in wirings.items():
             wiring = _simplest([usual.index(phase) for phase in wiring], neighbours.channels[meter])
             found[meter] = Phases(wiring, outvoted=not others or others[0][1] < most)
-    for meter, outvoted in groups.blame(quarrels):
+    for meter, outvoted in groups.blame(conflicts):
         found[meter] = Phases(changes=True, outvoted=outvoted)
     return found
 
@@ -85,44 +88,47 @@ def _simplest(wiring: list[int], seen: list[int]) -> Wiring:
     return tuple(wiring)
 
 
-def _best(likeness: np.ndarray, seen: list[int], least_lead: float) -> Wiring | None:
+def _best(correlations: np.ndarray, seen: list[int], min_margin: float) -> Wiring | None:
     """The wiring that pairs the most alike channels, if it is clearly ahead.
 
     Phases that move against each other make both rotations look half as much alike, which is no match.
     """
-    rows = likeness.tolist()
+    rows = correlations.tolist()
     scores = sorted(
         (sum(rows[channel][wiring[channel]] for channel in seen), wiring) for wiring in _choices(*seen)
     )
     (second, _), (first, wiring) = scores[-2:]
-    return wiring if first - second > max(least_lead, _LEAD * first) and first > -scores[0][0] else None
+    return wiring if first - second > max(min_margin, _MIN_MARGIN * first) and first > -scores[0][0] else None
 
 
-def _by_power(moments: np.ndarray, facts: float, seen: list[int]) -> tuple[Wiring | None, float]:
-    """The wiring, and the least that a phase then shares of its squares. Those hide the sign of a CT."""
+def _by_power(moments: np.ndarray, effective_n: float, seen: list[int]) -> tuple[Wiring | None, float]:
+    """The wiring by the powers, and the lowest R² of its phases. R² is blind to a reversed CT."""
     size = np.sqrt(moments.diagonal()) + 1e-30
     shared = (moments[np.ix_(P, REFERENCE_P)] / np.outer(size[P], size[REFERENCE_P])) ** 2
-    wiring = _best(shared, seen, _SIGMAS / np.sqrt(facts))
+    wiring = _best(shared, seen, CERTAIN_Z / np.sqrt(effective_n))
     return wiring, shared[STRAIGHT, wiring].min() if wiring else 0.0
 
 
-def _by_voltage(moments: np.ndarray, facts: float, seen: list[int], upstream: bool) -> Wiring | None:
-    """A node inherits the voltage unbalance of the nodes above it, beside what its own currents add."""
+def _by_voltage(moments: np.ndarray, effective_n: float, seen: list[int], is_above: bool) -> Wiring | None:
+    """The wiring by the voltages. A node inherits the unbalance of the nodes above it.
+
+    What the meters' own currents add is regressed out first.
+    """
     columns = np.eye(18)
-    own = (_UNBALANCE if len(seen) == 3 else np.eye(3)) @ columns[V]
-    reference = _UNBALANCE @ columns[REFERENCE_V]
+    own = (_DIFFERENTIAL if len(seen) == 3 else np.eye(3)) @ columns[V]
+    reference = _DIFFERENTIAL @ columns[REFERENCE_V]
     known = np.vstack(
-        (columns[P + Q + ([] if upstream else REFERENCE_P + REFERENCE_Q)], columns[REFERENCE_V].sum(0))
+        (columns[P + Q + ([] if is_above else REFERENCE_P + REFERENCE_Q)], columns[REFERENCE_V].sum(0))
     )
     both = np.vstack((own, reference))
     shared = known @ moments @ both.T
-    left = both @ moments @ both.T - shared.T @ solve_scaled(known @ moments @ known.T, shared)
-    likeness = _whitener(left[:3, :3]) @ left[:3, 3:] @ _whitener(left[3:, 3:])
-    return _best(likeness, seen, _SIGMAS * np.sqrt(2 / facts))
+    residual = both @ moments @ both.T - shared.T @ solve_scaled(known @ moments @ known.T, shared)
+    correlations = _whitener(residual[:3, :3]) @ residual[:3, 3:] @ _whitener(residual[3:, 3:])
+    return _best(correlations, seen, CERTAIN_Z * np.sqrt(2 / effective_n))
 
 
 def _whitener(moments: np.ndarray) -> np.ndarray:
-    """The inverse square root: without it, the busiest phase would hide a swap of the other two."""
+    """The inverse square root of the moments. Without it, the busiest phase hides a swap of the others."""
     sizes, directions = np.linalg.eigh(moments)
     real = sizes > 1e-4 * sizes[-1] + 1e-12
     return directions[:, real] / np.sqrt(sizes[real]) @ directions[:, real].T

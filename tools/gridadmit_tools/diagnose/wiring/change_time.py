@@ -19,14 +19,16 @@ def time_of_change(neighbours: Neighbours, meter: int) -> str:
 
 
 def _sharpest_split(pair: Pair) -> tuple[float, float, float]:
-    """The contrast between the earlier blocks and the later, and the times on either side of the split."""
+    """The CUSUM change point among the blocks: its statistic, and the times on either side of it."""
     moments = pair.moments.astype(float)
     size = np.sqrt(np.einsum("bii->bi", moments)) + 1e-30
     correlations = moments / size[:, :, None] / size[:, None, :]
     shared = [correlations[:, own][:, :, theirs] for own, theirs in ((P, REFERENCE_P), (V, REFERENCE_V))]
-    marks = np.column_stack([*(part.reshape(len(size), -1) for part in shared), pair.ahead_s / pair.step_s])
-    running = np.cumsum(marks - marks.mean(axis=0), axis=0)[:-1]
-    earlier = np.arange(1, len(marks))
+    features = np.column_stack(
+        [*(part.reshape(len(size), -1) for part in shared), pair.ahead_s / pair.step_s]
+    )
+    running = np.cumsum(features - features.mean(axis=0), axis=0)[:-1]
+    earlier = np.arange(1, len(features))
     contrasts = (running**2).sum(axis=1) / (earlier * earlier[::-1])
     split = int(contrasts.argmax())
     return contrasts[split], pair.times[split], pair.times[split + 1]
