@@ -6,6 +6,7 @@ from .state.site import State
 from .state import saving
 from .stream.blocks import end_block
 from .stream.flow import Stream
+from .stream.neutral import NeutralWatch
 from .solve.health import describe
 from .solve.joint import solve
 from .results.result import Result
@@ -24,6 +25,7 @@ class Estimator:
         self.table = table
         self.tick: Callable[[], object] | None = None
         self._state = State(table)
+        self._neutrals = NeutralWatch(table, self._state.neutrals)
         self._stream = Stream(self._state, self._keep_alive, lambda full: end_block(full, self._keep_alive))
 
     def add(self, meter: "int | str", time: int, v: "Any", p: "Any" = None, q: "Any" = None) -> bool:
@@ -33,6 +35,7 @@ class Estimator:
         """
         if type(meter) is not int or type(time) is not int or meter < 0:
             meter, time = self._plain(meter, time)
+        self._neutrals.add(meter, time, v, p, q)
         return self._stream.add(meter, time, v, p, q)
 
     def solve(self) -> Result:

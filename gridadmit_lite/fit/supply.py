@@ -2,7 +2,7 @@
 
 from collections import namedtuple
 
-from ..state.supply import PP, PQ, PV, QQ, QV, SCATTER
+from ..state.supply import NEUTRAL_PP, NEUTRAL_PV, NEUTRAL_SCATTER, PP, PQ, PV, QQ, QV, SCATTER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,6 +30,14 @@ def fit_loop(sums: "array") -> Loop:
     weight = sums[QQ] - tilt * sums[PQ] + pull
     x = (sums[QV] - tilt * sums[PV] + pull * expected) / weight
     return Loop(slope - tilt * x, x, scatter / pp, tilt, scatter / weight, prior_variance)
+
+
+def neutral_of(history: "array") -> tuple:
+    """The neutral's R and its variance. Before any step, an ohm is as likely as none."""
+    pp = history[NEUTRAL_PP]
+    if not pp:
+        return 0.0, 1.0
+    return history[NEUTRAL_PV] / pp, max(1.0, history[NEUTRAL_SCATTER] / pp) / pp
 
 
 def variance_of(loop: Loop) -> float:

@@ -2,8 +2,21 @@
 
 from collections import namedtuple
 
-from ..fit.supply import FEWEST_STEPS, fit_loop, variance_of
-from ..state.supply import LATE, LATE_SCATTER, LOWEST, PP, QQ, RISEN, STEPS, SUNNY_STEPS, topmost
+from ..fit.supply import FEWEST_STEPS, fit_loop, neutral_of, variance_of
+from ..state.supply import (
+    INTERMITTENT_RISES,
+    LATE,
+    LATE_SCATTER,
+    LOWEST,
+    LOWEST_NEUTRAL,
+    PP,
+    QQ,
+    RISEN,
+    RISES,
+    STEPS,
+    SUNNY_STEPS,
+    topmost,
+)
 from .impedances import interval
 
 TYPE_CHECKING = False
@@ -32,10 +45,12 @@ def describe_supplies(table: "Table", supplies: "dict[int, Supply]") -> "Iterato
         found: dict[str, Any] = {"meter": table.meter_name(index), "node": table.node_name(meter.node)}
         for key in ("r_loop_ohm", "r_loop_ci", "x_loop_ohm", "x_loop_ci", "r_loop_before_ohm", "phase"):
             found[key] = None
+        found["conductor"] = found["r_neutral_ohm"] = None
         found.update(r_loop_basis="unknown", reason="too_slow", flags=[], steps=0, by_phase={})
         if index in supplies:
             loops = {name: sums for name, sums in zip("abc", supplies[index].loops) if len(sums)}
             _describe(found, meter, loops)
+            _add_history(found, supplies[index])
         yield found
 
 
@@ -61,6 +76,25 @@ def _describe(found: "dict[str, Any]", meter: "Meter", loops: "dict[str, array]"
         found["reason"] = values[max(sorted(values), key=lambda name: loops[name][PP])].doubt
     else:
         found["reason"] = "too_few_steps"
+
+
+def _add_history(found: "dict[str, Any]", supply: "Supply") -> None:
+    """Whether the loop comes and goes, and which conductor it is that has risen."""
+    if any(len(history) and history[RISES] >= INTERMITTENT_RISES for history in supply.histories):
+        found["flags"].append("intermittent")
+    if not found["phase"]:
+        return
+    phase = "abc".index(found["phase"])
+    sums, history = supply.loops[phase], supply.histories[phase]
+    neutral, variance = neutral_of(history)
+    if neutral > 0 and variance < (_SURE * neutral) ** 2:
+        found["r_neutral_ohm"] = neutral
+    if sums[RISEN]:
+        # A grid that is switched raises both conductors alike, so a share near a half names neither.
+        rise = found["r_loop_ohm"] - sums[LOWEST]
+        beyond_half = neutral - history[LOWEST_NEUTRAL] - rise / 2
+        if abs(beyond_half) > max(rise / 4, 3 * variance**0.5):
+            found["conductor"] = "n" if beyond_half > 0 else found["phase"]
 
 
 def _value(sums: "array", meter: "Meter") -> _Value:

@@ -1,5 +1,6 @@
 """What the stream itself shows of each meter's faults."""
 
+from ..state.neutral import danger_of
 from ..state.windows import AHEAD_S, AWAY_S, STRAY_TERMS
 from .balance import FITS, balance_fault, link_of
 from .wiring import is_late, is_rotated, lag_s, power_fault
@@ -60,6 +61,9 @@ def describe(state: "State", meter: int) -> "dict[str, Any]":
     quiet = now - tally.newest > max(_SILENT_S, 6 * record.interval_s) and "clock_offset" not in flags
     if quiet or not tally.used:
         flags.append("silent")
+    if danger := danger_of(state.neutrals, meter):
+        # Such voltages fail every other test too, and the meter is not to blame.
+        flags = [danger] + [flag for flag in flags if flag == "stuck"]
     return {
         "meter": table.meter_name(meter),
         "node": table.node_name(record.node),

@@ -2,6 +2,7 @@
 
 from ..algebra.floats import zeros
 from .equation import EVERY_PHASE, LAST_COLUMNS, PER_FLOW
+from .supply import LOWEST, LOWEST_NEUTRAL, MOVED
 from .windows import Cells, Clock
 
 TYPE_CHECKING = False
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from .equation import Equation
     from .site import State
 
-VERSION = 2
+VERSION = 3
 _FOLLOW_1 = 0.15  # about what version 1 had; the next block sets it anew
 _CLOCK = "head head_s started votes target quorum now joined"
 
@@ -73,6 +74,19 @@ def parts(state: "State", version: int, shape: "list[int]") -> "Iterator[Any]":
         yield from supply.loops
         yield from (supply.readings, supply.sunny_for, Fields(supply, "beat run", True))
     yield from (state.balance.last, state.balance.sums)
+    if version == 2:
+        return
+    yield state.neutrals
+    for meter in sorted(state.supplies):
+        yield from state.supplies[meter].histories
+
+
+def complete_version_2(state: "State") -> None:
+    """It did not part a supply's loop. A sound neutral is half of it."""
+    for supply in state.supplies.values():
+        for sums, history in zip(supply.loops, supply.histories):
+            if len(sums) and sums[LOWEST]:
+                history[LOWEST_NEUTRAL], history[MOVED] = sums[LOWEST] / 2, 1
 
 
 def complete_version_1(state: "State") -> None:

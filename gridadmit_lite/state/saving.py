@@ -5,7 +5,7 @@ from struct import pack, unpack
 
 from ..algebra.floats import FLOAT_BYTES, clear
 from ..table import FormatError, TopologyError
-from .layout import VERSION, Fields, complete_version_1, parts, shape_of
+from .layout import VERSION, Fields, complete_version_1, complete_version_2, parts, shape_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -93,6 +93,8 @@ def _load(state: "State", readinto: "ReadInto", tick: "Tick") -> None:
     _check(readinto, _fill(parts(state, version, shape), float_bytes, readinto, crc, tick))
     if version == 1:
         complete_version_1(state)
+    elif version == 2:
+        complete_version_2(state)
 
 
 def _fill(some: "Iterable[Any]", float_bytes: int, readinto: "ReadInto", crc: int, tick: "Tick") -> int:

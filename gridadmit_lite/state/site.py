@@ -4,6 +4,7 @@ from ..algebra.floats import zeros
 from .balance import Balance
 from .equation import Equation
 from .meters import MEAN_TERMS, READING_TERMS, Means, Tally
+from .neutral import NEUTRAL_TERMS
 from .supply import supplies
 from .windows import Cells, Clock
 
@@ -21,6 +22,7 @@ class State:
         self.newest = zeros(READING_TERMS * table.meters)  # each meter's newest reading, kept by the screen
         self.means = Means(self.tallies)
         self.balance = Balance(table)
+        self.neutrals = zeros(NEUTRAL_TERMS * table.meters)
         self.supplies = supplies(table)
         self.equations = [Equation(table, index) for index in range(table.equations)]
         # For each meter, the equations that compare its voltage.

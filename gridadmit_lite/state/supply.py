@@ -29,6 +29,17 @@ LOWEST, LOWEST_BOUND = 15, 16  # the lowest R that was sure, and the most that i
 RISEN = 17
 LOOP_TERMS = 18
 
+# A phase's history. First the weighted sums of its current and the rise of the other phases.
+NEUTRAL_PP, NEUTRAL_PV, NEUTRAL_SCATTER = range(3)
+LOWEST_NEUTRAL = 3  # the neutral's part of LOWEST
+CLOCK = 4  # seconds of the last step, wrapped
+MOVED = 5  # 1 if the fit has started anew since LOWEST was taken
+LOW_S = 6  # how long the loop has lately been below LOWEST
+# A rise counts once when the fit starts anew, and once when it is sure. So one spell gives at most two.
+RISES, INTERMITTENT_RISES = 7, 3
+CALM_S = 8  # since the last of them
+HISTORY_TERMS = 9
+
 
 class Supply:
     """Kept by stream/supply.py."""
@@ -36,6 +47,7 @@ class Supply:
     def __init__(self, table: "Table", meter: int) -> None:
         phases = table.meter(meter).phases
         self.loops = [zeros(LOOP_TERMS * (phases >> phase & 1)) for phase in range(3)]
+        self.histories = [zeros(HISTORY_TERMS * (phases >> phase & 1)) for phase in range(3)]
         self.readings = zeros(KEPT * READING_TERMS)  # a ring
         self.beat = 0  # of the newest of them
         self.run = 0  # readings without a gap

@@ -7,10 +7,11 @@ from math import sqrt
 from struct import pack_into
 
 from ..algebra.floats import FLOAT_BYTES, TYPECODE, clear
-from ..fit.supply import FEWEST_STEPS, fit_loop, variance_of
+from ..fit.supply import FEWEST_STEPS, fit_loop, neutral_of, variance_of
 from ..state import supply as at
 from ..state.meters import READING_TERMS
 from ..state.supply import KEPT
+from .supply_history import note_level, note_move, pass_time
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
     from ..state.supply import Supply
     from ..table import Table
+
+    Floats = Sequence[float]
 
 BEAT_S = 4  # one reading is taken in each: a meter needs a second or two to follow a step
 # A phase that exports has panels, and so have its neighbours, under the same clouds. It stays suspect
@@ -39,7 +42,6 @@ _UNCUT_STEPS = 4  # until there is a fit to take residuals from
 # Page's test, for a move by half of R. No step counts for more than two spreads, so it takes over five.
 _MOVE, _EVIDENCE = 0.5, 10.0
 _LEAST_MOVE_PER_A = 0.1  # in spreads: a far larger move widens the limit, and must not hide behind it
-_RISE = 1.3  # more than the seasons do to a cable
 
 
 def longest_gap(interval_s: int) -> int:
@@ -94,7 +96,9 @@ class Watch:
             if supply.sunny_for[phase]:
                 supply.loops[phase][at.SUNNY_STEPS] += 1
             else:
-                learn(supply.loops[phase], *changes(v, p, q))
+                others = beside(supply.readings[places[1] :], supply.readings[places[2] :], phase)
+                step, around = changes(v, p, q)
+                learn(supply, phase, supply.beat * BEAT_S, step, around, others)
 
 
 def changes(v: "Any", p: "Any", q: "Any") -> "list[Any]":
@@ -104,8 +108,19 @@ def changes(v: "Any", p: "Any", q: "Any") -> "list[Any]":
     return [[end - start for _, start, end, _ in series], [a - b + d - c for b, a, c, d in series]]
 
 
-def learn(sums: "array", step: "Sequence[float]", around: "Sequence[float]") -> None:
+def beside(start: "Any", end: "Any", phase: int) -> tuple:
+    """From two readings, or arrays of them: the other two phases' step in volts, and in active current."""
+    others = ((phase + 1) % 3, (phase + 2) % 3)
+    amps = sum(end[_WATTS + k] / end[k] - start[_WATTS + k] / start[k] for k in others)
+    return sum(end[k] - start[k] for k in others), amps
+
+
+def learn(
+    supply: "Supply", phase: int, time: int, step: "Floats", around: "Floats", others: "Floats"
+) -> None:
     """One pass of a robust regression: the step counts as the fit so far, plus its residual cut to size."""
+    sums, history = supply.loops[phase], supply.histories[phase]
+    elapsed_s = pass_time(history, time)
     (v, p, q), (v_around, p_around, q_around) = step, around
     for volts in (abs(v), abs(v_around)):
         if volts > _ROUNDING_V and not 0 < sums[at.GRAIN] < volts:
@@ -114,7 +129,7 @@ def learn(sums: "array", step: "Sequence[float]", around: "Sequence[float]") -> 
         loop = fit_loop(sums)
         r, x = loop.r, loop.x
         if sums[at.STEPS] >= FEWEST_STEPS:
-            _note_level(sums, r, sqrt(variance_of(loop)))
+            note_level(sums, history, r, sqrt(variance_of(loop)), elapsed_s)
     else:
         sums[at.LIMIT], sums[at.INSIDE] = _FIRST_LIMIT_V, 1.0
         r, x = v / p, 0.0
@@ -123,6 +138,7 @@ def learn(sums: "array", step: "Sequence[float]", around: "Sequence[float]") -> 
     if sums[at.STEPS] >= _UNCUT_STEPS:
         move = abs(p) * max(_MOVE * r / limit, _LEAST_MOVE_PER_A)
         if _has_moved(sums, (residual if p > 0 else -residual) / limit, move):
+            note_move(sums, history, r)
             clear(sums, 0, at.RESTARTED)
             return
         sums[at.LIMIT] = limit * (1 + _PACE * (_INSIDE - (abs(residual) <= limit)))
@@ -135,7 +151,21 @@ def learn(sums: "array", step: "Sequence[float]", around: "Sequence[float]") -> 
         sums[term] = _KEEP * sums[term] + value
     for term, value in ((at.SCATTER, wp * residual), (at.LATE_SCATTER, wp * late)):
         sums[term] = _KEEP * _KEEP * sums[term] + value * value
+    if all(map(len, supply.loops)):
+        rise, amps = others
+        _learn_neutral(history, p + amps / 2, rise + r * amps, 2 * limit, sums[at.STEPS] < _UNCUT_STEPS)
     sums[at.STEPS] += 1
+
+
+def _learn_neutral(history: "array", amps: float, rise: float, limit: float, is_early: bool) -> None:
+    """The neutral's drop lifts each of the other phases by half of itself. A phase's own does not."""
+    expected = neutral_of(history)[0] * amps
+    residual = rise - expected if is_early or not history[at.NEUTRAL_PP] else _cut(rise - expected, 2 * limit)
+    weight = amps / (limit * limit)
+    history[at.NEUTRAL_PP] = _KEEP * history[at.NEUTRAL_PP] + weight * amps
+    history[at.NEUTRAL_PV] = _KEEP * history[at.NEUTRAL_PV] + weight * (expected + residual)
+    scatter = 0.0 if is_early else weight * residual
+    history[at.NEUTRAL_SCATTER] = _KEEP * _KEEP * history[at.NEUTRAL_SCATTER] + scatter * scatter
 
 
 def _cut(value: float, limit: float) -> float:
@@ -148,14 +178,3 @@ def _has_moved(sums: "array", excess: float, move: float) -> bool:
     sums[at.UP] = max(0.0, sums[at.UP] + move * (excess - move / 2))
     sums[at.DOWN] = max(0.0, sums[at.DOWN] - move * (excess + move / 2))
     return max(sums[at.UP], sums[at.DOWN]) > _EVIDENCE
-
-
-def _note_level(sums: "array", r: float, spread: float) -> None:
-    """Holds R against the lowest that it has been, so that a slow rise counts like a sudden one."""
-    low, high = r - 3 * spread, r + 3 * spread
-    if low > 0 and not 0 < sums[at.LOWEST_BOUND] < high:
-        sums[at.LOWEST], sums[at.LOWEST_BOUND] = r, high
-    if low > _RISE * sums[at.LOWEST_BOUND] > 0:
-        sums[at.RISEN] = 1
-    elif high < _RISE * sums[at.LOWEST_BOUND]:
-        sums[at.RISEN] = 0

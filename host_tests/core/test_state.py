@@ -7,6 +7,7 @@ from io import BytesIO
 from gridadmit_lite import Estimator, FormatError, Table, TopologyError
 from gridadmit_lite.stream.blocks import end_block
 from gridadmit_lite.stream.flow import Stream
+from gridadmit_lite.stream.neutral import NeutralWatch
 
 from .cable import R, fed, readings, section
 from .support import Random, assert_close, load, raises
@@ -82,7 +83,7 @@ def test_a_bad_state_is_refused_and_leaves_the_estimator_empty():
             with raises(FormatError):
                 estimator.restore(BytesIO(bad).readinto)
         assert saved(estimator) == empty
-    newer = data[:4] + b"\3" + data[5:12]
+    newer = data[:4] + b"\4" + data[5:12]
     with raises(FormatError, "newer"):
         restored(newer + struct.pack("<I", crc32(newer)) + data[16:])
 
@@ -125,6 +126,7 @@ def test_a_stream_holds_nothing_that_is_learnt():
     steady, rested = fed(readings(500)), fed([])
     stream = Stream(rested.learnt, int, lambda full: end_block(full, int))
     for index, reading in enumerate(readings(500)):
+        NeutralWatch(rested.table, rested.learnt.neutrals).add(*reading)
         stream.add(*reading)
         if index % 37 == 0:
             stream.flush()

@@ -10,7 +10,7 @@ from gridadmit_lite.table import Table
 
 class BatchSupply:
     def __init__(self, table: Table, meter: int, supply: Supply) -> None:
-        self._loops, self._longest = supply.loops, rules.longest_gap(table.meter(meter).interval_s)
+        self._supply, self._longest = supply, rules.longest_gap(table.meter(meter).interval_s)
         # The last readings of the span before.
         self._beats, self._values = np.empty(0, np.int64), np.empty((0, READING_TERMS))
 
@@ -31,11 +31,16 @@ class BatchSupply:
         steps = rules.is_step(sizes[:-2], sizes[1:-1], sizes[2:], sizes[1:-1].sum(axis=1, keepdims=True))
         steps &= (joined[:-2] & joined[1:-1] & joined[2:])[:, None]
         steps[: max(0, known - KEPT + 1)] = False
-        for phase in np.flatnonzero(steps.any(axis=0)):
+        for phase in np.flatnonzero(steps.any(axis=0)).tolist():
             places = np.flatnonzero(steps[:, phase]) + np.arange(KEPT)[:, None]
             exports, ends = np.cumsum(np.append(0, p[:, phase] < rules.EXPORT_W)), places[-1] + 1
             sunny = exports[ends] > exports[np.maximum(ends - rules.SUNNY_READINGS, 0)]
-            self._loops[phase][SUNNY_STEPS] += int(sunny.sum())
-            found = rules.changes(*(part[places[:, ~sunny], phase] for part in (v, p, q)))
-            for step, around in np.transpose(found, (2, 0, 1)).tolist():
-                rules.learn(self._loops[phase], step, around)
+            self._supply.loops[phase][SUNNY_STEPS] += int(sunny.sum())
+            _, start, end, last = places = places[:, ~sunny]
+            step, around = rules.changes(*(part[places, phase] for part in (v, p, q)))
+            others = rules.beside(values[start].T, values[end].T, phase)
+            columns = (
+                np.transpose(part).tolist() for part in (beats[last] * rules.BEAT_S, step, around, others)
+            )
+            for row in zip(*columns):
+                rules.learn(self._supply, phase, *row)

@@ -1,0 +1,170 @@
+"""Watches the raw voltages for a lost neutral, and for an overvoltage of any cause.
+
+Without a neutral the loads' star point shifts: one phase rises as another falls, and the voltages between the
+phases stay. A large shift has no other cause. Neighbours can cause a small one on a weak supply, so that
+counts only while it lies where the meter's own loads would put it.
+"""
+
+from math import sqrt
+
+from ..state import neutral as at
+from ..state.neutral import NEUTRAL_TERMS, danger_of
+from ..table import SPLIT_PHASE, VOLTAGE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+    from typing import Any
+
+    from ..table import Table
+
+# Per unit of the nominal voltage.
+HIGH = 1.1  # the limit of EN 50160
+OVERVOLTAGE = 1.15  # at which inverters must trip at once
+IMPOSSIBLE = 2.0  # more than lies between two phases: a code, not a reading
+IN_PLACE = 0.02  # a shift that meters' gain errors and a sound street can give
+_SMALL_SHIFT, _LARGE_SWING = 0.06, 0.1  # chosen on weak rural streets, for no false flag in a century
+_LEAST_LEVEL, _MOST_LEVEL = 0.8, 1.4  # of a supply that is on, and of the nominal voltage
+
+_LOST_OHM = 15  # a neutral of this much carries next to nothing. The supply's loop shows a lesser joint
+_MISFIT = 0.4  # of a shift: how far it may lie from the loads' own star point, as Q is often missing
+_LEAST_S = 5  # a short circuit shifts the star point too, until its fuse blows
+_MEAN_S = 60  # one reading of this interval has lasted long enough
+_DAY_S = 86400
+_CARRYING_S = 6 * 3600  # one sight of current counts for most of a night, when loads are small
+_WRAP_S = 1 << 22
+_SIN_120 = 0.8660254
+
+
+class NeutralWatch:
+    def __init__(self, table: "Table", neutrals: "array") -> None:
+        self._table, self._neutrals = table, neutrals
+        # For each meter, a bit for every channel that it reads.
+        self._channels = bytes(_channels(table.meter(meter)) for meter in range(table.meters))
+
+    def add(self, meter: int, time: int, v: "Any", p: "Any", q: "Any", interval_s: int = 0) -> bool:
+        """Takes a reading as the meter gave it. True if the meter's flag has changed.
+
+        `interval_s` is for polls that come faster than the table says, and are averaged later.
+        """
+        kept, first, nominal = self._neutrals, NEUTRAL_TERMS * meter, self._table.nominal_v
+        channels = self._channels[meter]
+        try:
+            volts = v if channels == 7 else [v[k] for k in range(3) if channels >> k & 1]
+            low, high, mean = min(volts), max(volts), sum(volts) / len(volts)
+        except TypeError:  # None for a value that the meter should give
+            return False
+        if not (low >= 0 and high < IMPOSSIBLE * nominal and mean == mean):
+            return False
+        if high - low < IN_PLACE * nominal and high < HIGH * nominal and not danger_of(kept, meter):
+            if low > _LEAST_LEVEL * nominal:
+                kept[first + at.LEVEL] = mean
+            kept[first + at.NOT_OWN] = kept[first + at.ABNORMAL_S] = 0
+            return False
+        before = danger_of(kept, meter)
+        self._judge(meter, time % _WRAP_S, volts, p, q, interval_s)
+        return danger_of(kept, meter) != before
+
+    def _judge(self, meter: int, clock: int, volts: "Any", p: "Any", q: "Any", interval_s: int) -> None:
+        kept, first, nominal = self._neutrals, NEUTRAL_TERMS * meter, self._table.nominal_v
+        record, high = self._table.meter(meter), max(volts)
+        interval_s = interval_s or record.interval_s
+        # A gap in the readings is no evidence.
+        step_s = min((clock - kept[first + at.CLOCK]) % _WRAP_S, 2 * interval_s)
+        kept[first + at.CLOCK] = clock
+        floats = False
+        if len(volts) == 3 or (len(volts) == 2 and self._table.system == SPLIT_PHASE):
+            floats = self._floats(first, volts, _loads(record, volts, p, q))
+        lost = floats and high > HIGH * nominal
+        # A meter that has never read anything lower is on another nominal voltage.
+        over = high > OVERVOLTAGE * nominal and (kept[first + at.LEVEL] or min(volts) < _MOST_LEVEL * nominal)
+        lasted = kept[first + at.ABNORMAL_S]
+        kept[first + at.ABNORMAL_S] = lasted = (lasted + step_s if lasted else 1) if lost or over else 0
+        if over and lasted > _LEAST_S:
+            kept[first + at.OVERVOLTAGE_S] = _DAY_S
+        else:
+            kept[first + at.OVERVOLTAGE_S] = max(0, kept[first + at.OVERVOLTAGE_S] - step_s)
+        if (lost and (lasted > _LEAST_S or interval_s >= _MEAN_S)) or (floats and kept[first + at.LOST_S]):
+            kept[first + at.LOST_S], kept[first + at.CARRYING_S] = _DAY_S, 0
+        elif kept[first + at.CARRYING_S] > 0:
+            kept[first + at.CARRYING_S] -= step_s
+            kept[first + at.LOST_S] = max(0, kept[first + at.LOST_S] - step_s)
+
+    def _floats(self, first: int, volts: "Any", loads: "list | None") -> bool:
+        """Whether the star point has shifted as it does without a neutral."""
+        kept, nominal = self._neutrals, self._table.nominal_v
+        supply, x, y = star_point(volts, sqrt)
+        shift = sqrt(x * x + y * y)
+        if supply < _LEAST_LEVEL * nominal:  # a phase is missing, or all are
+            return False
+        if shift < IN_PLACE * nominal:
+            kept[first + at.NOT_OWN] = 0
+            if supply < _MOST_LEVEL * nominal:
+                kept[first + at.LEVEL] = supply
+        level = kept[first + at.LEVEL] or max(supply, nominal)
+        misfit_v = _misfit_v(loads, supply, x, y) if loads else None
+        if shift >= IN_PLACE * nominal and (misfit_v is None or misfit_v > _MISFIT * shift):
+            kept[first + at.NOT_OWN] = 1
+        if min(max(volts) - level, level - min(volts)) > _LARGE_SWING * nominal:
+            return True
+        # Loads on a sound cable move the supply's level too, and a blown fuse takes much of it away.
+        if not kept[first + at.NOT_OWN] and shift - 2 * abs(supply - level) > _SMALL_SHIFT * nominal:
+            return True
+        # The loads would have shifted a lost neutral, and did not. Without power, the voltages must do.
+        if shift < _SMALL_SHIFT * nominal and (misfit_v is None or misfit_v > _SMALL_SHIFT * nominal):
+            kept[first + at.CARRYING_S] = _CARRYING_S
+        return False
+
+
+def star_point(volts: "Any", root: "Any") -> tuple:
+    """The supply's own volts, and the star point's shift along phase a and across it.
+
+    From two legs or three phases, as floats or arrays, with their square root.
+    """
+    if len(volts) == 2:
+        a, b = volts
+        return (a + b) / 2, (b - a) / 2, 0.0
+    # The phases are the corners of an even triangle, and each voltage is the distance to one.
+    a, b, c = (one * one for one in volts)
+    x, y, mean = ((b + c) / 2 - a) / 3, _SIN_120 * (b - c) / 3, (a + b + c) / 3
+    rest = mean * mean - 4 * (x * x + y * y)
+    supply = root((mean + root((rest + abs(rest)) / 2)) / 2) + 1e-6
+    return supply, x / supply, y / supply
+
+
+def _channels(record: "Any") -> int:
+    return sum(1 << record.order[phase] for phase in range(3) if record.phases >> phase & 1)
+
+
+def _loads(record: "Any", volts: "Any", p: "Any", q: "Any") -> "list | None":
+    """Conductance and susceptance on each channel that is read, if the meter gives power."""
+    if record.kind == VOLTAGE or p is None:
+        return None
+    loads = []
+    phases = sorted((record.order[k], record.scales[k]) for k in range(3) if record.phases >> k & 1)
+    for (channel, scale), one in zip(phases, volts):
+        watts, var = p[channel], q[channel] if q is not None and record.has_q else None
+        if watts is None or watts != watts:
+            return None
+        scale /= one * one + 1
+        loads.append((watts * scale, var * scale if var is not None and var == var else 0.0))
+    return loads
+
+
+def _misfit_v(loads: list, supply: float, x: float, y: float) -> float:
+    """How far the star point lies from where these loads would put it, with a neutral of _LOST_OHM or more.
+
+    By Millman's theorem. The order of the phases is not known, so both are tried.
+    """
+    corners = ((1, 0), (-1, 0)) if len(loads) == 2 else ((1, 0), (-0.5, -_SIN_120), (-0.5, _SIN_120))
+    misfits = []
+    for turn in (1, -1):
+        real = imag = g_all = b_all = 0.0  # the neutral's current, and the loads in parallel
+        for (g, b), (along, across) in zip(loads, corners):
+            along, across, b = supply * along - x, supply * across - y, turn * b
+            real, imag = real + g * along - b * across, imag + g * across + b * along
+            g_all, b_all = g_all + abs(g), b_all + b
+        neutral = max(0.0, min(1 / _LOST_OHM, (real * x + imag * y) / (x * x + y * y + 1e-6)))
+        real, imag, g_all = real - neutral * x, imag - neutral * y, g_all + neutral
+        misfits.append(sqrt((real * real + imag * imag) / (g_all * g_all + b_all * b_all + 1e-12)))
+    return min(misfits)
