@@ -2,7 +2,7 @@
 
 from ..algebra.matrices import place
 from ..state.equation import A_ABOVE, B_ABOVE, PASSING, PER_FLOW, R_MUTUAL, R_PHASE, SHAPE, X_MUTUAL, X_PHASE
-from ..table import DATA_SHEET, LENGTHS, UNTIED, X_SPREAD
+from ..table import DATA_SHEET, LENGTHS, R_SPREAD, UNTIED, X_SPREAD
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -10,6 +10,12 @@ if TYPE_CHECKING:
 
     from ..state.equation import Equation
     from ..table import Flow
+
+# The host's batch fit and its planner share these four. Spreads are standard deviations.
+# Of R and of X about their prior, relative, by what that rests on: nothing, lengths, the data sheet.
+R_SPREADS, X_SPREADS = (1.2, 0.7, R_SPREAD), (1.2, 1.1, X_SPREAD)
+GAIN_PER_CLASS = 0.004  # of a meter's power, for each percent of accuracy class
+ANGLE_SPREAD = 0.006  # radians, of a meter's angle; it puts this share of R into X
 
 # Low-voltage lines, from thin cable to heavy overhead conductor, when nothing else is known.
 X_TO_R, X_TO_R_SPREAD = 0.35, 0.5

@@ -6,9 +6,9 @@ from math import sqrt
 from ..algebra.floats import zeros
 from ..fit.conductors import resistance, value_of
 from ..fit.horizons import fit_both
-from ..fit.priors import X_TO_R, X_TO_R_SPREAD
+from ..fit.priors import ANGLE_SPREAD, GAIN_PER_CLASS, R_SPREADS, X_SPREADS, X_TO_R, X_TO_R_SPREAD
 from ..state.equation import PER_FLOW, R_MUTUAL, R_PHASE, X_MUTUAL, X_PHASE
-from ..table import DATA_SHEET, NONE, NOTHING, R0, R1, R_SPREAD, UNTIED, X0, X1, X_SPREAD
+from ..table import DATA_SHEET, NONE, NOTHING, R0, R1, UNTIED, X0, X1
 from .doubts import by_time_of_day, elsewhere, odd_phase
 from .gains import voltage_errors
 from .shape import usual_shape
@@ -24,13 +24,10 @@ if TYPE_CHECKING:
     from ..state.equation import Equation
     from ..state.site import State
 
-# Relative spread of R and of X about the prior, by what that rests on: nothing, lengths, the data sheet.
-_R_SPREADS, _X_SPREADS = (1.2, 0.7, R_SPREAD), (1.2, 1.1, X_SPREAD)
 _ZERO_SEQUENCE_SPREAD = 0.5
-# Errors that no number of days averages out, as standard deviations. Of an impedance: the power gain, for
-# each percent of accuracy class, and the model. Of X, as parts of R: the meter's angle and the model.
+# The relative error of an impedance from what the model leaves out, which no number of days averages out.
 # By trial, like the next one: they trade the intervals' width for their coverage.
-_GAIN, _MODEL, _ANGLE = 0.004, 0.004, 0.006
+_MODEL = 0.004
 _UNREAD_Q = 0.3  # without Q, R takes up X·tan φ
 _MISFIT = 0.05  # where R differs by the time of day by more than this share, it is said
 _SHARED = 2.0  # a junction is seen by several equations that share their errors
@@ -67,10 +64,13 @@ def _figures(equation: "Equation", fit: "Fit", lasting: float, has_q: bool) -> "
     ):
         value, variance = fit.combined(tuple((column, 1.0) for column in columns))
         x, x_variance = fit.combined(tuple((column, 1.0) for column in x_columns))
-        variance += lasting * value**2 + (_ANGLE * x) ** 2 + (0.0 if has_q else (_UNREAD_Q * x) ** 2)
+        variance += lasting * value**2 + (ANGLE_SPREAD * x) ** 2 + (0.0 if has_q else (_UNREAD_Q * x) ** 2)
         figures[figure], figures[FIGURES + figure] = value, variance
     if has_q and fit.q_moves:
-        figures[X_LOOP], figures[FIGURES + X_LOOP] = x, x_variance + lasting * x**2 + (_ANGLE * value) ** 2
+        figures[X_LOOP], figures[FIGURES + X_LOOP] = (
+            x,
+            x_variance + lasting * x**2 + (ANGLE_SPREAD * value) ** 2,
+        )
     for phase in range(3 if equation.cores else 0):
         value = figures[R_PHASES + phase] = value_of(resistance(equation, phase), fit.values)
         unread = 0.0 if has_q else _UNREAD_Q * fit.values[X_PHASE]
@@ -101,7 +101,7 @@ class _Joint:
             return Note(equation, "load", None)
         meter, misfit = self._table.meter(equation.lower), by_time_of_day(equation)
         has_q = meter.has_q and not self._tallies[equation.lower].lacks_q
-        lasting = (_GAIN * meter.accuracy) ** 2 + _MODEL**2 + misfit / (r * r)
+        lasting = (GAIN_PER_CLASS * meter.accuracy) ** 2 + _MODEL**2 + misfit / (r * r)
         odd, odd_ohms = odd_phase(equation, fit)
         risk = (elsewhere(equation, fit) / r) ** 2
         for index, flow in enumerate(fit.flows):
@@ -145,14 +145,14 @@ class _Joint:
         observe(R1, r, fit.spread(at + R_PHASE) ** 2 + (0.0 if has_q else (_UNREAD_Q * x) ** 2))
         if at:
             if x_variance < (0.1 * fit.values[X_PHASE]) ** 2 and fit.q_moves:
-                observe(X1, x, x_variance + (_ANGLE * r) ** 2)
+                observe(X1, x, x_variance + (ANGLE_SPREAD * r) ** 2)
         elif x_variance < 0.95 * fit.priors.x_spread**2 and fit.q_moves:
             # The smoother brings the records in again, so take them out here.
             precision = fit.priors.x_spread**-2
             variance = 1 / (1 / x_variance - precision)
             value = variance * (x / x_variance - fit.priors.x * precision)
             # Weak evidence is mostly what the model leaves out, so it counts for less than it claims.
-            observe(X1, value, variance * (1 + variance * precision) + (_ANGLE * r) ** 2)
+            observe(X1, value, variance * (1 + variance * precision) + (ANGLE_SPREAD * r) ** 2)
         for part, column in ((R0, R_PHASE), (X0, X_PHASE)):
             value, variance = fit.combined(((at + column, 1.0), (at + column + R_MUTUAL, 3.0)))
             if sqrt(variance) < 0.2 * value:
@@ -164,7 +164,7 @@ class _Joint:
         for k in range(table.segments):
             segment = table.segment(k)
             basis = segment.x_basis if is_x else segment.r_basis
-            priors[k], spreads[k] = segment.prior[part], (_X_SPREADS if is_x else _R_SPREADS)[basis]
+            priors[k], spreads[k] = segment.prior[part], (X_SPREADS if is_x else R_SPREADS)[basis]
             if part in (R0, X0):
                 # What was found of the positive sequence holds for this one too.
                 positive = X1 if is_x else R1

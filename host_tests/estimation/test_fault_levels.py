@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from gridadmit_lite import Estimator, Table
+from gridadmit_tools.conclude import result
 from gridadmit_tools.conclude.fault_levels import fault_levels
 from gridadmit_tools.estimation.compiler import compile_table
 from gridadmit_tools.read.site.elements import SPLIT_PHASE, Line, Site, Transformer
@@ -15,8 +16,9 @@ LINES = (MAIN, Line("service", "pillar", "house", 20, 0.023, 0.002), Line("unkno
 
 def levels(site, supply=()):
     solved = Estimator(Table(compile_table(site))).solve()
-    result = {"sections": [], "lines": list(solved.lines()), "supply": supply}
-    return {level["node"]: level for level in fault_levels(site, result)}
+    lines = list(map(result.Line.from_json, solved.lines()))
+    supplies = [result.Supply.from_json({"meter": "M"} | one) for one in supply]
+    return {level.node: level.to_json() for level in fault_levels(site, [], lines, supplies)}
 
 
 def test_nothing_without_a_supply():

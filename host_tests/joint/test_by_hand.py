@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from gridadmit_tools import estimate
-from gridadmit_tools.estimation.batch.beat import Beat
+from gridadmit_tools.align.schedule import Schedule
 from gridadmit_tools.estimation.batch.circuit import Circuit, Joint
 from gridadmit_tools.estimation.batch.feeder import Amendments, Feeder
-from gridadmit_tools.estimation.batch.panel import Panel
-from gridadmit_tools.pipeline import feed, prepare
+from gridadmit_tools.estimation.batch.scope import batch_panel
+from gridadmit_tools.pipeline import prepare
 from gridadmit_tools.read.site.elements import Correction, Meter
 
 from .street import START, STEP_S, Street
@@ -85,16 +85,14 @@ def test_balanced_loads_show_the_phases_and_not_the_neutral(tmp_path):
 
 
 @pytest.mark.parametrize(("ahead_s", "kept"), [(0, True), (91, True), (400, False), (3600, True)])
-def test_a_small_clock_correction_keeps_a_meter_on_the_beat(ahead_s, kept):
+def test_a_small_clock_correction_keeps_a_meter_on_the_schedule(ahead_s, kept):
     meter = Meter("m", "n", "load", interval_s=STEP_S, correction=Correction(clock_offset_s=ahead_s))
-    assert Beat(STEP_S, 0).holds(meter, np.array([START - ahead_s])).tolist() == [kept]
+    assert Schedule(STEP_S, 0).holds(meter, np.array([START - ahead_s])).tolist() == [kept]
 
 
 def test_slopes_are_those_of_the_transfer(tmp_path):
     with prepare(Street(homes=6, steps=30).write(tmp_path, q=False)) as prepared:
-        panel = Panel(prepared.site, Beat(STEP_S, 0), [(START, START + 30 * STEP_S)], None)
-        feed(prepared, divert=panel.add)
-    assert panel.close()
+        panel = batch_panel(prepared.site, prepared.readings, range(len(prepared.site.meters)))
     circuit = Circuit(Feeder(panel, Amendments(places={2: 1})), [Joint(1, 0), Joint(2, 3)])
     circuit.values = np.random.default_rng(0).uniform(0.5, 1.5, len(circuit.values))
     slopes, before = circuit.slopes(), circuit.transfer()

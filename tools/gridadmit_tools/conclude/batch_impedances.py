@@ -10,8 +10,8 @@ from gridadmit_lite.results.impedances import COLD, HOT, interval, is_decided
 from ..common.phrases import Entry
 from ..estimation.batch.circuit import NEUTRAL, Joint
 from ..estimation.batch.feeder import UNSEEN
-from ..estimation.batch.panel import LEAST_STEPS
 from ..estimation.batch.paths import CONDUCTOR_TERMS, R_N, X_1, X_M, Paths, Run, Value
+from ..estimation.batch.scope import LEAST_STEPS
 from ..estimation.batch.study import Study
 from ..read.site.elements import TWO_WIRE
 from .result import BadJoint, Conductor, Line, Section
@@ -203,12 +203,12 @@ class Impedances:
             change := self._change(nodes, loop)
         ):
             return {}
-        (time, earlier), panel = change, self._feeder.panel
+        (time, earlier), grid = change, self._feeder.panel.grid
         return {
             "flags": [*entry["flags"], "changed"],
             "r_before_ohm": earlier.run(nodes).value(self._phase_mean).ohm,
             "r_loop_before_ohm": earlier.run(nodes).value(loop).ohm,
-            "changed_age_s": panel.time_of(len(panel.volts) - 1) - time,
+            "changed_age_s": grid.end_of(grid.steps - 1) - time,
         }
 
     def _joint(self, joint: Joint) -> BadJoint:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..common.phrases import duration, milliohms
 from ..estimation.batch.places import WRONG_SCALE
+from ..estimation.batch.scope import is_cut
 from ..estimation.batch.study import Study
 from ..read.site.elements import TWO_WIRE
 from .batch_impedances import Impedances
@@ -18,7 +19,7 @@ class BatchFit:
     def __init__(self, study: Study, unusable: set[int]) -> None:
         self._study, self._feeder, self._panel = study, study.feeder, study.feeder.panel
         self._misplaced = {*self._feeder.amendments.places, *self._feeder.amendments.strangers}
-        self._off_grid = set(np.flatnonzero(self._panel.off_beat > study.steps_used).tolist())
+        self._off_grid = {m for m, missed in self._panel.off_schedule.items() if missed > study.steps_used[m]}
         self._impedances = Impedances(study, unusable | self._off_grid | self._misplaced)
 
     def sections(self) -> list[Section]:
@@ -50,12 +51,11 @@ class BatchFit:
     def notes(self) -> list[str]:
         panel, notes = self._panel, []
         meters = [panel.site.meters[index] for index in np.unique(panel.meter)]
-        if panel.is_cut:
-            notes.append(
-                f"The batch fit uses the last {duration(len(panel.volts) * panel.step_s)} of the readings."
-            )
+        if is_cut(panel):
+            period = duration(panel.grid.steps * panel.grid.step_s)
+            notes.append(f"The batch fit uses the last {period} of the readings.")
         if self._study.earlier:
-            since = panel.time_of(len(panel.volts) - 1) - self._study.earlier[0][0]
+            since = panel.grid.end_of(len(panel.volts) - 1) - self._study.earlier[0][0]
             notes.append(
                 f"A resistance changed {duration(since)} before the end, so the values rest on the "
                 "time since."

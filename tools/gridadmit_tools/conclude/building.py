@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 from ..common.phrases import Entry
-from ..estimation.preparing import Prepared
+from ..diagnose.prepared import Prepared
 from ..read.site_time import site_zone, true_period
 from .fault_levels import fault_levels
 from .findings import with_findings

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ..estimation.preparing import Prepared
+from ..diagnose.prepared import Prepared
 from ..read.site.corrections import clock_error_s
 from ..read.site_time import true_period
 from .result import MeterHealth

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from gridadmit_lite import Estimator, Table
 
-from ..estimation.preparing import Prepared
+from ..diagnose.prepared import Prepared
 from .result import Cable, Line, Section
 
 _Cable = TypeVar("_Cable", bound=Cable)

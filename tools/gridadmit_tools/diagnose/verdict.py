@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from math import copysign, hypot
 
+from gridadmit_lite.fit.priors import GAIN_PER_CLASS
+
 from ..common.phrases import Entry, duration, listing
 from ..read.site.corrections import clock_error_s
 from ..read.site.elements import Correction, Meter
@@ -16,7 +18,6 @@ from .wiring.currents import Currents
 from .wiring.phases import Phases
 
 _LEAST_FLAGGED_DRIFT_S = 30
-_GAIN_ERROR_PER_CLASS = 0.004  # what the core allows for each unit of accuracy_class
 _LEFT_OUT = "Its readings are left out."
 _UNMATCHED = (
     "Its voltage has nothing in common with its neighbours', so its clock and wiring were not checked. "
@@ -98,7 +99,7 @@ def verdict(
         meter,
         correction=_with_wiring(timed, phases, symptoms, factor),
         has_q=meter.has_q and not _unusable_q(symptoms),
-        accuracy_class=hypot(meter.accuracy_class, error / _GAIN_ERROR_PER_CLASS),
+        accuracy_class=hypot(meter.accuracy_class, error / GAIN_PER_CLASS),
     )
     lasting = _with_wiring(timed, phases, symptoms, 1 if error else factor)
     diagnosis = Diagnosis(found, lasting, checked=symptoms.checked, difference=symptoms.difference)

@@ -1,4 +1,6 @@
-"""What is expected of lines, meters and loads before any reading. The host's priors all stand here.
+"""What is expected of lines, meters and loads before any reading.
+
+Those that a board needs too stand in the core's fit/priors.py, and all others here.
 
 A spread is a standard deviation. That of an impedance is relative, as the errors of records are factors.
 """
@@ -29,7 +31,6 @@ SUPPLY_OHM = (0.006, 0.0005, 0.015, 0.001)
 # The gain error of one phase's power, for each percent of accuracy class: anywhere within the limit, 1 %/√3.
 GAIN_SPREAD_PER_CLASS = 0.006
 VOLTAGE_GAIN_SPREAD = 0.003  # likewise within 0.5 %
-ANGLE_SPREAD = 0.006  # radians; it puts this share of R into X
 MODEL_SPREAD = 0.003  # of an impedance: what the model leaves out, and what all meters' gains have in common
 # Q over P in a home's steps, where Q is not read, and its spread: from heaters at 0 to motors at about 0.6.
 TAN_PHI, TAN_PHI_SPREAD = 0.15, 0.2

@@ -1,10 +1,13 @@
 """Runs the stages in their order: read, align, diagnose, estimate, conclude."""
 
 from ..common.phrases import Entry
+from ..common.progress import Progress
 from ..conclude.meter_health import diagnosed
 from ..conclude.result import MeterHealth
-from ..estimation.preparing import Prepared, Progress, prepare, raw_readings, usable_meters
+from ..diagnose.prepared import Prepared
+from ..estimation.amended import usable_meters
 from ..estimation.stream.feeding import feed
+from .preparing import prepare, raw_readings
 from .solving import METHODS, check_method, estimate, result_of, solve
 
 __all__ = [

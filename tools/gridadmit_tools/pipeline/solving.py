@@ -1,20 +1,22 @@
 """The result of a site, by the method that suits it or the one that is asked for."""
 
 from dataclasses import dataclass, replace
-from os import PathLike
 
 from gridadmit_lite import Estimator
 
 from ..common.phrases import Entry
+from ..common.progress import Progress
 from ..conclude.building import conclude
 from ..conclude.result import Result
 from ..conclude.result.cables import BATCH_FIT
+from ..diagnose.prepared import Prepared
 from ..errors import InputError
-from ..estimation.batch.beat import LEAST_HOMES, MOST_CHANNELS, Beat, homes_beat, is_too_large
+from ..estimation.amended import usable_meters
+from ..estimation.batch.scope import LEAST_HOMES, MOST_CHANNELS, batch_panel, homes_schedule, is_too_large
 from ..estimation.compiler import compile_table
-from ..estimation.preparing import Prepared, Progress, prepare, usable_meters
 from ..estimation.stream.feeding import feed
-from ..read.site_time import true_span
+from ..read.opening import Source
+from .preparing import prepare
 
 METHODS = ("auto", "stream", BATCH_FIT)
 
@@ -42,8 +44,9 @@ class Solved:
         return None if line.r_ohm is None else line.sequences
 
 
-def estimate(site_dir: str | PathLike[str], progress: Progress | None = None, method: str = "auto") -> Entry:
-    with prepare(site_dir, progress) as prepared:
+def estimate(source: Source, progress: Progress | None = None, method: str = "auto") -> Entry:
+    check_method(method)
+    with prepare(source, progress) as prepared:
         return result_of(prepared, progress, method)
 
 
@@ -59,7 +62,7 @@ def check_method(method: object) -> None:
 
 def is_joint(prepared: Prepared) -> bool:
     """Whether the batch fit is tried."""
-    return not is_too_large(prepared.site) and homes_beat(prepared.site, prepared.readings) is not None
+    return not is_too_large(prepared.site) and homes_schedule(prepared.site, prepared.readings) is not None
 
 
 def solve(
@@ -67,12 +70,12 @@ def solve(
 ) -> Solved:
     """From every usable reading before `until`."""
     check_method(method)
-    beat = None if method == "stream" else homes_beat(prepared.site, prepared.readings)
-    too_large = beat is not None and is_too_large(prepared.site)
-    if beat and not too_large and (solved := _solved_by_batch_fit(prepared, beat, until, progress)):
+    schedule = None if method == "stream" else homes_schedule(prepared.site, prepared.readings)
+    too_large = schedule is not None and is_too_large(prepared.site)
+    if schedule and not too_large and (solved := _solved_by_batch_fit(prepared, until, progress)):
         return solved
     if method == BATCH_FIT:
-        cause = _TOO_FEW_READINGS if beat else _NO_SHARED_TIMES
+        cause = _TOO_FEW_READINGS if schedule else _NO_SHARED_TIMES
         raise InputError(
             _TOO_LARGE if too_large else f"the batch fit (method 'joint') cannot work: {cause}. Use 'auto'"
         )
@@ -88,22 +91,16 @@ def _document(estimator: Estimator) -> Entry:
     return {part: list(getattr(solved, part)()) for part in ("sections", "lines", "meters", "supply")}
 
 
-def _solved_by_batch_fit(
-    prepared: Prepared, beat: Beat, until: int | None, progress: Progress | None
-) -> Solved | None:
+def _solved_by_batch_fit(prepared: Prepared, until: int | None, progress: Progress | None) -> Solved | None:
     """None if the meters share too few readings."""
     # Imported here, so that other sites do not wait for them.
     from ..conclude.batch_result import BatchFit
-    from ..estimation.batch.panel import Panel
     from ..estimation.batch.phases import with_phases
     from ..estimation.batch.study import study
 
-    usable = usable_meters(prepared)
-    spans = [span for meter in usable.values() if (span := true_span(meter, prepared.readings))]
-    panel = Panel(prepared.site, beat, spans, until)
-    estimator = feed(prepared, until, progress=progress, divert=panel.add)
-    if not panel.close():
+    if not (panel := batch_panel(prepared.site, prepared.readings, usable_meters(prepared), until)):
         return None
+    estimator = feed(prepared, until, progress=progress, equations=False)
     found = study(panel, lambda share: progress("fitting", share) if progress else None)
     fit = BatchFit(found, {index for index, one in enumerate(prepared.diagnoses.values()) if not one.usable})
     result = conclude(prepared, _document(estimator), fit)

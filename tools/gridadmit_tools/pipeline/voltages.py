@@ -10,10 +10,13 @@ from gridadmit_lite import Estimator, Table
 from gridadmit_lite.results.voltages import sweep
 
 from ..common.phrases import Entry, count, listing
+from ..common.progress import Progress
+from ..diagnose.prepared import Prepared
 from ..errors import InputError
-from ..estimation.preparing import Prepared, Progress, prepare, usable_meters
+from ..estimation.amended import usable_meters
 from ..read.site.corrections import clock_error_s
 from ..read.site_time import format_time, parse_time, site_zone, true_span
+from .preparing import prepare
 from .solving import solve
 
 _NEAR_INTERVALS = 2  # of the meter's own, so that one lost reading does not leave it out

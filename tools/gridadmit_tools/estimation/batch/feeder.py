@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...align.panel import Panel
 from ...read.site.elements import SPLIT_PHASE, TWO_WIRE, Site
 from ..priors import SUPPLY_OHM, line_priors
-from .panel import Panel
 
 R_PHASE, R_NEUTRAL, X_PHASE, X_MUTUAL = range(4)  # a stretch's parts: R1, (R0 - R1) / 3, and the same of X
 SUPPLY = 0  # the stretch that stands for all above the root

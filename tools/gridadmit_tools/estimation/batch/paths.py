@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..priors import ANGLE_SPREAD, MODEL_SPREAD, NEUTRAL_SPREAD, R_RECORDED_SPREAD
+from gridadmit_lite.fit.priors import ANGLE_SPREAD
+
+from ..priors import MODEL_SPREAD, NEUTRAL_SPREAD, R_RECORDED_SPREAD
 from .circuit import Joint
 from .feeder import R_PHASE, UNSEEN, X_PHASE
 from .fit import Fit

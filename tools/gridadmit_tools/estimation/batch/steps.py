@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .circuit import Circuit
-from .panel import is_usable
+from .scope import is_usable
 
 # Multiplications. A step costs the cube of its missing values; beyond this the emptiest steps are dropped.
 _MOST_WORK = 1e10

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...align.panel import Panel
 from ...read.site.elements import TWO_WIRE
 from .change import find_change
 from .feeder import Amendments, Feeder
 from .fit import Fit
 from .joints import find_joints
-from .panel import Panel
 from .paths import Paths
 from .phases import UNKNOWN, likeliest_phases
 from .places import Finding, Inspector, amended
@@ -30,13 +30,13 @@ class Study:
     earlier: list[tuple[int, Paths]]  # for each change, latest first: its time, and what held before
 
 
-def study(panel: Panel, progress: Callable[[float], None]) -> Study:
+def study(panel: Panel, progress: Callable[[float], object]) -> Study:
     fit, findings = _with_meters_checked(panel, progress)
-    feeder = fit.feeder
+    feeder, panel = fit.feeder, fit.feeder.panel
     earlier: list[tuple[int, Paths]] = []
     while len(earlier) < _MOST_CHANGES and (step := find_change(fit)):
         before = _finished(_rough(feeder, slice(fit.span.start, step)))
-        earlier.append((panel.time_of(step), Paths(before)))
+        earlier.append((panel.grid.end_of(step), Paths(before)))
         fit = _rough(feeder, slice(step + 1, None))
     progress(0.6)
     fit = _finished(fit)
@@ -52,7 +52,7 @@ def _rough(feeder: Feeder, span: slice = slice(None)) -> Fit:
     return fit
 
 
-def _with_meters_checked(panel: Panel, progress: Callable[[float], None]) -> tuple[Fit, list[Finding]]:
+def _with_meters_checked(panel: Panel, progress: Callable[[float], object]) -> tuple[Fit, list[Finding]]:
     amendments = Amendments(_first_phases(panel))
     for done in range(_MOST_AMENDMENTS):
         fit = _rough(Feeder(panel, amendments))
@@ -61,8 +61,7 @@ def _with_meters_checked(panel: Panel, progress: Callable[[float], None]) -> tup
         if not any(finding.gain for finding in findings):
             return fit, findings
         amendments = amended(fit.feeder, findings)
-        for meter in amendments.strangers:
-            panel.leave_out(meter)
+        panel = panel.without(amendments.strangers)
         del fit  # two at once would double the memory
     fit = _rough(Feeder(panel, amendments))
     return fit, Inspector(fit).findings()

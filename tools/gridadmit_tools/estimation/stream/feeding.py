@@ -2,15 +2,14 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from gridadmit_lite import Estimator, Table
 from gridadmit_lite.stream.intake import Intake
 from gridadmit_lite.stream.rules import delay_of
 
 from ...align.screen import Block, Screen
+from ...common.progress import Progress
 from ...read.site_time import true_period
-from ..preparing import Prepared, Progress, usable_meters
+from ..amended import AmendedSite, usable_meters
 from .cross_fit import departures_to_keep, fit_across
 from .departures import Departures
 from .screen import counted
@@ -18,39 +17,38 @@ from .source_steps import SourceSteps
 from .supply import BatchSupply
 from .windows import Windows
 
-Divert = Callable[[int, np.ndarray, np.ndarray], object]
-
 _DAY_S = 86400
 # Bounds on one span, so that memory does not grow with the period.
 _SPAN_WINDOWS, _SPAN_READINGS = 40_000, 50_000
-_MOST_STEADIED = 800_000  # readings, of all meters
+_LEAST_SPAN = 16  # windows; each span has a fixed cost
+_MOST_STEADIED = 800_000  # readings, of all meters; the second pass holds them all in memory
 
 
 def feed(
-    prepared: Prepared,
+    amended: AmendedSite,
     until: int | None = None,
     each_day: Callable[[int, Estimator], object] | None = None,
     progress: Progress | None = None,
-    divert: Divert | None = None,
+    equations: bool = True,
 ) -> Estimator:
     """An estimator that has seen every usable reading before `until`. It is for solving, not for more.
 
-    With `divert`, readings are counted and screened, then go to it and not to the equations.
+    Without `equations` it learns only of each meter alone: its counts, its means and its supply.
     """
-    estimator = Estimator(Table(prepared.table))
+    estimator = Estimator(Table(amended.table))
     table, width = estimator.table, estimator.table.window_s
-    meters, period = usable_meters(prepared), true_period(prepared.site, prepared.readings)
+    meters, period = usable_meters(amended), true_period(amended.site, amended.readings)
     if not (meters and period):
         return estimator
     end = period[1] + 1 if until is None else min(until, period[1] + 1)
     first, stop = period[0] // width - 1, end // width + 1
     fastest = min(table.meter(index).interval_s for index in meters)
     span = _SPAN_READINGS * fastest // width
-    span = max(
-        16, span if divert else min(span, _SPAN_WINDOWS * min(table.windows_s) // width // table.meters)
-    )
+    if equations:
+        span = min(span, _SPAN_WINDOWS * min(table.windows_s) // width // table.meters)
+    span = max(_LEAST_SPAN, span)
     day = max(1, _DAY_S // width) if each_day else stop - first
-    feeding = _Feeding(prepared, estimator, first * width, divert)
+    feeding = _Feeding(amended, estimator, first * width, equations)
     for day_start in range(first, stop, day):
         day_stop, busy = min(day_start + day, stop), False
         for start in range(day_start, day_stop, span):
@@ -59,30 +57,30 @@ def feed(
                 progress("estimating", (min(start + span, day_stop) - first) / (stop - first))
         if each_day and busy:
             each_day(min(day_stop * width, end), estimator)
-    fit_across(estimator.learnt, _steadied(prepared, feeding.kept, period[0], end, span) or feeding.kept)
+    fit_across(estimator.learnt, _steadied(amended, feeding.kept, period[0], end, span) or feeding.kept)
     return estimator
 
 
 def _steadied(
-    prepared: Prepared, kept: list[Departures], begin: int, end: int, span: int
+    amended: AmendedSite, kept: list[Departures], begin: int, end: int, span: int
 ) -> list[Departures]:
     """The same windows from a second pass, without the source's steps. Empty if that would not help."""
     # After a change, the new drop would pass for steps of the source.
     if not kept or any(any(one.equation.changes.at) for one in kept):
         return []
-    estimator = Estimator(Table(prepared.table))
+    estimator = Estimator(Table(amended.table))
     table, width = estimator.table, estimator.table.window_s
     ends = {meter for one in kept for meter in (one.equation.lower, one.equation.upper)}
-    meters = {meter: table.meter(meter) for meter in usable_meters(prepared) if meter in ends}
+    meters = {meter: table.meter(meter) for meter in usable_meters(amended) if meter in ends}
     start = max(begin, end - max(one.span * one.equation.window_s for one in kept))
     readings = sum((end - start) / meter.interval_s for meter in meters.values())
     if readings > _MOST_STEADIED or not all(meter.snapshot for meter in meters.values()):
         return []
     first, stop = start // width - 1, end // width + 1
-    reader = _Feeding(prepared, Estimator(table), first * width)
+    reader = _Feeding(amended, Estimator(table), first * width)
     if not (steps := SourceSteps({meter: reader.read(meter, start, end) for meter in meters})):
         return []
-    feeding = _Feeding(prepared, estimator, first * width, steps=steps)
+    feeding = _Feeding(amended, estimator, first * width, steps=steps)
     for at in range(first, stop, span):
         feeding.feed_span(at, min(at + span, stop), end)
     return feeding.kept
@@ -91,20 +89,19 @@ def _steadied(
 class _Feeding:
     def __init__(
         self,
-        prepared: Prepared,
+        amended: AmendedSite,
         estimator: Estimator,
         start: int,
-        divert: Divert | None = None,
+        equations: bool = True,
         steps: SourceSteps | None = None,
     ) -> None:
         table, intake = estimator.table, Intake(estimator.learnt)
-        self._prepared, self._table, self._divert, self._steps = prepared, table, divert, steps
-        self._meters = usable_meters(prepared)
-        self._screens = {index: Screen(prepared.readings, meter) for index, meter in self._meters.items()}
-        self._intake = intake
+        self._table, self._intake, self._steps = table, intake, steps
+        self._meters = usable_meters(amended)
+        self._screens = {index: Screen(amended.readings, meter) for index, meter in self._meters.items()}
         self._supplies = {m: BatchSupply(table, m, one) for m, one in estimator.learnt.supplies.items()}
-        grids = range(0 if divert else len(table.windows_s))
-        placed = [index for index, one in enumerate(prepared.diagnoses.values()) if one.is_placed]
+        grids = range(len(table.windows_s) if equations else 0)
+        placed = set(range(table.meters)) - amended.unplaced
         self.kept = departures_to_keep(estimator.learnt, placed)
         self._windows = [Windows(table, grid, intake, start, self.kept) for grid in grids]
 
@@ -125,8 +122,6 @@ class _Feeding:
                 values = self._steps.taken_out(index, times, values)
             if index in self._supplies:
                 self._supplies[index].add(times, values)
-            if self._divert:
-                self._divert(index, times, values)
             for windows in self._windows:
                 windows.add(index, times, values)
         for windows in self._windows:

@@ -1,0 +1,25 @@
+"""A site that is ready to be estimated, with the verdicts that amended it."""
+
+from dataclasses import dataclass
+
+from ..read.readings import Readings
+from ..read.site.elements import Site
+from .verdict import Diagnosis
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """The estimators see it as an `AmendedSite`."""
+
+    site: Site  # with the diagnosed corrections, and swapped meters at their true nodes
+    readings: Readings
+    table: bytes
+    diagnoses: dict[str, Diagnosis]  # in the order of the site's meters
+
+    @property
+    def left_out(self) -> set[int]:
+        return {index for index, one in enumerate(self.diagnoses.values()) if not one.usable}
+
+    @property
+    def unplaced(self) -> set[int]:
+        return {index for index, one in enumerate(self.diagnoses.values()) if not one.is_placed}
