@@ -23,8 +23,8 @@ HIGH = 1.1  # the limit of EN 50160
 OVERVOLTAGE = 1.15  # at which inverters must trip at once
 IMPOSSIBLE = 2.0  # more than lies between two phases: a code, not a reading
 IN_PLACE = 0.02  # a shift that meters' gain errors and a sound street can give
-_SMALL_SHIFT, _LARGE_SWING = 0.06, 0.1  # chosen on weak rural streets, for no false flag in a century
-_LEAST_LEVEL, _MOST_LEVEL = 0.8, 1.4  # of a supply that is on, and of the nominal voltage
+_SMALL_SHIFT, LARGE_SWING = 0.06, 0.1  # chosen on weak rural streets, for no false flag in a century
+_LEAST_LEVEL, MOST_LEVEL = 0.8, 1.4  # of a supply that is on, and of the nominal voltage
 
 _LOST_OHM = 15  # a neutral of this much carries next to nothing. The supply's loop shows a lesser joint
 _MISFIT = 0.4  # of a shift: how far it may lie from the loads' own star point, as Q is often missing
@@ -77,7 +77,7 @@ class NeutralWatch:
             floats = self._floats(first, volts, _loads(record, volts, p, q))
         lost = floats and high > HIGH * nominal
         # A meter that has never read anything lower is on another nominal voltage.
-        over = high > OVERVOLTAGE * nominal and (kept[first + at.LEVEL] or min(volts) < _MOST_LEVEL * nominal)
+        over = high > OVERVOLTAGE * nominal and (kept[first + at.LEVEL] or min(volts) < MOST_LEVEL * nominal)
         lasted = kept[first + at.ABNORMAL_S]
         kept[first + at.ABNORMAL_S] = lasted = (lasted + step_s if lasted else 1) if lost or over else 0
         if over and lasted > _LEAST_S:
@@ -99,13 +99,13 @@ class NeutralWatch:
             return False
         if shift < IN_PLACE * nominal:
             kept[first + at.NOT_OWN] = 0
-            if supply < _MOST_LEVEL * nominal:
+            if supply < MOST_LEVEL * nominal:
                 kept[first + at.LEVEL] = supply
         level = kept[first + at.LEVEL] or max(supply, nominal)
         misfit_v = _misfit_v(loads, supply, x, y) if loads else None
         if shift >= IN_PLACE * nominal and (misfit_v is None or misfit_v > _MISFIT * shift):
             kept[first + at.NOT_OWN] = 1
-        if min(max(volts) - level, level - min(volts)) > _LARGE_SWING * nominal:
+        if min(max(volts) - level, level - min(volts)) > LARGE_SWING * nominal:
             return True
         # Loads on a sound cable move the supply's level too, and a blown fuse takes much of it away.
         if not kept[first + at.NOT_OWN] and shift - 2 * abs(supply - level) > _SMALL_SHIFT * nominal:
