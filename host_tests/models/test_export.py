@@ -130,14 +130,14 @@ def test_unknown_values_are_told_and_the_rest_still_solves(tmp_path, capsys, to)
 @pytest.mark.parametrize(
     "damage, cause",
     [
-        (lambda r: r.update(format=2), "format '2'"),
+        (lambda r: r.update(format=2), "format 2"),
         (lambda r: r.pop("format"), "not a result"),
         (lambda r: r["lines"].pop(), "it lacks line 'b'"),
         (lambda r: r["lines"].append(r["lines"][0]), "twice"),
         (lambda r: r["lines"][0].update(line="c"), "lines.csv has no line 'c'"),
         (lambda r: r["lines"][1].update({"from": "root"}), "other nodes for line 'b'"),
-        (lambda r: r["lines"][0].update(r_ohm=-1), "line 'a': r_ohm is '-1'"),
-        (lambda r: r["lines"][0].update(x_ohm=float("nan")), "x_ohm is 'nan'"),
+        (lambda r: r["lines"][0].update(r_ohm=-1), "lines[0].r_ohm is -1, which is no resistance"),
+        (lambda r: r["lines"][0].update(x_ohm=float("nan")), "x_ohm is nan"),
         (lambda r: r["lines"][0].update(r0_ohm="1\nClear"), "r0_ohm is"),
         (lambda r: r["lines"][0].update(r_basis="=1+1"), "r_basis"),
         (lambda r: r["lines"][0].update(r_ohm=None), "r_ohm is null, but its basis is records"),
@@ -145,7 +145,10 @@ def test_unknown_values_are_told_and_the_rest_still_solves(tmp_path, capsys, to)
         (lambda r: r["lines"][0].update(flags=3), "flags"),
         (lambda r: r["lines"][0].update(r_loop_basis="=1+1"), "r_loop_basis"),
         (lambda r: r.update(sections=[section("root", "a", ["z"])]), "paths along its lines"),
-        (lambda r: r.update(sections=[section("root", "a", ["a"], n=-1)]), "to 'a': conductor 'n' needs"),
+        (
+            lambda r: r.update(sections=[section("root", "a", ["a"], n=-1)]),
+            "sections[0].conductors.n.r_ohm is -1",
+        ),
     ],
 )
 def test_a_result_that_does_not_fit_is_refused(tmp_path, capsys, damage, cause):

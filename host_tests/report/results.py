@@ -1,4 +1,7 @@
-"""Results written by hand, in the layout of `gridadmit estimate --json`."""
+"""Results written by hand, in the layout of `gridadmit estimate --json`, and what is made of them."""
+
+from gridadmit_tools.conclude.opening import open_result
+from gridadmit_tools.show import headline
 
 
 def impedance(r=0.01, records=0.01, basis="measured", **fields):
@@ -39,7 +42,20 @@ def meter(name, **fields):
     }
 
 
-def result(sections=(), lines=None, meters=(), **fields):
+def result(sections=(), lines=None, meters=None, **fields):
+    meters = [meter("M")] if meters is None else meters
     if lines is None:
         lines = [{**s, "line": name, "case": 1} for s in sections for name in s["lines"]]
     return {"format": 1, "sections": list(sections), "lines": lines, "meters": list(meters), **fields}
+
+
+def findings(document):
+    return open_result(document).findings
+
+
+def verdict(document):
+    return headline.verdict(open_result(document))
+
+
+def coverage(document):
+    return headline.coverage(open_result(document))

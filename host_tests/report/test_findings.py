@@ -1,8 +1,6 @@
 import pytest
 
-from gridadmit_tools.conclude.findings import findings, summary, verdict
-
-from .results import line, meter, result, section
+from .results import coverage, findings, line, meter, result, section, verdict
 
 DIFFERS = ["differs_from_records"]
 
@@ -125,6 +123,37 @@ def test_many_silent_meters_are_one_finding():
     ]
 
 
+def test_a_section_flag_from_a_newer_board_is_no_all_clear():
+    found = result([section("A", "B", ["L1"], flags=["arcing"])])
+    assert titles(found) == [("check", "A → B is flagged arcing")]
+    assert verdict(found) == "1 finding to check."
+
+
+@pytest.mark.parametrize("meters", [[], [meter("M1", used=0)]])
+def test_a_site_with_nothing_seen_gets_no_all_clear(meters):
+    assert verdict(result([section("A", "B", ["L1"])], meters=meters)).startswith("Nothing was seen")
+
+
+def test_a_meter_on_another_phase_keeps_its_older_readings():
+    moved = meter("M1", flags=["wrong_phase"], notes=["It is listed on phase a."])
+    assert findings(result(meters=[moved]))[0].action == "Correct its phase in meters.csv."
+
+
+def test_an_id_holds_no_figure_and_no_two_are_alike():
+    def ids(r, rejected, notes):
+        sections = [section("A", "B", ["L1"], r=r, flags=DIFFERS)]
+        found = findings(result(sections, meters=[meter("M1", rejected=rejected)], notes=notes))
+        return [finding.id for finding in found]
+
+    may = ids(0.03, 200, ["M1: 12 rows before 2026-05-03 repeat.", "M2: 12 rows before 2026-05-03 repeat."])
+    june = ids(
+        0.05, 900, ["M1: 1,300 rows before 2026-06-11 repeat.", "M2: 7 rows before 2026-06-02 repeat."]
+    )
+    assert may == june and len(set(may)) == 4
+    assert may[:2] == ["differs_from_records:section:B", "missing_readings:rejected:M1"]
+    assert len(set(ids(0.03, 200, ["Twice.", "Twice."]))) == 4
+
+
 @pytest.mark.parametrize(("rejected", "said"), [(10, False), (300, True)])
 def test_rejected_readings_are_a_finding_only_when_they_are_many(rejected, said):
     found = result([section("A", "B", ["L1"])], meters=[meter("M1", rejected=rejected)])
@@ -157,4 +186,4 @@ def test_a_site_without_sections_or_records_says_what_it_takes():
         ("check", "Nothing can be measured yet"),
         ("note", "There are no records to compare with"),
     ]
-    assert summary(bare) == "1 line: 1 unknown."
+    assert coverage(bare) == "1 line: 1 unknown."

@@ -1,10 +1,11 @@
 """What people read of conductors, loops and the supply."""
 
-from gridadmit_tools.conclude.findings import findings, summary, verdict
+from gridadmit_tools.conclude.opening import open_result
+from gridadmit_tools.show.headline import in_short
 from gridadmit_tools.show.report.loops import loop_chapter, supply_chapter
 from gridadmit_tools.show.terminal import format_result
 
-from .results import line, meter, result, section
+from .results import coverage, findings, line, meter, result, section, verdict
 from .test_terminal import cells
 
 DIFFERS = ["differs_from_records"]
@@ -30,7 +31,7 @@ def supply(r=0.2, **fields):
 
 
 def street(homes, bad=()):
-    """Homes behind one main, as the joint fit gives them."""
+    """Homes behind one main, as the batch fit gives them."""
     lines = [line("main", "bar", "pillar"), *(line(f"S{k}", "pillar", f"H{k}") for k in range(homes))]
     shared = {"basis": "apportioned", "method": "joint", "missing": ["unbalance"]}
     sections = [section("bar", f"H{k}", ["main", f"S{k}"], **shared, **loop(0.1)) for k in range(homes)]
@@ -51,13 +52,14 @@ def test_a_neutral_comes_first_and_its_records_are_left_alone():
         ]
     )
     neutral, phase = findings(found)
-    assert (neutral.title, neutral.safety) == ("The neutral of B → C has a high resistance", True)
+    assert (neutral.title, neutral.level) == ("The neutral of B → C has a high resistance", "safety")
+    assert (neutral.kind, neutral.lines, neutral.meters) == ("bad_joint", ["L2"], ["MC"])
     assert "40.0 mΩ (39.2–40.8) against 10.0 mΩ in the phases" in neutral.detail
-    assert (phase.title, phase.safety) == ("Phase b of A → B has a high resistance", False)
+    assert (phase.title, phase.level) == ("Phase b of A → B has a high resistance", "act")
     assert verdict(found) == "2 findings to act on, 1 of them for safety."
     text = format_result(found)
     assert "SAFETY The neutral" in text and "! 40.0 ±0.8" in text and "! phase b" in text
-    assert "recorded" not in text and 'alarm">! 40.0' in loop_chapter(found)
+    assert "recorded" not in text and 'alarm">! 40.0' in loop_chapter(open_result(found))
 
 
 def test_a_conductor_that_rises_falls_or_comes_and_goes():
@@ -65,10 +67,28 @@ def test_a_conductor_that_rises_falls_or_comes_and_goes():
         (finding,) = findings(result([section("A", "B", ["L1"], flags=["changed"], **conductors(**others))]))
         return finding.level, finding.title
 
-    assert said(n=(0.025, ["changed"], 0.01)) == ("act", "The neutral of A → B has risen")
+    assert said(n=(0.025, ["changed"], 0.01)) == ("safety", "The neutral of A → B has risen")
     assert said(n=(0.01, ["changed"], 0.04)) == ("check", "R in the neutral of A → B has fallen")
     assert said(**dict.fromkeys("abc", (0.02, ["changed"], 0.01))) == ("act", "R of A → B has changed")
     assert said(c=(0.012, ["intermittent"])) == ("act", "Phase c of A → B has a joint that comes and goes")
+
+
+def test_a_failing_neutral_keeps_its_id_however_it_shows():
+    shows = [
+        conductors(n=(0.025, ["changed"], 0.01)),
+        conductors(n=(0.08, ["high"])),
+        conductors(n=(0.02, ["intermittent"])),
+        {"flags": ["high_resistance"], **loop(0.1)},
+    ]
+    assert {findings(result([section("A", "B", ["L1"], **way)]))[0].id for way in shows} == {"bad_joint:B:n"}
+
+
+def test_findings_come_before_the_tables_and_a_long_output_points_back():
+    rows = format_result(street(20, bad=[3])).splitlines()
+    assert rows[0].startswith("1 finding to act on, for safety.")
+    labels = [row.split()[0] for row in rows if row.startswith(("SAFETY", "NOTE", "Section"))]
+    assert labels == ["SAFETY", "NOTE", "Section"]
+    assert rows[-1] == "! Read the top first: 1 finding on safety."
 
 
 def test_a_thinner_neutral_is_no_fault():
@@ -91,11 +111,11 @@ def test_an_older_boards_loop_is_shown_and_asks_for_nothing():
 def test_300_homes_fit_two_screens_and_the_worst_comes_first():
     found = street(300, bad=range(40, 80))
     text = format_result(found)
-    assert len(text.splitlines()) < 70 and len(findings(found, every=True)) == 41
-    first, *_, rest, phases = findings(found)
+    assert len(text.splitlines()) < 70 and len(findings(found)) == 41
+    first, *_, rest, phases = in_short(findings(found))
     assert first.title == "The loop of the service cable to H79 has a high resistance"
-    assert (rest.title, rest.safety) == ("35 more findings on neutrals and loops", True)
-    assert "100 on a" in phases.detail and summary(found).startswith("The loop is measured on 300 of 300")
+    assert (rest.title, rest.level) == ("35 more findings on bad joints", "safety")
+    assert "100 on a" in phases.detail and coverage(found).startswith("The loop is measured on 300 of 300")
     assert cells(text, "bar → H40")[1:4] == ["MH40", "b (found)", "400"]
     assert format_result(found, all_lines=True).count("bar → H") == 300
 
@@ -119,11 +139,12 @@ def test_one_meter_alone():
     text = format_result(sound)
     assert "1,120  987–1,170" in text
     assert all(
-        "no substitute for a loop test" in " ".join(one.split()) for one in (text, supply_chapter(sound))
+        "no substitute for a loop test" in " ".join(one.split())
+        for one in (text, supply_chapter(open_result(sound)))
     )
     (risen,) = findings(result(supply=[supply(0.55, flags=["changed"], r_loop_before_ohm=0.2)]))
-    assert risen.safety and "From 200 to 550 mΩ" in risen.detail
+    assert risen.level == "safety" and "From 200 to 550 mΩ" in risen.detail
     (unsettled,) = findings(result(supply=[supply(None, flags=["changed"], r_loop_before_ohm=0.2)]))
-    assert unsettled.safety
+    assert unsettled.level == "safety"
     (refused,) = findings(result(supply=[supply(None, reason="solar")]))
     assert refused.level == "check" and "panels" in refused.detail

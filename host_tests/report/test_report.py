@@ -7,9 +7,9 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
+from gridadmit_tools import estimate
 from gridadmit_tools.cli import main
 from gridadmit_tools.common.phrases import milliohms
-from gridadmit_tools.pipeline import estimate
 from gridadmit_tools.read.folder import open_readings
 from gridadmit_tools.read.site import load_site, write_site
 from gridadmit_tools.show.report.page import render
@@ -55,7 +55,7 @@ def report(folder):
 
 
 def true_r(simulation, section):
-    return sum(simulation.feeder.impedance[int(line[1:]), 0] for line in section["lines"])
+    return sum(simulation.feeder.impedance[int(line[1:]), 0] for line in section.lines)
 
 
 def small_site(folder, readings, meters="top,A\nend,B\n"):
@@ -85,25 +85,25 @@ def test_the_page_needs_nothing_else_and_starts_with_the_findings(study):
 
 def test_its_figures_are_those_of_estimate(study, simulated):
     texts = Page(render(study)).texts
-    for ours, theirs in zip(study.result["sections"], estimate(simulated[0])["sections"], strict=True):
-        assert ours["r_ohm"] == pytest.approx(theirs["r_ohm"], rel=1e-3)
-        assert milliohms(ours["r_ohm"]) in texts
+    for ours, theirs in zip(study.result.sections, estimate(simulated[0])["sections"], strict=True):
+        assert ours.r_ohm == pytest.approx(theirs["r_ohm"], rel=1e-3)
+        assert milliohms(ours.r_ohm) in texts
 
 
 def test_the_slope_of_each_cloud_is_the_true_resistance(study, simulated):
-    assert any(len(section["lines"]) > 1 for section in study.result["sections"])
-    for section in study.result["sections"]:
-        cloud = study.clouds[section["to"]]
+    assert any(len(section.lines) > 1 for section in study.result.sections)
+    for section in study.result.sections:
+        cloud = study.clouds[section.to_node]
         assert np.polyfit(cloud.amps, cloud.volts, 1)[0] == pytest.approx(
             true_r(simulated[1], section), rel=0.12
         )
 
 
 def test_settling_has_a_step_a_day_and_ends_on_the_result(study):
-    for section in study.result["sections"]:
-        steps = study.history[section["to"]]
+    for section in study.result.sections:
+        steps = study.history[section.to_node]
         assert [round(step[0] / 86400) for step in steps[-4:]] == [2, 3, 4, 5]
-        assert steps[-1][1] == pytest.approx(section["r_ohm"])
+        assert steps[-1][1] == pytest.approx(section.r_ohm)
 
 
 def test_the_papers_value_and_the_cloud_by_hand(tmp_path):
@@ -186,7 +186,7 @@ def test_a_long_period_is_sampled_at_all_hours_of_the_day(tmp_path):
     rows = [(1800 * k, 230 + k % 2, 230 * (k % 48 // 2), 0) for k in range(500 * 48 + 1)]
     with open_readings(load_site(small_site(tmp_path, {"top": rows}))) as readings:
         hours = sample_readings(readings.site, readings, ())["top"].amps[:, 0].real
-    assert len(set(np.round(hours[np.isfinite(hours)]))) >= 20
+    assert np.diff([0, *np.unique(hours[np.isfinite(hours)]), 23]).max() < 2
 
 
 def test_only_an_earlier_report_is_replaced(site_copy, capsys):

@@ -44,8 +44,8 @@ def test_a_narrow_terminal_keeps_r_and_the_warning_on_one_row(monkeypatch):
 def test_long_names_stand_whole_above_their_figures():
     upper, lower = (f"Kabelverteilerschrank Hauptstraße {number} (KVS-00{number})" for number in (13, 14))
     rows = format_result(result([section(upper, lower, ["L1"])])).splitlines()
-    assert rows[2] == f"{upper} → {lower}  [L1]"
-    assert rows[3].split()[:3] == ["10.0", "9.8–10.2", "measured"]
+    assert rows[-2] == f"{upper} → {lower}  [L1]"
+    assert rows[-1].split()[:3] == ["10.0", "9.8–10.2", "measured"]
 
 
 def test_905_lines_fit_a_screen_unless_all_are_asked_for():
@@ -123,5 +123,5 @@ def test_progress_is_drawn_only_on_a_terminal_and_wiped(is_terminal, monkeypatch
 
 
 def test_printing_a_result_needs_no_heavy_import():
-    code = "import sys, gridadmit_tools.terminal; print({'numpy', 'pandas', 'scipy'} & set(sys.modules))"
+    code = "import sys, gridadmit_tools.show.terminal; print({'numpy', 'pandas', 'scipy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -15,8 +15,10 @@ from ...read.site.elements import Site
 from .samples import MeterSample
 
 _TURN = np.exp(-2j * np.pi / 3 * np.arange(3))
-_MOST_BRANCHES = 6
-_WINDOWS_PER_UNKNOWN = 4
+_MOST_BRANCHES = 6  # other flows that are taken out; each further one costs windows
+_WINDOWS_PER_UNKNOWN = 4  # with fewer, taking a flow out would fit the noise
+# Of the windows: a flow that is known in fewer would cost more dots than it cleans.
+_BRANCH_KNOWN, _REMAINDER_KNOWN = 0.3, 0.1
 _NEGLIGIBLE = 0.05  # an unmetered remainder below this share of the inflow is only the meters' error
 
 
@@ -72,9 +74,7 @@ class _Nodes:
 def _other_flows(section: Section, siblings: list[Section], nodes: _Nodes) -> Iterator[np.ndarray]:
     if len(section.lines) == 1 and section.to_node in nodes.inflow:
         return
-    metered = [
-        s for s in siblings if s.to_node in nodes.amps and np.isfinite(nodes.amps[s.to_node]).mean() > 0.3
-    ]
+    metered = [s for s in siblings if np.isfinite(nodes.amps.get(s.to_node, np.nan)).mean() > _BRANCH_KNOWN]
     sharing = [s for s in metered if s is not section and s.lines[0] == section.lines[0]]
     flows = sorted((nodes.amps[s.to_node] for s in sharing), key=np.nanstd, reverse=True)
     yield from flows[:_MOST_BRANCHES]
@@ -83,7 +83,8 @@ def _other_flows(section: Section, siblings: list[Section], nodes: _Nodes) -> It
     if section.from_node in nodes.inflow:
         inflow = nodes.inflow[section.from_node]
         remainder = inflow - sum(nodes.amps[s.to_node] for s in metered)
-        if np.isfinite(remainder).mean() > 0.1 and np.nanstd(remainder) > _NEGLIGIBLE * np.nanstd(inflow):
+        is_known = np.isfinite(remainder).mean() > _REMAINDER_KNOWN
+        if is_known and np.nanstd(remainder) > _NEGLIGIBLE * np.nanstd(inflow):
             yield remainder
 
 

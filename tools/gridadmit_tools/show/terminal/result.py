@@ -39,10 +39,9 @@ def format_result(result: Result | Entry, all_lines: bool = False, *more: str) -
     ]
     text = "\n\n".join(filter(None, blocks))
     # The tables may have pushed a danger out of sight.
-    unsafe = [finding for finding in result.findings if finding.level == "safety"]
+    unsafe = sum(finding.level == "safety" for finding in result.findings)
     if unsafe and text.count("\n") >= _SCREEN_ROWS:
-        others = f", and {count(len(unsafe) - 1, 'more finding')} on safety" * (len(unsafe) > 1)
-        text += "\n\n" + format_paragraph(f"See the top: {unsafe[0].title or unsafe[0].text}{others}.")
+        text += f"\n\n! Read the top first: {count(unsafe, 'finding')} on safety."
     return text
 
 
