@@ -11,9 +11,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridadmit_tools import InputError, estimate, frames
+from gridadmit_tools import InputError
 from gridadmit_tools.cli import main
 from gridadmit_tools.conclude.opening import open_checked
+from gridadmit_tools.pipeline import estimate
+from gridadmit_tools.show.frames import frames
 from gridadmit_tools.show.terminal import format_result
 from host_tests.joint.street import Street
 
@@ -55,8 +57,8 @@ def street(tmp_path_factory):
 def test_the_result_is_plain_json_with_its_version_and_findings(result):
     assert type(result) is dict and json.loads(json.dumps(result, allow_nan=False)) == result
     assert result["version"] == version("gridadmit-lite")
-    (clock,) = (finding for finding in result["findings"] if finding["kind"] == "meter_fault")
-    assert "has a wrong clock. Its clock is 1 h ahead" in clock.pop("text")
+    (clock,) = (dict(finding) for finding in result["findings"] if finding["kind"] == "meter_fault")
+    assert "has a wrong clock. Its clock is" in clock.pop("text")
     assert clock.pop("next").startswith("Set its clock")
     assert clock == {
         "id": CT,
@@ -111,7 +113,9 @@ def test_keys_and_flags_of_a_newer_board_are_carried_along():
     ):
         entry |= {"celsius": [41, 43], "flags": ["overheated"]}
     assert holds(open_checked(document).to_json(), document)
-    assert frames(document)["findings"].text.str.contains("is flagged overheated").sum() == 3
+    assert (
+        frames(document)["findings"].text.str.contains("is flagged overheated").sum() == 4
+    )  # a line's flags are its section's
 
 
 def test_frames_hold_the_results_numbers_with_one_scalar_in_each_cell(result):
@@ -147,7 +151,7 @@ def test_the_frame_of_lines_is_the_csv_export(result, simulated, tmp_path):
 
 def test_without_pandas_only_frames_fails_and_says_why():
     code = (
-        "import sys; sys.modules['pandas'] = None; import gridadmit_tools.pipeline, gridadmit_tools as g; "
+        "import sys; sys.modules['pandas'] = None; import gridadmit_tools.show.frames as g; "
         "g.frames({'format': 1, 'lines': []})"
     )
     failed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

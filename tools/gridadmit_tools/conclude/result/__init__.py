@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field
 
-from gridadmit_lite.results.document import FORMAT
-
 from .cables import BadJoint, Cable, Conductor, Estimate, Line, Section
 from .finding import Finding
 from .meters import MeterHealth, TreeDifference
@@ -37,7 +35,7 @@ class Period(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Record):
-    format: int = FORMAT
+    format: int = 1  # the core writes the same; importing it from there would bring in numpy
     version: str | None = None  # of the gridadmit that drew the findings
     period: Period = field(default_factory=Period)
     findings: list[Finding] = field(default_factory=list)  # the most urgent first
