@@ -115,7 +115,8 @@ class Tally:
         seen = {meter.name: meter.phases for meter in simulation.feeder.meters}
         for fault in faults:
             diagnosis = found[fault.meter]
-            right = diagnosis.flags == [fault.kind] and diagnosis.usable
+            is_single = fault.kind == "phase_rotation" and len(seen[fault.meter]) == 1
+            right = diagnosis.flags == ["wrong_phase" if is_single else fault.kind] and diagnosis.usable
             right = right and undone(fault, diagnosis, seen[fault.meter], left[fault.meter])
             self.count(fault.kind, right, (fault, diagnosis.notes))
 

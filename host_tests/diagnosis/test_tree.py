@@ -118,7 +118,7 @@ def test_voltages_are_swept_over_the_records_of_a_withheld_section(tmp_path):
     write_folder(solved(ELSEWHERE), tmp_path)
     with prepare(tmp_path) as prepared:
         found = solve(prepared)
-    records, feeder = found.prepared.site.lines, solved().feeder
+    records, feeder = prepared.site.lines, solved().feeder
     withheld = next(section["lines"] for section in found.result["sections"] if section["meter"] == "M5")
     measured = {line["line"] for line in found.result["lines"] if line["r_basis"] == "measured"}
     assert measured

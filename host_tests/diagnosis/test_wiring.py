@@ -82,7 +82,7 @@ def test_phases_are_put_back(tmp_path, meter, wiring, order):
 def test_voltage_meters_are_put_on_their_phases(tmp_path):
     write(tmp_path, Fault("M7", "phase_rotation"), Fault("M8", "phase_rotation"), scenario=MIXED)
     found = diagnosed(tmp_path)
-    assert flags(found) == {"M7": ["phase_rotation"], "M8": ["phase_rotation"]}
+    assert flags(found) == {"M7": ["phase_rotation"], "M8": ["wrong_phase"]}
     assert found["M7"].correction.order == (2, 0, 1)
     channel = "abc".index(solved(MIXED).feeder.meters[8].phases)
     assert found["M8"].correction.order[(channel + 1) % 3] == channel

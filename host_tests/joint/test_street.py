@@ -1,4 +1,4 @@
-"""The joint fit against power-grid-model, through the public `estimate`."""
+"""The batch fit against power-grid-model, through the public `estimate`."""
 
 import json
 import re
@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from gridadmit_tools import estimate
+from gridadmit_tools.cli import main
 from gridadmit_tools.pipeline import prepare
-from gridadmit_tools.pipeline.solving import is_joint, solve
+from gridadmit_tools.pipeline.solving import solve
 
 from .street import START, STEP_S, Street
 from .support import assert_loops, by_node, loop_errors, meter_flags
@@ -105,16 +106,38 @@ def test_groups_the_phases_in_their_order_when_no_meter_has_three(tmp_path):
     assert len(turns) == 1 and any("arbitrary" in note for note in result["notes"])
 
 
-def test_corrects_a_listed_phase_even_of_an_empty_home(street, tmp_path):
+@pytest.mark.parametrize("head", [True, False])
+def test_a_wrongly_listed_phase_has_one_flag_even_in_an_empty_home(street, tmp_path, head):
     listed = {home: "bca"["abc".index(street.phases[home])] for home in (4, 9)}
-    with prepare(street.write(tmp_path, listed=listed)) as prepared:
-        solved = solve(prepared)
-    assert meter_flags(solved.result).keys() == {"M4", "M9"}
-    for meter, entry in zip(solved.prepared.site.meters, solved.result["meters"]):
-        if entry["flags"]:
-            assert entry["phases"] == street.phases[int(meter.name[1:])]
-            assert "abc"[meter.correction.order["abc".index(entry["phases"])]] == meter.phases
-    assert_loops(street, solved.result, 1.0, without=[9])
+    result = estimate(street.write(tmp_path, head=head, listed=listed))
+    assert meter_flags(result) == {"M4": ["wrong_phase"], "M9": ["wrong_phase"]}
+    meters = {meter["meter"]: meter for meter in result["meters"]}
+    for home, phase in listed.items():
+        told = [meters[f"M{home}"][key] for key in ("phases", "phases_basis", "listed_phases")]
+        assert told == [street.phases[home], "found", phase]
+    assert_loops(street, result, 1.0 if head else 2.5, without=[9])
+
+
+def test_check_gives_the_verdicts_of_estimate_and_corrections_keep_them(street, tmp_path, capsys):
+    site = str(street.write(tmp_path, head=False, listed={4: "bca"["abc".index(street.phases[4])]}))
+    main(["check", site])
+    assert "but was taken to be on phase" in " ".join(capsys.readouterr().out.split())
+    assert main(["estimate", site, "--write-corrections"]) == 0
+    (flagged,) = [meter for meter in estimate(site)["meters"] if meter["flags"]]
+    assert (flagged["meter"], flagged["flags"], flagged["phases"]) == (
+        "M4",
+        ["wrong_phase"],
+        street.phases[4],
+    )
+    assert len(flagged["notes"]) == 1 and "as corrections.csv says" in flagged["notes"][0]
+
+
+def test_a_site_can_be_solved_again_and_up_to_a_time(street, result, tmp_path):
+    with prepare(street.write(tmp_path)) as prepared:
+        earlier = solve(prepared, until=START + 300 * STEP_S).result.to_json()
+        assert [solve(prepared).result.to_json()["sections"] for _ in range(2)] == [result["sections"]] * 2
+    assert 250 < max(section["windows"] for section in earlier["sections"]) < 300
+    assert_loops(street, earlier, 2.0, without=[9])
 
 
 def test_names_a_home_on_the_wrong_branch_and_where_it_belongs(street, tmp_path):
@@ -191,7 +214,7 @@ def test_wild_values_and_long_gaps_do_no_harm(street, tmp_path):
     assert not result["high_resistance"] and not any("changed" in one["flags"] for one in result["sections"])
 
 
-def test_a_meter_off_the_beat_is_left_out_and_many_leave_the_site_to_the_stream(street, tmp_path):
+def test_a_meter_off_the_schedule_is_left_out_and_many_leave_the_site_to_the_stream(street, tmp_path):
     readings = street.write(tmp_path) / "readings"
     change_rows(readings / "M1.csv", lambda n, row: [row[0] + (120 if n % 2 else -120), *row[1:]])
     result = estimate(tmp_path)
@@ -199,14 +222,13 @@ def test_a_meter_off_the_beat_is_left_out_and_many_leave_the_site_to_the_stream(
     assert any(re.search("same times", note) for note in result["meters"][2]["notes"])
     for file in readings.iterdir():
         change_rows(file, lambda n, row: [row[0] + 60 * (n % 5), *row[1:]])
-    with prepare(tmp_path) as prepared:
-        assert not is_joint(prepared)
+    assert "joint" not in {section["method"] for section in estimate(tmp_path)["sections"]}
 
 
 def test_too_few_readings_give_the_records(street, tmp_path):
     with prepare(street.write(tmp_path)) as prepared:
         solved = solve(prepared, until=START + 6 * STEP_S)
-    assert solved.method == "stream" and {line["r_basis"] for line in solved.result["lines"]} == {"records"}
+    assert solved.method == "stream" and {line.r_basis for line in solved.result.lines} == {"records"}
 
 
 @pytest.mark.parametrize("steps", [16, 40])

@@ -13,6 +13,10 @@ from ..read.site.elements import Meter
 from .channels import VOLTS, WATTS, is_read
 from .timing import timing_of
 
+# A spike is this many times the size that 98 % of a value's steps stay under. It is at least these volts, W
+# and var, so that the last digit of a quiet voltage is none.
+_SPIKE_RATIO, _USUAL_SHARE, _LEAST_SPIKE = 3, 0.98, np.repeat((2.0, 0.0, 0.0), 3)[:, None]
+_STEPS_SORTED = 1000  # enough to find that size
 _READINGS_AT_ONCE = 8192  # so that memory does not grow with the period
 
 
@@ -80,6 +84,23 @@ def raw_readings(readings: Readings, meter: Meter, start: int, stop: int) -> Blo
     times, values = readings[meter.name].between(low - 2, high + 2)  # both ways round the time to a second
     inside = slice(*np.searchsorted(true_times(fix, times), (start, stop)))
     return Block(times[inside], values[inside])
+
+
+def without_spikes(block: Block) -> Block:
+    """For work that has no model to tell an outlier by, as the fits have.
+
+    A spike leaves and comes back at once; a load that is switched on stays on.
+    """
+    if (count := len(block.times)) < 3:
+        return block
+    steps = np.diff(block.values.T)
+    sizes = abs(steps)
+    usual = np.sort(sizes[:, :: 1 + count // _STEPS_SORTED])
+    large = sizes > np.maximum(_SPIKE_RATIO * usual[:, [int(_USUAL_SHARE * usual.shape[1])]], _LEAST_SPIKE)
+    columns, places = np.divmod(np.flatnonzero(large[:, :-1] & large[:, 1:]), count - 2)
+    kept = np.ones(count, bool)
+    kept[1 + places[steps[columns, places] * steps[columns, places + 1] < 0]] = False
+    return block.where(kept)
 
 
 def _is_possible(values: np.ndarray, nominal_v: float) -> np.ndarray:

@@ -3,31 +3,33 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
-from typing import TYPE_CHECKING
 
-from ..common.phrases import Entry
+from ..common.phrases import Entry, milliohms
 from ..diagnose.prepared import Prepared
+from ..estimation.batch.study import Study
 from ..read.site_time import site_zone, true_period
+from .batch_impedances import Impedances
+from .batch_notes import batch_notes
 from .fault_levels import fault_levels
 from .findings import with_findings
 from .meter_health import diagnosed
-from .result import Period, Result, TreeDifference
+from .result import MeterHealth, Period, Result, TreeDifference
 from .withholding import withheld
-
-if TYPE_CHECKING:  # other sites need not wait for the batch fit's modules
-    from .batch_result import BatchFit
 
 
 def conclude(
-    prepared: Prepared, document: Entry, fit: "BatchFit | None" = None, notes: Iterable[str] = ()
+    prepared: Prepared, document: Entry, study: Study | None = None, notes: Iterable[str] = ()
 ) -> Result:
     """`document` is the core's. Under the batch fit it gives the counts, the supply and the unseen lines."""
     core, bad_joints = Result.from_json(document), None
-    meters = diagnosed(prepared, core.meters)
+    meters = diagnosed(prepared, core.meters, with_phases=study is not None)
     sections, lines = withheld(prepared, core.sections, core.lines)
-    if fit:
-        meters, notes = fit.meters(meters), [*fit.notes(), *notes]
-        sections, lines = withheld(prepared, fit.sections(), fit.lines(lines), _homes_left_out(prepared))
+    if study:
+        fit = Impedances(study, _at_odds(prepared))
+        meters = [_with_moved_loop(health, fit, index) for index, health in enumerate(meters)]
+        notes = [*batch_notes(study), *notes]
+        lines = [fit.line(node, line) for node, line in enumerate(lines, 1)]
+        sections, lines = withheld(prepared, fit.sections(), lines, _homes_left_out(prepared))
         high = {line.name for line in lines if "high_resistance" in line.flags}
         bad_joints = [joint for joint in fit.bad_joints() if high.issuperset(joint.lines)]
     return with_findings(
@@ -42,6 +44,21 @@ def conclude(
             high_resistance=bad_joints,
             fault_levels=fault_levels(prepared.site, sections, lines, core.supply),
         )
+    )
+
+
+def _at_odds(prepared: Prepared) -> set[int]:
+    """The meters whose readings do not tell of their recorded sections."""
+    diagnoses = enumerate(prepared.diagnoses.values())
+    return {index for index, one in diagnoses if not one.usable or one.suggested_node or one.is_off_schedule}
+
+
+def _with_moved_loop(health: MeterHealth, fit: Impedances, index: int) -> MeterHealth:
+    if not health.suggested_node:
+        return health
+    loop = milliohms(fit.loop_of_moved(index).ohm)
+    return replace(
+        health, notes=[*health.notes, f"From {health.suggested_node} its loop is about {loop} mΩ."]
     )
 
 

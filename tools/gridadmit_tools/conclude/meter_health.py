@@ -14,9 +14,21 @@ _SETTLED_BY_HOST = ("reversed_ct", "power_scale", "ct_ratio", "misplaced")
 _EXPORTS_APART_S, _EXPORTS_APART_SHARE = 2 * 86_400, 0.1
 
 
-def diagnosed(prepared: Prepared, streamed: Iterable[MeterHealth]) -> list[MeterHealth]:
+def diagnosed(
+    prepared: Prepared, streamed: Iterable[MeterHealth], with_phases: bool = False
+) -> list[MeterHealth]:
+    """Without `with_phases`, only a meter on another phase than listed is given its own."""
     period = true_period(prepared.site, prepared.readings)
-    return [_diagnosed(prepared, health, period) for health in streamed]
+    return [_with_phases(prepared, _diagnosed(prepared, one, period), with_phases) for one in streamed]
+
+
+def _with_phases(prepared: Prepared, health: MeterHealth, always: bool) -> MeterHealth:
+    diagnosis = prepared.diagnoses[health.meter]
+    if "wrong_phase" in diagnosis.flags:
+        health = replace(health, listed_phases=diagnosis.meter.phases)
+    elif not always:
+        return health
+    return replace(health, phases=diagnosis.phases, phases_basis=diagnosis.phases_basis)
 
 
 def _diagnosed(prepared: Prepared, health: MeterHealth, period: tuple[int, int] | None) -> MeterHealth:
@@ -30,6 +42,7 @@ def _diagnosed(prepared: Prepared, health: MeterHealth, period: tuple[int, int] 
         rejected=health.rejected + series.dropped + (0 if diagnosis.usable else series.count),
         flags=list(dict.fromkeys([*diagnosis.flags, *streamed])),
         notes=list(diagnosis.notes),
+        suggested_node=diagnosis.suggested_node,
     )
 
 

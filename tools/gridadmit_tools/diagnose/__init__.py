@@ -1,64 +1,51 @@
-"""Finds miswired meters, wrong clocks and a wrong tree by comparing each meter with its neighbours.
+"""Finds miswired meters, wrong clocks, wrong phases and a wrong tree.
 
-A fault shows only as a difference between two meters, so the majority decides which of them has it.
+Neighbours are compared first. Where the site suits the batch fit, that is then asked about each home. Each
+meter gets one verdict from both.
 """
 
-from functools import partial
+from dataclasses import replace
 
-from ..common.phrases import Entry
+from ..common.progress import Progress
+from ..estimation.batch.scope import batch_panel
+from ..estimation.compiler import compile_table
 from ..read.readings import Readings
-from .comparing.neighbours import Neighbours
-from .power import survey_meters
-from .power.q_signs import find_q_signs
-from .power.ratios import find_ratios
-from .tree.differences import SWAPPED, describe, unplaced_by
-from .tree.infeeds import find_infeed
-from .tree.placement import find_placement
-from .verdict import Diagnosis, Symptoms, verdict
-from .wiring.change_time import time_of_change
-from .wiring.clocks import Clock
-from .wiring.currents import Currents
-from .wiring.phases import Phases
+from ..read.site.elements import Site
+from .homes import Home, check_homes
+from .homes.phases import guessed_phases
+from .prepared import Prepared
+from .symptoms import Symptoms, symptoms_of
+from .verdict import Diagnosis, verdict
 
-__all__ = ["Diagnosis", "diagnose"]
+__all__ = ["Diagnosis", "diagnose", "examine"]
 
 
 def diagnose(readings: Readings) -> dict[str, Diagnosis]:
-    neighbours = Neighbours(readings)
-    survey = survey_meters(neighbours)
-    placement = find_placement(readings.site, survey.flows, survey.balance)
-    if placement.site != readings.site:
-        neighbours.arrange(placement.site)
-        survey = survey_meters(neighbours)
-    ratios, lacking = find_ratios(neighbours, survey.flows, survey.balance, placement.differences)
-    found = placement.differences + lacking
-    q_signs = find_q_signs(survey, unplaced_by(placement.differences))
-    factors = {meter: ratio.factor for meter, ratio in ratios.items()}
-    if infeed := find_infeed(placement, factors, q_signs):
-        # It explains all that was taken for a moved cable or a wrong ratio.
-        found = [*(one for one in found if one.kind == SWAPPED), infeed]
-        ratios, q_signs = {}, find_q_signs(survey, unplaced_by(found))
-    differences: dict[int, Entry] = {}
-    for difference in found:
-        differences |= dict.fromkeys(difference.everyone, describe(difference, readings.site))
-    traces = neighbours.traces
-    return {
-        meter.name: verdict(
-            meter,
-            traces.intervals[index],
-            (traces.first, traces.last),
-            Symptoms(
-                survey.clocks.get(index, Clock()),
-                survey.phases.get(index, Phases()),
-                survey.currents.get(index, Currents()),
-                ratios.get(index),
-                q_signs.get(index),
-                differences.get(index),
-                checked=bool(neighbours.pairs_of(index)),
-                unit_stated=neighbours.unit_stated(index),
-                q_sign_stated=neighbours.q_sign_stated(index),
-            ),
-            partial(time_of_change, neighbours, index),
-        )
-        for index, meter in enumerate(neighbours.meters)
-    }
+    """By the neighbours alone, which is all that the tree needs."""
+    return _verdicts(symptoms_of(readings))
+
+
+def examine(readings: Readings, progress: Progress | None = None, with_fit: bool = True) -> Prepared:
+    """The whole diagnosis, and the site as it amends it."""
+    symptoms = symptoms_of(readings)
+    diagnoses = _verdicts(symptoms)
+    site, usable = (
+        _amended(readings, diagnoses),
+        [m for m, one in enumerate(diagnoses.values()) if one.usable],
+    )
+    guesses = guessed_phases(site, readings)
+    homes, fit = {meter: Home(phase) for meter, phase in guesses.items()}, None
+    if with_fit and (panel := batch_panel(site, readings, usable)):
+        fitted, fit = check_homes(panel, guesses, progress)
+        homes |= fitted
+    diagnoses = _verdicts([replace(one, home=homes.get(m, Home())) for m, one in enumerate(symptoms)])
+    site = _amended(readings, diagnoses)
+    return Prepared(site, readings, compile_table(site), diagnoses, fit)
+
+
+def _verdicts(symptoms: list[Symptoms]) -> dict[str, Diagnosis]:
+    return {one.meter.name: verdict(one) for one in symptoms}
+
+
+def _amended(readings: Readings, diagnoses: dict[str, Diagnosis]) -> Site:
+    return replace(readings.site, meters=tuple(one.meter for one in diagnoses.values()))

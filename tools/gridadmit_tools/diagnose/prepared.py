@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ..estimation.batch.fit import Fit
 from ..read.readings import Readings
 from ..read.site.elements import Site
 from .verdict import Diagnosis
@@ -15,6 +16,7 @@ class Prepared:
     readings: Readings
     table: bytes
     diagnoses: dict[str, Diagnosis]  # in the order of the site's meters
+    rough_fit: Fit | None = None  # that the homes were checked with, if the site suits the batch fit
 
     @property
     def left_out(self) -> set[int]:
@@ -22,4 +24,5 @@ class Prepared:
 
     @property
     def unplaced(self) -> set[int]:
-        return {index for index, one in enumerate(self.diagnoses.values()) if not one.is_placed}
+        diagnoses = enumerate(self.diagnoses.values())
+        return {index for index, one in diagnoses if one.suggested_node or not one.is_placed}

@@ -1,59 +1,40 @@
 """Turns what was found about one meter into its correction, flags and notes."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from math import copysign, hypot
 
 from gridadmit_lite.fit.priors import GAIN_PER_CLASS
 
+from ..align.channels import true_phases
 from ..common.phrases import Entry, duration, listing
 from ..read.site.corrections import clock_error_s
 from ..read.site.elements import Correction, Meter
-from .comparing.traces import channels
-from .power.ratios import Ratio
+from .symptoms import Symptoms
 from .tree.balance import is_sound
 from .tree.differences import FED_FROM_ELSEWHERE, MISPLACED, SWAPPED
 from .wiring.clocks import Clock
-from .wiring.currents import Currents
 from .wiring.phases import Phases
 
-_LEAST_FLAGGED_DRIFT_S = 30
+_LEAST_FLAGGED_DRIFT_S = 30  # over the period; sound meters' clocks are that far apart
+_CLOCK_Z = 3  # standard errors by which a clock must be beyond an interval to be flagged
+_UNIT_TOLERANCE = 1.25  # a factor this near 1,000 is a unit: no usual CT ratio is wrong by so much
+_ROUNDING = 1e-3  # of a scale that is written with four digits
 _LEFT_OUT = "Its readings are left out."
 _UNMATCHED = (
     "Its voltage has nothing in common with its neighbours', so its clock and wiring were not checked. "
     "Its date may be wrong, or it may be on another network."
 )
 _OPPOSES = (
-    "Its power moves against its feeder's, but not one for one as through a reversed CT. A battery does "
-    "that, and so does a load that follows the sun. It was left as it is."
+    "Its power moves against its upstream meter's, but not one for one as through a reversed CT. A battery "
+    "does that, and so does a load that follows the sun. It was left as it is."
 )
+_STRANGER = (
+    "The other meters see little or none of its load. It may be on another feeder, or read several times too "
+    "much power."
+)
+_OFF_SCHEDULE = "It does not read at the same times as the others, so the fit has little or nothing from it."
 _TIE = "As many meters side with it as against it, so the fault may lie with the one nearer the source."
-
-
-@dataclass(frozen=True)
-class Symptoms:
-    """All that the checks found of one meter."""
-
-    clock: Clock
-    phases: Phases
-    currents: Currents
-    ratio: Ratio | None
-    q_inverted: bool | None  # True: clearly; False: it may be its neighbour's instead; None: it is not
-    difference: Entry | None
-    checked: bool
-    unit_stated: bool
-    q_sign_stated: bool
-
-    @property
-    def ratio_is_clear(self) -> bool:
-        """A factor of 1,000 is a unit, and the user's word on that outranks ours."""
-        return bool(
-            self.ratio and self.ratio.clear and not (self.unit_stated and _is_a_unit(self.ratio.factor))
-        )
-
-    @property
-    def q_is_turned(self) -> bool:
-        return bool(self.q_inverted) and not self.q_sign_stated
 
 
 @dataclass
@@ -67,10 +48,17 @@ class Diagnosis:
     usable: bool = True
     checked: bool = False  # it could be compared with another meter
     difference: Entry | None = None  # from the records' tree, in which it has a part
+    phases_basis: str = "listed"  # or guessed; or by the readings: confirmed, found
+    suggested_node: str | None = None  # near which a home's load is drawn, if not where it is recorded
+    is_off_schedule: bool = False
 
     @property
     def correction(self) -> Correction:
         return self.meter.correction
+
+    @property
+    def phases(self) -> str:
+        return _letters(self.meter)
 
     @property
     def is_placed(self) -> bool:
@@ -87,13 +75,9 @@ class Diagnosis:
         self.notes.append(note)
 
 
-def verdict(
-    meter: Meter, interval_s: int, period: tuple[int, int], symptoms: Symptoms, when: Callable[[], str]
-) -> Diagnosis:
-    given, clock, phases, ratio = meter.correction, symptoms.clock, symptoms.phases, symptoms.ratio
-    if not meter.phase_listed:  # any phase is right; the joint fit finds which
-        phases = Phases(changes=phases.changes)
-    factor, error = (ratio.factor, ratio.error) if ratio and symptoms.ratio_is_clear else (1, 0)
+def verdict(symptoms: Symptoms) -> Diagnosis:
+    meter, clock, home, period = symptoms.meter, symptoms.clock, symptoms.home, symptoms.period
+    given, phases, (factor, error) = meter.correction, _phases_found(symptoms), _factor_found(symptoms)
     timed = _with_clock(given, clock, period)
     found = replace(
         meter,
@@ -101,10 +85,20 @@ def verdict(
         has_q=meter.has_q and not _unusable_q(symptoms),
         accuracy_class=hypot(meter.accuracy_class, error / GAIN_PER_CLASS),
     )
-    lasting = _with_wiring(timed, phases, symptoms, 1 if error else factor)
-    diagnosis = Diagnosis(found, lasting, checked=symptoms.checked, difference=symptoms.difference)
-    before = _faults(meter, given, interval_s, period)
-    faults = _faults(meter, found.correction, interval_s + 3 * clock.error_s, period)
+    wrong = phases if meter.phase_listed else Phases()  # any phase is right, if none is listed
+    diagnosis = Diagnosis(
+        found,
+        _with_wiring(timed, wrong, symptoms, copysign(1, factor) if error else factor),
+        checked=symptoms.checked,
+        difference=symptoms.difference,
+        phases_basis=_phases_basis(found, home.phase_is_sure),
+        suggested_node=home.node,
+        is_off_schedule=home.is_off_schedule,
+    )
+    before = _faults(meter, given, symptoms.interval_s, period)
+    faults = _faults(meter, found.correction, symptoms.interval_s + _CLOCK_Z * clock.error_s, period)
+    if error and not faults.keys() & {"ct_ratio", "power_scale"}:  # the batch fit shows smaller errors
+        faults["ct_ratio"] = f"Its P and Q were multiplied by {abs(factor):.4g}"
     for flag, note in faults.items():
         diagnosis.add(
             flag, note + (", as corrections.csv says." if flag in before else " for this estimate.")
@@ -113,13 +107,14 @@ def verdict(
         diagnosis.notes.append(
             f"That factor is measured, to ±{200 * error:.0f} %. Put the true one in corrections.csv."
         )
-    if _wiring(given) not in (_wiring(Correction()), _wiring(found.correction)) or before.keys() - faults:
+    needed = _wiring(_with_wiring(timed, wrong, symptoms, factor))
+    if _wiring(given) not in (_wiring(Correction()), needed) or before.keys() - faults:
         diagnosis.notes.append("Its row in corrections.csv does not fit the readings, and was adjusted.")
     for flag, note in _unusable_q(symptoms):
         diagnosis.add(flag, f"{note} Its Q is left out.")
-    if symptoms.difference and symptoms.difference["kind"] in (SWAPPED, MISPLACED, FED_FROM_ELSEWHERE):
-        diagnosis.add("misplaced", symptoms.difference["note"])
-    for flag, note in _uncorrectable(symptoms, when):
+    for note in _misplacements(symptoms):
+        diagnosis.add("misplaced", note)
+    for flag, note in _uncorrectable(symptoms):
         diagnosis.add(flag, note)
         diagnosis.usable = False
     clock_tie = not clock.outvoted and {"clock_offset", "clock_drift"} & set(diagnosis.flags) - before.keys()
@@ -127,14 +122,62 @@ def verdict(
         (_TIE, clock_tie or (not phases.outvoted and phases != Phases(outvoted=False))),
         (_OPPOSES, symptoms.currents.opposes and not symptoms.difference),
         (_UNMATCHED, clock.unmatched),
+        (_OFF_SCHEDULE, home.is_off_schedule),
         (_LEFT_OUT, not diagnosis.usable),
     )
     diagnosis.notes += [note for note, applies in remarks if applies]
     return diagnosis
 
 
+def _phases_found(symptoms: Symptoms) -> Phases:
+    """All homes together outrank one neighbour, where they are sure or no phase is listed."""
+    meter, home = symptoms.meter, symptoms.home
+    if meter.phase_listed and not home.phase_is_sure:
+        return symptoms.phases
+    wiring = [0, 1, 2]
+    if home.phase is not None:
+        (had,) = true_phases(meter)
+        wiring[had], wiring[home.phase] = home.phase, had
+    return Phases(tuple(wiring), symptoms.phases.changes)
+
+
+def _phases_basis(found: Meter, is_sure: bool) -> str:
+    if not found.phase_listed:
+        return "found" if is_sure else "guessed"
+    if len(phase := _letters(found)) == 1 and phase != found.phases:
+        return "found"
+    return "confirmed" if is_sure else "listed"
+
+
+def _factor_found(symptoms: Symptoms) -> tuple[float, float]:
+    """What its power is multiplied by, and the relative standard error of that."""
+    ratio, home = symptoms.ratio, symptoms.home
+    factor, error = (ratio.factor, ratio.error) if ratio and _ratio_is_clear(symptoms) else (1, 0)
+    return factor * home.scale, home.scale_error or error  # the fit had the power with that factor in it
+
+
+def _ratio_is_clear(symptoms: Symptoms) -> bool:
+    """A factor of 1,000 is a unit, and the user's word on that outranks ours."""
+    ratio = symptoms.ratio
+    return bool(ratio and ratio.clear and not (symptoms.unit_stated and _is_a_unit(ratio.factor)))
+
+
+def _q_is_turned(symptoms: Symptoms) -> bool:
+    return bool(symptoms.q_inverted) and not symptoms.q_sign_stated
+
+
+def _misplacements(symptoms: Symptoms) -> Iterator[str]:
+    if symptoms.difference and symptoms.difference["kind"] in (SWAPPED, MISPLACED, FED_FROM_ELSEWHERE):
+        yield symptoms.difference["note"]
+    if node := symptoms.home.node:
+        yield (
+            f"The other meters see its load near {node}, not where it is recorded. "
+            "Check where its service cable starts."
+        )
+
+
 def _is_a_unit(factor: float) -> bool:
-    return any(0.8 < abs(factor) / unit < 1.25 for unit in (1000, 0.001))
+    return any(1 / _UNIT_TOLERANCE < abs(factor) / unit < _UNIT_TOLERANCE for unit in (1000, 0.001))
 
 
 def _wiring(correction: Correction) -> object:
@@ -150,13 +193,13 @@ def _with_wiring(given: Correction, phases: Phases, symptoms: Symptoms, factor: 
         given,
         order=(given.order[a], given.order[b], given.order[c]),
         power_scale=(scales[a], scales[b], scales[c]),
-        q_sign=-given.q_sign if symptoms.q_is_turned else given.q_sign,
+        q_sign=-given.q_sign if _q_is_turned(symptoms) else given.q_sign,
     )
 
 
 def _near_one(scale: float) -> float:
     """A ratio that is undone by its rounded inverse leaves nothing."""
-    return copysign(1, scale) if abs(abs(scale) - 1) < 1e-3 else scale
+    return copysign(1, scale) if abs(abs(scale) - 1) < _ROUNDING else scale
 
 
 def _with_clock(given: Correction, clock: Clock, period: tuple[int, int]) -> Correction:
@@ -173,12 +216,17 @@ def _faults(
 ) -> dict[str, str]:
     """The faults that a correction stands for, each with the start of a sentence on what was done."""
     faults = {}
-    seen = channels(replace(meter, correction=correction))
+    seen = true_phases(replace(meter, correction=correction))
     backwards = [phase for phase in seen if correction.power_scale[phase] < 0]
     if backwards:
         faults["reversed_ct"] = f"P and Q of {_phases(backwards)} were inverted"
     moves = [f"{'abc'[correction.order[k]]} as phase {'abc'[k]}" for k in seen if correction.order[k] != k]
-    if moves:
+    if len(seen) == 1:
+        if moves and meter.phase_listed:
+            faults["wrong_phase"] = (
+                f"It is listed on phase {meter.phases}, but was taken to be on phase {'abc'[seen[0]]}"
+            )
+    elif moves:
         faults["phase_rotation"] = f"Its channel {listing(sorted(moves)).replace(' as', ' was read as', 1)}"
     sizes = sorted({abs(correction.power_scale[phase]) for phase in seen})
     if 1000 in sizes:
@@ -204,7 +252,7 @@ def _faults(
 def _unusable_q(symptoms: Symptoms) -> list[tuple[str, str]]:
     if symptoms.currents.apparent_q and symptoms.currents.is_a_reference:
         return [("apparent_q", "Its Q is never less than its P, as is true of apparent power.")]
-    if symptoms.q_inverted is None or symptoms.q_is_turned:
+    if symptoms.q_inverted is None or _q_is_turned(symptoms):
         return []
     if symptoms.q_inverted:
         return [
@@ -213,18 +261,18 @@ def _unusable_q(symptoms: Symptoms) -> list[tuple[str, str]]:
     return [("reversed_q", "Its Q has the other sign than its neighbour's, and either may be the wrong one.")]
 
 
-def _uncorrectable(symptoms: Symptoms, when: Callable[[], str]) -> list[tuple[str, str]]:
+def _uncorrectable(symptoms: Symptoms) -> list[tuple[str, str]]:
     clock, phases, currents, ratio = symptoms.clock, symptoms.phases, symptoms.currents, symptoms.ratio
     found = []
     if clock.jumps:
         found.append(
             (
                 "clock_offset",
-                f"Its clock jumps {when()}, as after a reset or a change to summer time.",
+                f"Its clock jumps {symptoms.when}, as after a reset or a change to summer time.",
             )
         )
     if phases.changes:
-        found.append(("phase_rotation", f"Its phases change places {when()}."))
+        found.append(("phase_rotation", f"Its phases change places {symptoms.when}."))
     if currents.crossed:
         found.append(
             (
@@ -233,19 +281,27 @@ def _uncorrectable(symptoms: Symptoms, when: Callable[[], str]) -> list[tuple[st
             )
         )
     if currents.turned:
-        found.append(("reversed_ct", f"The sign of P on {_phases(currents.turned)} turns round {when()}."))
+        found.append(
+            ("reversed_ct", f"The sign of P on {_phases(currents.turned)} turns round {symptoms.when}.")
+        )
     if currents.mixed_units:
         found.append(("power_scale", "Its P seems to be in kW, but its Q in var."))
     if currents.unsigned:
         found.append(("unsigned_p", "Its P is never negative, though at times the power flows back."))
-    if ratio and not symptoms.ratio_is_clear:
+    if ratio and not _ratio_is_clear(symptoms):
         note = f"Its power would fit its neighbours' if it were multiplied by about {ratio.factor:.3g}"
         if ratio.rival:
             note += f", or that of {ratio.rival} divided by as much"
         elif ratio.clear:
             note += ", against the unit that is stated for it"
         found.append(("power_scale" if _is_a_unit(ratio.factor) else "ct_ratio", f"{note}."))
+    if symptoms.home.is_stranger:
+        found.append(("misplaced", _STRANGER))
     return found
+
+
+def _letters(meter: Meter) -> str:
+    return "".join("abc"[phase] for phase in true_phases(meter))
 
 
 def _phases(phases: list[int]) -> str:

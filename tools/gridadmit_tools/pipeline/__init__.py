@@ -7,7 +7,7 @@ from ..conclude.result import MeterHealth
 from ..diagnose.prepared import Prepared
 from ..estimation.amended import usable_meters
 from ..estimation.stream.feeding import feed
-from .preparing import prepare, raw_readings
+from .preparing import prepare
 from .solving import METHODS, check_method, estimate, result_of, solve
 
 __all__ = [
@@ -19,7 +19,6 @@ __all__ = [
     "estimate",
     "feed",
     "prepare",
-    "raw_readings",
     "result_of",
     "solve",
     "usable_meters",

@@ -37,7 +37,7 @@ def node_voltages(site_dir: Path, at: str | None = None, progress: Progress | No
         # Not the very last reading: one logger may have been read out days after the rest.
         time = median_high(last for _, last in spans) if at is None else parse_time(at, zone)
         solved = solve(prepared, progress=progress)
-        moment = readings_near(solved.prepared, time)
+        moment = readings_near(prepared, time)
         absent = [meter.name for index, meter in enumerate(meters) if moment.learnt.latest(index) is None]
         if len(absent) == len(meters):
             first, last = min(first for first, _ in spans), max(last for _, last in spans)
@@ -64,6 +64,8 @@ def readings_near(prepared: Prepared, time: int) -> Estimator:
     """An estimator whose latest readings are those nearest to `time`, screened and corrected."""
     chosen = []
     for meter in usable_meters(prepared).values():
+        if prepared.diagnoses[meter.name].suggested_node:  # its voltage is not that of its recorded node
+            continue
         reach = _NEAR_INTERVALS * (meter.interval_s or prepared.site.interval_s) + _NEAR_MARGIN_S
         ahead = clock_error_s(meter.correction, time)
         stamps, values = prepared.readings[meter.name].between(time + ahead - reach, time + ahead + reach + 1)

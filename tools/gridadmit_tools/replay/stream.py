@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..pipeline import Prepared, raw_readings, usable_meters
+from ..align.screen import raw_readings
+from ..pipeline import Prepared, usable_meters
 from ..read.site.corrections import true_times
 from ..read.site_time import true_period
 
@@ -22,7 +23,7 @@ def merged_readings(prepared: Prepared) -> Iterator[np.ndarray]:
     for start in range(period[0], period[1] + 1, step):
         chunks, corrected = [], []
         for index, meter in meters.items():
-            times, values = raw_readings(prepared, meter, start, start + step)
+            times, values = raw_readings(prepared.readings, meter, start, start + step)
             chunk = np.empty(len(times), RECORD)
             with np.errstate(over="ignore"):  # an overflow code becomes infinite, and the core counts it
                 chunk["meter"], chunk["time"], chunk["values"] = index, times, values

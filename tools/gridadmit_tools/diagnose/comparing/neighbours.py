@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
+from ...align.channels import true_phases
 from ...read.readings import Readings
 from ...read.site.elements import Site
 from .pairs import Pair, compare
-from .traces import Traces, channels
+from .traces import Traces
 
 _MAX_REFERENCES = 3  # for each meter, in case the nearest have faults or gaps. Each costs a comparison
 # A reference that covers a smaller share of a meter's readings may miss a fault, so it is tried last.
@@ -40,7 +41,7 @@ class Neighbours:
 
     def __init__(self, readings: Readings) -> None:
         self.traces = Traces(readings)
-        self.channels = [channels(meter) for meter in readings.site.meters]
+        self.channels = [true_phases(meter) for meter in readings.site.meters]
         self._readings = readings
         self._pairs: dict[tuple[int, int], Pair | None] = {}
         self._matches: dict[int, list] = {}

@@ -7,21 +7,23 @@ from statistics import median
 
 import numpy as np
 
+from ...align.channels import VOLTS, WATTS, is_read
+from ...align.grid import Grid, Resampler
+from ...align.screen import Screen, without_spikes
+from ...align.timing import timing_of
 from ...read.readings import Readings
-from ...read.site.corrections import apply_correction, clock_error_s
-from ...read.site.elements import Meter
 from .profiles import LoadProfile, profile_of
 
 REACH_S = 26 * 3600  # the largest clock error that is looked for: any two time zones
-_MOST_STEPS = 8192
-_AMPLE_STEPS = 500
-_STRETCHES = 4  # that a longer period is sampled in
-_LONGEST_MERGED_STEP_S = 150
-_ROWS_AT_ONCE = 16_384
-_TRACES_KEPT = 64
-_FROZEN_READINGS = 6
-_MOST_POWER = 5e6
-_SPIKE_FLOOR = np.repeat((2.0, 0.0, 0.0), 3)[:, None]
+_MOST_STEPS = 8192  # of one trace; bounds the time, and is two weeks at 150 s
+_AMPLE_STEPS = 500  # with so many, a meter that matches no other is not just short of readings
+_STRETCHES = 4  # that a longer period is sampled in, so that a change in mid-period shows
+_LONGEST_MERGED_STEP_S = 150  # faster readings are merged up to this; longer steps would blur the clocks
+_TRACES_KEPT = 64  # bounds the memory
+# The share of a step's readings that must be there. Less than the fits ask for, as stamps may jitter and
+# the checks need no accuracy.
+_COMPLETE = 0.7
+_CLIP = 3  # times the mean size of a voltage's change; a tap changer's step must not outweigh the rest
 
 
 @dataclass(frozen=True)
@@ -53,15 +55,6 @@ class Exports:
         return np.array([np.where(np.interp(times, self.times, row) > 0.5, -1, 1) for row in self.negative])
 
 
-def channels(meter: Meter) -> list[int]:
-    """The phases that the meter is said to see, once the site's own correction is applied."""
-    return [
-        phase
-        for phase, channel in enumerate(meter.correction.order)
-        if "abc"[channel] in (meter.phases or "abc")
-    ]
-
-
 class Traces:
     """Reads traces when they are wanted, and keeps only the last few."""
 
@@ -69,7 +62,7 @@ class Traces:
         self._readings = readings
         self.meters, self.nominal_v = readings.site.meters, readings.site.nominal_v
         self.counts = [readings[meter.name].count for meter in self.meters]
-        self.intervals = [meter.interval_s or readings.site.interval_s for meter in self.meters]
+        self.intervals = [timing_of(readings.site, meter).interval_s for meter in self.meters]
         self.first, self.last = self._common_period()
         self.get = lru_cache(maxsize=_TRACES_KEPT)(self._read)
         self._profiles: dict[int, LoadProfile] = {}
@@ -145,78 +138,38 @@ class Traces:
 
     def _means(self, index: int, step: int) -> Iterator[tuple[float, np.ndarray]]:
         starts, steps = self.stretches_at(step)
+        meter = self.meters[index]
         for start in starts:
-            origin, means = self._step_means(index, start, step, steps)
-            for volts in channels(self.meters[index]):
-                means[volts + 3 :: 3] *= self.nominal_v / means[volts]
-            yield origin, means
+            resampler = self._resampled(index, start, step, steps)
+            means = resampler.means(_COMPLETE)
+            means[VOLTS.stop :] *= np.tile(self.nominal_v / means[VOLTS], (2, 1))
+            means[~is_read(meter)] *= 0
+            yield resampler.grid.first, means
 
-    def _step_means(self, index: int, start: int, step: int, steps: int) -> tuple[float, np.ndarray]:
-        """Share each reading between the two nearest steps, which keeps its time right on average."""
-        meter, interval = self.meters[index], self.intervals[index]
-        sums, weights = np.zeros((9, steps + 1), np.float32), np.zeros(steps + 1, np.float32)
-        origin, half_interval = None, interval / 2 if meter.sampling == "average" else 0
-        start += clock_error_s(meter.correction, start)
-        stop = start + steps * step
-        for low in range(start, stop, _ROWS_AT_ONCE * interval):
-            raw = self._readings[meter.name].between(low, min(stop, low + _ROWS_AT_ONCE * interval))
-            times, values = _screen(meter, self.nominal_v, *raw)
-            if not len(times):
-                continue
-            if index in self._exports:
-                values[3:6] *= self._exports[index].signs_at(times - half_interval)
-            if origin is None:  # on the meter's own beat, so that most readings fall on a step
-                beat = int(times[len(times) // 2])
-                origin = (
-                    beat - (beat - start + clock_error_s(meter.correction, start) + step - 1) // step * step
-                )
-            below, late = np.divmod((times - origin).clip(0, steps * step - 1), step)
-            if not late.any() and np.diff(below).all():  # one reading for each step
-                sums[:, below], weights[below] = values, 1
-                continue
-            share = late / step
-            for place, weight in ((below, 1 - share), (below + 1, share)):
-                weights += np.bincount(place, weight, steps + 1)
-                for total, column in zip(sums, values):
-                    total += np.bincount(place, weight * column, steps + 1)
-        weights[weights < 0.7 * step / interval] = np.nan
-        return (start if origin is None else origin) - half_interval, sums / weights
+    def _resampled(self, index: int, start: int, step: int, steps: int) -> Resampler:
+        """The grid starts by `start` and is in step with the meter, so that most readings fall on it."""
+        screen, resampler = Screen(self._readings, self.meters[index]), None
+        delay_s = screen.timing.delay_s
 
+        def through(stamp: int) -> Resampler:
+            grid = Grid(start - (start - stamp) % step - delay_s, step, steps + 1)
+            return Resampler(grid, screen.timing, smooth=True)
 
-def _screen(
-    meter: Meter, nominal_v: float, times: np.ndarray, rows: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The readings that can be trusted, with one row for each quantity."""
-    times, rows = apply_correction(meter.correction, times, rows)
-    with np.errstate(over="ignore"):  # an overflow code is screened out below
-        values = rows.T.astype(np.float32, order="C")
-    seen = channels(meter)
-    quantities = 1 if meter.measures == "voltage" else 3 if meter.has_q else 2
-    values[[column for column in range(9) if column % 3 not in seen or column // 3 >= quantities]] = 0
-    possible = (np.abs(values[seen] - nominal_v) < 0.35 * nominal_v).all(axis=0)
-    possible &= (np.abs(values[3:]) < _MOST_POWER).all(axis=0)
-    if not possible.all():
-        times, values = times[possible], values.compress(possible, axis=1)
-    if len(times) < _FROZEN_READINGS:
-        return times[:0], values[:, :0]
-
-    jumps = np.diff(values)
-    sizes = np.abs(jumps)
-    run = np.concatenate(([0], np.cumsum(sizes.any(axis=0))))
-    trusted = np.bincount(run)[run] < _FROZEN_READINGS
-    # A spike leaves and comes back at once; a load that is switched on stays on.
-    usual = np.sort(sizes[:, :: 1 + len(times) // 1000])
-    large = sizes > np.maximum(3 * usual[:, [int(0.98 * usual.shape[1])]], _SPIKE_FLOOR).astype(np.float32)
-    columns, places = np.divmod(np.flatnonzero(large[:, :-1] & large[:, 1:]), len(times) - 2)
-    trusted[1 + places[jumps[columns, places] * jumps[columns, places + 1] < 0]] = False
-    return times[trusted], values.compress(trusted, axis=1)
+        for piece in screen.in_pieces(start, start + steps * step):
+            times, values = block = without_spikes(piece.usable)
+            if len(times):
+                if index in self._exports:
+                    values[:, WATTS] *= self._exports[index].signs_at(times - delay_s).T
+                resampler = resampler or through(int(times[len(times) // 2]))
+                resampler.add(block)
+        return resampler or through(start)
 
 
 def _stretch(origin: float, means: np.ndarray) -> Stretch:
     fluctuations = np.diff(means[:3].sum(axis=0))
     fluctuations[np.isnan(fluctuations)] = 0
     if fluctuations.any():
-        limit = 3 * np.abs(fluctuations).sum() / np.count_nonzero(fluctuations)
+        limit = _CLIP * np.abs(fluctuations).sum() / np.count_nonzero(fluctuations)
         fluctuations = fluctuations.clip(-limit, limit)
         fluctuations /= np.sqrt(fluctuations @ fluctuations / np.count_nonzero(fluctuations))
     absent = np.isnan(means[0])

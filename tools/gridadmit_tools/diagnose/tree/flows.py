@@ -5,9 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...align.channels import true_phases
 from ..comparing.links import PARTS, Link
 from ..comparing.pairs import spline_weights
-from ..comparing.traces import Stretch, Traces, channels
+from ..comparing.traces import Stretch, Traces
 from ..wiring.clocks import Clock
 from ..wiring.phases import Phases
 
@@ -35,7 +36,7 @@ class Flows:
         self.steps = lru_cache(maxsize=_CACHED_METERS)(self._read)
 
     def seen(self, meter: int) -> set[int]:
-        return {self._phases[meter].wiring[channel] for channel in channels(self.traces.meters[meter])}
+        return {self._phases[meter].wiring[channel] for channel in true_phases(self.traces.meters[meter])}
 
     def phase_of(self, meter: int, channel: int) -> int:
         return self._phases[meter].wiring[channel]

@@ -1,5 +1,7 @@
 """Weighted least squares over all stretches and meters at once, by Gauss-Newton rounds."""
 
+from copy import copy, deepcopy
+
 import numpy as np
 
 from .circuit import Circuit, Joint, Slopes
@@ -13,6 +15,7 @@ from .steps import steps_of
 # or a smaller second widens the intervals, and leans harder on the records.
 _STEPS_PER_SAMPLE, _MOST_EFFECTIVE_SAMPLES = 1.25, 2700
 _MOST_ROUNDS = 8  # bounds the time of a fit that does not settle
+_ROUGH_ROUNDS = 4  # enough to judge phases, places and changes by
 _SETTLED = 0.5  # standard errors that any unknown may still move; the last move is made all the same
 _MOST_FALL = 4  # factor by which a cable's part may fall in one round, which keeps it positive
 _BLOCK = 256  # rows at once; bounds the memory
@@ -27,6 +30,7 @@ class Fit:
         self.circuit.values = self.prior.others(self.circuit)[0]
         self.circuit.parts()[:] = self.prior.medians
         self._noise = Noise(feeder.phase, len(self.circuit.channel_of))
+        self.covariance = np.zeros((0, 0))
         self._look()
 
     def settle(self, rounds: int = _MOST_ROUNDS) -> None:
@@ -49,6 +53,19 @@ class Fit:
         values, cables = self.circuit.values + self.move, self.circuit.cables
         values[cables] = np.maximum(values[cables], self.circuit.values[cables] / _MOST_FALL)
         return values
+
+    def restarted(self) -> "Fit":
+        """A fit that goes on from this one and leaves it as it is. It has no covariance until it settles."""
+        fit, shared = copy(self), {id(self.feeder): self.feeder}
+        fit.prior, fit.circuit, fit._noise = deepcopy((self.prior, self.circuit, self._noise), shared)
+        fit.covariance = np.zeros((0, 0))
+        return fit
+
+    def steps_used(self) -> np.ndarray:
+        """Of each meter of the site."""
+        panel, used = self.feeder.panel, np.zeros(len(self.feeder.site.meters), int)
+        used[panel.meter] = (~self.steps.absent[:, : len(panel.meter)]).sum(axis=0)
+        return used
 
     def add_joints(self, joints: dict[Joint, float]) -> None:
         """Each with a first guess of its ohms. Their cables, which had taken those up, start afresh."""
@@ -106,6 +123,12 @@ class Fit:
         self.prior.add_information(circuit, information)
         _invert(information)
         self.move = self.covariance @ score
+
+
+def rough_fit(feeder: Feeder, span: slice = slice(None)) -> Fit:
+    fit = Fit(feeder, span)
+    fit.settle(_ROUGH_ROUNDS)
+    return fit
 
 
 def _score(slopes: Slopes, shape_transfers: list[np.ndarray], cross: np.ndarray) -> np.ndarray:

@@ -49,7 +49,6 @@ class Paths:
         self._feeder, circuit = fit.feeder, fit.circuit
         values, kept = fit.moved(), slice(circuit.excesses.stop)
         self.joints: list[Joint] = circuit.joints
-        self.gains = dict(zip(fit.feeder.loads.tolist(), values[circuit.gains].tolist()))  # by channel
         self._values, self._covariance = values[kept], fit.covariance[kept, kept].copy()
         self._parts, self._first_joint = values[circuit.cables].reshape(-1, 4), circuit.excesses.start
         self._medians, self._spreads = fit.prior.medians, fit.prior.first_spreads

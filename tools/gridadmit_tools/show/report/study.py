@@ -9,7 +9,7 @@ from gridadmit_lite import Estimator
 
 from ...conclude.result import Result, Section
 from ...pipeline import Prepared, Progress, feed, prepare
-from ...pipeline.solving import Solved, is_joint, solve, solved_by_stream
+from ...pipeline.solving import Solved, solve, solved_by_stream
 from ...read.site.elements import Site
 from ...read.site_time import site_zone, true_period
 from .cards import History
@@ -38,7 +38,7 @@ def study_site(site_dir: Path, progress: Progress | None = None) -> Study:
     with prepare(site_dir, progress) as prepared:
         period = true_period(prepared.site, prepared.readings)
         solved, history = _settle(prepared, period or (0, 0), progress)
-        site, result = solved.prepared.site, solved.result
+        site, result = prepared.site, solved.result
         stuck = {meter.meter for meter in result.meters if "stuck" in meter.flags}
         samples = sample_readings(site, prepared.readings, stuck, progress)
         usable = {name: sample for name, sample in samples.items() if prepared.diagnoses[name].usable}
@@ -50,7 +50,7 @@ def study_site(site_dir: Path, progress: Progress | None = None) -> Study:
 
 def _settle(prepared: Prepared, period: tuple[int, int], progress: Progress | None) -> tuple[Solved, History]:
     """The solution, and each section's R on the way there. A batch fit is too slow to be repeated."""
-    if is_joint(prepared):
+    if prepared.rough_fit:
         return solve(prepared, progress=progress), {}
     first, last = period
     history: History = {}

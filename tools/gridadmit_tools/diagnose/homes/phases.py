@@ -4,61 +4,61 @@ Neighbours on one phase differ by little more than their own currents explain. S
 from the meters whose phase is known, the clearest case first.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...align.grid import Grid
-from ...align.panel import panel_of
+from ...align.panel import Panel, panel_of
 from ...align.timing import timing_of
 from ...read.readings import Readings
 from ...read.site.elements import SPLIT_PHASE, TWO_WIRE, Site
 from .groups import group_phases, without_common
 
 UNKNOWN = -1
+# The grid of the guess. Three weeks of quarter hours bound its time; a minute smooths faster meters' timing.
 _STEPS, _LEAST_STEP_S = 2000, 60
 _LEAST_SHARED = 10  # steps, for two channels to be compared
-_FAR = 1e9
+_FAR = 1e9  # V²: the distance of two that cannot be
 _LEAST_TO_GROUP = 6  # fewer meters may well all be on one phase
-_WILD_SHARE = 0.005  # the largest steps are cut back to the rest
+_WILD_SHARE = 0.005  # the largest steps are cut back to the rest, so that no spike decides
+# If a smaller share of the listed phases agrees with the voltages, the fit starts from the voltages. From a
+# start that is mostly right it mends the rest.
+_MOSTLY_RIGHT = 0.85
 
 
-def with_guessed_phases(site: Site, readings: Readings) -> Site:
-    """Turns the correction of each meter with no listed phase, so that its channel lands on the guess."""
+def guessed_phases(site: Site, readings: Readings) -> dict[int, int]:
+    """Of the meters with no listed phase, by their index. They need not read at the same times."""
     lasts = [last for one in site.meters if (last := readings[one.name].last)]
-    if not lasts or site.system == TWO_WIRE:
-        return site
+    if not lasts or site.system == TWO_WIRE or all(meter.phase_listed for meter in site.meters):
+        return {}
     step = max(_LEAST_STEP_S, *(timing_of(site, meter).interval_s for meter in site.meters))
     grid = Grid(int(np.median(lasts)) - step * (_STEPS - 0.5), step, _STEPS)
     panel = panel_of(readings, site, range(len(site.meters)), grid)
     listed = np.array([one.phase_listed for one in site.meters])[panel.meter]
     if listed.all():
-        return site
-    known = np.where(listed, panel.phase, UNKNOWN)
-    guess = likeliest_phases(site, panel.meter, known, panel.volts, panel.amps.real)
-    return with_phases(site, dict(zip(panel.meter[~listed].tolist(), guess[~listed].tolist())))
+        return {}
+    guess = _likeliest(panel, np.where(listed, panel.phase, UNKNOWN))
+    return dict(zip(panel.meter[~listed].tolist(), guess[~listed].tolist()))
 
 
-def with_phases(site: Site, phases: dict[int, int]) -> Site:
-    """Puts these single-phase meters, by their index, on these phases."""
-    meters = list(site.meters)
-    for index, phase in phases.items():
-        fix = meters[index].correction
-        turn = phase - fix.order.index("abc".index(meters[index].phases or "a"))
-        order, scale = (tuple(np.roll(three, turn).tolist()) for three in (fix.order, fix.power_scale))
-        meters[index] = replace(meters[index], correction=replace(fix, order=order, power_scale=scale))
-    return replace(site, meters=tuple(meters))
+def first_phases(panel: Panel, guesses: dict[int, int]) -> dict[int, int]:
+    """Where the fit starts from: the listed phases and the guesses, unless many of them seem wrong."""
+    single = np.bincount(panel.meter)[panel.meter] == 1
+    if single.all() or not single.any() or panel.site.system == TWO_WIRE:
+        return guesses
+    given = np.array([guesses.get(meter, phase) for meter, phase in zip(panel.meter, panel.phase)])
+    found = _likeliest(panel, np.where(single, UNKNOWN, given))
+    if (found == given)[single].mean() >= _MOSTLY_RIGHT:
+        return guesses
+    return dict(zip(panel.meter[single].tolist(), found[single].tolist()))
 
 
-def likeliest_phases(
-    site: Site, meter: np.ndarray, known: np.ndarray, volts: np.ndarray, amps: np.ndarray
-) -> np.ndarray:
-    """Every channel's phase, from readings by [step, channel] and the phases that are not UNKNOWN."""
-    falls, count = -_steps(volts), 2 if site.system == SPLIT_PHASE else 3
-    rises = np.where(np.isnan(falls), 0, np.nan_to_num(_steps(amps)))
+def _likeliest(panel: Panel, known: np.ndarray) -> np.ndarray:
+    """Every channel's phase, from those that are not UNKNOWN."""
+    falls, count = -_steps(panel.volts), 2 if panel.site.system == SPLIT_PHASE else 3
+    rises = np.where(np.isnan(falls), 0, np.nan_to_num(_steps(panel.amps.real)))
     if set(range(count)) <= set(known) or (known == UNKNOWN).sum() < _LEAST_TO_GROUP:
         return _spread(_distances(without_common(falls), rises, np.isfinite(falls) * 1.0), known, count)
-    groups = group_phases(falls, rises, _mains(site)[meter], count)
+    groups = group_phases(falls, rises, _mains(panel.site)[panel.meter], count)
     turn = np.bincount((known - groups)[known != UNKNOWN] % count, minlength=1).argmax()
     return np.where(known == UNKNOWN, (groups + turn) % count, known)
 
@@ -92,6 +92,7 @@ def _distances(falls: np.ndarray, rises: np.ndarray, present: np.ndarray) -> np.
     """For each two channels, the variance of their voltages' difference that their two currents leave."""
     shared, squares = present.T @ present, (falls**2).T @ present
     own = (rises * falls).T @ present - rises.T @ falls
+    # The small additions keep two like currents, or an idle one, from dividing by 0.
     power, both = (rises**2).T @ present * 1.001 + 1e-6, -rises.T @ rises
     explained = (own**2 * power.T + own.T**2 * power - 2 * own * own.T * both) / (power * power.T - both**2)
     left = (squares + squares.T - 2 * falls.T @ falls - explained) / np.maximum(shared, 1)

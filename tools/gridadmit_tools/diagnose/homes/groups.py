@@ -8,7 +8,7 @@ from itertools import permutations
 
 import numpy as np
 
-_ROUNDS = 6
+_ROUNDS = 6  # of sorting one main; the fit mends what is then still wrong
 _RIDGE = 1e-3  # keeps a total that is empty, or all one home's, from getting a slope
 
 

@@ -8,26 +8,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...estimation.batch.feeder import UNSEEN, Amendments, Feeder
+from ...estimation.batch.fit import Fit
 from ...read.site.elements import TWO_WIRE
-from .feeder import UNSEEN, Amendments, Feeder
-from .fit import Fit
 
 # The gains in chi-square that count: for one of two other phases, and for any place or scale. Found by trial:
 # less finds homes that are nearer their recorded place, and invents some.
 _FOR_PHASE, _FOR_PLACE = 20, 40
-_STRONG_SHARE = 0.2  # of the strongest finding; a weaker one may only be its echo, and waits a round
+_STRONG_SHARE = 0.2  # of the largest gain; a smaller one may only be its echo, and waits a round
 WRONG_SCALE = 0.1  # a factor further from 1 than this is no meter's tolerance
 _UNSEEN_SCALE = 0.25  # if the others see less than this of a meter's power, it is not on their feeder
 _RIDGE = 1e-3  # A²; for a home that draws nothing
-_MOST_PLACES = 1500
+_MOST_PLACES = 1500  # nodes that are tried; bounds the time on a model of many short lines
 
 
 @dataclass(frozen=True)
-class Finding:
+class Suggestion:
     """The best account of one meter. None: as the fit has it."""
 
     meter: int
-    gain: float = 0.0
+    gain: float = 0.0  # in chi-square, as if the steps were independent
     phase: int | None = None
     place: int | None = None
     scale: float | None = None
@@ -54,10 +54,10 @@ class Inspector:
         self._inverse_gram = np.linalg.inv(fit.evidence.gram[real, real] + _RIDGE * np.eye(real.stop))
         self._slopes = fit.evidence.cross[:, real] @ self._inverse_gram
 
-    def findings(self) -> list[Finding]:
+    def suggestions(self) -> list[Suggestion]:
         return [self._inspect(meter) for meter in np.unique(self._feeder.panel.meter).tolist()]
 
-    def _inspect(self, meter: int) -> Finding:
+    def _inspect(self, meter: int) -> Suggestion:
         feeder = self._feeder
         channels = np.flatnonzero(feeder.panel.meter == meter)
         loads = np.flatnonzero(np.isin(feeder.loads, channels))
@@ -73,15 +73,15 @@ class Inspector:
         choice, place = np.unravel_index(gains.argmax(), gains.shape)
         is_wrong = abs(scale - 1) > WRONG_SCALE and (scale - 1) ** 2 * precision > self._enough
         if meter in feeder.amendments.scales and (abs(scale) < _UNSEEN_SCALE or not is_wrong):
-            return Finding(meter, self._enough, scale=scale if is_wrong else 1.0)
+            return Suggestion(meter, self._enough, scale=scale if is_wrong else 1.0)
         if is_wrong and scale_gain > max(self._enough, gains.max(), in_place.max()):
-            return Finding(meter, scale_gain, scale=scale)
+            return Suggestion(meter, scale_gain, scale=scale)
         if gains.max() > self._enough + 2 * max(0, gains[:, here].max()):
             phase = int(choices[choice][0]) if choice else None
-            return Finding(meter, gains.max(), phase, int(self._nodes[place]))
+            return Suggestion(meter, gains.max(), phase, int(self._nodes[place]))
         if in_place.max() > self._enough_for_phase:
-            return Finding(meter, in_place.max(), int(choices[in_place.argmax()][0]))
-        return Finding(meter, phase_is_sure=bool((in_place[1:] < -self._enough_for_phase).all()))
+            return Suggestion(meter, in_place.max(), int(choices[in_place.argmax()][0]))
+        return Suggestion(meter, phase_is_sure=bool((in_place[1:] < -self._enough_for_phase).all()))
 
     def _gains_of_current(
         self, channels: np.ndarray, loads: np.ndarray, choices: list[np.ndarray], here: int
@@ -124,11 +124,11 @@ class Inspector:
         )
 
 
-def amended(feeder: Feeder, findings: list[Finding]) -> Amendments:
-    most, old = max(finding.gain for finding in findings), feeder.amendments
-    strong = [finding for finding in findings if finding.gain > _STRONG_SHARE * most]
-    moves = [finding for finding in strong if finding.scale is None]
-    if any(finding.gain == most for finding in moves):
+def amended(feeder: Feeder, suggestions: list[Suggestion]) -> Amendments:
+    most, old = max(suggestion.gain for suggestion in suggestions), feeder.amendments
+    strong = [suggestion for suggestion in suggestions if suggestion.gain > _STRONG_SHARE * most]
+    moves = [suggestion for suggestion in strong if suggestion.scale is None]
+    if any(suggestion.gain == most for suggestion in moves):
         strong = moves  # a misplaced voltage makes the loads near its recorded place seem small
     phases, places, scales, strangers = (
         dict(old.phases),
