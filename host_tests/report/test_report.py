@@ -171,7 +171,7 @@ def test_the_strip_shows_when_a_meter_stopped_or_froze(tmp_path):
 
 def test_sampling_takes_no_more_memory_for_a_longer_period(tmp_path):
     peaks = []
-    for count in (10_000, 100_000):
+    for count in (20_000, 100_000):
         rows = [(60 * k, 230 + k % 3, k % 500, 0) for k in range(count)]
         with open_readings(load_site(small_site(tmp_path / str(count), {"top": rows}))) as readings:
             tracemalloc.start()
