@@ -8,7 +8,7 @@ import math
 import pytest
 from numpy.testing import assert_allclose
 
-from gridadmit_tools.read.names.channels import recognise
+from gridadmit_tools.read.names.recognising import recognise
 
 from .support import HEADER, MAY_1, at_times, read, refusal, table
 from .test_pitfalls import spelt

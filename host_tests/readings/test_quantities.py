@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gridadmit_tools.read.names.channels import recognise
+from gridadmit_tools.read.names.recognising import recognise
 
 from .support import HEADER, MAY_1, VALUES, read, refusal, table
 
@@ -214,7 +214,7 @@ def test_an_inverter_generates_and_its_dead_phases_do_not_count(tmp_path):
 
 
 def test_the_blue_phase_is_not_phase_b(tmp_path):
-    assert "[columns]" in refusal(tmp_path, table("time,V_R,V_Y,V_B,P_R,P_Y,P_B", "230,230,230,500,500,500"))
+    assert "[columns]" in refusal(tmp_path, table("time,V_R,V_B,P_R,P_B", "230,230,500,500"))
 
 
 def test_two_columns_for_one_quantity(tmp_path):

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path, PurePath
 
 from ..errors import InputError, Problem
-from .tabular.formats import ARCHIVES, find_format
+from .tabular.formats import ARCHIVES, FORMAT_BYTES, find_format, foreign_format
 from .tabular.sheets import read_head
 
 MAX_FILES = 100_000
@@ -61,10 +61,18 @@ def why_not_opened(name: PurePath, in_archive: bool) -> str | None:
     return None if suffix in TABLE_EXTENSIONS + ARCHIVE_EXTENSIONS else NO_TABLE
 
 
+def named_format(path: Path) -> str | None:
+    """Why a file whose extension says nothing is not read, if its content shows that."""
+    try:
+        return foreign_format(read_head(path, path.name, MAX_FILE_BYTES, FORMAT_BYTES))
+    except InputError:
+        return None
+
+
 def files_within(site: Path, name: PurePath) -> Iterator[File]:
     """The file itself, or the members if it is an archive. A member can be opened until the next is taken."""
     path, label = site / name, name.as_posix()
-    form = find_format(path, read_head(path, label, MAX_FILE_BYTES, 512), label)
+    form = find_format(path, read_head(path, label, MAX_FILE_BYTES, FORMAT_BYTES), label)
     if form not in ARCHIVES:
         yield File(label, without_packing(name), lambda: nullcontext(path))
         return

@@ -1,10 +1,19 @@
 """Reads a site's readings from its files."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError, Problem
-from .files import ARCHIVE_EXTENSIONS, MAX_FILE_BYTES, File, files_within, reading_files, why_not_opened
+from .files import (
+    ARCHIVE_EXTENSIONS,
+    MAX_FILE_BYTES,
+    File,
+    files_within,
+    named_format,
+    reading_files,
+    why_not_opened,
+)
 from .gathering import Gatherer, Progress, gather
 from .readings import Readings
 from .site.elements import Site
@@ -55,7 +64,7 @@ class _FileWalk:
             return
         if not self._only_meter:
             if not options.meter and (reason := why_not_opened(path, in_archive=False)):
-                return gatherer.skip(label, reason)
+                return gatherer.skip(label, named_format(self._folder / path) or reason)
             if path.suffix.lower() in (".xls", ".ods", ".parquet") and any(
                 (self._folder / path).with_suffix(suffix).is_file() for suffix in (".csv", ".xlsx")
             ):
@@ -88,6 +97,8 @@ class _FileWalk:
             return None
         is_member = file.label != container
         if is_member and not options.meter and (reason := why_not_opened(file.plain_name, in_archive=True)):
+            with suppress(InputError), file.opened() as path:
+                reason = named_format(path) or reason
             gatherer.skip(file.label, reason)
             return None
         if file.is_unpacked and not self._only_meter:

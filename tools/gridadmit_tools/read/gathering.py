@@ -11,6 +11,7 @@ from .layout.columns import Layout, NoTable, find_layout
 from .layout.timed_blocks import Storage, UnclearDates
 from .names.matching import MeterNames
 from .readings import Readings
+from .shapes import unfolded
 from .sheets.sheet_reader import SheetReader
 from .site.elements import Site
 from .site.file_options import FileOptions, matches
@@ -122,7 +123,7 @@ class Gatherer:
     ) -> list[tuple[Sheet, Layout]]:
         tables = []
         failures: dict[str, NoTable] = {}
-        for sheet in sheets:
+        for sheet in (unfolded(one, self.names) for one in sheets):
             try:
                 layout = find_layout(sheet, options, self.names, own)
                 tables += [(sheet, table) for table in layout.tables or [layout]]

@@ -80,7 +80,7 @@ class BlockReader:
         return (block for block in blocks if len(block.rows))
 
     def _of_batch(self, batch: Batch) -> Block:
-        return self._plain(batch.first, batch) or self._careful(list(batch.text_rows()))
+        return self._plain(np.array(batch.row_numbers), batch) or self._careful(list(batch.text_rows()))
 
     def _of_text(self, first: int, text: str) -> Block:
         if not text.endswith("\n"):
@@ -89,7 +89,9 @@ class BlockReader:
         width, grid = self._usual_width, None
         if max([*self.texts, *self.measures]) < width <= len(self.layout.names) and self.decimal:
             grid = Grid.of(text, str(self.sheet.separator), width)
-        return (grid and self._plain(first, grid)) or self._careful(self._split(first, text))
+        return (grid and self._plain(first + np.arange(grid.rows), grid)) or self._careful(
+            self._split(first, text)
+        )
 
     def _without_cut_row(self, first: int, text: str) -> str:
         """A file that was copied while it grew ends in mid-cell. Others just have no last line end."""
@@ -111,7 +113,7 @@ class BlockReader:
     def _usual_width(self) -> int:
         return Counter(len(cells) for _, cells in self.layout.sample).most_common(1)[0][0]
 
-    def _plain(self, first: int, grid: Grid | Batch) -> Block | None:
+    def _plain(self, rows: np.ndarray, grid: Grid | Batch) -> Block | None:
         texts = {at: grid.texts(at, _TEXT_CHARS) for at in self.texts}
         numbers = {at: grid.numbers(at, self.decimal or ".") for at in self.measures}
         if not self.decimal and any(len(left) for _, left in numbers.values()):
@@ -122,10 +124,8 @@ class BlockReader:
             return None  # a header or an empty row
         for at, (values, left) in numbers.items():
             if len(left):
-                values[left] = self._numbers(at, grid.cells(at, left), (first + left).tolist())
-        return Block(
-            np.arange(first, first + grid.rows), texts, {at: part[0] for at, part in numbers.items()}
-        )
+                values[left] = self._numbers(at, grid.cells(at, left), rows[left].tolist())
+        return Block(rows, texts, {at: part[0] for at, part in numbers.items()})
 
     def _split(self, first: int, text: str) -> list[NumberedRow]:
         def cells(lines: Iterable[str]) -> list[list[str]]:

@@ -6,9 +6,11 @@ from itertools import islice
 from typing import TYPE_CHECKING
 
 from ...errors import InputError, Problem
-from ..names.channels import Channel, recognise, unit_in
+from ..names.channels import Channel
 from ..names.column_map import MAP_HINT, Naming, channel_of, role_of
 from ..names.matching import MeterNames
+from ..names.quality import tells_quality
+from ..names.recognising import recognise, unit_in
 from ..site.file_options import FileOptions
 from ..site.meters import recognise as recognise_meter_column
 from ..tabular.numbers import is_number
@@ -48,6 +50,7 @@ class Layout:
     phase: int | None
     unknown: dict[int, str]
     series: "SeriesColumns | None" = None  # where there is one row for each value, and `columns` is empty
+    quality: list[int] = field(default_factory=list)  # the columns that say whether a value was measured
     notes: list[str] = field(default_factory=list)
     tables: list["Layout"] = field(default_factory=list)  # where each meter side by side has its own times
 
@@ -71,14 +74,18 @@ class Layout:
         pairs = [{(meter, "v"), (meter, "p")} for meter, _ in wanted]
         return any(pair <= wanted and not any(pair <= row for row in rows) for pair in pairs)
 
+    def cells(self, index: int) -> list[str]:
+        """A column's, in the sample."""
+        return [row[index].strip() for _, row in self.sample if index < len(row)]
+
     def counts_rows(self, index: int) -> bool:
-        cells = [row[index] for _, row in self.sample if index < len(row)]
+        cells = self.cells(index)
         return len(set(cells)) == len(cells) > 2 and folded(self.names[index]) == "id"
 
     def only(self, columns: list[Column], meter: str | None, meters: MeterNames) -> "Layout":
         """One meter's part of a sheet that has several side by side."""
         unknown = {at: name for at, name in self.unknown.items() if meters.in_file_name(name) == meter}
-        kept = {*self.time, *self.meter, *unknown, *(column.index for column in columns)}
+        kept = {*self.time, *self.meter, *self.quality, *unknown, *(column.index for column in columns)}
         names = [name if index in kept else "" for index, name in enumerate(self.names)]
         return replace(self, names=names, columns=columns, unknown=unknown)
 
@@ -166,7 +173,7 @@ def _of_series(
     roles = {at: "" if channel_of(name, options) else role_of(name, options) for at, name in enumerate(names)}
     header = Header(number, names, [""] * len(names), Naming([None] * len(names), [None] * len(names)))
     layout, cause = _layout(header, roles, labels, sample)
-    rest = {index: role for index, role in roles.items() if index not in layout.time}
+    rest = {index: role for index, role in roles.items() if index not in (*layout.time, *layout.quality)}
     layout.series = find_series_columns(names, rest, sample, options)
     return _timed(layout, cause, sheet) if layout.series else None
 
@@ -220,6 +227,13 @@ def _layout(
     }
     time = find_time_columns(roles, {index: text.strip() for index, text in said.items()}, sample)
     rest = {index: role for index, role in roles.items() if index not in time.indexes and role != "ignore"}
+    quality = [
+        index
+        for index, role in rest.items()
+        if role == "quality"
+        or (not role and tells_quality(names[index], [row[index] for _, row in sample if index < len(row)]))
+    ]
+    rest = {index: role for index, role in rest.items() if index not in quality}
     keys = {index: role or recognise_meter_column(header.names[index]) for index, role in rest.items()}
     meter = [index for index in rest if rest[index] == "meter"] or sorted(
         (i for i in rest if keys[i] == "meter" or re.fullmatch(_METER_WORDS, re.sub(r"[\W_]", "", said[i]))),
@@ -231,5 +245,6 @@ def _layout(
     }
     time_name = " ".join(said[index] for index in time.indexes)
     layout = Layout(header.row, names, sample, columns, time.indexes, time_name, meter, phase, unknown)
+    layout.quality = quality
     layout.notes = [*filter(None, [time.note]), *naming.notes()]
     return layout, time.cause

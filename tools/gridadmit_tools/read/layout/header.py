@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
-from ..names.channels import recognise, unit_in
+from ..names.codes import is_code
 from ..names.column_map import Naming, channel_of, plain_naming
 from ..names.matching import MeterNames
+from ..names.recognising import recognise, unit_in
 from ..site.file_options import FileOptions
 from ..tabular.numbers import is_number
 from ..tabular.sheets import NumberedRow, Sheet
@@ -34,7 +35,7 @@ class Header:
 
 def is_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell.strip()]
-    values = [cell for cell in filled if not (cell.count(".") > 1 and recognise(cell))]  # 32.7.0
+    values = [cell for cell in filled if not is_code(cell)]
     return 2 * sum(map(is_number, values)) >= len(filled) > 1 or any(
         kind_of(cell) for cell in values[:8] if "0" in cell
     )

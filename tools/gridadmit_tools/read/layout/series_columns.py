@@ -3,10 +3,9 @@
 import re
 from dataclasses import dataclass
 
-from ..names.channels import is_qualifier, mentions_quantity, unit_in
 from ..names.column_map import channel_of
+from ..names.recognising import is_qualifier, mentions_quantity, unit_in
 from ..site.file_options import FileOptions
-from ..site.meters import parse_phases
 from ..tabular.numbers import is_number
 from ..tabular.sheets import NumberedRow
 from ..tabular.words import folded, tidy
@@ -96,7 +95,7 @@ def name_series(
     if field in texts and field not in name and not mapped and not is_qualifier(field):
         name = f"{name} {field}"
     others = [*texts, *(cells.get(index, "") for index in columns.tags)]
-    additions = [text for text in others if text not in name and is_qualifier(text)] + [_phase_word(phase)]
+    additions = [text for text in others if text not in name and is_qualifier(text)] + [phase]
     unit = cells.get(columns.unit, "") if columns.unit is not None else ""
     if unit := unit.strip("[]() -") or next((text for text in units if text != name), ""):
         name, additions = (name, [*additions, f"[{unit}]"]) if name else (unit, additions)
@@ -105,14 +104,6 @@ def name_series(
     elif columns.usual_unit and not unit_in(name) and channel_of(name, options, f"[{columns.usual_unit}]"):
         additions.append(f"[{columns.usual_unit}]")
     return name, " ".join(filter(None, additions))
-
-
-def _phase_word(cell: str) -> str:
-    try:
-        phases = parse_phases(f"L{cell}" if cell.isdigit() else cell) or ""
-    except ValueError:
-        return cell  # the neutral, or a total
-    return f"L{'abc'.index(phases) + 1}" if len(phases) == 1 else "total" if len(phases) == 3 else cell
 
 
 def _key(name: str) -> str:

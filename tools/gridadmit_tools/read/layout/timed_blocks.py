@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.phrases import count
 from ...errors import InputError, Problem
-from ..names.channels import unit_in
+from ..names.recognising import unit_in
 from ..names.vocabulary import UNITS
 from ..site.file_options import FileOptions, time_zone
 from ..tabular.numbers import Measure
@@ -21,6 +21,7 @@ from ..times.time_columns import starts_interval
 from .blocks import Block, BlockReader
 from .columns import Layout
 from .header import names_columns
+from .unmeasured import Unmeasured
 
 
 class UnclearDates(InputError):
@@ -69,8 +70,14 @@ class TimedBlocks:
         zone = re.search(r"(?:utc|gmt)(?: ?[-+](?:1[0-4]|0?\d)(?::?[0-5]\d)?)?", layout.time_name)
         self._zone = zone[0] if zone else options.timezone
         self._rows = 0
+        self._unmeasured = Unmeasured(layout)
         self.reader = BlockReader(
-            sheet, layout, [*layout.time, *texts], measures, options.decimal, self._is_not_header
+            sheet,
+            layout,
+            [*layout.time, *layout.quality, *texts],
+            measures,
+            options.decimal,
+            self._is_not_header,
         )
 
     def __iter__(self) -> Iterator[TimedBlock]:
@@ -81,6 +88,7 @@ class TimedBlocks:
             if not stamps.valid.all():
                 block, stamps = block.only(stamps.valid), stamps.only(stamps.valid)
             self._rows += len(block.rows)
+            self._unmeasured.blank(block)
             self.storage.zones |= {
                 "" if one else self._zone for one in (stamps.zoned.any(), stamps.zoned.all())
             }
@@ -94,7 +102,7 @@ class TimedBlocks:
 
     def damage(self) -> list[str]:
         """A little is noted. A lot means that the file is not what it seemed, and is refused."""
-        bad, label, notes = self.reader.bad_rows, self._sheet.label, []
+        bad, label, notes = self.reader.bad_rows, self._sheet.label, self._unmeasured.notes()
         if bad.count > max(self._rows / 4, 10 * bool(self._rows)):
             cause = (
                 f"{bad.count:,} of {count(bad.count + self._rows, 'row')} cannot be read. Here {bad.cause}"

@@ -8,12 +8,14 @@ from ...errors import InputError, Problem
 from ..site.file_options import FileOptions
 from ..site.meters import recognise as recognise_meter_column
 from ..tabular.words import folded, listing, quoted
-from .channels import MAPPED, Channel, recognise, unit_in, without_factor
+from .channels import MAPPED, Channel
+from .families import respelt
 from .matching import MeterNames
+from .recognising import recognise, unit_in, without_factor
 
 MAP_HINT = 'name them in site.toml under [columns], as in "Spannung R" = "v_a"'
 FACTOR_HINT = 'give the factor in site.toml under [columns], as in "its name" = "{} * 0.1"'
-_ROLES = ("time", "date", "meter", "phase", "series", "value", "unit", "ignore")
+_ROLES = ("time", "date", "meter", "phase", "series", "value", "unit", "quality", "ignore")
 _ENTRY = r"(?s)(?:(?P<meter>.+): )?(?P<ours>.*?)(?:\* *(?P<factor>-?\d*\.?\d+(?:e-?\d\d?)?) *)?"
 
 
@@ -39,7 +41,8 @@ class Naming:
 def plain_naming(
     names: Sequence[str], additions: Sequence[str], options: FileOptions, meters: MeterNames
 ) -> Naming:
-    channels = [channel_of(name, options, addition) for name, addition in zip(names, additions)]
+    spellings = [name if _entry(name, name, options) else ours for name, ours in zip(names, respelt(names))]
+    channels = [channel_of(name, options, addition) for name, addition in zip(spellings, additions)]
     return Naming(
         in_company(names, channels),
         [_meter_of(name, options, meters, addition) for name, addition in zip(names, additions)],

@@ -8,6 +8,8 @@ from pathlib import PurePath
 from ..tabular.formulas import unguarded
 from ..tabular.words import tidy
 
+_SERIAL_DIGITS = 5  # fewer, in a file's name, may be a month or a year
+
 
 class MeterNames:
     def __init__(self, names: Iterable[str]) -> None:
@@ -29,13 +31,27 @@ class MeterNames:
 
     def in_column(self, text: str) -> str | None:
         """A spreadsheet drops the zeros in front of a serial number, in one file and not in the other."""
-        return self.in_cell(text) or self._serials.get(tidy(text).lstrip("0"))
+        return self.in_cell(text) or self._serials.get(
+            _loosely(unguarded(text).removesuffix(".0")).lstrip("0")
+        )
+
+    def element_in(self, text: str) -> tuple[str, str] | None:
+        """The meter and the phase, where a cell names one measuring element: M1_b, or M1-L2."""
+        match = re.fullmatch(r"(?i)(.+)[-_./: ]([abc]|l[123])", unguarded(text))
+        meter = self.in_column(match[1]) if match and not self.in_column(text) else None
+        return (meter, match[2]) if match and meter else None
 
     def _in_file_name(self, text: str) -> str | None:
         """M1, M1_2026-05 or export-M1, but not M10. The longest name at the start wins."""
         if name := self.in_cell(text):
             return name
         words = _loosely(text).split("_")[:40]
+        if (
+            len(words[0]) >= _SERIAL_DIGITS
+            and (name := self.in_column(words[0]))
+            and words[0] not in self._first_words
+        ):
+            return name
         for stop in range(len(words), 0, -1):
             name = self._loose.get("_".join(words[:stop]))
             # "M1.2" is likelier another meter than a part of M1.

@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 
 from ..site.file_options import FileOptions
 from ..tabular.words import folded
-from .channels import Channel, names_something_else
+from .channels import Channel
 from .column_map import Naming, channel_of, in_company, plain_naming
 from .matching import MeterNames
+from .recognising import names_something_else
 
 _WORD = re.compile(r"[^\W_]+")
 _UNIT_AT_END = re.compile(r"\s*\[[^\]]*\]$")
@@ -85,7 +86,8 @@ def tagged_naming(
 def _is_device(tag: _Tag, owner: str | None) -> bool:
     """A word such as "solar" or "apparent" changes what a name means. What has a voltage too is a device."""
     has = tag.quantities()
-    return "v" in has and bool(owner or has & _FLOWS) and not names_something_else(tag.text)
+    words = re.sub(r"(?<![a-z])d\d+", "", tag.text)  # beside a voltage, D1 is a device and no distortion
+    return "v" in has and bool(owner or has & _FLOWS) and not names_something_else(words)
 
 
 def _tags(

@@ -62,10 +62,17 @@ WORDS: dict[str, Word] = {
         "direction",
         {
             1: "+ import imported imp delivered consumed consumption bezug plus pos positive forward "
-            "afname verbruik lag lagging ind inductive induktiv",
+            "afname verbruik importada importata consumida consumo",
             -1: "- export exported exp returned return ret einspeisung lieferung abgabe minus neg negative "
-            "out reverse received production generation teruglevering injectie lead leading cap capacitive "
-            "kap kapazitiv ruckspeisung rueckspeisung feed",
+            "out reverse received production generation teruglevering injectie ruckspeisung rueckspeisung "
+            "feed exportada esportata generada",
+        },
+    ),
+    **_words(
+        "side",  # of Q
+        {
+            1: "lag lagging ind inductive induktiv induktive inductief inductif inductiva indutiva induttiva",
+            -1: "lead leading cap capacitive kap kapazitiv kapazitive capacitief capacitif capacitiva",
         },
     ),
     **_words(
@@ -76,13 +83,13 @@ WORDS: dict[str, Word] = {
             -1: "fund fundamental grundschwingung",
         },
     ),
-    **_words("total", {True: "total tot totaal totale sum summe gesamt 123 σ"}),
+    **_words("total", {True: "total tot totaal totale sum summe gesamt 123 iii σ"}),
     **_words(
         "filler",
         {
             None: "phase phases phs ph fase rms eff ac ln n neutral to line active act real wirk activa "
             "ativa attiva actief instantaneous instant inst momentan value wert in de grid gridms net netz "
-            "metering effektiv effektivwert effective"
+            "metering effektiv effektivwert effective lvt lct"
         },
     ),
     # Whole words, so that they are not split into letters that mean something.
@@ -96,6 +103,17 @@ ABBREVIATIONS = {
     "ipan": "instantaneous power negative",
     "iprp": "instantaneous reactive positive",
     "iprn": "instantaneous reactive negative",
+    "rpower": "reactive power",
+    "renergy": "reactive energy",
+}
+
+# Patterns, and the same in our words.
+RESPELLINGS = {
+    r"([\[(][km]?var)l(h?[\])])": r"inductive \1\2",  # Circutor's (kvarL) and (kvarCh)
+    r"([\[(][km]?var)c(h?[\])])": r"capacitive \1\2",
+    r"^ql(?=[ _]+l[123])": "q inductive",
+    r"^qc(?=[ _]+l[123])": "q capacitive",
+    r"[~.]ai$": "",  # a SCADA point's type: an analogue input
 }
 
 # What makes a name one of something else than the reading itself: an extreme, a harmonic, a setting.
@@ -118,19 +136,6 @@ QUANTITIES: dict[frozenset[str], str] = {
         "pf": ["factor", "factor+power", "factor+angle"],
     }.items()
     for words in combinations
-}
-
-# OBIS value group C of phase L1; L2 and L3 follow at +20 and +40: (quantity, direction)
-OBIS = {
-    21: ("p", 1),
-    22: ("p", -1),
-    23: ("q", 1),
-    24: ("q", -1),
-    **dict.fromkeys(range(25, 29), ("q", 0)),  # by quadrant
-    31: ("i", 0),
-    32: ("v", 0),
-    33: ("pf", 0),
-    36: ("p", 0),
 }
 
 MONTHS = {

@@ -60,6 +60,11 @@ class Converter:
                 + FACTOR_HINT.format("p_a")
             )
 
+    @property
+    def goes_by_sequence(self) -> bool:
+        """Whether `convert` needs each meter's rows together, and in order of time."""
+        return any(one.channel.quantity in ("ep", "eq", "pf") for one in self._recipe.columns())
+
     def kinds(self) -> tuple[str, str]:
         """What `convert` gives for P and for Q: "power", "energy" of the interval, or a "counter" of it.
 
@@ -198,8 +203,11 @@ class Converter:
 
     def _split(self, total: np.ndarray | None, volts: np.ndarray, apparent: np.ndarray | None) -> np.ndarray:
         how = "equally" if apparent is None else "in proportion to their currents"
-        self.notes["totals"] = f"its total power is split between the phases {how}"
         live = volts > self._nominal_v / 2
+        if self._recipe.needs_one_phase:
+            live = volts > DEAD_BELOW * self._nominal_v
+        elif (live.sum(axis=1) > 1).any():
+            self.notes["totals"] = f"its total power is split between the phases {how}"
         weights = live * 1.0 if apparent is None else np.where(live, apparent + 1e-9, 0)
         return (
             np.asarray(total)[:, None] * np.where(live, weights, np.nan) / weights.sum(axis=1, keepdims=True)
@@ -217,9 +225,8 @@ class Converter:
         """A counter only moves one way, and by little of its value."""
         columns = [column for column in self._recipe.columns() if column.channel.quantity in ("ep", "eq")]
         if columns and self._counters is None:
-            order = np.argsort(meters, kind="stable")
-            energy = np.column_stack([numbers[column.index] for column in columns])[order]
-            steps = np.diff(energy, axis=0)[np.diff(meters[order]) == 0]
+            energy = np.column_stack([numbers[column.index] for column in columns])
+            steps = np.diff(energy, axis=0)[np.diff(meters) == 0]
             rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
             if rises + falls:
                 self._counters = rises + falls >= 10 and min(rises, falls) <= 0.02 * (rises + falls)

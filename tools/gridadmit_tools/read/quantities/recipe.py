@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 from ..layout.columns import Column, Layout
-from ..names.channels import MAPPED, POWERS, unit_in
+from ..names.channels import MAPPED, POWERS
+from ..names.codes import is_code
 from ..names.column_map import MAP_HINT
+from ..names.recognising import unit_in
 from ..names.vocabulary import UNITS
 from ..site.file_options import FileOptions
 from ..tabular.words import folded, listing
@@ -26,6 +28,7 @@ class Recipe:
     totals: dict[str, list[Column]]
     unphased: bool  # the names have no phase: it is a single-phase meter's, or there is a phase column
     no_power: str | None  # why there is no P, where the file seems to hold some
+    needs_one_phase: bool  # P is a total that may not be split, so `no_power` holds for all other meters
 
     def columns(self) -> list[Column]:
         return [column for group in (self.phased, self.totals) for some in group.values() for column in some]
@@ -35,7 +38,7 @@ def worth_reading(columns: list[Column], options: FileOptions) -> list[Column]:
     """Without those that neither a recipe nor a check would use, as something better is there."""
     phased, _ = grouped(columns)
     has = phased.keys()
-    is_split, has_q = options.totals == "split", bool(has & {"q", "eq"})
+    uses_totals, has_q = options.totals == "split" or not has & {"p", "ep"}, bool(has & {"q", "eq"})
     needless = {
         "vll": "v" in has,
         "ep": "p" in has,
@@ -46,7 +49,7 @@ def worth_reading(columns: list[Column], options: FileOptions) -> list[Column]:
         "p": True,
         "q": not has_q,
         "ep": not has & {"p", "ep"},
-        "eq": is_split and not has_q,
+        "eq": uses_totals and not has_q,
     }
     in_phases = {column.index for some in phased.values() for column in some}
     return [
@@ -81,15 +84,16 @@ def choose_recipe(layout: Layout, columns: list[Column], options: FileOptions) -
         raise Unusable(cause + f". If they are among {listing(unknown)}, {MAP_HINT}" * bool(unknown))
     active = first("p", "ep") or (first("angle", "pf") if voltage and "i" in phased else None)
     split = options.totals == "split" and voltage is not None
-    if active is None and split and totals.keys() & {"p", "ep"}:
+    if active is None and voltage and totals.keys() & {"p", "ep"}:
         active = "total"
+    needs_one_phase = active == "total" and not split
     reactive = first("q", "eq", "angle", "pf") if active else None
     if not active and not voltage:
         reactive = first("q", "eq")  # a file of its own, beside those of V and P
-    if reactive is None and active and split and totals.keys() & {"q", "eq"}:
+    if reactive is None and active and (split or needs_one_phase) and totals.keys() & {"q", "eq"}:
         reactive = "total"
 
-    no_power = None if active or reactive else _why_no_power(layout, phased, totals)
+    no_power = None if (active or reactive) and not needs_one_phase else _why_no_power(layout, phased, totals)
     used = {voltage, active, reactive}
     by_angle = bool(used & {"angle", "pf"})
     if by_angle or "total" in used:
@@ -107,6 +111,7 @@ def choose_recipe(layout: Layout, columns: list[Column], options: FileOptions) -
         {quantity: _best(some) for quantity, some in totals.items() if quantity in used_totals},
         unphased,
         no_power,
+        needs_one_phase,
     )
     _check_phase_names(recipe, layout)
     return recipe
@@ -124,7 +129,7 @@ def passed_over(layout: Layout, recipe: Recipe) -> list[str]:
     notes = []
     for kind, what, is_weak in (
         ("voltage", "voltage to neutral", recipe.voltage == "vll"),
-        ("power", "P", recipe.active in ("angle", "pf", "total")),
+        ("power", "P", recipe.active in ("angle", "pf", "total") and not recipe.needs_one_phase),
         ("reactive", "Q", bool(recipe.active and recipe.voltage) and recipe.reactive not in ("q", "eq")),
     ):
         if is_weak and (names := _unknown_in(layout, kind)):
@@ -136,7 +141,7 @@ def passed_over(layout: Layout, recipe: Recipe) -> list[str]:
         (recipe.reactive, {1: "inductive Q", -1: "capacitive Q"}),
     ):
         known = {column.channel.direction for column in recipe.phased.get(quantity or "", ())}
-        if known in ({1}, {-1}) and layout.unknown:
+        if known in ({1}, {-1}) and not all(map(is_code, layout.unknown.values())):
             others = layout.list_unknown()
             notes.append(f"only {sides[known.pop()]} is known. If the rest is among {others}, {MAP_HINT}")
     totals = [one.name for one in grouped(layout.columns)[1].get("q", ())]

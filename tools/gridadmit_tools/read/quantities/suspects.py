@@ -3,7 +3,8 @@
 import re
 
 from ..layout.columns import Column, Layout
-from ..names.channels import Channel, names_something_else, unit_in
+from ..names.channels import Channel
+from ..names.recognising import names_something_else, unit_in
 from ..names.vocabulary import UNITS
 from ..tabular.words import folded
 from .by_phase import grouped

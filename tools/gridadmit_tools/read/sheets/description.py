@@ -36,7 +36,15 @@ def describe(sheet: SheetReport) -> list[tuple[str, str]]:
         if source is None or source in sources:
             lines.append((title, f"worked out from {sources[source]}" if source else "none"))
     lines += [("found", fact) for fact in sheet.facts.values()]
-    used = {*layout.time, sheet.meter_column, layout.phase, *(column.index for column in recipe.columns())}
+    if layout.quality:
+        lines.append(("quality", listing([layout.names[index] for index in layout.quality])))
+    used = {
+        *layout.time,
+        *layout.quality,
+        sheet.meter_column,
+        layout.phase,
+        *(column.index for column in recipe.columns()),
+    }
     if unused := [name for index, name in enumerate(layout.names) if name and index not in used]:
         lines.append(("not used", listing(unused)))
     return lines

@@ -17,7 +17,7 @@ from ..series.meter_log import Form, MeterLog
 from ..series.spool import ROW
 from ..site.elements import TWO_WIRE, Meter, Site
 from ..site.file_options import FileOptions
-from ..site.meters import parse_phases
+from ..site.phase_names import PhaseColumn
 from ..tabular.words import listing, quoted
 from ..times.clock import LocalClock
 
@@ -54,6 +54,7 @@ class Piece:
     timed: TimedBlock
     meters: list[str]
     owner: np.ndarray  # each row's place in `meters`
+    phases: np.ndarray | None = None  # each row's, as text, where there is one row for each phase
 
 
 class Intake:
@@ -137,26 +138,28 @@ class _Feed:
         self, report: SheetReport, converter: Converter, logs: dict[str, MeterLog], site: Site
     ) -> None:
         self._report, self._converter, self._logs, self._site = report, converter, logs, site
-        self._phase_column = report.layout.phase
+        self._phase_column = PhaseColumn()
         self._clocks: dict[str, LocalClock] = {}
         self._is_thinned = False
 
     def take(self, piece: Piece) -> None:
-        block, stamps, offsets = piece.timed.block, piece.timed.stamps, piece.timed.offsets
+        stamps, offsets = piece.timed.stamps, piece.timed.offsets
         for name in piece.meters:
             if name not in self._clocks:
-                self._meet(name)
+                self._meet(name, has_phase_cells=piece.phases is not None)
         of_loads = all(self._logs[name].meter.measures == "load" for name in piece.meters)
-        values = self._converter.convert(block.numbers, piece.owner, of_loads)
-        if self._phase_column is not None and self._report.recipe.unphased:
-            _spread_phases(values, block.texts[self._phase_column])
+        values = self._converted(piece, of_loads)
+        if self._report.recipe.needs_one_phase:
+            self._check_totals(piece, values)
+        if piece.phases is not None and self._report.recipe.unphased:
+            self._spread_phases(values, piece.phases)
         rows = np.empty(len(values), ROW)
         rows["time"], rows["values"] = stamps.seconds, values
 
         filled, zoned = ~np.isnan(values).all(axis=1), stamps.zoned
         for name, own in zip(piece.meters, groups(piece.owner, len(piece.meters))):
             log, own = self._logs[name], own[filled[own]]
-            if stamps.fractional and self._phase_column is None:
+            if stamps.fractional and piece.phases is None:
                 is_first = np.diff(rows["time"][own], prepend=-1) != 0  # or faster than once a second
                 log.dropped += len(own) - int(is_first.sum())
                 self._is_thinned |= not is_first.all()
@@ -182,15 +185,45 @@ class _Feed:
         report.notes += self._converter.notes.values()
         return report
 
+    def _converted(self, piece: Piece, of_loads: bool) -> np.ndarray:
+        """A counter, and the meaning of a power factor's sign, show only from one reading to the next."""
+        numbers, series = piece.timed.block.numbers, piece.owner
+        if not self._converter.goes_by_sequence:
+            return self._converter.convert(numbers, series, of_loads)
+        if piece.phases is not None:
+            cells, phase = np.unique(piece.phases, return_inverse=True)
+            series = series * len(cells) + phase
+        order = np.lexsort((piece.timed.stamps.seconds, series))
+        in_order = {index: cells[order] for index, cells in numbers.items()}
+        return self._converter.convert(in_order, series[order], of_loads)[np.argsort(order)]
+
+    def _check_totals(self, piece: Piece, values: np.ndarray) -> None:
+        """A total is one phase's only where no other phase is live."""
+        watches_only = np.array([self._logs[name].meter.measures == "voltage" for name in piece.meters])
+        values[watches_only[piece.owner], 3:] = np.nan
+        if (np.isfinite(values[:, 3:6]).sum(axis=1) > 1).any():
+            raise Unusable(self._report.recipe.no_power)
+
+    def _spread_phases(self, values: np.ndarray, cells: np.ndarray) -> None:
+        """One row for each phase: the rows of one time are merged later."""
+        try:
+            phases = self._phase_column.phases(set(cells.tolist()))
+        except ValueError as error:
+            raise Unusable(str(error)) from None
+        for cell, phase in phases.items():
+            rows = cells == cell
+            values[rows] = np.roll(values[rows], "abc".index(phase), axis=1) if len(phase) == 1 else np.nan
+
     def _form(self, name: str) -> Form:
         averages = self._logs[name].meter.sampling == "average"
         return Form(self._converter.kinds(), self._report.stamped_at_start and averages, self._report.label)
 
-    def _meet(self, name: str) -> None:
+    def _meet(self, name: str, has_phase_cells: bool) -> None:
         log, recipe = self._logs[name], self._report.recipe
-        if recipe.no_power and log.meter.measures != "voltage":
+        has_power = not recipe.no_power or (recipe.needs_one_phase and self._has_one_phase(log.meter))
+        if not has_power and log.meter.measures != "voltage":
             raise Unusable(recipe.no_power)
-        if recipe.unphased and self._phase_column is None and not self._has_one_phase(log.meter):
+        if recipe.unphased and not has_phase_cells and not self._has_one_phase(log.meter):
             layout = self._report.layout
             raise Unusable(
                 f"{listing([column.name for column in recipe.columns()], 'column')} name no phase. If "
@@ -222,15 +255,3 @@ def groups(owner: np.ndarray, owners: int) -> list[np.ndarray]:
         return [np.arange(len(owner))]
     order = np.argsort(owner, kind="stable")
     return np.split(order, np.searchsorted(owner[order], np.arange(1, owners)))
-
-
-def _spread_phases(values: np.ndarray, cells: np.ndarray) -> None:
-    """One row for each phase: the rows of one time are merged later."""
-    for cell in set(cells.tolist()):
-        try:
-            phase = parse_phases(f"L{cell.strip()}" if cell.strip().isdigit() else cell) or ""
-        except ValueError:
-            phase = ""  # the neutral, or a total
-        rows = cells == cell
-        shift = "abc".index(phase) if len(phase) == 1 else None
-        values[rows] = np.nan if shift is None else np.roll(values[rows], shift, axis=1)

@@ -29,19 +29,23 @@ class Owners:
         self._names = names
         self._own = own
         self._alias: str | None = None  # what the column calls the file's own meter
+        self._by_element = layout.phase is None and all(one.channel.phase is None for one in layout.columns)
 
         def known(index: int) -> bool:
-            return any(names.in_column(row[index]) for _, row in layout.sample if index < len(row))
+            return any(map(self._named, layout.cells(index)))
 
         def holds_names(index: int) -> bool:
             """Under any heading. Short numbers do not count: they may be a status or a tariff."""
-            cells = [row[index].strip() for _, row in layout.sample if index < len(row)]
-            return any(names.in_column(cell) and (len(cell) > 5 or not is_number(cell)) for cell in cells)
+            return any(
+                self._named(cell) and (len(cell) > 5 or not is_number(cell)) for cell in layout.cells(index)
+            )
 
         candidates = [index for index in layout.meter if not layout.counts_rows(index)] if not stated else []
         if own is None and not any(map(known, candidates)):
             candidates += filter(holds_names, layout.unknown)
         self.column = max(candidates, key=known, default=None)
+        cells = layout.cells(self.column) if self._by_element and self.column is not None else []
+        self._by_element = any(map(names.element_in, cells))
         self._by_column = own is None or (self.column is not None and known(self.column))
 
     def of(self, block: Block) -> tuple[list[str], np.ndarray]:
@@ -55,9 +59,21 @@ class Owners:
         places = {cell: place[name] for cell, name in meters.items() if name}
         return names, np.array([places.get(cell, -1) for cell in cells])
 
+    def _named(self, cell: str) -> str | None:
+        element = self._names.element_in(cell) if self._by_element else None
+        return element[0] if element else self._names.in_column(cell)
+
+    def phases(self, block: Block) -> np.ndarray | None:
+        """Each row's phase, where the meters' column names their elements."""
+        if self.column is None or not self._by_element:
+            return None
+        cells, places = np.unique(block.texts[self.column], return_inverse=True)
+        elements = map(self._names.element_in, cells.tolist())
+        return np.array([element[1] if element else "a" for element in elements])[places]
+
     def _meter(self, cell: str) -> str | None:
         if self._by_column:
-            name = self._names.in_column(cell) if cell.strip() else self._own
+            name = self._named(cell) if cell.strip() else self._own
             if name is None and cell not in self.strangers and len(self.strangers) < _MOST_STRANGERS:
                 self.strangers.append(cell)
             return name

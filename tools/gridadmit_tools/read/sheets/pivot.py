@@ -9,9 +9,9 @@ from ..series.spool import Rows
 from ..site.elements import MAX_INTERVAL_S
 
 BLOCK_ROWS = 1 << 12
-# A value that is written only when it changes shows its beat in its shortest steps.
-_BEAT_QUANTILE = {False: 0.5, True: 0.1}
-_SILENT_BEATS = 4  # without a change in any series; after so many the logger counts as off
+# A value that is written only when it changes shows its interval in its shortest steps.
+_INTERVAL_QUANTILE = {False: 0.5, True: 0.1}
+_SILENT_INTERVALS = 4  # without a change in any series; after so many the logger counts as off
 
 
 @dataclass
@@ -20,12 +20,12 @@ class Timeline:
 
     points: Rows
     spans: list[tuple[int, int]]  # of those sheets; no value holds beyond them
-    beat: float = 0.0
+    interval_ms: float = 0.0
 
-    def find_beat(self, is_held: bool) -> None:
+    def find_interval(self, is_held: bool) -> None:
         steps = (np.sort(np.diff(block["time"])) for block in self.points.blocks(BLOCK_ROWS))
-        beats = [some[int(_BEAT_QUANTILE[is_held] * (len(some) - 1))] for some in steps if len(some)]
-        self.beat = float(np.median(beats)) if beats else 0.0
+        intervals = [some[int(_INTERVAL_QUANTILE[is_held] * (len(some) - 1))] for some in steps if len(some)]
+        self.interval_ms = float(np.median(intervals)) if intervals else 0.0
 
     def latest(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The time and the value of its last point at or before each of `times`, which ascend."""
@@ -53,27 +53,27 @@ def pivot(
         numbers, newest = {}, np.full(len(times), -np.inf)
         for index, one in series.items():
             # A reading's values are written one by one, some before the lead's and some after.
-            slack = min(lead.beat, one.beat or lead.beat) / 2
+            slack = min(lead.interval_ms, one.interval_ms or lead.interval_ms) / 2
             when, values = one.latest(times + slack)
             is_valid = one.covers(times, slack) if is_held else when >= times - slack
             numbers[index] = np.where(is_valid, values, np.nan)
             newest = np.maximum(newest, when)
-        is_on = times - newest <= _SILENT_BEATS * max(lead.beat, 1000)
+        is_on = times - newest <= _SILENT_INTERVALS * max(lead.interval_ms, 1000)
         seconds = (times[is_on] + 500) // 1000
         yield seconds, {index: values[is_on] for index, values in numbers.items()}
 
 
 def _times(lead: Timeline, is_held: bool) -> Iterator[np.ndarray]:
-    """One a second at most. Where a held value did not change, they go on at its beat."""
-    points, beat = lead.points, max(lead.beat, 1000.0)
+    """One a second at most. Where a held value did not change, they go on at its interval."""
+    points, interval_ms = lead.points, max(lead.interval_ms, 1000.0)
     for start in range(0, points.count, BLOCK_ROWS):
         times = points.read(start, start + BLOCK_ROWS + 1)["time"]
         if len(times) <= BLOCK_ROWS:
             end = max(last for _, last in lead.spans)
-            times = np.append(times, times[-1] + beat * (1 + round((end - times[-1]) / beat)))
+            times = np.append(times, times[-1] + interval_ms * (1 + round((end - times[-1]) / interval_ms)))
         gaps = np.diff(times)
-        is_filled = is_held & (gaps < max(1000 * MAX_INTERVAL_S, (_SILENT_BEATS - 0.5) * beat))
-        counts = np.where(is_filled, np.maximum(np.rint(gaps / beat), 1), 1).astype(int)
+        is_filled = is_held & (gaps < max(1000 * MAX_INTERVAL_S, (_SILENT_INTERVALS - 0.5) * interval_ms))
+        counts = np.where(is_filled, np.maximum(np.rint(gaps / interval_ms), 1), 1).astype(int)
         nth = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
         filled = (np.repeat(times[:-1], counts) + nth * np.repeat(gaps / counts, counts)).astype(np.int64)
         filled = filled[np.diff((filled + 500) // 1000, prepend=-1) != 0]

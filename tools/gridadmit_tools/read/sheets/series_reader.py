@@ -14,6 +14,7 @@ from ..names.vocabulary import UNITS
 from ..quantities.by_phase import Units
 from ..quantities.recipe import worth_reading
 from ..site.file_options import FileOptions
+from ..site.phase_names import PhaseColumn
 from ..tabular.numbers import Measure, is_number
 from ..tabular.sheets import Sheet
 from ..tabular.words import folded, listing, tidy
@@ -85,6 +86,7 @@ class SeriesReader:
         self._without_number: set[int] = set()  # the tracks that have shown none so far
         self._meter_column: int | None = None  # once it has named a meter
         self._strangers: dict[str, None] = {}
+        self._phase_column = PhaseColumn()
 
     def read(self, progress: Callable[[float], object]) -> tuple[list[Track], list[str]]:
         """The series, and notes."""
@@ -95,7 +97,9 @@ class SeriesReader:
         return self._with_owners(), notes + strangers_note(list(self._strangers))
 
     def _holds_meters(self, index: int) -> bool:
-        return any(self._meter_in(index, row[index]) for _, row in self._layout.sample if index < len(row))
+        return any(
+            self._meter_in(index, cell) or self._names.element_in(cell) for cell in self._layout.cells(index)
+        )
 
     def _meter_in(self, index: int, cell: str) -> str | None:
         """Under another heading than a meter's, a short number may be a channel or a tariff."""
@@ -111,6 +115,8 @@ class SeriesReader:
         firsts, kinds = _alike(labels)
         places = np.empty(len(firsts), int)
         keys = list(zip(*(cells[firsts].tolist() for cells in labels)))
+        if self._layout.phase is not None:  # all at once, as B depends on the others
+            self._phases(block.texts[self._layout.phase][firsts].tolist())
         for kind in np.argsort(firsts).tolist():
             if keys[kind] not in self._places:
                 self._places[keys[kind]] = self._meet(keys[kind])
@@ -130,22 +136,34 @@ class SeriesReader:
             raise InputError(Problem(cause, self._sheet.label))
         cells = dict(zip(self._labels, map(tidy, key)))
         device = {index: cells[index] for index in self._device_columns}
-        meter = None
+        meter, element = None, None
         for index in (*device, *self._columns.names):
-            if meter := self._meter_in(index, cells[index]):
+            element = self._names.element_in(cells[index]) if index in device else None
+            if meter := element[0] if element else self._meter_in(index, cells[index]):
                 self._meter_column = index if index in device else self._meter_column
                 del cells[index]
                 break
         if not meter and self._is_stranger(device):
             return -1
-        phase = cells.get(self._layout.phase, "") if self._layout.phase is not None else ""
-        name, addition = name_series(self._columns, cells, phase, self._options)
+        cell = cells.get(self._layout.phase, "") if self._layout.phase is not None else ""
+        phase = element[1] if element else cell
+        name, addition = name_series(self._columns, cells, self._phase_word(phase), self._options)
         if not name or self._options.columns.get(folded(name)) == "ignore":
             return -1
         place = self._tracks.open(name, addition, meter)
         self._devices.append(device)
         self._without_number.add(place)
         return place
+
+    def _phase_word(self, cell: str) -> str:
+        phases = self._phases([cell])[cell]
+        return f"L{'abc'.index(phases) + 1}" if len(phases) == 1 else "total" if len(phases) == 3 else cell
+
+    def _phases(self, cells: list[str]) -> dict[str, str]:
+        try:
+            return self._phase_column.phases(cells)
+        except ValueError as error:
+            raise InputError(Problem(str(error), self._sheet.label)) from None
 
     def _is_stranger(self, device: dict[int, str]) -> bool:
         """Whether the column that names meters has another name for it."""

@@ -28,6 +28,7 @@ from .pivot import Timeline, pivot
 from .tracks import Track
 
 _FEW = 10
+_SAME_INTERVAL = 1.5  # a ratio that jitter stays below, and that 15 min over 10 reaches
 _HELD = "each value holds until the next of its series"
 _SAMPLED = "the values nearest to each voltage's time make one reading"
 
@@ -129,12 +130,11 @@ class SeriesStore:
         layout = _with_sequels_joined(layout, parts)
         intake = Intake(layout, pool.options, self._logs, self._site)
         series = {at: self._timeline(parts[at], layout.names[at], pool) for at in intake.measures}
-        phased, _ = grouped(intake.columns)
+        phased, totals = grouped(intake.columns)
         leads = phased.get("v") or phased.get("vll") or intake.columns
         lead = max(leads, key=lambda column: series[column.index].points.count)
-        _check_beats(
-            lead, [one for quantity in POWERS for one in phased.get(quantity, [])], series, pool.is_held
-        )
+        powers = phased if phased.keys() & {"p", "ep"} else totals | phased
+        _check_intervals(lead, [one for name in POWERS for one in powers.get(name, [])], series, pool.is_held)
         for seconds, numbers in pivot(series[lead.index], series, pool.is_held):
             if rows := len(seconds):
                 stamps = Stamps(seconds, np.ones(rows, bool), np.ones(rows, bool), np.zeros(rows, np.int16))
@@ -166,7 +166,7 @@ class SeriesStore:
                 (pool.storage.label, f"series {quoted(name)} {what}. The first of each is used")
             )
         timeline = Timeline(points, sorted({part.span for part in parts}))
-        timeline.find_beat(pool.is_held)
+        timeline.find_interval(pool.is_held)
         return timeline
 
 
@@ -207,18 +207,20 @@ def _why_nothing(layout: Layout, devices: list[str]) -> str:
     return f"no series of voltage or power is known among {layout.list_unknown()}. To use them, {MAP_HINT}"
 
 
-def _check_beats(lead: Column, powers: list[Column], series: dict[int, Timeline], is_held: bool) -> None:
+def _check_intervals(lead: Column, powers: list[Column], series: dict[int, Timeline], is_held: bool) -> None:
     """Averages over different intervals do not belong in one row, and an energy needs its own interval."""
-    beat = series[lead.index].beat
+    lead_s = series[lead.index].interval_ms / 1000
     for quantity in POWERS[2:] if is_held else POWERS:
         own = [
-            column for column in powers if column.channel.quantity == quantity and series[column.index].beat
+            (series[one.index].interval_ms / 1000, one.name)
+            for one in powers
+            if one.channel.quantity == quantity
         ]
-        column = min(own, key=lambda column: series[column.index].beat, default=None)
-        if column and beat and not 1 / 1.5 < series[column.index].beat / beat < 1.5:
+        interval_s, name = min((one for one in own if one[0]), default=(0.0, ""))
+        if interval_s and lead_s and not 1 / _SAME_INTERVAL < interval_s / lead_s < _SAME_INTERVAL:
             raise Unusable(
-                f"{quoted(column.name)} comes every {duration(round(series[column.index].beat / 1000))}, but "
-                f"{quoted(lead.name)} every {duration(round(beat / 1000))}. Export them at one interval"
+                f"{quoted(name)} comes every {duration(round(interval_s))}, but "
+                f"{quoted(lead.name)} every {duration(round(lead_s))}. Export them at one interval"
                 + ", or if a value is written only when it changes, set hold = true in site.toml"
                 * (not is_held)
             )

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...errors import InputError, Problem
+from ..layout.blocks import Block
 from ..layout.columns import Column, Layout
 from ..layout.timed_blocks import Storage, TimedBlocks
 from ..names.matching import MeterNames
@@ -64,9 +65,8 @@ class SheetReader:
                     names, owner = ([meter], np.zeros(rows, int)) if meter else self._owners.of(timed.block)
                     kept = owner >= 0
                     if kept.any():
-                        intake.take(
-                            Piece(timed if kept.all() else timed.only(kept), names, owner[kept]), self.storage
-                        )
+                        own = timed if kept.all() else timed.only(kept)
+                        intake.take(Piece(own, names, owner[kept], self._phases(own.block)), self.storage)
                 self._ask_for_columns()
                 progress(self._sheet.fraction_read)
             reports = [report for one in self._intakes.values() if (report := one.finish(self.storage))]
@@ -79,6 +79,11 @@ class SheetReader:
             if len(report.meters) == 1:
                 self._logs[report.meters[0]].dropped += self._blocks.reader.bad_rows.count
         return reports, notes
+
+    def _phases(self, block: Block) -> np.ndarray | None:
+        if self._layout.phase is not None:
+            return block.texts[self._layout.phase]
+        return self._owners.phases(block)
 
     def _ask_for_columns(self) -> None:
         """They get fewer once the checks are done."""

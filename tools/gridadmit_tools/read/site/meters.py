@@ -11,6 +11,7 @@ from ..tabular.sheets import Sheet
 from ..tabular.words import folded, quoted, tidy
 from .elements import MAX_INTERVAL_S, MAX_METERS, MIN_INTERVAL_S, Meter
 from .file_options import FileOptions
+from .phase_names import PhaseNames
 from .rows import Row, Table, load_table
 
 _REQUIRED = ("meter", "node")
@@ -45,6 +46,7 @@ def read_meters(
     """The table holds every problem found. `nodes` is None when the lines could not be read."""
     table = load_table(source, _REQUIRED, options, recognise, _MEASURES, MAX_METERS)
     _find_choices(table)
+    phase_names = PhaseNames(row.text("phases") for row in table.rows)
     spellings: dict[str, list[str]] = {}
     for node in nodes or ():
         spellings.setdefault(_loosely(node), []).append(node)
@@ -53,6 +55,8 @@ def read_meters(
     for row in table.rows:
         faults = row.name_faults(_REQUIRED)
         name, node = str(row.text("meter")), str(row.text("node"))
+        if re.fullmatch(r"\d[.,]\d+E\+\d\d", name):
+            faults.append(f"a spreadsheet has rounded the meter's number to {name}. Keep that column as text")
         if node and nodes is not None and node not in nodes:
             alike = spellings.get(_loosely(node), [])
             if len(alike) == 1:
@@ -60,7 +64,7 @@ def read_meters(
             else:
                 faults.append(f"meter {quoted(name)} is on an unknown node: no line touches {quoted(node)}")
         extra = {key: str(text) for key, text in row.cells.items() if key not in _NAMES and text}
-        meter = Meter(name, node, **_details(row, faults), row=row.number, extra=extra)
+        meter = Meter(name, node, **_details(row, phase_names, faults), row=row.number, extra=extra)
         if name and meters.setdefault(name, meter) is not meter:
             faults.append(f"a duplicate: meter {quoted(name)} is already in row {meters[name].row}")
         elif meter.measures == "inflow" and not faults:
@@ -69,27 +73,16 @@ def read_meters(
     return table, list(meters.values())
 
 
-def parse_phases(cell: str) -> str | None:
-    """ "L1, L3" is "ac". A bare 1 or 3 is refused: it may be a phase or a number of phases."""
-    text = re.sub(r"[\s,;+/&-]|phases?|ph", "", folded(cell))
-    if text in ("all", "three", "123", "l123") or re.fullmatch(r"3[ -]?ph?(ase)?", folded(cell)):
-        return "abc"
-    letters = re.sub("l([123])", lambda match: "abc"[int(match[1]) - 1], text).removesuffix("n")
-    if len(set(letters)) < len(letters) or not set(letters) <= set("abc"):
-        raise ValueError(f"phases: {quoted(cell)} does not name them. Write abc, or for one phase b or L2")
-    return "".join(sorted(letters)) or None
-
-
 def _loosely(node: str) -> str:
     """Spreadsheets turn the node 4 into 4.0, and people change case."""
     return tidy(node).casefold().removesuffix(".0")
 
 
-def _details(row: Row, faults: list[str]) -> dict[str, Any]:
+def _details(row: Row, phase_names: PhaseNames, faults: list[str]) -> dict[str, Any]:
     readers: dict[str, Callable[[Row], Any]] = {
         "measures": lambda row: _choice(row, "measures"),
         "sampling": lambda row: _choice(row, "sampling"),
-        "phases": lambda row: parse_phases(row.text("phases")),
+        "phases": lambda row: phase_names.parse(row.text("phases")),
         "interval_s": _interval_s,
         "accuracy_class": _accuracy_class,
     }

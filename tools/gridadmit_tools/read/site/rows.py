@@ -90,7 +90,7 @@ def load_table(
     (header_row, names), *body = _rows(sheet, start, max_rows, options)
     body = [row for row in body if row[1] != names]  # tables that were joined repeat their header
     names = [tidy(name) for name in names]
-    if body and _is_unit_row(body[0][1], [key in required for key in _keys(names, required, our_name)]):
+    if body and _is_unit_row(body[0][1], _keys(names, required, our_name), required, recognise):
         units = [*body.pop(0)[1], *[""] * len(names)]
         names = [_with_unit(name, unit, our_name, recognise) for name, unit in zip(names, units)]
 
@@ -184,12 +184,16 @@ def _is_filler(cells: list[str]) -> bool:
     return not filled or filled[0].startswith(("# ", "```")) or (len(filled) == 1 and filled[0][0] == "#")
 
 
-def _is_unit_row(cells: list[str], required: list[bool]) -> bool:
-    """No name stands in it, and no number."""
+def _is_unit_row(
+    cells: list[str], keys: list[str], required: Sequence[str], recognise: Callable[[str], str | None]
+) -> bool:
+    """No name stands in it, and no number. A column that is not read may have any unit."""
     texts = [folded(cell) for cell in cells]
-    names = {text for text, needed in zip(texts, required) if needed}
+    names = {text for text, key in zip(texts, keys) if key in required}
     blank = all(re.fullmatch(r"|-|units?|text|[\[(].*[\])]", text) for text in names)
-    alike = all(not text or re.fullmatch(_UNIT, text) for text in texts)
+    others = {text for text in texts if text and not re.fullmatch(_UNIT, text)}
+    is_read = any(text in others and recognise(key) for text, key in zip(texts, keys))
+    alike = not others or (not is_read and any(re.fullmatch(_UNIT, text) for text in texts))
     return blank and alike and not any(map(is_number, cells)) and (len(names) == 1 or "" in names)
 
 

@@ -15,10 +15,9 @@ _NUMBERS = {int, float}
 
 @dataclass
 class Batch:
-    """Consecutive rows. Its columns are read as a Grid's are."""
+    """Some rows. Its columns are read as a Grid's are."""
 
-    first: int  # the number of its first row
-    rows: int
+    row_numbers: Sequence[int]  # in the file
     width: int
     column: Callable[[int], Sequence[Any] | np.ndarray]  # an array holds nothing but numbers
 
@@ -41,7 +40,7 @@ class Batch:
         return np.array([cell if type(cell) in _NUMBERS else np.nan for cell in values]), np.array(left, int)
 
     def text_rows(self) -> Iterator[tuple[int, list[str]]]:
-        for number, values in enumerate(zip(*map(self._values, range(self.width))), self.first):
+        for number, values in zip(self.row_numbers, zip(*map(self._values, range(self.width)))):
             yield number, [cell_text(value) for value in values]
 
     def _values(self, column: int) -> Sequence[Any]:

@@ -1,6 +1,7 @@
 """Tells a file's format by its content, as names mislead: portals call text and web pages .xls."""
 
 import codecs
+import re
 from pathlib import Path
 
 from ...errors import InputError, Problem
@@ -16,11 +17,25 @@ _READ = {
     b"PAR1\x15": "parquet",
 }
 _OTHER_ARCHIVES = (b"7z\xbc\xaf", b"Rar!\x1a", b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
+FORMAT_BYTES = 512  # that tell a format
+_FOREIGN = {
+    rb"<.*IdRpt=": "an STG report of a PRIME concentrator, in XML",
+    rb"<.*naesb.org/espi": "a Green Button download, in XML",
+    rb"<.*MeterReadings": "a CIM MeterReadings message, in XML",
+    rb"<(?!\?xml|(?i:!doctype|html|table))[A-Za-z][\w:]*( [^<>]*=[^<>]*)?>\s*<": "XML",
+    rb"UN[AB].*MSCONS": "an EDIFACT MSCONS message",
+    rb"100,NEM13": "NEM13, with register readings and no intervals",
+    rb"/[A-Za-z]{3}\d.*\d-\d:\d+\.\d+\.\d+\(": "a log of P1 telegrams",
+    rb'(\[\s*)?\{\s*"[^"]*"\s*:': "JSON",
+}
+_FIRST_BYTES = b"<U1/[{"  # so that a plain table need not wait for those patterns
 _SAVE = "Save its table as CSV or xlsx"
 
 
 def find_format(path: Path, head: bytes, label: str) -> str:
     """One of ARCHIVES or WORKBOOKS, "parquet" or "text". `head` is the file's first 512 bytes or more."""
+    if named := foreign_format(head):
+        raise InputError(Problem(named, label))
     bare = head[:64].removeprefix(codecs.BOM_UTF8).lstrip().lower()
     for what, is_so in (
         (f"a PDF. {_SAVE}", head.startswith(b"%PDF")),
@@ -35,6 +50,16 @@ def find_format(path: Path, head: bytes, label: str) -> str:
             raise InputError(Problem(f"this is {what}", label))
     form = next((form for start, form in _READ.items() if head.startswith(start)), "text")
     return _zip_format(path, label) if form == "zip" else form
+
+
+def foreign_format(head: bytes) -> str | None:
+    """Why it is not read, if it holds meters' data in a format that is no table."""
+    text = head[:FORMAT_BYTES].removeprefix(codecs.BOM_UTF8).lstrip()
+    if text[:1] in _FIRST_BYTES:
+        for pattern, name in _FOREIGN.items():
+            if re.match(pattern, text, re.DOTALL):
+                return f"this is {name}, which is not read. Export its readings as CSV or xlsx"
+    return None
 
 
 def _is_tar(head: bytes) -> bool:

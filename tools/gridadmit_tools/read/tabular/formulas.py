@@ -11,6 +11,9 @@ def guarded(text: str) -> str:
 
 
 def unguarded(cell: str) -> str:
+    """Other programs guard a number's leading zeros as ="0042"."""
+    if cell[:2] == '="' and cell[-1] == '"' and cell.count('"') == 2:
+        return tidy(cell[2:-1])
     return cell[1:] if cell[:1] == "'" and _needs_guard(cell[1:]) else tidy(cell)
 
 

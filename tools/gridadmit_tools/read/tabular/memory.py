@@ -41,12 +41,12 @@ class MemorySheet(TypedSheet):
     def batches(self, first_row: int, cells: int = BATCH_CELLS) -> Iterator[Batch]:
         width = len(self._names)
         if first_row == 1:
-            yield Batch(1, 1, width, lambda column: [self._names[column]])
+            yield Batch([1], width, lambda column: [self._names[column]])
         size = 1 + cells // max(width, 1)
         for start in range(max(first_row - 2, 0), self._rows, size):
             stop = min(start + size, self._rows)
             self.fraction_read = stop / self._rows
-            yield Batch(start + 2, stop - start, width, partial(self._cells, slice(start, stop)))
+            yield Batch(range(start + 2, stop + 2), width, partial(self._cells, slice(start, stop)))
 
     def _cells(self, rows: slice, index: int) -> Sequence[Any] | np.ndarray:
         return _values(self._columns[index][rows])

@@ -36,7 +36,7 @@ class ParquetSheet(TypedSheet):
         with parquet.ParquetFile(self._path, buffer_size=1 << 16, pre_buffer=False) as file:
             names = file.schema_arrow.names
             if first_row == 1:
-                yield Batch(1, 1, len(names), lambda column: [names[column]])
+                yield Batch([1], len(names), lambda column: [names[column]])
             source = file.iter_batches(1 + cells // max(len(names), 1), use_threads=False)
             number = 2
             while True:
@@ -55,7 +55,7 @@ class ParquetSheet(TypedSheet):
             with reporting_damage(_KIND, self.label):
                 return _values(stored.column(index))
 
-        return Batch(first, len(stored), stored.num_columns, column)
+        return Batch(range(first, first + len(stored)), stored.num_columns, column)
 
 
 def _values(column: Any) -> Sequence[Any] | np.ndarray:

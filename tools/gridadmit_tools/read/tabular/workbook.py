@@ -39,7 +39,7 @@ class Worksheet(TypedSheet):
                 for column, text in self._unvalued.get(number, {}).items():
                     row[column] = text
             self.fraction_read = min((first_row + len(rows)) / (bottom + 1), 1.0)
-            yield Batch(first_row, len(rows), width, list(zip(*rows)).__getitem__)
+            yield Batch(range(first_row, first_row + len(rows)), width, list(zip(*rows)).__getitem__)
             first_row += len(rows)
 
 

@@ -249,7 +249,8 @@ def find_date_order(blocks: Iterable[np.ndarray], needed: DateOrderNeeded) -> st
 
 def _midnights(stamps: Stamps) -> int:
     seconds = stamps.seconds[stamps.valid]
-    return int(((np.diff(seconds // 86400) != 0) & (abs(np.diff(seconds)) <= 7200)).sum())
+    is_new_day = (np.diff(seconds // 86400) != 0) | (np.diff((seconds - 1) // 86400) != 0)  # or after 24:00
+    return int((is_new_day & (abs(np.diff(seconds)) <= 7200)).sum())
 
 
 def utc_text(seconds: int) -> str:

@@ -1,0 +1,86 @@
+"""A row for each day, with a column for each of its intervals."""
+
+import re
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+
+from ..names.recognising import recognise
+from ..tabular.sheets import NumberedRow, Sheet
+from ..tabular.words import folded
+from ..times.stamps import kind_of
+from .unfolded_sheet import UnfoldedSheet, Unfolding, clock_text, damaged
+
+DAY_MIN = 1440
+_FEWEST_INTERVALS = 24
+# A time, or a range of which the start is taken.
+_CLOCK = r"[a-z_ ]*(\d\d?)[:.h]?(\d\d)(?::00)? ?([ap]m)?( ?- ?\d\d?[:.]\d\d(?::00)?)?"
+_NUMBER = r"(?:period|interval|int|slot|hour|hh?|he|qh|value|val|wert|hora)?[ _]?(\d{1,4})"
+
+
+@dataclass(frozen=True)
+class _Intervals:
+    columns: range
+    clocks: list[str]
+    are_starts: bool
+
+
+def as_days(sheet: Sheet, first_rows: list[NumberedRow]) -> Sheet | None:
+    for (number, names), (_, cells) in zip(first_rows, first_rows[1:]):
+        intervals = _intervals(names) if len(names) > _FEWEST_INTERVALS else None
+        if intervals and any(_is_date(cell) for at, cell in enumerate(cells) if at not in intervals.columns):
+            return _unfolded(sheet, number, names, intervals)
+    return None
+
+
+def _unfolded(sheet: Sheet, header_row: int, names: list[str], intervals: _Intervals) -> Sheet:
+    start, stop = intervals.columns.start, intervals.columns.stop
+    # A sheet or a file that is called "Voltage" needs no column to say so.
+    subjects = (sheet.title, PurePosixPath(sheet.label).name.partition(".")[0])
+    subject = list(filter(recognise, subjects))[:1]
+    time = "interval start" if intervals.are_starts else "time"
+    header = [*names[:start], *names[stop:], *["measurement"] * len(subject), time, "value"]
+
+    def unfold() -> Unfolding:
+        for number, cells in sheet.rows():
+            if number <= header_row or cells == names or not any(map(str.strip, cells[start:])):
+                continue
+            if "".join(cells[len(names) :]).strip():
+                cause = (
+                    f"the row has {len(cells)} cells and the header {len(names)}, so its times are unclear"
+                )
+                raise damaged(cause, sheet.label, number)
+            cells = (cells + [""] * len(names))[: len(names)]
+            labels = (*cells[:start], *cells[stop:], *subject)
+            for clock, value in zip(intervals.clocks, cells[start:stop]):
+                if value.strip():
+                    yield number, (*labels, clock, value)
+
+    return UnfoldedSheet(sheet, "a row for each day", (header_row, header), unfold)
+
+
+def _is_date(cell: str) -> bool:
+    return kind_of(cell) in ("date", "number") or bool(re.search(r"\d[ T]0?0:00(:00)?$", cell))
+
+
+def _intervals(names: list[str]) -> _Intervals | None:
+    """The columns that part a day evenly. Times from 00:00 on are the intervals' starts."""
+    texts = [folded(name) for name in names]
+    clocks = {at: _minutes(match) for at, text in enumerate(texts) if (match := re.fullmatch(_CLOCK, text))}
+    numbers = {at: int(match[1]) for at, text in enumerate(texts) if (match := re.fullmatch(_NUMBER, text))}
+    for found, is_numbered in ((clocks, False), (numbers, True)):
+        count = len(found)
+        if count < _FEWEST_INTERVALS or DAY_MIN % count or max(found) - min(found) >= count:
+            continue
+        step = DAY_MIN // count
+        minutes = [value * step if is_numbered else value for value in found.values()]
+        minutes[-1] = minutes[-1] or DAY_MIN
+        if minutes[0] in (0, step) and minutes == list(range(minutes[0], minutes[0] + DAY_MIN, step)):
+            return _Intervals(
+                range(min(found), max(found) + 1), list(map(clock_text, minutes)), not minutes[0]
+            )
+    return None
+
+
+def _minutes(clock: re.Match[str]) -> int:
+    hour = int(clock[1]) % 12 + 12 * (clock[3] == "pm") if clock[3] else int(clock[1])
+    return 60 * hour + int(clock[2])
