@@ -1,13 +1,14 @@
 """gridadmit check SITE"""
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from ..common import phrases
 from ..common.phrases import count, duration
+from ..conclude.result import Finding, MeterHealth
 from ..errors import InputError
-from ..pipeline import annotate, feed, prepare
+from ..pipeline import prepare, solve
 from ..read.opening import read_source, site_tables
 from ..read.readings import Readings
 from ..read.sheets.description import describe
@@ -16,10 +17,11 @@ from ..read.site.elements import Site
 from ..read.site.rows import Table
 from ..read.tabular.words import listing, quoted
 from ..read.times.stamps import utc_text
-from ..show.terminal import Progress, format_paragraph, format_table
+from ..show.terminal import Progress, format_findings, format_paragraph, format_table
 
 _WORTH_A_WORD = 0.02  # of a meter's readings being unusable; fewer only stand in the table
-_MOST_LAYOUTS = 20
+_MOST_LAYOUTS = 20  # a few screens
+_OF_THE_SUPPLY = ("lost_neutral", "voltage")  # kinds of finding that need no estimate
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -33,10 +35,9 @@ def run(args: argparse.Namespace) -> None:
     unused_records = _unused_records(site, lines_table)
     try:
         with Progress() as progress, prepare(args.site, progress) as prepared:
-            health = feed(prepared, progress=progress).meter_health
-            found = annotate({"meters": [health(index) for index in range(len(site.meters))]}, prepared)
-            warnings = [*unused_records, *prepared.readings.notes, *_findings(site, found["meters"])]
-            rejected = {meter["meter"]: meter["rejected"] for meter in found["meters"]}
+            result = solve(prepared, progress=progress, method="stream").result
+            warnings = [*unused_records, *prepared.readings.notes, *_findings(site, result.meters)]
+            rejected = {meter.meter: meter.rejected for meter in result.meters}
             tables += _readings(prepared.readings, rejected)
     except InputError:
         # What could be read is the best guide to what went wrong.
@@ -44,17 +45,24 @@ def run(args: argparse.Namespace) -> None:
             blocks = [*_worth_knowing([*unused_records, *readings.notes]), *tables, *_readings(readings, {})]
         print("".join(f"{block}\n\n" for block in blocks), end="", flush=True)
         raise
-    verdict = _verdict(site, found["meters"], bool(warnings))
-    print("\n\n".join([*_worth_knowing(warnings), *tables, format_paragraph(verdict)]))
+    of_supply = [one for one in result.findings if one.level == "safety" or one.kind in _OF_THE_SUPPLY]
+    urgent = [format_findings(of_supply)] if of_supply else []
+    verdict = _verdict(site, result.meters, of_supply, bool(warnings))
+    print("\n\n".join([*urgent, *_worth_knowing(warnings), *tables, format_paragraph(verdict)]))
 
 
-def _verdict(site: Site, meters: list[dict[str, Any]], has_warnings: bool) -> str:
-    nodes = {meter.node for meter, seen in zip(site.meters, meters) if seen["used"]}
+def _verdict(site: Site, health: Sequence[MeterHealth], of_supply: list[Finding], has_warnings: bool) -> str:
+    """The last line is the one that stays on the screen, so it repeats a danger."""
+    if dangers := [finding.title for finding in of_supply if finding.level == "safety"]:
+        more = f", and {len(dangers) - 1:,} more" * bool(dangers[1:])
+        return f"SAFETY: {dangers[0]}{more}. What to do stands at the top."
+    if of_supply:
+        return f"The files can be read, but see {count(len(of_supply), 'finding')} on the supply at the top."
+    nodes = {meter.node for meter, seen in zip(site.meters, health) if seen.used}
     if not nodes:
         return "No line can be measured yet: that takes readings from two nodes."
-    verdict = "Nothing stops an estimate." if has_warnings else "Nothing is wrong."
     if len(nodes) > 1:
-        return verdict
+        return "Nothing stops an estimate." if has_warnings else "Nothing is wrong."
     verdict = "The readings can be used: `gridadmit estimate` measures the supply above their meter."
     if len(site.lines) > 1:
         verdict += " For single lines, `gridadmit plan SITE --add 2` says where to put more meters."
@@ -160,16 +168,16 @@ def _periods(readings: Readings, rejected: dict[str, int]) -> str:
     return format_table(header, rows, "<<><<>>>>")
 
 
-def _findings(site: Site, meters: list[dict[str, Any]]) -> list[str]:
-    empty = [meter["meter"] for meter in meters if not meter["used"] + meter["rejected"]]
+def _findings(site: Site, health: Sequence[MeterHealth]) -> list[str]:
+    empty = [meter.meter for meter in health if not meter.used + meter.rejected]
     findings = [f"There are no readings of {listing(empty, 'meter')}."] if empty else []
-    if site.lines and not meters:
+    if site.lines and not health:
         findings.append("More meters are needed. `gridadmit plan SITE --add 2` says where to put them.")
-    for meter in (meter for meter in meters if meter["used"] + meter["rejected"]):
-        faults = [f"is flagged {' and '.join(meter['flags'])}"] if meter["flags"] else []
-        if meter["rejected"] > _WORTH_A_WORD * meter["used"]:
-            faults.append(f"has {count(meter['rejected'], 'reading')} that cannot be used")
-        if faults or meter["notes"]:
-            title = f"Meter {quoted(meter['meter'])} {', and '.join(faults)}".strip()
-            findings.append(" ".join([f"{title}.", *meter["notes"]]))
+    for meter in (meter for meter in health if meter.used + meter.rejected):
+        faults = [f"is flagged {' and '.join(meter.flags)}"] if meter.flags else []
+        if meter.rejected > _WORTH_A_WORD * meter.used:
+            faults.append(f"has {count(meter.rejected, 'reading')} that the estimate cannot use")
+        if faults or meter.notes:
+            title = f"Meter {quoted(meter.meter)} {', and '.join(faults)}".strip()
+            findings.append(" ".join([f"{title}.", *meter.notes]))
     return findings
