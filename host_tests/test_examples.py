@@ -1,3 +1,4 @@
+import runpy
 import shutil
 import subprocess
 import sys
@@ -5,6 +6,7 @@ import sys
 import pytest
 
 from gridadmit_lite import Table
+from gridadmit_tools import estimate
 from gridadmit_tools.cli import main
 from gridadmit_tools.pipeline import prepare, result_of
 from gridadmit_tools.replay.stream import merged_readings
@@ -39,3 +41,14 @@ def test_suspect_sections_names_the_bad_joint(tmp_path):
     simulation = simulate(tmp_path, seed=1, days=3, step_s=50, lines=3, inflow_meters=4)
     output = subprocess.check_output([sys.executable, EXAMPLES / "suspect_sections.py", tmp_path], text=True)
     assert f"L{simulation.feeder.bad_joint}: " in output
+
+
+def test_plot_sections_draws_the_measured_sections(tmp_path, monkeypatch, capsys):
+    simulation = simulate(tmp_path, seed=1, days=3, step_s=50, lines=3, inflow_meters=4)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    monkeypatch.setattr(sys, "argv", ["plot_sections.py", str(tmp_path), str(tmp_path / "plot.png")])
+    axes = runpy.run_path(str(EXAMPLES / "plot_sections.py"))["axes"]
+    measured = [1000 * section["r_ohm"] for section in estimate(tmp_path)["sections"]]
+    assert list(axes.lines[0].get_xdata()) == pytest.approx(measured)
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+    assert f"N{simulation.feeder.bad_joint} is " in capsys.readouterr().out

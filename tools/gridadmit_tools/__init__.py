@@ -1,21 +1,53 @@
-"""The host API: `estimate(site_dir)`, and the `InputError` that it raises."""
+"""The host API: `estimate`, `frames` for its result, and the `InputError` that they raise."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from os import PathLike
 
 from .errors import InputError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, TypeAlias
 
-__all__ = ["InputError", "estimate"]
+    from pandas import DataFrame
+
+    _Table: TypeAlias = DataFrame | Mapping[Any, Any]
+
+__all__ = ["InputError", "estimate", "frames"]
+
+# Each function imports what it needs when called: `gridadmit --help` need not wait for numpy.
 
 
 def estimate(
-    site_dir: str | PathLike[str], progress: Callable[[str, float], None] | None = None
+    site_dir: str | PathLike[str] | None = None,
+    progress: Callable[[str, float], None] | None = None,
+    *,
+    lines: "_Table | None" = None,
+    meters: "_Table | None" = None,
+    readings: "_Table | None" = None,
+    settings: "Mapping[str, Any] | None" = None,
+    method: str = "auto",
 ) -> "dict[str, Any]":
-    """The result that `gridadmit estimate --json` prints. `progress` gets a label and a fraction."""
-    from . import pipeline  # brings in numpy, which `gridadmit --help` need not wait for
+    """The result that `gridadmit estimate --json` prints. Raises InputError.
 
-    return pipeline.estimate(site_dir, progress)
+    site_dir  a site's folder, or one meter's file
+    progress  gets a label and a fraction
+    lines     what lines.csv would hold, as a DataFrame or a mapping of columns
+    meters    likewise for meters.csv. One meter's readings need neither
+    readings  one table with a column that names the meter, or a mapping from meter to table
+    settings  what site.toml would hold
+    method    "auto", "stream" or "joint"
+
+    Beside a folder, each table stands in for the folder's own, and `settings` go over its site.toml.
+    """
+    from . import pipeline
+    from .read.opening import Tables
+
+    return pipeline.estimate(Tables(lines, meters, readings, settings, site_dir), progress, method)
+
+
+def frames(result: "dict[str, Any]") -> "dict[str, DataFrame]":
+    """A result's sections, lines, meters and findings, with one scalar in each cell. It needs pandas."""
+    from .show.frames import frames
+
+    return frames(result)

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from ..conclude.result import Result
 from ..errors import InputError, Problem
-from ..pipeline import prepare, result_of
+from ..pipeline import METHODS, prepare, solve
 from ..read.site.corrections import FILE_NAME, write_corrections
 from ..show.terminal import Progress, format_result, printable
 
@@ -20,6 +21,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--json", action="store_true", help="print the result as JSON, one line for each site"
     )
     parser.add_argument("--all-lines", action="store_true", help="list every line, however many there are")
+    parser.add_argument(
+        "--method",
+        choices=METHODS,
+        default="auto",
+        help="stream, as a board does, or joint: one batch fit of a street's meters. auto chooses",
+    )
     parser.add_argument("--jobs", type=int, default=1, metavar="N", help="estimate N sites at a time")
     parser.add_argument(
         "--write-corrections",
@@ -33,8 +40,11 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--jobs must be 1 or more")
     if len(args.sites) == 1:
         with Progress() as progress:
-            result = _estimate(args.sites[0], args.write_corrections, progress)
-        print(json.dumps(result, allow_nan=False) if args.json else format_result(result, args.all_lines))
+            only = _estimate(args.sites[0], args.write_corrections, args.method, progress)
+        if args.json:
+            print(json.dumps(only.to_json(), allow_nan=False))
+        else:
+            print(format_result(only, args.all_lines))
         return 0
     status = 0
     with Progress() as progress:
@@ -51,19 +61,19 @@ def run(args: argparse.Namespace) -> int:
     return status
 
 
-def _estimate(site: str, keep_corrections: bool, progress: Progress | None = None) -> dict[str, Any]:
+def _estimate(site: str, keep_corrections: bool, method: str, progress: Progress | None = None) -> Result:
     if keep_corrections and os.path.isfile(site):
         raise InputError(Problem(f"--write-corrections takes a site folder, to keep {FILE_NAME} in", site))
     with prepare(site, progress) as prepared:
-        result = result_of(prepared, progress)
+        result = solve(prepared, progress=progress, method=method).result
     if keep_corrections:
         write_corrections(prepared.site.path, {name: one.lasting for name, one in prepared.diagnoses.items()})
     return result
 
 
-def _estimate_or_explain(site: str, keep_corrections: bool) -> dict[str, Any]:
+def _estimate_or_explain(site: str, keep_corrections: bool, method: str) -> dict[str, Any]:
     try:
-        return _estimate(site, keep_corrections)
+        return _estimate(site, keep_corrections, method).to_json()
     except InputError as error:
         return {"errors": [str(problem) for problem in error.problems]}
     except Exception as error:  # whatever befalls one site, the others are still wanted
@@ -71,7 +81,7 @@ def _estimate_or_explain(site: str, keep_corrections: bool) -> dict[str, Any]:
 
 
 def _estimate_all(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
-    work = partial(_estimate_or_explain, keep_corrections=args.write_corrections)
+    work = partial(_estimate_or_explain, keep_corrections=args.write_corrections, method=args.method)
     if args.jobs == 1:
         yield from map(work, args.sites)
         return

@@ -162,8 +162,8 @@ class Gatherer:
             if not reader.has_owner():
                 return self.skip(
                     sheet.label,
-                    "no meter of meters.csv has that name. Rename the file, or in site.toml set "
-                    'meter = "NAME" under [files."FILE"]',
+                    "no meter of meters.csv has that name, and no column names a meter. Rename the file, or "
+                    'in site.toml set meter = "NAME" under [files."FILE"]',
                 )
             storage, (reports, notes) = reader.storage, reader.read(progress)
             self._readings.sheets += reports
