@@ -52,7 +52,7 @@ def solve_mesh(scenario: Scenario, switching: Switching | None = None, awkward: 
     for part, state in ((slice(cut), Switching()), (slice(cut, None), switching)):
         if len(times[part]):
             sources = np.column_stack((source_v[part], other_v[part]))
-            at_meters[part] = _flow(feeder, state, sources, loads[part], exponents[part])
+            at_meters[part] = flow(feeder, state, sources, loads[part], exponents[part])
     return Simulation(scenario, feeder, times, at_meters, None)
 
 
@@ -74,7 +74,7 @@ def _admittance(impedance):
     return np.linalg.inv(positive * np.eye(3) + (zero - positive) / 3)
 
 
-def _flow(feeder, state, sources, loads, exponents):
+def flow(feeder, state, sources, loads, exponents):
     nodes, steps = len(feeder.parent), len(loads)
     lines = {node: (feeder.parent[node], _admittance(feeder.impedance[node])) for node in range(1, nodes)}
     lines.pop(state.opened, None)

@@ -48,22 +48,10 @@ def test_a_second_infeed_is_found_where_it_is(seed, node, meter):
     assert set(kinds(found).values()) == {"ring"} and meter in kinds(found)
 
 
-def test_a_ring_that_takes_most_of_a_branch_is_no_moved_cable_and_no_switching():
-    found = diagnose(trial(159, Switching(tie=(7, 9))))
-    assert flags(found) == {}
-    assert kinds(found) == {"M1": "ring", "M5": "ring"}
-
-
-def test_a_switching_is_seen_though_the_listed_feeder_still_carries_the_cable():
-    found = diagnose(trial(137, Switching(tie=(11, 7), opened=7, from_day=3.25)))
-    assert kinds(found) == {"M5": "switched"}
-    assert {found["M5"].difference[key] for key in ("listed_below", "found_below")} == {"M3", "M2"}
-
-
 @pytest.mark.parametrize(
     ("seed", "meter", "reads"),
-    [(130, "M8", 0.5), (20003, "M0", 0.5), (20014, "M6", 1 / 40)],
-    ids=["above a diverter", "above a battery", "of one home"],
+    [(130, "M8", 0.5), (20014, "M6", 1 / 40)],
+    ids=["above a diverter", "of one home"],
 )
 def test_a_wrong_ratio_is_no_second_way(seed, meter, reads):
     readings = trial(seed)

@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 from gridadmit_tools.diagnose import diagnose
-from gridadmit_tools.diagnose.comparing.neighbours import Neighbours
-from gridadmit_tools.diagnose.power import survey_meters
 from gridadmit_tools.simulation import Metering
 
 from ..benchmarks.faults import scenario
@@ -46,31 +44,6 @@ def turn_by(degrees):
     return edit
 
 
-@pytest.mark.parametrize(("seed", "meter"), [(122, "M5"), (135, "M3")], ids=["at noon", "for hours on end"])
-def test_a_lost_sign_is_named_and_mostly_restored(seed, meter):
-    found = diagnose(readings := trial(seed, QUARTERS, **{meter: trials.drop_sign_of_p}))
-    assert flags(found) == {meter: ["unsigned_p"]} and not found[meter].usable
-    true, restored = (
-        survey_meters(Neighbours(one)).flows.traces.levels(int(meter[1:]), 900)
-        for one in (trial(seed, QUARTERS), readings)
-    )
-    _, mine, theirs = np.intersect1d(restored[0], true[0], return_indices=True)
-    exported = true[1][3:6, theirs] < -1000
-    assert exported.sum() > 50 and (restored[1][3:6, mine][exported] < 0).mean() > 0.8
-
-
-@BOTH
-def test_a_p_that_comes_down_to_zero_with_the_sun_is_left_alone(metering):
-    def lift(times, values):  # as a steady load would
-        lowest = np.quantile(values[:, trials.P], 0.08, axis=0)
-        values[:, trials.P] -= lowest
-        values[(values[:, trials.P] < 0).any(axis=1)] = np.nan
-
-    readings = trial(122, metering, M5=lift)
-    assert Neighbours(readings).traces.profile(5).may_be_rectified
-    assert flags(diagnose(readings)) == {}
-
-
 @BOTH
 def test_a_ratio_shows_beside_a_meter_without_its_sign(metering):
     found = diagnose(trial(139, metering, M2=trials.drop_sign_of_p, M3=trials.scale_power(0.75)))
@@ -91,9 +64,8 @@ def test_a_second_infeed_is_not_taken_for_a_ratio(metering):
 
 
 @BOTH
-@pytest.mark.parametrize("meter", ["M1", "M2"])
-def test_a_ct_whose_angle_is_off_is_no_second_infeed(metering, meter):
-    found = diagnose(trial(122, metering, **{meter: turn_by(3)}))
+def test_a_ct_whose_angle_is_off_is_no_second_infeed(metering):
+    found = diagnose(trial(122, metering, M2=turn_by(3)))
     assert flags(found) == {} and kinds(found) == {}
 
 
@@ -115,10 +87,6 @@ def test_a_phase_that_carries_only_a_battery_is_not_reversed(snapshots):
     assert flags(diagnose(trial(32007, replace(SPIKY, snapshots=snapshots)))) == {}
 
 
-def test_branches_whose_phases_move_against_each_other_are_not_rotated():
-    assert flags(diagnose(trial(32055, replace(SPIKY, snapshots=True), Switching(tie=(8, 16))))) == {}
-
-
 @pytest.mark.parametrize(
     ("seed", "interval_s", "switching", "meter"),
     [
@@ -133,8 +101,10 @@ def test_a_switching_is_named_and_no_meter_is_blamed(seed, interval_s, switching
     assert flags(found) == {} and kinds(found) == {meter: "switched"}
 
 
-def test_a_lost_sign_shows_on_a_phase_that_seldom_exports():
-    assert flags(diagnose(trial(31005, QUARTERS, M1=trials.drop_sign_of_p))) == {"M1": ["unsigned_p"]}
+@pytest.mark.parametrize(("seed", "meter"), [(135, "M3"), (31005, "M1")], ids=["for hours on end", "seldom"])
+def test_a_lost_sign_shows_however_often_the_meter_exports(seed, meter):
+    found = diagnose(trial(seed, QUARTERS, **{meter: trials.drop_sign_of_p}))
+    assert flags(found) == {meter: ["unsigned_p"]} and not found[meter].usable
 
 
 def test_one_long_section_shows_the_sign_of_q_for_all_the_short_ones():

@@ -5,15 +5,12 @@ import pytest
 from gridadmit_tools import estimate
 from gridadmit_tools.simulation import Fault
 
+from .circuits import meter_flags
 from .sites import write
 
 
 def resistances(result):
     return {section["to"]: section["r_ohm"] for section in result["sections"]}
-
-
-def meter_flags(result):
-    return {meter["meter"]: meter["flags"] for meter in result["meters"] if meter["flags"]}
 
 
 @pytest.fixture(scope="module")

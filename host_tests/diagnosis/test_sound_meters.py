@@ -4,49 +4,10 @@ import numpy as np
 import pytest
 
 from gridadmit_tools import estimate
-from gridadmit_tools.conclude.findings import findings
 
-from .sites import diagnosed, flags
+from .circuits import meter_flags, source, switching, write
 
-START = 1_778_716_800
 R, X = 0.12, 0.05
-
-
-def switching(rng, shape, high, every=6):
-    """Levels between 0 and `high` that hold for about `every` readings."""
-    levels = rng.uniform(0, high, shape)
-    since = np.where(rng.random(shape) < 1 / every, np.arange(shape[0])[:, None], 0)
-    return np.take_along_axis(levels, np.maximum.accumulate(since), axis=0)
-
-
-def source(rng, count):
-    return 232 + np.cumsum(rng.normal(0, 0.08, (count, 1)), axis=0)
-
-
-def write(folder, readings, interval_s=150, measures=None, settings=""):
-    """The meters stand in a row, each at a node of its own name. A reading is V, P and Q by phase."""
-    names = list(readings)
-    (folder / "readings").mkdir(parents=True)
-    (folder / "site.toml").write_text(settings)
-    (folder / "lines.csv").write_text(
-        "line,from,to\n" + "".join(f"to {b},{a},{b}\n" for a, b in zip(names, names[1:]))
-    )
-    kinds = "".join(f"{name},{name},{(measures or {}).get(name, 'inflow')}\n" for name in names)
-    (folder / "meters.csv").write_text("meter,node,measures\n" + kinds)
-    for name, columns in readings.items():
-        header = [
-            f"{quantity}_{phase}" for quantity, one in zip("vpq", columns) for phase in "abc"[: one.shape[1]]
-        ]
-        rows = np.column_stack((START + interval_s * np.arange(len(columns[0])), *columns))
-        np.savetxt(
-            folder / "readings" / f"{name}.csv",
-            rows,
-            "%.2f",
-            ",",
-            header=",".join(["time", *header]),
-            comments="",
-        )
-    return folder
 
 
 def house(count=600, q_sign=1, head_q_sign=1, gain=1):
@@ -78,16 +39,15 @@ def heater_behind_other_loads(rng, nominal_w):
 def test_a_steady_load_under_a_noisy_head_is_not_turned(tmp_path):
     rng = np.random.default_rng(2)
     readings = heater_behind_other_loads(rng, 8000 + switching(rng, (1200, 3), 200, every=100))
-    found = diagnosed(write(tmp_path, readings, 10))
-    assert flags(found) == {} and found["end"].correction.power_scale == (1, 1, 1)
+    assert meter_flags(estimate(write(tmp_path, readings, 10))) == {}
 
 
 def test_a_heater_that_stays_on_at_the_end_has_no_turned_ct(tmp_path):
     rng = np.random.default_rng(3)
     stages = 1000 * (switching(rng, (2400, 1), 3, every=40) // 1)
     stages[1600:] = 2000
-    found = diagnosed(write(tmp_path, heater_behind_other_loads(rng, stages), 1))
-    assert flags(found) == {} and found["end"].usable
+    result = estimate(write(tmp_path, heater_behind_other_loads(rng, stages), 1))
+    assert meter_flags(result) == {} and result["meters"][1]["used"]
 
 
 @pytest.mark.parametrize(("ohms", "settings"), [(0.9, ""), (4, 'power_unit = "W"')])
@@ -103,7 +63,7 @@ def test_watts_on_a_weak_line_stay_watts(tmp_path, ohms, settings):
     readings = {"m0": (volts[0] + ohms * loads.sum(axis=0) / 230,)}
     readings |= {f"m{k + 1}": (volts[k], loads[k], 0.3 * loads[k]) for k in range(5)}
     measures = dict.fromkeys(readings, "load") | {"m0": "voltage"}
-    assert flags(diagnosed(write(tmp_path, readings, 900, measures, settings))) == {}
+    assert meter_flags(estimate(write(tmp_path, readings, 900, measures, settings))) == {}
 
 
 def test_a_stiff_source_that_rises_with_its_load_is_no_second_infeed(tmp_path):
@@ -115,8 +75,8 @@ def test_a_stiff_source_that_rises_with_its_load_is_no_second_infeed(tmp_path):
 
 
 def test_a_stated_unit_is_not_overruled(tmp_path):
-    found = diagnosed(write(tmp_path, house(gain=0.001), settings='power_unit = "W"'))["end"]
-    assert (found.flags, found.correction.power_scale, found.usable) == (["power_scale"], (1, 1, 1), False)
+    _, end = estimate(write(tmp_path, house(gain=0.001), settings='power_unit = "W"'))["meters"]
+    assert (end["flags"], end["used"]) == (["power_scale"], 0)
 
 
 @pytest.mark.parametrize(("short_by", "named"), [(8, []), (190, ["silent"])])
@@ -133,12 +93,13 @@ def test_a_reversed_q_is_undone(tmp_path, signs):
     assert [meter["flags"] for meter in result["meters"]] == [["reversed_q"] * (sign < 0) for sign in signs]
     assert result["sections"][0]["r_ohm"] == pytest.approx(R, rel=0.02)
     assert result["sections"][0]["x_ohm"] == pytest.approx(X, rel=0.1)
-    assert "inductive" in findings(result)[0].action
+    assert "inductive" in result["findings"][0]["next"]
 
 
 def test_a_stated_sign_of_q_is_doubted_but_not_overruled(tmp_path):
-    found = diagnosed(write(tmp_path, house(q_sign=-1), settings='inductive = "positive"'))["end"]
-    assert (found.flags, found.correction.q_sign, found.meter.has_q) == (["reversed_q"], 1, False)
+    _, end = estimate(write(tmp_path, house(q_sign=-1), settings='inductive = "positive"'))["meters"]
+    (note,) = end["notes"]
+    assert end["flags"] == ["reversed_q"] and note.endswith("Its Q is left out.")
 
 
 def test_of_two_meters_either_may_have_the_wrong_ratio(tmp_path):
