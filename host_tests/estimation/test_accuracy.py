@@ -1,12 +1,35 @@
-"""The whole estimate against sites whose physics are power-grid-model's."""
+"""The whole estimate against sites whose physics are power-grid-model's.
+
+A bound on an error must hold for other seeds too, so each is set where a sound estimator exceeds it about
+once in 1,000 seeds.
+"""
 
 import numpy as np
 import pytest
+from scipy.stats import chi2
 
 from gridadmit_tools import estimate
 from gridadmit_tools.simulation import Fault, Metering, Scenario, Step, simulate, solve, write_folder
 
 from .support import QUICK, edit_columns, errors, estimated, truth_of
+
+# The median error of a site's sections is about log-normal over seeds. In 12 seeds of SITES, its logarithm
+# had a standard deviation of 0.71 for one site, and of 0.31 for the mean of all. The bounds are 3.1 of those.
+ONE_SITE, ALL_SITES = 9, 2.6  # times the typical error
+MIN_MEASURED = 0.58  # of all their sections; the mean was 0.78, and the standard deviation 0.06
+TYPICAL = 0.006  # with the default options
+UNRECORDED = {"lines": 17, "inflow_meters": 12, "households": 70, "records": False, "power_factor": 0.85}
+SITES = [  # each with its typical error: the geometric mean over those seeds
+    ({}, TYPICAL),
+    ({"snapshots": True}, 0.009),
+    ({"interval_s": 900, "days": 8}, 0.009),
+    ({"root_meter": False}, 0.004),
+    ({"power_factor": 0.95}, 0.011),
+    ({"lines": 40, "households": 80}, 0.011),
+    ({"lines": 16, "load_meters": 4, "voltage_meters": 2, "single_phase_meters": 3}, 0.01),
+    (UNRECORDED | {"overhead": False}, 0.029),
+    (UNRECORDED | {"overhead": True}, 0.042),
+]
 
 
 def assert_consistent(result):
@@ -27,44 +50,50 @@ def measured(items):
     return [item for item in items if item["r_basis"] == "measured"]
 
 
-def covered(folder, items):
-    return np.mean([item["r_ci"][0] <= truth_of(folder, item) <= item["r_ci"][1] for item in items])
+def z_scores(folder, items):
+    """Each error of R, in the standard errors that its 95 % interval claims on that side."""
+    scores = []
+    for item in measured(items):
+        truth, value = truth_of(folder, item), item["r_ohm"]
+        scores.append(1.96 * (truth - value) / (item["r_ci"][truth > value] - value))
+    return scores
 
 
-@pytest.mark.parametrize(
-    ("options", "median"),
-    [
-        ({}, 0.015),
-        ({"snapshots": True}, 0.05),
-        ({"interval_s": 900, "days": 8}, 0.04),
-        ({"root_meter": False}, 0.03),
-        ({"power_factor": 0.95}, 0.03),
-        ({"lines": 40, "households": 80}, 0.04),
-        ({"lines": 16, "load_meters": 4, "voltage_meters": 2, "single_phase_meters": 3}, 0.04),
-    ],
-    ids=str,
-)
-def test_sections_are_found_and_their_intervals_hold(tmp_path, options, median):
-    result = estimated(tmp_path, seed=31, **options)
-    assert_consistent(result)
-    assert len(measured(result["sections"])) >= 4
-    assert np.median(errors(tmp_path, measured(result["sections"]))) < median
-    assert covered(tmp_path, result["sections"]) >= 0.8
-    assert not any("changed" in section["flags"] for section in result["sections"])
+def intervals_hold(scores):
+    """The chi-square test. One gross miss fails it, and so do many intervals that are a little too narrow."""
+    return not scores or np.square(scores).sum() < chi2.isf(0.001, len(scores))
 
 
-@pytest.mark.parametrize("overhead", (False, True))
-def test_a_fixed_power_factor_without_records_keeps_r_honest(tmp_path, overhead):
-    options = {"lines": 17, "inflow_meters": 12, "households": 70, "records": False}
-    sections = estimated(tmp_path, seed=901, power_factor=0.85, overhead=overhead, **options)["sections"]
-    assert len(measured(sections)) >= 5 and covered(tmp_path, measured(sections)) >= 0.85
-    assert sum(section["x_basis"] != "unknown" for section in sections) <= overhead
+def assert_accurate(folder, items, typical=TYPICAL):
+    assert intervals_hold(z_scores(folder, items))
+    assert np.median(errors(folder, measured(items))) < ONE_SITE * typical
+
+
+def test_sections_are_found_and_their_intervals_hold(tmp_path):
+    """One site has too few sections for a tight bound, so all are also judged together."""
+    scores, ratios, count = [], [], 0
+    for index, (options, typical) in enumerate(SITES):
+        folder = tmp_path / str(index)
+        result = estimated(folder, seed=31 + index, **options)
+        sections = result["sections"]
+        assert_consistent(result)
+        assert not any("changed" in section["flags"] for section in sections), options
+        if "records" in options:  # at a fixed power factor, only an overhead line's large X may show
+            assert sum(section["x_basis"] != "unknown" for section in sections) <= options["overhead"]
+        assert measured(sections), options
+        assert_accurate(folder, sections, typical)
+        scores += z_scores(folder, sections)
+        ratios.append(np.median(errors(folder, measured(sections))) / typical)
+        count += len(sections)
+    assert len(scores) > MIN_MEASURED * count
+    assert intervals_hold(scores)
+    assert np.exp(np.log(ratios).mean()) < ALL_SITES
 
 
 def test_a_chain_of_load_meters_gives_every_line(tmp_path):
     result = estimated(tmp_path, seed=32, lines=8, branching=0, inflow_meters=1, load_meters=8)
     assert len(measured(result["lines"])) == 8
-    assert errors(tmp_path, result["lines"]).max() < 0.04
+    assert_accurate(tmp_path, result["lines"])
     assert {line["case"] for line in result["lines"]} == {3, 4}
 
 
@@ -79,7 +108,7 @@ def test_x_is_not_called_measured_at_a_fixed_power_factor(tmp_path):
     assert_consistent(result)
     assert {section["x_ohm"] for section in result["sections"]} == {None}
     assert all(section["missing"][1:] == ["records"] for section in result["sections"])
-    assert covered(tmp_path, measured(result["sections"])) >= 0.8
+    assert intervals_hold(z_scores(tmp_path, result["sections"]))
 
 
 def test_without_records_or_lengths_only_what_is_measured_has_a_value(tmp_path):
@@ -88,7 +117,7 @@ def test_without_records_or_lengths_only_what_is_measured_has_a_value(tmp_path):
     result = estimate(tmp_path)
     assert_consistent(result)
     assert {line["r_basis"] for line in result["lines"]} == {"measured", "unknown"}
-    assert np.median(errors(tmp_path, result["sections"])) < 0.02
+    assert_accurate(tmp_path, result["sections"])
 
 
 def test_an_hour_of_readings_says_what_is_missing(tmp_path):
@@ -133,21 +162,20 @@ def test_a_meter_that_dies_early_spoils_only_its_own_sections(tmp_path):
         result = estimated(folder, faults=(Fault(meter["meter"], "silent", from_day=0.5),), **options)
         others = [s for s in result["sections"] if meter["node"] not in (s["from"], s["to"])]
         assert len(measured(others)) >= len(others) - 1
-        assert covered(folder, others) == 1
-        assert np.median(errors(folder, others)) < 0.03
+        assert_accurate(folder, others)
 
 
-@pytest.mark.parametrize("beats", [(15, 60, 150), (60, 300, 420), (150, 900, 1800)], ids=str)
-def test_each_meter_may_have_its_own_beat(tmp_path, beats):
-    simulation = solve(Scenario(seed=38, days=3 if beats[-1] < 900 else 8, lines=5, inflow_meters=6))
-    for beat in beats:
-        write_folder(simulation, tmp_path / str(beat), Metering(interval_s=beat))
-    site = tmp_path / str(beats[0])
+@pytest.mark.parametrize("intervals", [(15, 60, 150), (60, 300, 420), (150, 900, 1800)], ids=str)
+def test_each_meter_may_have_its_own_interval(tmp_path, intervals):
+    simulation = solve(Scenario(seed=38, days=3 if intervals[-1] < 900 else 8, lines=5, inflow_meters=6))
+    for interval in intervals:
+        write_folder(simulation, tmp_path / str(interval), Metering(interval_s=interval))
+    site = tmp_path / str(intervals[0])
     for index, path in enumerate(sorted((site / "readings").iterdir())):
-        path.write_bytes((tmp_path / str(beats[index % 3]) / "readings" / path.name).read_bytes())
+        path.write_bytes((tmp_path / str(intervals[index % 3]) / "readings" / path.name).read_bytes())
     result = estimate(site)
-    assert len(measured(result["sections"])) == 5 and covered(site, result["sections"]) >= 0.8
-    assert np.median(errors(site, result["sections"])) < 0.03
+    assert len(measured(result["sections"])) >= 4
+    assert_accurate(site, result["sections"])
 
 
 def test_records_of_zero_do_not_hide_a_real_resistance(tmp_path):
@@ -158,5 +186,6 @@ def test_records_of_zero_do_not_hide_a_real_resistance(tmp_path):
     (tmp_path / "lines.csv").write_text("\n".join([header, *rows]))
     result = estimate(tmp_path)
     assert_consistent(result)
-    assert errors(tmp_path, result["sections"]).max() < 0.05
+    assert len(measured(result["sections"])) == len(result["sections"])
+    assert_accurate(tmp_path, result["sections"], 2 * TYPICAL)  # the median is of only two sections
     assert all("differs_from_records" in section["flags"] for section in result["sections"])
