@@ -2,6 +2,8 @@
 
 from machine import Pin
 
+from .alarms import has_alarm
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .firmware import Firmware
@@ -12,12 +14,11 @@ class AlarmPin:
         self._firmware = firmware
         self._pin = None
         try:
-            self._pin = Pin(pin, Pin.OUT, value=0)
+            self._pin = Pin(pin, Pin.OUT, value=int(has_alarm(firmware)))
         except (ValueError, TypeError) as error:
             firmware.problems["alarm_pin"] = f"alarm_pin {pin} cannot be used: {error}"
 
     def step(self, now: int) -> bool:
-        summary = self._firmware.summary
-        if summary and self._pin is not None:
-            self._pin(bool(summary.alarms))
+        if self._pin is not None:
+            self._pin(has_alarm(self._firmware))
         return False

@@ -31,7 +31,7 @@ def connect(firmware: "Firmware", config: "dict[str, Any]", on_board: bool) -> N
     if "mqtt" in config:
         firmware.idle_tasks.append(load("publisher").Publisher(firmware, config.pop("mqtt")))
     if "alarm_pin" in config and on_board:
-        firmware.idle_tasks.append(load("alarm_pin").AlarmPin(firmware, config.pop("alarm_pin")))
+        firmware.tasks.append(load("alarm_pin").AlarmPin(firmware, config.pop("alarm_pin")))
 
 
 def _wire(firmware: "Firmware", link: "dict[str, Any]", on_board: bool) -> "Wire":

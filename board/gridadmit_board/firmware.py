@@ -6,6 +6,9 @@ saving. A job calls `tick` often, which steps the tasks. So what a task finds ha
 
 from struct import pack, unpack
 
+from gridadmit_lite.state.neutral import danger_of
+from gridadmit_lite.stream.neutral import NeutralWatch
+
 from .clock import ticks_diff, ticks_ms
 from .lines import Lines
 from .stages import unload_all_but
@@ -42,6 +45,9 @@ class Firmware:
         estimator: StagedEstimator
         clock: Clock
         health: Health
+        dangers: list[
+            str | None
+        ]  # each meter's flag from the watch on its neutral; a new list after every change
         system: Any  # the module `hardware` or `gateway`
         feed: Callable[[], None]  # the watchdog
         console: Wire
@@ -57,13 +63,13 @@ class Firmware:
 
     def __init__(self) -> None:
         self.running = self.holds_status = False
-        self.unsaved = 0  # readings
+        self.unsaved = 0  # readings, and changes of a danger
         self.last_reading: int | None = None
         self.problems: dict[str, str | None] = {}
         self.spare_saves = _PULL_SAVES
         self.summary: Any = None
         self.listeners: list[Callable[[Any], object]] = []  # each is given the result of every solve
-        self.next_solve = 0
+        self.next_solve = self._next_save = 0
         self._unsolved = True
         self._readings: list[bytes] = []
         self._requests: list[tuple[bytes, Wire]] = []
@@ -72,7 +78,25 @@ class Firmware:
         load("start").assemble(self)
         self.estimator.make_room()
 
+    def begin_watch(self) -> None:
+        """Once the checkpoint is restored."""
+        self._neutral_watch = NeutralWatch(self.table, self.estimator.learnt.neutrals)
+        self._note_dangers()
+
     # What tasks call.
+
+    def watch(self, meter: int, time: int, values: "list[float]", poll_s: int = 0) -> None:
+        """Every poll and text line, before it is screened or averaged: the worst voltages are no readings."""
+        if self._neutral_watch.add(meter, time, values[:3], values[3:6], values[6:], poll_s):
+            self._note_dangers()
+            self.unsaved += 1
+            if self.dangers[meter]:  # such voltages may be the end of the board's own supply
+                self._next_save = 0
+
+    def _note_dangers(self) -> None:
+        self.dangers = [
+            danger_of(self.estimator.learnt.neutrals, meter) for meter in range(self.table.meters)
+        ]
 
     def add(self, meter: int, time: int, values: "Sequence[float]") -> None:
         self._readings.append(pack(_READING, meter, time, *values))
@@ -110,13 +134,13 @@ class Firmware:
             self._in_tick, self._stepped = False, ticks_ms()
 
     def save(self) -> None:
-        now = self.clock.now
-        if self.unsaved and self._job(
+        now, unsaved = self.clock.now, self.unsaved
+        if unsaved and self._job(
             "checkpoint", "save", self.estimator, self.table.fingerprint, self.sequence + 1, now
         ):
             self.sequence += 1
             self.saved = now
-            self.unsaved = 0
+            self.unsaved -= unsaved  # the watch goes on meanwhile
 
     def run(self) -> None:
         """Until told to stop. After a crash the watchdog restarts from the last checkpoint."""
@@ -139,7 +163,7 @@ class Firmware:
 
     def _loop(self) -> None:
         config, clock = self.config, self.clock
-        next_save = self.started + config["checkpoint_s"]
+        self._next_save = self.started + config["checkpoint_s"]
         day = self.started // 86400
         while self.running or self._requests:
             self.estimator.resume()
@@ -152,8 +176,8 @@ class Firmware:
                 self._answer()
             elif not self.running:
                 return
-            elif clock.now >= next_save:
-                next_save = clock.now + config["checkpoint_s"]
+            elif clock.now >= self._next_save:
+                self._next_save = clock.now + config["checkpoint_s"]
                 self.save()
             elif clock.now // 86400 != day:
                 day = clock.now // 86400

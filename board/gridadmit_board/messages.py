@@ -2,6 +2,7 @@
 
 from json import dumps
 
+from .alarms import has_alarm, standing_alarms
 from .home_assistant import Discovery
 
 TYPE_CHECKING = False
@@ -19,6 +20,8 @@ _BLIND_S = 30  # without a usable meter; one failed poll, or a queue behind a lo
 # Deleting a device in Home Assistant clears its discovery. This leaves room for a job within half an hour.
 _ANNOUNCE_S = 1500
 _CONDUCTORS = {"n": "Neutral", "a": "Phase a", "b": "Phase b", "c": "Phase c", None: "Loop"}
+_DANGERS = {"lost_neutral": "Lost neutral", "overvoltage": "Dangerous overvoltage"}
+_WHAT_TO_DO = "Switch off, keep away from earthed metal, and call the grid operator's emergency number."
 
 
 def topic_level(name: str) -> str:
@@ -29,7 +32,19 @@ def topic_level(name: str) -> str:
     )
 
 
-def _in_words(alarm: "dict[str, Any]") -> str:
+def _in_words(alarms: "list[dict[str, Any]]") -> str:
+    sentences = []
+    for flag in sorted(_DANGERS):
+        if meters := [alarm["meter"] for alarm in alarms if flag in alarm["flags"]]:
+            sentences.append(_DANGERS[flag] + " at " + ", ".join(meters) + ".")
+    if sentences:
+        sentences.append(_WHAT_TO_DO)
+    return " ".join(
+        sentences + [_of_resistance(alarm) for alarm in alarms if alarm["flags"][0] not in _DANGERS]
+    )
+
+
+def _of_resistance(alarm: "dict[str, Any]") -> str:
     place = "the supply above " + alarm["meter"] if "meter" in alarm else alarm["from"] + " to " + alarm["to"]
     fault = "has changed" if "changed" in alarm["flags"] else "is high"
     if "intermittent" in alarm["flags"]:
@@ -68,8 +83,11 @@ class Messages:
         self._sections = []
         for section in result.sections():
             self._sections.append((section["from"], section["to"], dumps(_section(section))))
-        # A meter's state tells of silence, and sooner.
-        self._flags = [tuple(flag for flag in one["flags"] if flag != "silent") for one in result.meters()]
+        # A meter's state tells of silence, and the watch of dangers, and both sooner.
+        self._flags = [
+            tuple(flag for flag in one["flags"] if flag != "silent" and flag not in _DANGERS)
+            for one in result.meters()
+        ]
 
     @property
     def has_news(self) -> bool:
@@ -77,7 +95,8 @@ class Messages:
 
     def greeting(self) -> "Outbox":
         """A new connection has been sent nothing."""
-        self._sent_alarm: Any = None
+        self._sent_alarm: Any = None  # of which summary
+        self._sent_dangers: Any = None
         self._sent_result: Any = None
         self._sent_watching: bool | None = None
         self._announce_at = 0
@@ -100,21 +119,21 @@ class Messages:
         return self._new_alarm() or self._new_watching()
 
     def _new_watching(self) -> "tuple[str, str] | None":
-        summary = self._firmware.summary
-        is_watching = self._sees or bool(summary and summary.alarms)
+        is_watching = self._sees or has_alarm(self._firmware)
         if is_watching == self._sent_watching:
             return None
         self._sent_watching = is_watching
         return self._root + "watching", "online" if is_watching else "offline"
 
     def _new_alarm(self) -> "tuple[str, str] | None":
-        """Nothing before the first solve, so a restart does not clear an alarm that still stands."""
-        summary = self._firmware.summary
-        if summary is self._sent_alarm:
+        """No all-clear before the first solve, so a restart does not clear an alarm that still stands."""
+        summary, dangers = self._firmware.summary, self._firmware.dangers
+        if (summary is self._sent_alarm and dangers is self._sent_dangers) or not (summary or any(dangers)):
             return None
-        self._sent_alarm = summary
-        alarms = summary.alarms
-        text = " ".join(map(_in_words, alarms))
+        self._sent_alarm, self._sent_dangers = summary, dangers
+        self._sent_result = None  # so that the meters' flags follow
+        alarms = list(standing_alarms(self._firmware))
+        text = _in_words(alarms)
         return self._root + "alarm", dumps({"alarm": bool(alarms), "text": text, "alarms": alarms})
 
     def update(self) -> "Outbox":
@@ -140,7 +159,9 @@ class Messages:
         health = self._firmware.health.describe(meter, self._firmware.clock.now)
         # What a meter said before it fell silent is no live value.
         live = [value and round(value, 2) if health["state"] == "ok" else None for value in health["live"]]
-        found = {"meter": name, "flags": self._flags[meter], "v": live[:3], "p": live[3:6], "q": live[6:]}
+        danger = self._firmware.dangers[meter]
+        flags = (danger,) if danger else self._flags[meter]
+        found = {"meter": name, "flags": flags, "v": live[:3], "p": live[3:6], "q": live[6:]}
         for key in ("state", "missing"):
             found[key] = health[key]
         return found

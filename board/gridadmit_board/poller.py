@@ -87,6 +87,8 @@ class Poller:
         finally:
             if wire.settings.get("brief"):
                 wire.close()
-        if values and firmware.health.screen(meter, now, values):
-            (self._means or firmware).add(meter, self._round_time, values)
+        if values:
+            firmware.watch(meter, self._round_time, values, self._poll_s)
+            if firmware.health.screen(meter, now, values):
+                (self._means or firmware).add(meter, self._round_time, values)
         return True

@@ -89,6 +89,7 @@ def assemble(firmware: "Firmware") -> None:
     config["ulab"] = ON_ARRAYS and sys.implementation.name == "micropython"
     firmware.sequence, firmware.saved, firmware.problems["state"] = restore(estimator, table.fingerprint)
     estimator.make_room()
+    firmware.begin_watch()
 
     # How long the power was off is not known, and does not matter: all meters paused together.
     firmware.started = (firmware.saved // config["interval_s"] + 1) * config["interval_s"]

@@ -8,6 +8,8 @@ import json
 from binascii import b2a_base64
 from struct import pack
 
+from .alarms import standing_alarms
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -35,10 +37,10 @@ def write_status(firmware: "Firmware", write: "Callable[[str], None]") -> None:
         found.update(firmware.health.describe(meter, firmware.clock.now))
         found["phases"] = firmware.health.phases(meter)
         line("meters", found)
+    for alarm in standing_alarms(firmware):
+        line("alarms", alarm)
     if not firmware.summary:
         return
-    for alarm in firmware.summary.alarms:
-        line("alarms", alarm)
     for supply in firmware.summary.supply:
         line("supply", supply)
 

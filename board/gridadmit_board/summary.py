@@ -25,8 +25,8 @@ def update(firmware: "Firmware") -> None:
     alarms = [alarm for section in result.sections() for alarm in alarms_of(section)]
     supply = list(result.supply())
     for above in supply:
-        if "changed" in above["flags"]:
-            alarms.append(_alarm({"meter": above["meter"]}, None, ["changed"], above["r_loop_ohm"]))
+        if flags := [flag for flag in above["flags"] if flag in _ALARMING]:
+            alarms.append(_alarm({"meter": above["meter"]}, above["conductor"], flags, above["r_loop_ohm"]))
     alarms.sort(key=lambda alarm: alarm["conductor"] != "n")
     firmware.summary = Summary(now, alarms, supply)
     for listener in firmware.listeners:

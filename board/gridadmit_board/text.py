@@ -55,5 +55,7 @@ def take(firmware: "Firmware", line: bytes, wire: "Wire") -> None:
         wire.error = "not UTF-8" if isinstance(error, UnicodeError) else str(error)
         return
     now = firmware.clock.now
+    time = now if time is None else time
+    firmware.watch(meter, time, values)
     if firmware.health.screen(meter, now, values):
-        firmware.add(meter, now if time is None else time, values)
+        firmware.add(meter, time, values)

@@ -126,18 +126,20 @@ def test_faults_of_the_supply_are_not_blamed_on_the_setup(tmp_path, servers):
     link = servers.tcp([PlayedMeter(1, BUILT_IN["sdm630"], lambda: values).device()])
     with gateway(UNIX, folder := flashed(tmp_path, [f"sdm630,{link},1"], EVERY_SECOND)):
         wait_for_status(folder, lambda status: status["meters"][0]["used"])
-        for volts, name, is_dangerous in (
-            ([231, 0, 229], "phase b lost", False),
-            ([0, 0, 0], "power cut", False),
-            ([60, 231, 48], "phase a and c lost", False),
-            ([259, 257, 260], "high supply", False),
-            ([231, 160, 229], "low supply", False),
-            ([352, 350, 355], "high supply", True),
+        for volts, name in (
+            ([231, 0, 229], "phase b lost"),
+            ([0, 0, 0], "power cut"),
+            ([60, 231, 48], "phase a and c lost"),
+            ([259, 257, 260], "high supply"),
+            ([231, 160, 229], "low supply"),
+            ([352, 350, 355], "high supply"),
         ):
             values[:3] = volts
             status = wait_for_status(folder, lambda status, volts=volts: status["meters"][0]["v"] == volts)
             assert f"M0: {name}." in said(status) and not blames_the_setup(status)
-            assert said(status).startswith("SAFETY") == is_dangerous and not status["alarms"]
+            assert not status["alarms"]
+        status = wait_for_status(folder, lambda status: status["alarms"])
+    assert said(status).startswith("SAFETY The voltage at meter M0 is dangerously high")
 
 
 def test_a_wrong_nominal_voltage_is_still_named(tmp_path, servers):

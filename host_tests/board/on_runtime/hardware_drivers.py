@@ -104,11 +104,13 @@ def check_a_port_is_inverted_only_while_its_settings_say_so():
 
 def check_the_alarm_pin_follows_the_alarms():
     events.clear()
-    firmware = Module(problems={})
+    firmware = Module(problems={}, dangers=[None], summary=None)
     pin = alarm_pin.AlarmPin(firmware, 15)
     for firmware.summary in (None, Module(alarms=[{}]), Module(alarms=[])):
         pin.step(0)
-    assert events == [("pin", 15, 0), ("pin", 15, 1), ("pin", 15, 0)]
+    firmware.dangers = ["lost_neutral"]
+    alarm_pin.AlarmPin(firmware, 15)  # after a restart, it is never low
+    assert [level for _, _, level in events] == [0, 0, 1, 0, 1]
     alarm_pin.AlarmPin(firmware, 99).step(0)
     assert "invalid pin" in firmware.problems["alarm_pin"]
 

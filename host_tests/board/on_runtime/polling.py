@@ -90,7 +90,7 @@ class Rig:
         self.health = Health([[V_P_Q, interval_s]] * len(meters), 230, 100)
         self.wire = kind(meters, pause_ms=pause_ms)
         self.wire.quiet_since = 0
-        self.readings = []
+        self.readings, self.watched = [], []
         self.is_used = True
         request = (tcp if kind is Server else rtu).read_registers
         readers = [Reader(unit, self.wire, layout, request, unit) for unit in range(len(meters))]
@@ -99,6 +99,9 @@ class Rig:
 
     def feed(self):
         pass
+
+    def watch(self, meter, time, values, poll_s):
+        self.watched.append((time, values[0], poll_s))
 
     def wake_in(self, ms):
         self.sleep_ms = ms
@@ -211,6 +214,7 @@ def check_wild_polls_stay_out():
         rig = Rig(Meter(lambda time: wild.get(time, (230, 240, 250))), interval_s=interval_s)
         assert [reading[2:] for reading in rig.run(141)] == [(230, 240, 250)] * readings
         assert rig.status()["counts"] == [5, 0, 0, 0, 0, 4]
+        assert len(rig.watched) == 9 and (110, 0, 5) in rig.watched
 
 
 def check_a_meter_that_yields_nothing_is_not_ok():

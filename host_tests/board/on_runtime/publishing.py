@@ -34,6 +34,16 @@ def check_an_alarm_that_rose_while_the_broker_was_down_comes_first():
     assert [rig.message() for _ in range(2)] == [("t/watching", "online"), ("t/availability", "online")]
 
 
+def check_a_lost_neutral_is_sent_without_a_solve():
+    rig = Rig()
+    rig.accept()
+    assert "t/alarm" not in rig.messages()
+    rig.dangers = ["lost_neutral"]
+    topic, payload = rig.message()
+    assert topic == "t/alarm" and json.loads(payload)["text"].startswith("Lost neutral at M0. Switch off")
+    assert rig.message() == ("t/watching", "online")
+
+
 def check_a_blind_board_says_so_unless_an_alarm_stands():
     rig = Rig()
     rig.accept()

@@ -30,7 +30,7 @@ def is_readable(connection, wait_ms):
 class Rig:
     """Stands where the firmware, its clock and its table do, and where the broker does."""
 
-    meters = 1
+    meters, dangers = 1, (None,)
 
     def __init__(self, name="M0", host="127.0.0.1", discovery=None):
         self.listener, random = socket.socket(), Random(int.from_bytes(os.urandom(2), "big"))

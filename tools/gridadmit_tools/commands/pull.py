@@ -1,6 +1,7 @@
 import argparse
 import json
 
+from ..conclude.opening import open_result
 from ..device.console import PORT_HELP, open_console
 from ..device.status import too_early
 from ..show.terminal import format_result
@@ -16,7 +17,7 @@ def run(args: argparse.Namespace) -> None:
     with open_console(args.port) as console:
         result = console.result()
         if args.json:
-            print(json.dumps(result, allow_nan=False))
+            print(json.dumps(open_result(result).to_json(), allow_nan=False))
         elif not any(meter["used"] for meter in result["meters"]) and (early := too_early(console.status())):
             print(early)
         else:

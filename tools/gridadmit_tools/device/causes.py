@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from gridadmit_lite.stream.neutral import HIGH, IMPOSSIBLE, OVERVOLTAGE
+
 from gridadmit_board.p1 import NO_CRC, WRONG_CRC
 
 from ..common.phrases import Entry, listing
@@ -10,14 +12,11 @@ from ..common.phrases import Entry, listing
 class Cause(NamedTuple):
     name: str
     advice: str
-    is_dangerous: bool = False
 
 
 # Per unit of the nominal voltage.
 _DEAD = 0.5  # below it, a phase holds only what loads feed back from the others
-_LOW, _HIGH = 0.85, 1.1  # EN 50160
-_DANGEROUS = 1.2  # what appliances bear for only half a second (the ITIC curve)
-_POSSIBLE = 2.2  # the highest voltage between two legs; more than that is a misread register
+_LOW = 0.85  # the least that EN 50160 allows
 _USUAL_NOMINALS_V = (120, 230)
 _BETWEEN_PHASES = 3**0.5
 
@@ -104,23 +103,23 @@ def _in_telegram(meter: Entry, nominal_v: float) -> Cause | None:
 def _in_supply(meter: Entry, nominal_v: float) -> Cause | None:
     """What the last poll's voltages say, if a supply can have them."""
     volts = {"abc"[phase]: meter["v"][phase] for phase in meter["phases"]}
-    if not all(value is not None and 0 <= value < _POSSIBLE * nominal_v for value in volts.values()):
+    if not all(value is not None and 0 <= value < IMPOSSIBLE * nominal_v for value in volts.values()):
         return None
     reads = f"It reads {' / '.join(f'{value:.0f}' for value in volts.values())} V."
     unproven = "" if meter["used"] else _NEVER_WORKED
     dead, low = ([name for name in volts if volts[name] < share * nominal_v] for share in (_DEAD, _LOW))
     highest = max(volts.values()) / nominal_v
-    if "lost_neutral" in meter["flags"] and (low or highest > _HIGH):
+    if "lost_neutral" in meter["flags"] and (low or highest > HIGH):
         return Cause("lost neutral", f"{reads} See the alarm above.")
     if not meter["used"] and (other_v := _other_nominal_v(list(volts.values()), nominal_v)):
         return Cause(
             "another nominal voltage", f"{reads} That fits {other_v:.0f} V, and nominal_v is {nominal_v:g}."
         )
-    if highest > _HIGH:
+    if highest > HIGH:
         name = "one phase high and another low" if low else "high supply"
-        if highest > _DANGEROUS:
+        if highest > OVERVOLTAGE:
             action = "That destroys appliances. Switch off, and call the grid operator's emergency number."
-            return Cause(name, f"{reads} {action}{unproven}", is_dangerous=True)
+            return Cause(name, f"{reads} {action}")
         return Cause(name, f"{reads} That is over 110 % of nominal. If it lasts, tell the grid operator.")
     if len(dead) == len(volts):
         # An integer that is read as a float is tiny, but not 0.
@@ -148,6 +147,6 @@ def _other_nominal_v(volts: list[float], nominal_v: float) -> float | None:
     """Another country's, or that between the phases. No fault of a supply moves every phase so far."""
     candidates = [*_USUAL_NOMINALS_V, *([_BETWEEN_PHASES * nominal_v] if len(volts) == 3 else [])]
     for other_v in candidates:
-        if other_v > (2 - _DEAD) * nominal_v and all(_LOW < value / other_v < _HIGH for value in volts):
+        if other_v > (2 - _DEAD) * nominal_v and all(_LOW < value / other_v < HIGH for value in volts):
             return other_v
     return None

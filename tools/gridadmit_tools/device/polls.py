@@ -39,7 +39,7 @@ def errors_of(meter: Entry) -> str:
     return f"{', '.join(errors)} in {count(sum(polls.values()), 'poll')}" if errors else ""
 
 
-def advice(meters: list[Entry], dangerous: bool = False) -> list[str]:
+def advice(meters: list[Entry]) -> list[str]:
     """Meters with one cause share a sentence."""
     names: dict[Cause, list[str]] = {}
     for meter in meters:
@@ -47,8 +47,4 @@ def advice(meters: list[Entry], dangerous: bool = False) -> list[str]:
             names.setdefault(Cause(**meter["cause"]), []).append(meter["meter"])
         if "q" in meter["missing"] and meter["state"] == "ok":
             names.setdefault(_WITHOUT_Q, []).append(meter["meter"])
-    return [
-        f"{listing(those)}: {cause.name}. {cause.advice}"
-        for cause, those in names.items()
-        if cause.is_dangerous == dangerous
-    ]
+    return [f"{listing(those)}: {cause.name}. {cause.advice}" for cause, those in names.items()]

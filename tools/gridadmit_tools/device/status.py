@@ -1,6 +1,6 @@
 """The board's status as a technician wants it: does each meter answer, and if not, what to check."""
 
-from ..common.phrases import Entry, count, duration, interval, milliohms, section_name
+from ..common.phrases import Entry, count, duration, interval, listing, milliohms, section_name
 from ..conclude.findings.meters import meter_findings
 from ..show.terminal import format_paragraph, format_table, format_voltages
 from .polls import advice, errors_of, state_of
@@ -10,15 +10,21 @@ _CONDUCTORS = {"n": "The neutral", "a": "Phase a", "b": "Phase b", "c": "Phase c
 _FAULTS = {"changed": "has changed its resistance", "intermittent": "has a bad joint that comes and goes"}
 _SAFETY, _ACT, _CHECK = "SAFETY ", "ACT    ", "CHECK  "
 _BLIND = "The board is not watching: no meter gives usable readings now. Its silence is no all-clear."
+_DANGERS = {
+    "lost_neutral": "The neutral is lost at or above {}, or has been within a day. Sockets can carry far "
+    "too high a voltage, and metal cases and pipes can be live. Switch off at the main switch, keep away "
+    "from earthed metal, and call the grid operator's emergency number now.",
+    "overvoltage": "The voltage at {} is dangerously high, or has been within a day. Switch off at the main "
+    "switch, and call the grid operator's emergency number now.",
+}
 _JOBS = {"result_file": "writing result.json", "summary": "the periodic solve"}
 _HEADER = ("Meter", "Node", "State", "Age", "V a/b/c", "P a/b/c, W", "Q a/b/c, var", "Readings", "Errors")
 
 
 def format_status(status: Entry, all_nodes: bool = False) -> str:
     board, meters = status["board"], status["meters"]
-    findings = [_labelled(_SAFETY, danger) for danger in advice(meters, dangerous=True)]
-    findings += map(_format_alarm, status["alarms"])
-    if not any(meter["state"] == "ok" for meter in meters):
+    findings = _format_alarms(status["alarms"])
+    if not findings and not any(meter["state"] == "ok" for meter in meters):
         findings.append(_labelled(_CHECK, _BLIND))
     blocks = ["\n".join(findings)] if findings else []
     blocks.append(format_paragraph(_board_sentences(board)))
@@ -67,15 +73,27 @@ def describe_problem(problem: str) -> str:
     return f"On the board, {words}."
 
 
+def _format_alarms(alarms: list[Entry]) -> list[str]:
+    """A danger that several meters see is one finding."""
+    dangers = [
+        _labelled(_SAFETY, words.format(f"meter{'s' * (len(names) > 1)} {listing(names)}"))
+        for flag, words in _DANGERS.items()
+        if (names := [alarm["meter"] for alarm in alarms if flag in alarm["flags"]])
+    ]
+    return dangers + [_format_alarm(alarm) for alarm in alarms if _DANGERS.keys().isdisjoint(alarm["flags"])]
+
+
 def _format_alarm(alarm: Entry) -> str:
     if "meter" in alarm:
-        subject = f"The supply above meter {alarm['meter']}"
+        part = f"{_CONDUCTORS[alarm['conductor']]} of the" if alarm["conductor"] else "The"
+        subject = f"{part} supply above meter {alarm['meter']}"
     else:
         subject = f"{_CONDUCTORS[alarm['conductor']]} of {section_name(alarm)}"
     fault = next(
         (words for flag, words in _FAULTS.items() if flag in alarm["flags"]), "has a high resistance"
     )
-    value = "" if alarm["r_ohm"] is None else f": {milliohms(alarm['r_ohm'])} mΩ"
+    of_what = " in the loop" if "meter" in alarm else ""
+    value = "" if alarm["r_ohm"] is None else f": {milliohms(alarm['r_ohm'])} mΩ{of_what}"
     if alarm["conductor"] == "n":
         label = _SAFETY
         action = "A failing neutral can burn appliances and shock people. Have its joints inspected now."
@@ -93,7 +111,7 @@ def _meter_faults(meters: list[Entry]) -> list[str]:
     flagged = [
         meter | {"flags": flags}
         for meter in meters
-        if (flags := [flag for flag in meter["flags"] if flag != "silent"])
+        if (flags := [flag for flag in meter["flags"] if flag not in ("silent", *_DANGERS)])
     ]
     return [
         " ".join(filter(None, [f"{found.title}.", found.detail, found.action]))
