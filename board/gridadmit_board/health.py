@@ -64,24 +64,30 @@ class Health:
         if used:
             self._numbers[_NUMBERS * meter + _USED_AT] = now
 
-    def phases(self, meter: int) -> "list[int]":
-        return [phase for phase in range(3) if self._owed[meter] >> phase & 1]
 
-    def state(self, meter: int, now: int) -> str:
-        numbers = self._numbers[_NUMBERS * meter : _NUMBERS * (meter + 1)]
-        state = STATES[numbers[_LAST] & 7] if any(numbers[:_LAST]) else "waiting"
-        if state == "ok" and now - numbers[_USED_AT] > 2 * self._intervals[meter] + _QUEUE_S:
-            return "no readings"
-        return state
+# Functions, so that they stay in a board's memory only with the status or MQTT.
 
-    def describe(self, meter: int, now: int) -> "dict[str, Any]":
-        numbers = self._numbers[_NUMBERS * meter : _NUMBERS * (meter + 1)]
-        counts, shown_at = list(numbers[:_LAST]), numbers[_SHOWN_AT]
-        return {
-            "state": self.state(meter, now),
-            "missing": ["q"] if self._without_q[meter] == _STRAY_QS else [],
-            "counts": counts,
-            "last": numbers[_LAST],
-            "age_s": now - shown_at if shown_at else None,
-            "live": [x if shown_at and x == x else None for x in self._live[9 * meter : 9 * meter + 9]],
-        }
+
+def phases_of(health: Health, meter: int) -> "list[int]":
+    return [phase for phase in range(3) if health._owed[meter] >> phase & 1]
+
+
+def state_of(health: Health, meter: int, now: int) -> str:
+    numbers = health._numbers[_NUMBERS * meter : _NUMBERS * (meter + 1)]
+    state = STATES[numbers[_LAST] & 7] if any(numbers[:_LAST]) else "waiting"
+    if state == "ok" and now - numbers[_USED_AT] > 2 * health._intervals[meter] + _QUEUE_S:
+        return "no readings"
+    return state
+
+
+def polls_of(health: Health, meter: int, now: int) -> "dict[str, Any]":
+    numbers = health._numbers[_NUMBERS * meter : _NUMBERS * (meter + 1)]
+    counts, shown_at = list(numbers[:_LAST]), numbers[_SHOWN_AT]
+    return {
+        "state": state_of(health, meter, now),
+        "missing": ["q"] if health._without_q[meter] == _STRAY_QS else [],
+        "counts": counts,
+        "last": numbers[_LAST],
+        "age_s": now - shown_at if shown_at else None,
+        "live": [x if shown_at and x == x else None for x in health._live[9 * meter : 9 * meter + 9]],
+    }

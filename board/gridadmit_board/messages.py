@@ -3,6 +3,7 @@
 from json import dumps
 
 from .alarms import has_alarm, standing_alarms
+from .health import phases_of, polls_of, state_of
 from .home_assistant import Discovery
 
 TYPE_CHECKING = False
@@ -107,7 +108,7 @@ class Messages:
         if now == self._looked_at:
             return
         self._looked_at, firmware = now, self._firmware
-        if any(firmware.health.state(meter, now) == "ok" for meter in range(firmware.table.meters)):
+        if any(state_of(firmware.health, meter, now) == "ok" for meter in range(firmware.table.meters)):
             self._sees, self._blind_since = True, None
         elif self._blind_since is None:
             self._blind_since = now
@@ -156,7 +157,7 @@ class Messages:
         return self._root + kind + "/" + topic_level(name)
 
     def _meter(self, meter: int, name: str) -> "dict[str, Any]":
-        health = self._firmware.health.describe(meter, self._firmware.clock.now)
+        health = polls_of(self._firmware.health, meter, self._firmware.clock.now)
         # What a meter said before it fell silent is no live value.
         live = [value and round(value, 2) if health["state"] == "ok" else None for value in health["live"]]
         danger = self._firmware.dangers[meter]
@@ -174,7 +175,7 @@ class Messages:
         yield discovery.alarm(self._root + "alarm")
         for meter in range(firmware.table.meters):
             name = firmware.table.meter_name(meter)
-            yield from discovery.meter(self._topic("meter", name), name, firmware.health.phases(meter))
+            yield from discovery.meter(self._topic("meter", name), name, phases_of(firmware.health, meter))
         for top, to, _ in self._sections:
             yield from discovery.section(self._topic("section", to), top, to)
         for supply in summary.supply if summary else ():

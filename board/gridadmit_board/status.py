@@ -9,6 +9,7 @@ from binascii import b2a_base64
 from struct import pack
 
 from .alarms import standing_alarms
+from .health import phases_of, polls_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -34,8 +35,8 @@ def write_status(firmware: "Firmware", write: "Callable[[str], None]") -> None:
     meters = range(firmware.table.meters)
     for meter in meters:
         found = firmware.estimator.meter_health(meter)
-        found.update(firmware.health.describe(meter, firmware.clock.now))
-        found["phases"] = firmware.health.phases(meter)
+        found.update(polls_of(firmware.health, meter, firmware.clock.now))
+        found["phases"] = phases_of(firmware.health, meter)
         line("meters", found)
     for alarm in standing_alarms(firmware):
         line("alarms", alarm)

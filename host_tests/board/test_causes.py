@@ -129,9 +129,10 @@ def test_faults_of_the_supply_are_not_blamed_on_the_setup(tmp_path, servers):
         for volts, name in (
             ([231, 0, 229], "phase b lost"),
             ([0, 0, 0], "power cut"),
-            ([60, 231, 48], "phase a and c lost"),
+            ([0, 231, 2], "phase a and c lost"),
+            ([120, 231, 111], "phase lost upstream"),
             ([259, 257, 260], "high supply"),
-            ([231, 160, 229], "low supply"),
+            ([192, 188, 195], "low supply"),
             ([352, 350, 355], "high supply"),
         ):
             values[:3] = volts

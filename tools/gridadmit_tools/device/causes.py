@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from gridadmit_lite.stream.neutral import HIGH, IMPOSSIBLE, OVERVOLTAGE
-
 from gridadmit_board.p1 import NO_CRC, WRONG_CRC
+from gridadmit_lite.stream.neutral import HIGH, IMPOSSIBLE, MOST_LEVEL, OVERVOLTAGE
 
+from ..align.supply_events import LOW, kind_of
 from ..common.phrases import Entry, listing
 
 
@@ -14,9 +14,7 @@ class Cause(NamedTuple):
     advice: str
 
 
-# Per unit of the nominal voltage.
-_DEAD = 0.5  # below it, a phase holds only what loads feed back from the others
-_LOW = 0.85  # the least that EN 50160 allows
+_LEAST_V = 1e-6  # far below any meter's resolution
 _USUAL_NOMINALS_V = (120, 230)
 _BETWEEN_PHASES = 3**0.5
 
@@ -72,6 +70,23 @@ _THREE_WIRE = Cause(
     "L2 reads 0 V, as on a grid without a neutral. The board cannot use such a meter, however phases is "
     "set. If this supply does have a neutral, the fuse of L2 has blown or that phase is lost.",
 )
+_MOTORS = "Switch three-phase motors off."
+_SUPPLY = {
+    "power_cut": Cause("power cut", "The supply is off, or a switch or fuse before the meter."),
+    "phase_lost": Cause(
+        "phase {} lost",
+        f"A fuse has blown, or the phase is lost upstream. {_MOTORS} If your own fuses are whole, call the "
+        "grid operator.",
+    ),
+    "phase_lost_upstream": Cause(
+        "phase lost upstream", f"The transformer lacks a phase. {_MOTORS} Call the grid operator."
+    ),
+    "low_voltage": Cause(
+        "low supply", f"That is under {100 * LOW:.0f} % of nominal. If it lasts, tell the grid operator."
+    ),
+}
+_TOO_HIGH = f"That is over {100 * HIGH:.0f} % of nominal. If it lasts, tell the grid operator."
+_DANGEROUS = "That destroys appliances. Switch off, and call the grid operator's emergency number."
 _NEVER_WORKED = " If the meter's display shows otherwise, check its model and its phases."
 
 
@@ -93,7 +108,7 @@ def _in_telegram(meter: Entry, nominal_v: float) -> Cause | None:
     if volts == [None] * 3:
         return _NO_VOLTAGE
     # A meter that has given readings with L2 has lost that phase.
-    if b == 0 and min(a or 0, c or 0) > _DEAD * nominal_v and not (meter["used"] and 1 in meter["phases"]):
+    if b == 0 and min(a or 0, c or 0) > LOW * nominal_v and not (meter["used"] and 1 in meter["phases"]):
         return _THREE_WIRE
     if None not in volts and meter["p"] == [None] * 3 and meter["state"] != "ok":
         return _TOTALS_ONLY
@@ -102,51 +117,31 @@ def _in_telegram(meter: Entry, nominal_v: float) -> Cause | None:
 
 def _in_supply(meter: Entry, nominal_v: float) -> Cause | None:
     """What the last poll's voltages say, if a supply can have them."""
-    volts = {"abc"[phase]: meter["v"][phase] for phase in meter["phases"]}
-    if not all(value is not None and 0 <= value < IMPOSSIBLE * nominal_v for value in volts.values()):
+    volts = [meter["v"][phase] for phase in meter["phases"]]
+    # An integer that is read as a float is tiny, but not 0.
+    if not all(one == 0 or _LEAST_V < (one or 0) < IMPOSSIBLE * nominal_v for one in volts):
         return None
-    reads = f"It reads {' / '.join(f'{value:.0f}' for value in volts.values())} V."
-    unproven = "" if meter["used"] else _NEVER_WORKED
-    dead, low = ([name for name in volts if volts[name] < share * nominal_v] for share in (_DEAD, _LOW))
-    highest = max(volts.values()) / nominal_v
-    if "lost_neutral" in meter["flags"] and (low or highest > HIGH):
+    reads = f"It reads {' / '.join(f'{one:.0f}' for one in volts)} V."
+    kind, lowest, highest = kind_of(volts, nominal_v), min(volts) / nominal_v, max(volts) / nominal_v
+    if "lost_neutral" in meter["flags"] and highest > HIGH:
         return Cause("lost neutral", f"{reads} See the alarm above.")
-    if not meter["used"] and (other_v := _other_nominal_v(list(volts.values()), nominal_v)):
-        return Cause(
-            "another nominal voltage", f"{reads} That fits {other_v:.0f} V, and nominal_v is {nominal_v:g}."
-        )
+    if not meter["used"] and (other_v := _other_nominal_v(volts, nominal_v)):
+        advice = f"{reads} That fits {other_v:.0f} V, and nominal_v is {nominal_v:g}."
+        return Cause("another nominal voltage", advice)
     if highest > HIGH:
-        name = "one phase high and another low" if low else "high supply"
-        if highest > OVERVOLTAGE:
-            action = "That destroys appliances. Switch off, and call the grid operator's emergency number."
-            return Cause(name, f"{reads} {action}")
-        return Cause(name, f"{reads} That is over 110 % of nominal. If it lasts, tell the grid operator.")
-    if len(dead) == len(volts):
-        # An integer that is read as a float is tiny, but not 0.
-        if any(0 < value < 1e-6 for value in volts.values()):
-            return None
-        return Cause(
-            "power cut", f"{reads} The supply is off, or a switch or fuse before the meter.{unproven}"
-        )
-    if dead:
-        return Cause(
-            f"phase {listing(dead)} lost",
-            f"{reads} A fuse has blown, or the phase is lost upstream. Switch three-phase motors off. "
-            f"If your own fuses are whole, call the grid operator.{unproven}",
-        )
-    if low:
-        return Cause(
-            "low supply",
-            f"{reads} That is under 85 % of nominal: an overload, or a blown fuse or lost phase that "
-            "loads feed back. If it lasts, tell the grid operator.",
-        )
-    return None
+        name = "one phase high and another low" if lowest < LOW else "high supply"
+        return Cause(name, f"{reads} {_DANGEROUS if highest > OVERVOLTAGE else _TOO_HIGH}")
+    if not kind:
+        return None
+    name, advice = _SUPPLY[kind]
+    low = listing(["abc"[phase] for phase, one in zip(meter["phases"], volts) if one < LOW * nominal_v])
+    return Cause(name.format(low), f"{reads} {advice}{'' if meter['used'] else _NEVER_WORKED}")
 
 
 def _other_nominal_v(volts: list[float], nominal_v: float) -> float | None:
     """Another country's, or that between the phases. No fault of a supply moves every phase so far."""
     candidates = [*_USUAL_NOMINALS_V, *([_BETWEEN_PHASES * nominal_v] if len(volts) == 3 else [])]
     for other_v in candidates:
-        if other_v > (2 - _DEAD) * nominal_v and all(_LOW < value / other_v < HIGH for value in volts):
+        if other_v > MOST_LEVEL * nominal_v and all(LOW < value / other_v < HIGH for value in volts):
             return other_v
     return None
