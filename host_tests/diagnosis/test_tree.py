@@ -7,7 +7,8 @@ from functools import cache
 import pytest
 
 from gridadmit_tools import estimate
-from gridadmit_tools.conclude.findings import findings
+from gridadmit_tools.conclude.opening import open_result
+from gridadmit_tools.conclude.result import TreeDifference
 from gridadmit_tools.diagnose import diagnose
 from gridadmit_tools.pipeline import prepare
 from gridadmit_tools.pipeline.solving import solve
@@ -76,7 +77,7 @@ def test_swapped_meters_and_a_wrong_ratio_are_estimated_as_they_are(tmp_path):
         if section["meter"] in ("M1", "M2", "M5", "M6"):
             assert section["r_basis"] == "measured"
             assert section["r_ohm"] == pytest.approx(true_r(section), rel=0.1)
-    assert sum("each other's nodes" in finding.title for finding in findings(result)) == 1
+    assert sum("each other's nodes" in finding["text"] for finding in result["findings"]) == 1
     assert (tmp_path / "meters.csv").read_bytes() == records
 
 
@@ -111,7 +112,7 @@ def test_a_cable_fed_from_elsewhere_is_named_and_only_its_section_withheld(tmp_p
         "records"
     }
     assert sections["M1"]["r_basis"] == sections["M2"]["r_basis"] == "measured"
-    assert re.findall(r">(M\d)</text>", tree_differences(result)) == ["M3", "M2", "M5"]
+    assert re.findall(r">(M\d)</text>", tree_differences(open_result(result).tree)) == ["M3", "M2", "M5"]
 
 
 def test_voltages_are_swept_over_the_records_of_a_withheld_section(tmp_path):
@@ -119,8 +120,10 @@ def test_voltages_are_swept_over_the_records_of_a_withheld_section(tmp_path):
     with prepare(tmp_path) as prepared:
         found = solve(prepared)
     records, feeder = prepared.site.lines, solved().feeder
-    withheld = next(section["lines"] for section in found.result["sections"] if section["meter"] == "M5")
-    measured = {line["line"] for line in found.result["lines"] if line["r_basis"] == "measured"}
+    withheld = next(
+        section["lines"] for section in found.result.to_json()["sections"] if section["meter"] == "M5"
+    )
+    measured = {line["line"] for line in found.result.to_json()["lines"] if line["r_basis"] == "measured"}
     assert measured
     for place, line in enumerate(records, 1):
         node = int(line.name[1:])
@@ -174,7 +177,9 @@ def test_names_stay_text_in_the_drawing():
         "found_below": None,
         "note": "<i>",
     }
-    assert not re.search("<[bi]>", tree_differences({"tree": [difference]}))
+    assert not re.search(
+        "<[bi]>", tree_differences([TreeDifference.from_json(difference | {"nodes": ["B"]})])
+    )
 
 
 def test_copies_of_a_feeder_are_not_taken_for_each_others_branches():
