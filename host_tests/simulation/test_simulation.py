@@ -20,9 +20,12 @@ def solved():
 
 
 def test_opendss_gives_the_same_voltages_from_the_true_impedances(solved):
-    feeder, row = solved.feeder, 1900
-    at_node = solved.at_meters[row, np.argsort([meter.node for meter in feeder.meters])].astype(float)
-    line = max(range(1, 7), key=lambda node: np.ptp(at_node[feeder.parent[node], :3] - at_node[node, :3]))
+    feeder = solved.feeder
+    by_node = solved.at_meters[:, np.argsort([meter.node for meter in feeder.meters])].astype(float)
+    # The moment and line whose drop differs between the phases by nearest 1.5 V, so that Z0 counts.
+    unbalance = np.ptp(by_node[:, feeder.parent[1:], :3] - by_node[:, 1:, :3], axis=2)
+    row, place = np.unravel_index(abs(unbalance - 1.5).argmin(), unbalance.shape)
+    at_node, line = by_node[row], place + 1
     r1, x1, r0, x0 = feeder.impedance[line]
     commands = ["clear", "new circuit.c bus1=unused basekv=0.4"]
     for phase, volts in enumerate(at_node[feeder.parent[line], :3]):
