@@ -11,11 +11,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridadmit_tools import InputError
+from gridadmit_tools import InputError, estimate, frames
 from gridadmit_tools.cli import main
 from gridadmit_tools.conclude.opening import open_checked
-from gridadmit_tools.pipeline import estimate
-from gridadmit_tools.show.frames import frames
 from gridadmit_tools.show.terminal import format_result
 from host_tests.joint.street import Street
 
@@ -151,7 +149,7 @@ def test_the_frame_of_lines_is_the_csv_export(result, simulated, tmp_path):
 
 def test_without_pandas_only_frames_fails_and_says_why():
     code = (
-        "import sys; sys.modules['pandas'] = None; import gridadmit_tools.show.frames as g; "
+        "import sys; sys.modules['pandas'] = None; import gridadmit_tools.pipeline, gridadmit_tools as g; "
         "g.frames({'format': 1, 'lines': []})"
     )
     failed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

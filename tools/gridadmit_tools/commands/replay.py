@@ -8,7 +8,7 @@ from ..pipeline import prepare
 from ..replay import Run, Runtime, kilobytes, open_runtime, replay
 from ..show.terminal import Progress, format_result
 
-_SMALLEST_HEAP, _LARGEST_HEAP = 8 * 2**10, 2**30
+_SMALLEST_HEAP, _LARGEST_HEAP = 8 * 2**10, 2**30  # bytes; anything else is a slip of the unit
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from .markup import Content, Markup, svg, tag
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 36, 12, 20, 32
+_LEFT, _RIGHT, _TOP, _BOTTOM = 36, 12, 20, 32  # pixels, for the axes and their titles
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from ...conclude.result import TreeDifference
 from .markup import Markup, join, legend, svg, tag
 
-_WIDTH, _ROW = 420, 44
+_WIDTH, _ROW = 420, 44  # pixels
 _LEFT, _RIGHT = 130, 290  # of the lines; names stand outside them
-_LONGEST_NAME = 20
+_LONGEST_NAME = 20  # characters that fit beside the lines
 _LISTED: dict[str, str | float] = {"stroke": "var(--records)", "stroke_width": 2, "stroke_dasharray": "5 4"}
 _FOUND: dict[str, str | float] = {"stroke": "var(--red)", "stroke_width": 2}
 

@@ -12,7 +12,7 @@ from .parts import html_table
 
 Paper = dict[str, list[complex]]  # by lower node: the paper's impedance on each phase that gives one
 
-_WIDTH, _MARGIN, _HEIGHT = 300, 14, 20
+_WIDTH, _MARGIN, _HEIGHT = 300, 14, 20  # pixels
 _REACH = 6  # the strip runs from a sixth of the records to six times them
 _TICKS = {0.25: "¼", 0.5: "½", 1: "1", 2: "2", 4: "4"}
 

@@ -11,7 +11,7 @@ from .markup import Markup, join, legend, svg, tag
 from .parts import html_table
 from .samples import SLOTS, MeterSample
 
-_SLOT_WIDTH, _HEIGHT = 2.5, 12
+_SLOT_WIDTH, _HEIGHT = 2.5, 12  # pixels
 _FULL = 0.75  # of the readings due in a slot. A few lost ones do not make it patchy
 _STATES = {"full": "delivering", "patchy": "patchy", "frozen": "frozen", "gap": "nothing"}
 _FLAG_WORDS = {

@@ -17,7 +17,7 @@ from .markup import Markup, join, legend, tag
 from .parts import folded, html_table
 
 _FEWEST_HOMES = 3  # two always lie on a slope
-_WIDE = (1000, 250)
+_WIDE = (1000, 250)  # pixels
 
 
 def loop_chapter(result: Result) -> Markup | None:

@@ -14,7 +14,7 @@ from .parts import folded
 from .tree_layout import WIDTH, Layout, lay_out, text_width
 
 _FEW_LINES = 120  # up to here every node is named, where there is room
-_LONGEST_LABEL = 24
+_LONGEST_LABEL = 24  # characters; a longer name would cover its neighbours
 _MOST_OPEN_METERS = 80  # each takes a row of each drawing
 
 _BASIS_KEYS = {
@@ -85,7 +85,7 @@ def feeder(site: Site, result: Result) -> Markup:
     drawing = _Drawing(site, lines, meters, _layout(site, result.lines, meters))
     marks = [(_meter_mark(13, 6, False), "meter")] if meters else []
     if any(meter.is_faulty for meter in result.meters):
-        marks.append((_meter_mark(13, 6, True), "meter with a fault"))
+        marks.append((_meter_mark(13, 6, True), "meter with a finding"))
     joints = lines_with_joints(result)
     if joints:
         marks.append((stroke("joint"), "holds a bad joint"))

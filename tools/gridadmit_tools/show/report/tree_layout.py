@@ -13,8 +13,8 @@ import numpy as np
 
 from ...read.site.elements import Line
 
-WIDTH = 1000
-MOST_BRANCHES = 300
+WIDTH = 1000  # pixels, as are all sizes here
+MOST_BRANCHES = 300  # each takes a row, and more would run over several printed pages
 _LEFT, _RIGHT = 16, 50  # margins; the right one is for the last labels
 _LONGEST_LINE = 260
 _CLEARANCE = 4.5

@@ -8,7 +8,7 @@ from ...conclude.result.cables import FROM_READINGS
 from . import Column, Table, column
 
 MOST_ROWS = 30  # about a screen. Of more, the worst are shown
-WORST_ROWS = 15
+WORST_ROWS = 15  # half a screen, which leaves room for the findings
 NO_LOOP_TEST = (
     "These are estimates at the cables' working temperature, with no safety margin. They are no substitute "
     "for a loop test, and say nothing of the protective earth."

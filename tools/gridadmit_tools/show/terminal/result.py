@@ -21,7 +21,7 @@ from ..tables.readable import (
 from .layout import fitted_table, format_paragraph
 
 _WEAKEST = 5  # supplies and nodes: enough to see whether one stands out
-_SCREEN_ROWS = 24
+_SCREEN_ROWS = 24  # of the smallest usual terminal
 _LABEL_WIDTH = len("SAFETY ")
 
 
