@@ -6,12 +6,13 @@ if TYPE_CHECKING:
 
 CLOCK = 0  # seconds of the newest reading, wrapped so that a float holds them exactly
 LEVEL = 1  # the supply's volts when the star point was last in place, or 0
-NOT_OWN = 2  # 1 once the meter's own loads have failed to explain the shift that stands now
-ABNORMAL_S = 3  # 1 more than the seconds for which the voltages have been dangerous, or 0
-CARRYING_S = 4  # how much longer the last sight of current in the neutral counts
-LOST_S = 5  # seconds of that evidence which are still needed. The neutral is flagged until there are none
-OVERVOLTAGE_S = 6  # how much longer that flag stands
-NEUTRAL_TERMS = 7
+SUPPLY, SHIFT = 2, 3  # the supply's volts and the star point's shift, at the newest reading
+OWN_JUMPS = 4  # volts by which the shift has jumped, for as long as the meter's own loads have explained it
+ABNORMAL_S = 5  # 1 more than the seconds for which the voltages have been dangerous, or 0
+CARRYING_S = 6  # how much longer the last sight of current in the neutral counts
+LOST_S = 7  # seconds of that evidence which are still needed. The neutral is flagged until there are none
+OVERVOLTAGE_S = 8  # how much longer that flag stands
+NEUTRAL_TERMS = 9
 
 
 def danger_of(neutrals: "array", meter: int) -> "str | None":

@@ -2,7 +2,7 @@
 
 Without a neutral the loads' star point shifts: one phase rises as another falls, and the voltages between the
 phases stay. A large shift has no other cause. Neighbours can cause a small one on a weak supply, so that
-counts only while it lies where the meter's own loads would put it.
+counts only if it came in jumps that left the supply as it was, to where the meter's own loads would put it.
 """
 
 from math import sqrt
@@ -23,11 +23,14 @@ HIGH = 1.1  # the limit of EN 50160
 OVERVOLTAGE = 1.15  # at which inverters must trip at once
 IMPOSSIBLE = 2.0  # more than lies between two phases: a code, not a reading
 IN_PLACE = 0.02  # a shift that meters' gain errors and a sound street can give
-_SMALL_SHIFT, LARGE_SWING = 0.06, 0.1  # chosen on weak rural streets, for no false flag in a century
+# These three are just beyond what weak rural streets gave in 80 simulated house-years.
+LARGE_SWING = 0.13  # of one phase up, and another down
+SMALL_SHIFT, _OWN_JUMPS = 0.05, 0.035
+_NOISE = 0.002  # in a jump, from the meter's rounding and the grid's flicker
 _LEAST_LEVEL, MOST_LEVEL = 0.8, 1.4  # of a supply that is on, and of the nominal voltage
 
 _LOST_OHM = 15  # a neutral of this much carries next to nothing. The supply's loop shows a lesser joint
-_MISFIT = 0.4  # of a shift: how far it may lie from the loads' own star point, as Q is often missing
+_SHIFT_PER_DROP = 4  # a load on a sound cable shifts the star point by about so many times the supply's drop
 _LEAST_S = 5  # a short circuit shifts the star point too, until its fuse blows
 _MEAN_S = 60  # one reading of this interval has lasted long enough
 _DAY_S = 86400
@@ -56,14 +59,21 @@ class NeutralWatch:
             return False
         if not (low >= 0 and high < IMPOSSIBLE * nominal and mean == mean):
             return False
-        if high - low < IN_PLACE * nominal and high < HIGH * nominal and not danger_of(kept, meter):
-            if low > _LEAST_LEVEL * nominal:
-                kept[first + at.LEVEL] = mean
-            kept[first + at.NOT_OWN] = kept[first + at.ABNORMAL_S] = 0
+        if is_calm(low / nominal, high / nominal) and not danger_of(kept, meter):
+            kept[first + at.LEVEL] = kept[first + at.SUPPLY] = mean
+            kept[first + at.SHIFT] = kept[first + at.OWN_JUMPS] = kept[first + at.ABNORMAL_S] = 0
             return False
         before = danger_of(kept, meter)
         self._judge(meter, time % _WRAP_S, volts, p, q, interval_s)
         return danger_of(kept, meter) != before
+
+    def is_open(self, meter: int) -> bool:
+        """Flagged, and with no sight of current in the neutral since it last floated."""
+        return self._neutrals[NEUTRAL_TERMS * meter + at.LOST_S] == _DAY_S
+
+    def is_overvolted(self, meter: int) -> bool:
+        """At the newest reading."""
+        return self._neutrals[NEUTRAL_TERMS * meter + at.OVERVOLTAGE_S] == _DAY_S
 
     def _judge(self, meter: int, clock: int, volts: "Any", p: "Any", q: "Any", interval_s: int) -> None:
         kept, first, nominal = self._neutrals, NEUTRAL_TERMS * meter, self._table.nominal_v
@@ -93,42 +103,41 @@ class NeutralWatch:
     def _floats(self, first: int, volts: "Any", loads: "list | None") -> bool:
         """Whether the star point has shifted as it does without a neutral."""
         kept, nominal = self._neutrals, self._table.nominal_v
-        supply, x, y = star_point(volts, sqrt)
+        supply, x, y = _star_point(volts)
         shift = sqrt(x * x + y * y)
+        drop = abs(supply - kept[first + at.SUPPLY])
+        jump = abs(shift - kept[first + at.SHIFT]) - _SHIFT_PER_DROP * drop - _NOISE * nominal
+        kept[first + at.SHIFT], kept[first + at.SUPPLY] = shift, supply
         if supply < _LEAST_LEVEL * nominal:  # a phase is missing, or all are
             return False
-        if shift < IN_PLACE * nominal:
-            kept[first + at.NOT_OWN] = 0
-            if supply < MOST_LEVEL * nominal:
-                kept[first + at.LEVEL] = supply
-        level = kept[first + at.LEVEL] or max(supply, nominal)
+        in_place, is_small = shift < IN_PLACE * nominal, shift < SMALL_SHIFT * nominal
+        if in_place and supply < MOST_LEVEL * nominal:
+            kept[first + at.LEVEL] = supply
         misfit_v = _misfit_v(loads, supply, x, y) if loads else None
-        if shift >= IN_PLACE * nominal and (misfit_v is None or misfit_v > _MISFIT * shift):
-            kept[first + at.NOT_OWN] = 1
-        if min(max(volts) - level, level - min(volts)) > LARGE_SWING * nominal:
-            return True
-        # Loads on a sound cable move the supply's level too, and a blown fuse takes much of it away.
-        if not kept[first + at.NOT_OWN] and shift - 2 * abs(supply - level) > _SMALL_SHIFT * nominal:
-            return True
+        is_own = not in_place and misfit_v is not None and misfit_v < shift
+        kept[first + at.OWN_JUMPS] = jumps = kept[first + at.OWN_JUMPS] + max(0, jump) if is_own else 0
         # The loads would have shifted a lost neutral, and did not. Without power, the voltages must do.
-        if shift < _SMALL_SHIFT * nominal and (misfit_v is None or misfit_v > _SMALL_SHIFT * nominal):
+        if is_small and (misfit_v is None or misfit_v > 2 * SMALL_SHIFT * nominal):
             kept[first + at.CARRYING_S] = _CARRYING_S
-        return False
+        level = kept[first + at.LEVEL] or max(supply, nominal)
+        swing = min(max(volts) - level, level - min(volts))
+        return not is_small and (swing > LARGE_SWING * nominal or jumps > _OWN_JUMPS * nominal)
 
 
-def star_point(volts: "Any", root: "Any") -> tuple:
-    """The supply's own volts, and the star point's shift along phase a and across it.
+def is_calm(low: "Any", high: "Any") -> "Any":
+    """From a reading's lowest and highest voltage, per unit, or arrays of them."""
+    return (high - low < IN_PLACE) & (low > _LEAST_LEVEL) & (high < HIGH)
 
-    From two legs or three phases, as floats or arrays, with their square root.
-    """
+
+def _star_point(volts: "Any") -> tuple:
+    """From two legs or three phases: the supply's own volts, and the shift along phase a and across it."""
     if len(volts) == 2:
         a, b = volts
         return (a + b) / 2, (b - a) / 2, 0.0
     # The phases are the corners of an even triangle, and each voltage is the distance to one.
     a, b, c = (one * one for one in volts)
     x, y, mean = ((b + c) / 2 - a) / 3, _SIN_120 * (b - c) / 3, (a + b + c) / 3
-    rest = mean * mean - 4 * (x * x + y * y)
-    supply = root((mean + root((rest + abs(rest)) / 2)) / 2) + 1e-6
+    supply = sqrt((mean + sqrt(max(0.0, mean * mean - 4 * (x * x + y * y)))) / 2) + 1e-6
     return supply, x / supply, y / supply
 
 

@@ -32,7 +32,7 @@ class Block(NamedTuple):
 class Screened(NamedTuple):
     """As in the core, a phase that is not read has the nominal voltage and no power."""
 
-    possible: Block  # within the limits of volts and power
+    possible: Block  # within the limits of volts and power, and not from a failure of the supply
     frozen: np.ndarray  # for each of those: it repeats a frozen meter's values
     impossible: int  # how many others there were
 
@@ -55,7 +55,10 @@ class Screen:
         times, values = apply_correction(self._meter.correction, *raw)
         nominal_v, values = self._readings.site.nominal_v, np.asfortranarray(values)
         values[:, ~self._is_read] = np.repeat((nominal_v, 0.0, 0.0), 3)[~self._is_read]
-        possible = Block(times, values).where(_is_possible(values, nominal_v))
+        kept = _is_possible(values, nominal_v)
+        for first, last in self._meter.disturbed:
+            kept[raw.times.searchsorted(first) : raw.times.searchsorted(last, "right")] = False
+        possible = Block(times, values).where(kept)
         return Screened(possible, self._is_frozen(possible.values), len(times) - len(possible.times))
 
     def in_pieces(self, start: int, stop: int) -> Iterator[Screened]:

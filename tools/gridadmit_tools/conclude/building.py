@@ -14,6 +14,7 @@ from .fault_levels import fault_levels
 from .findings import with_findings
 from .meter_health import diagnosed
 from .result import MeterHealth, Period, Result, TreeDifference
+from .supply_events import voltage_events, with_a_neutral, with_dangers, without_open_loops
 from .withholding import withheld
 
 
@@ -32,6 +33,9 @@ def conclude(
         sections, lines = withheld(prepared, fit.sections(), lines, _homes_left_out(prepared))
         high = {line.name for line in lines if "high_resistance" in line.flags}
         bad_joints = [joint for joint in fit.bad_joints() if high.issuperset(joint.lines)]
+    events = prepared.supply_events
+    meters = with_dangers(meters, events)
+    supply = without_open_loops(core.supply, meters)
     return with_findings(
         replace(
             core,
@@ -39,10 +43,14 @@ def conclude(
             sections=sections,
             lines=lines,
             meters=meters,
+            supply=supply,
+            voltage_events=voltage_events(events, site_zone(prepared.site)),
             notes=[*prepared.readings.notes, *notes],
             tree=_tree_differences(prepared),
             high_resistance=bad_joints,
-            fault_levels=fault_levels(prepared.site, sections, lines, core.supply),
+            fault_levels=with_a_neutral(
+                fault_levels(prepared.site, sections, lines, supply), prepared.site, events
+            ),
         )
     )
 

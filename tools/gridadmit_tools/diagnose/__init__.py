@@ -14,6 +14,7 @@ from ..read.site.elements import Site
 from .homes import Home, check_homes
 from .homes.phases import guessed_phases
 from .prepared import Prepared
+from .supply import mark_supply_events
 from .symptoms import Symptoms, symptoms_of
 from .verdict import Diagnosis, verdict
 
@@ -27,6 +28,7 @@ def diagnose(readings: Readings) -> dict[str, Diagnosis]:
 
 def examine(readings: Readings, progress: Progress | None = None, with_fit: bool = True) -> Prepared:
     """The whole diagnosis, and the site as it amends it."""
+    events = mark_supply_events(readings)
     symptoms = symptoms_of(readings)
     diagnoses = _verdicts(symptoms)
     site, usable = (
@@ -40,7 +42,7 @@ def examine(readings: Readings, progress: Progress | None = None, with_fit: bool
         homes |= fitted
     diagnoses = _verdicts([replace(one, home=homes.get(m, Home())) for m, one in enumerate(symptoms)])
     site = _amended(readings, diagnoses)
-    return Prepared(site, readings, compile_table(site), diagnoses, fit)
+    return Prepared(site, readings, compile_table(site), diagnoses, fit, events)
 
 
 def _verdicts(symptoms: list[Symptoms]) -> dict[str, Diagnosis]:

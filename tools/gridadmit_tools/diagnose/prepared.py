@@ -1,10 +1,11 @@
 """A site that is ready to be estimated, with the verdicts that amended it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..estimation.batch.fit import Fit
 from ..read.readings import Readings
 from ..read.site.elements import Site
+from .supply import SupplyEvent
 from .verdict import Diagnosis
 
 
@@ -17,6 +18,7 @@ class Prepared:
     table: bytes
     diagnoses: dict[str, Diagnosis]  # in the order of the site's meters
     rough_fit: Fit | None = None  # that the homes were checked with, if the site suits the batch fit
+    supply_events: list[SupplyEvent] = field(default_factory=list)
 
     @property
     def left_out(self) -> set[int]:

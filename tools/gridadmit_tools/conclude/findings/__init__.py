@@ -16,9 +16,18 @@ from .joints import joint_findings
 from .meters import health_findings
 from .remarks import remarks
 from .supply import supply_findings
+from .voltages import voltage_findings
 
 # Equally urgent findings stand in this order.
-_SOURCES = (supply_findings, joint_findings, cable_findings, health_findings, gap_findings, remarks)
+_SOURCES = (
+    voltage_findings,
+    supply_findings,
+    joint_findings,
+    cable_findings,
+    health_findings,
+    gap_findings,
+    remarks,
+)
 
 
 def with_findings(result: Result) -> Result:

@@ -6,9 +6,10 @@ from functools import partial
 from ...common.phrases import Entry, count, duration, listing
 from ..result import Finding, MeterHealth, Result, TreeDifference
 from ..result.finding import finding
+from .voltages import DANGERS
 
 _MOST_REJECTED = 0.05  # of a meter's readings. A sound link loses about 2 %
-_TOLD_ELSEWHERE = ("silent", "lost_neutral")  # flags that are no fault of the meter's own
+_TOLD_ELSEWHERE = ("silent", *DANGERS)  # flags that are no fault of the meter's own
 _MENDED_ON_PAPER = {"reversed_q", "wrong_phase", "misplaced"}  # an edit mends the older readings too
 
 # flag: (the fault, the remedy)
@@ -63,8 +64,11 @@ _NEWER_DIFFERENCE = ("The readings contradict the records' tree near {two}", "Ch
 
 def health_findings(result: Result) -> Iterator[Finding]:
     yield from map(_difference, result.tree)
+    disturbed = {name for event in result.voltage_events for name in event.meters}
     for meter in result.meters:
-        yield from _of_one_meter(meter, [one for one in result.tree if meter.meter in one.meters])
+        differences = [one for one in result.tree if meter.meter in one.meters]
+        is_disturbed = meter.meter in disturbed or any(flag in DANGERS for flag in meter.flags)
+        yield from _of_one_meter(meter, differences, is_disturbed)
     yield from _silent_meters(result.meters)
 
 
@@ -99,7 +103,9 @@ def _silent_meters(meters: list[MeterHealth]) -> Iterator[Finding]:
         yield finding("check", "missing_readings", "stopped", title, detail, action, meters=stopped)
 
 
-def _of_one_meter(meter: MeterHealth, differences: list[TreeDifference]) -> Iterator[Finding]:
+def _of_one_meter(
+    meter: MeterHealth, differences: list[TreeDifference], is_disturbed: bool
+) -> Iterator[Finding]:
     name = f"Meter {meter.meter}" + (f" at {meter.node}" if meter.node else "")
     about = partial(finding, meters=[meter.meter], subject=meter.meter)
     # A difference from the tree has its own finding.
@@ -117,14 +123,14 @@ def _of_one_meter(meter: MeterHealth, differences: list[TreeDifference]) -> Iter
     if notes:
         yield about("note", "remark", f"meter:{meter.meter}", name, notes)
     total = meter.used + meter.rejected
-    if meter.rejected > _MOST_REJECTED * total:
+    if meter.rejected > _MOST_REJECTED * total and not is_disturbed:
         yield about(
             "check" if meter.used else "act",
             "missing_readings",
             f"rejected:{meter.meter}",
             f"{name}: {meter.rejected:,} of {count(total, 'reading')} were rejected",
-            "They were impossible values, overflow codes, spikes or repeats.",
-            "Check its link, its units and the site's nominal_v.",
+            "They were impossible values, as with a dead phase, or overflow codes, spikes or repeats.",
+            "Check its supply, its link and its units.",
         )
 
 

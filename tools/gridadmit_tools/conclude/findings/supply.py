@@ -9,7 +9,7 @@ from ..result.finding import finding
 from .wording import NEUTRAL_DANGER, step
 
 _WEAK_OHM = 0.4  # R of the reference supply for appliances, in IEC TR 60725
-_KNOWN_FLAGS = {"changed"}  # any other is a newer board's
+_KNOWN_FLAGS = {"changed", "intermittent"}  # any other is a newer board's
 
 # reason: (why there is no value, the remedy)
 _REFUSALS = {
@@ -40,14 +40,12 @@ def supply_findings(result: Result) -> Iterator[Finding]:
     for supply in sorted(result.supply, key=lambda supply: -(supply.r_loop_ohm or 0)):
         where = f"{supply.node} (meter {supply.meter})"
         about = partial(finding, meters=[supply.meter], subject=supply.node)
-        if "changed" in supply.flags:
+        if _KNOWN_FLAGS.intersection(supply.flags):
             yield about(
                 "safety",
                 "bad_joint",
                 f"supply:{supply.meter}",
-                f"The loop of the supply to {where} has risen",
-                f"{_rise(supply)} Unless the grid was switched, a joint is failing, perhaps the neutral's. "
-                + NEUTRAL_DANGER,
+                *_failing(supply, where),
                 "Call the grid operator, at once if lights flicker or brighten. It lies before the meter.",
             )
         elif supply.r_loop_ci and min(supply.r_loop_ci) > _WEAK_OHM:
@@ -67,11 +65,32 @@ def supply_findings(result: Result) -> Iterator[Finding]:
     yield from _refusals(result)
 
 
+def _failing(supply: Supply, where: str) -> tuple[str, str]:
+    """The title and the detail."""
+    if supply.conductor == "n":
+        part, cause = "The neutral", f"The other phases show that the rise is the neutral's. {NEUTRAL_DANGER}"
+    elif supply.conductor:
+        part, cause = (
+            f"Phase {supply.conductor}",
+            "The neutral has not risen. A bad joint heats, and can burn.",
+        )
+    else:
+        part = "The loop"
+        cause = f"Unless the grid was switched, a joint is failing, perhaps the neutral's. {NEUTRAL_DANGER}"
+    how = "comes and goes" if "intermittent" in supply.flags else "has risen"
+    size = (
+        _rise(supply)
+        if "changed" in supply.flags
+        else "Its resistance has risen and fallen back, repeatedly."
+    )
+    return f"{part} of the supply to {where} {how}", f"{size} {cause}"
+
+
 def _rise(supply: Supply) -> str:
     now, before = supply.r_loop_ohm, supply.r_loop_before_ohm
-    return (
-        step(before, now) if now and before else f"It was {milliohms(before)} mΩ, and has not settled since."
-    )
+    if now and before:
+        return f"The loop went {step(before, now).replace('From', 'from', 1)}"
+    return f"The loop had {milliohms(before)} mΩ, and has not settled since."
 
 
 def _refusals(result: Result) -> Iterator[Finding]:
@@ -79,8 +98,10 @@ def _refusals(result: Result) -> Iterator[Finding]:
     if result.sections and (result.fault_levels or result.measured_supplies):
         return
     by_reason: dict[str, list[str]] = {}
+    # A supply that has failed has its own finding.
+    failed = {name for event in result.voltage_events if event.standing for name in event.meters}
     for supply in result.supply:
-        if supply.reason:
+        if supply.reason and supply.reason != "lost_neutral" and supply.meter not in failed:
             by_reason.setdefault(supply.reason, []).append(supply.meter)
     for reason, names in sorted(by_reason.items(), key=lambda pair: -len(pair[1])):
         title = f"The supply above meter{'s' * (len(names) > 1)} {listing(names, 4)} is not measured"

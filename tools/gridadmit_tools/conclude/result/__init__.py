@@ -6,7 +6,7 @@ from .cables import BadJoint, Cable, Conductor, Estimate, Line, Section
 from .finding import Finding
 from .meters import MeterHealth, TreeDifference
 from .record import Record, if_known
-from .supply import FaultLevel, Supply
+from .supply import FaultLevel, Supply, VoltageEvent
 
 __all__ = [
     "BadJoint",
@@ -22,6 +22,7 @@ __all__ = [
     "Section",
     "Supply",
     "TreeDifference",
+    "VoltageEvent",
 ]
 
 
@@ -43,6 +44,7 @@ class Result(Record):
     lines: list[Line]
     meters: list[MeterHealth] = field(default_factory=list)
     supply: list[Supply] = field(default_factory=list)
+    voltage_events: list[VoltageEvent] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     tree: list[TreeDifference] = field(default_factory=list)
     high_resistance: list[BadJoint] | None = if_known()  # only the batch fit looks for them

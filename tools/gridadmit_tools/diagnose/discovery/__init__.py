@@ -8,6 +8,7 @@ from ...read.folder import open_readings
 from ...read.readings import Readings
 from ...read.site import load_site
 from .. import diagnose
+from ..supply import mark_supply_events
 from .links import find_links
 from .proposal import proposal
 
@@ -18,6 +19,7 @@ FORMAT = 1
 
 def discover(site_dir: str | PathLike[str], progress: Callable[[str, float], None] | None = None) -> Entry:
     with open_readings(load_site(site_dir, lines_needed=False), progress) as readings:
+        mark_supply_events(readings)
         return discovered(readings)
 
 

@@ -62,6 +62,7 @@ class Meter:
     extra: dict[str, str] = field(default_factory=dict)  # the other columns, by lower-case name
     polled: bool = False  # one clock reads it in one round with the others
     phase_listed: bool = True  # False: it reads one phase, nobody has said which, and it is held as "a"
+    disturbed: tuple[tuple[int, int], ...] = ()  # first and last stamps of each failure of its supply
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,93 @@
+"""Finds when the supply itself failed: a lost neutral, a lost phase, a cut, or volts out of bounds.
+
+This comes before every other check, which would blame the meters for such readings.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from gridadmit_lite.stream.neutral import HIGH
+
+from ...align.supply_events import KINDS, LOW, NO_SUPPLY, kinds_of
+from ...align.timing import timing_of
+from ...read.readings import Readings
+from ...read.site.elements import Meter, Site
+from .spells import Spells, channels_of, pieces_of, volts_in
+from .street import Street
+from .watching import watched
+
+LOST_NEUTRAL, OVERVOLTAGE = "lost_neutral", "overvoltage"
+_DISTURBING = (LOST_NEUTRAL, *NO_SUPPLY)  # the circuit is then not the one that the estimators fit
+_LEAST_S = 5  # a dip or a swell lasts until a fuse blows, and one reading alone may be a logger's slip
+
+
+@dataclass(frozen=True)
+class SupplyEvent:
+    kind: str  # one of the two above, or of KINDS
+    spells: dict[str, Spells]  # by meter
+    lines: tuple[str, ...] = ()  # where a lost neutral may be open, from the top down
+
+
+def mark_supply_events(readings: Readings) -> list[SupplyEvent]:
+    """Also marks in `readings.site` when each meter was disturbed, so that the screen leaves that out."""
+    site, events = readings.site, _events(readings)
+    readings.site = replace(site, meters=tuple(_with_disturbances(site, one, events) for one in site.meters))
+    return events
+
+
+def _events(readings: Readings) -> list[SupplyEvent]:
+    found = {
+        meter.name: _spells_of(readings, meter)
+        for meter in readings.site.meters
+        if _leaves_the_limits(readings, meter)
+    }
+    lost = {name: spells for name, kinds in found.items() if (spells := kinds.pop(LOST_NEUTRAL)).spans}
+    risen = [name for name, kinds in found.items() if kinds[OVERVOLTAGE].spans or kinds["high_voltage"].spans]
+    events = []
+    if lost or risen:
+        street = Street(readings)
+        lost |= street.single_phase_homes(risen)
+        events = [SupplyEvent(LOST_NEUTRAL, *place) for place in street.places(lost)]
+    for kind in (OVERVOLTAGE, *KINDS):
+        # A lost neutral gives every kind of voltage, and an overvoltage is high too.
+        told = {*lost, *(name for name in found if kind == "high_voltage" and found[name][OVERVOLTAGE].spans)}
+        seen = {name: kinds[kind] for name, kinds in found.items() if kinds[kind].spans and name not in told}
+        for stands in (True, False):
+            if alike := {name: one for name, one in seen.items() if one.stands == stands}:
+                events.append(SupplyEvent(kind, alike))
+    return events
+
+
+def _with_disturbances(site: Site, meter: Meter, events: list[SupplyEvent]) -> Meter:
+    margin_s = 3 * timing_of(site, meter).interval_s // 2  # the means on either side hold a part of it
+    own = [one.spells[meter.name] for one in events if one.kind in _DISTURBING and meter.name in one.spells]
+    spans = sorted((first - margin_s, last + margin_s) for spells in own for first, last in spells.spans)
+    return replace(meter, disturbed=tuple(spans))
+
+
+def _leaves_the_limits(readings: Readings, meter: Meter) -> bool:
+    nominal_v = readings.site.nominal_v
+    blocks = (values[:, channels_of(meter)] for values in readings[meter.name].blocks())
+    return any(((volts > HIGH * nominal_v) | (volts < LOW * nominal_v)).any() for volts in blocks)
+
+
+def _spells_of(readings: Readings, meter: Meter) -> dict[str, Spells]:
+    series, interval_s = readings[meter.name], timing_of(readings.site, meter).interval_s
+    pieces = partial(pieces_of, series, interval_s)
+    found = {kind: Spells() for kind in KINDS}
+    for kind, times, volts in _by_kind(readings.site.nominal_v, volts_in(meter, pieces())):
+        found[kind].add_rows(times, volts, max(_LEAST_S, 2.5 * interval_s))  # one lost reading is no gap
+    for spells in found.values():
+        spells.spans = [[first, last] for first, last in spells.spans if last - first >= _LEAST_S]
+        spells.stands = bool(spells.spans) and spells.spans[-1][1] == series.last
+    return found | watched(readings.site, meter, pieces())
+
+
+def _by_kind(nominal_v: float, pieces: Iterator[tuple]) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    for times, volts in pieces:
+        kinds = kinds_of(volts, nominal_v)
+        for number, kind in enumerate(KINDS):
+            yield kind, times[kinds == number], volts[kinds == number]
