@@ -121,6 +121,6 @@ def test_a_neutral_joint_opens_above_one_p1_meter_set_up_as_the_docs_say(tmp_pat
     play(board, site, ([text.encode()] for text in telegrams))
 
     alarm = alarm_across_restarts(board, broker, 18 * HOUR_S, 4 * HOUR_S)
-    assert alarm["text"] == "Loop of the supply above Main: resistance has changed."
+    assert alarm["text"] == "Neutral of the supply above Main: resistance has changed."
     supply = broker.wait_for("supply/Main")
     assert supply["r_loop_ohm"] - supply["r_loop_before_ohm"] == pytest.approx(0.4, rel=0.25)

@@ -138,7 +138,7 @@ def test_faults_of_the_supply_are_not_blamed_on_the_setup(tmp_path, servers):
             values[:3] = volts
             status = wait_for_status(folder, lambda status, volts=volts: status["meters"][0]["v"] == volts)
             assert f"M0: {name}." in said(status) and not blames_the_setup(status)
-            assert not status["alarms"]
+            assert not status["alarms"] and "within 10 %" not in said(status)
         status = wait_for_status(folder, lambda status: status["alarms"])
     assert said(status).startswith("SAFETY The voltage at meter M0 is dangerously high")
 

@@ -6,12 +6,16 @@ import zlib
 import numpy as np
 import pytest
 
+from gridadmit_tools.device.bench.meters import PlayedMeter
+from gridadmit_tools.device.maps import BUILT_IN
+
 from ..runtimes import UNIX
 from .broker import Broker
 from .support import HEADER, ask, gateway, gridadmit, wait_for, wait_for_status, write_site
 from .telegrams import telegram
 from .test_alarms import play, run_for, sdm630_reply
 from .test_causes import blames_the_setup, said
+from .test_meters import flashed
 
 POLL_S = 5
 SOURCE = 230 * np.exp(-2j * np.pi / 3 * np.arange(3))
@@ -100,6 +104,17 @@ def test_a_blown_fuse_and_a_cut_raise_no_alarm_and_the_board_says_that_it_is_bli
         watching(broker, "offline")
         assert f"Main: {name}." in said(ask("status", board.console.near))
     assert not broker.payload("alarm")["alarm"] and (tmp_path / "pin-15").read_text() == "0"
+
+
+def test_pull_does_not_put_off_a_neutral_that_was_open_from_the_start(tmp_path, servers):
+    values = next(house(UNEVEN, 1e6, 1))
+    link = servers.tcp([PlayedMeter(1, BUILT_IN["sdm630"], lambda: values).device()])
+    folder = flashed(tmp_path, [f"sdm630,{link},1"], "[board]\npoll_s = 1\ninterval_s = 900\n")
+    with gateway(UNIX, folder):
+        status = wait_for_status(folder, lambda status: status["alarms"])
+        assert "No result yet" not in gridadmit("pull", "--port", folder)
+        assert ask("pull", folder)["meters"][0]["flags"] == ["lost_neutral"]
+    assert "M0: lost neutral." in said(status) and not blames_the_setup(status)
 
 
 def test_text_lines_are_watched_by_their_own_time_and_the_flag_clears_after_a_sound_day(tmp_path):

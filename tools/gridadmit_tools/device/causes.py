@@ -12,6 +12,7 @@ from ..common.phrases import Entry, listing
 class Cause(NamedTuple):
     name: str
     advice: str
+    is_of_supply: bool = False  # and not of the meter, its link or its settings
 
 
 _LEAST_V = 1e-6  # far below any meter's resolution
@@ -67,8 +68,9 @@ _TOTALS_ONLY = Cause(
 )
 _THREE_WIRE = Cause(
     "3 × 230 V grid",
-    "L2 reads 0 V, as on a grid without a neutral. The board cannot use such a meter, however phases is "
-    "set. If this supply does have a neutral, the fuse of L2 has blown or that phase is lost.",
+    "L2 reads 0 V, as on a grid without a neutral. The board cannot use such a meter, and leaving b out of "
+    "its phases does not help. If this supply does have a neutral, the fuse of L2 has blown or that phase "
+    "is lost.",
 )
 _MOTORS = "Switch three-phase motors off."
 _SUPPLY = {
@@ -93,7 +95,7 @@ _NEVER_WORKED = " If the meter's display shows otherwise, check its model and it
 def cause_of(meter: Entry, link: Entry, nominal_v: float | None) -> Cause | None:
     """`link` is empty, and `nominal_v` is None, where an older firmware does not tell them."""
     state, protocol = meter["state"], link.get("protocol", "")
-    if nominal_v and meter["last_poll"] in ("good", "invalid"):
+    if nominal_v and state in ("ok", "bad values"):
         in_telegram = _in_telegram(meter, nominal_v) if protocol == "p1" else None
         if found := in_telegram or _in_supply(meter, nominal_v):
             return found
@@ -124,18 +126,20 @@ def _in_supply(meter: Entry, nominal_v: float) -> Cause | None:
     reads = f"It reads {' / '.join(f'{one:.0f}' for one in volts)} V."
     kind, lowest, highest = kind_of(volts, nominal_v), min(volts) / nominal_v, max(volts) / nominal_v
     if "lost_neutral" in meter["flags"] and highest > HIGH:
-        return Cause("lost neutral", f"{reads} See the alarm above.")
+        return Cause("lost neutral", f"{reads} See the alarm above.", is_of_supply=True)
     if not meter["used"] and (other_v := _other_nominal_v(volts, nominal_v)):
         advice = f"{reads} That fits {other_v:.0f} V, and nominal_v is {nominal_v:g}."
         return Cause("another nominal voltage", advice)
     if highest > HIGH:
         name = "one phase high and another low" if lowest < LOW else "high supply"
-        return Cause(name, f"{reads} {_DANGEROUS if highest > OVERVOLTAGE else _TOO_HIGH}")
+        return Cause(name, f"{reads} {_DANGEROUS if highest > OVERVOLTAGE else _TOO_HIGH}", is_of_supply=True)
     if not kind:
         return None
-    name, advice = _SUPPLY[kind]
+    name, advice, _ = _SUPPLY[kind]
     low = listing(["abc"[phase] for phase, one in zip(meter["phases"], volts) if one < LOW * nominal_v])
-    return Cause(name.format(low), f"{reads} {advice}{'' if meter['used'] else _NEVER_WORKED}")
+    return Cause(
+        name.format(low), f"{reads} {advice}{'' if meter['used'] else _NEVER_WORKED}", is_of_supply=True
+    )
 
 
 def _other_nominal_v(volts: list[float], nominal_v: float) -> float | None:

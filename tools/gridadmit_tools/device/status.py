@@ -24,7 +24,9 @@ _HEADER = ("Meter", "Node", "State", "Age", "V a/b/c", "P a/b/c, W", "Q a/b/c, v
 def format_status(status: Entry, all_nodes: bool = False) -> str:
     board, meters = status["board"], status["meters"]
     findings = _format_alarms(status["alarms"])
-    if not findings and not any(meter["state"] == "ok" for meter in meters):
+    has_danger = any(flag in _DANGERS for alarm in status["alarms"] for flag in alarm["flags"])
+    is_blind = not any(meter["state"] == "ok" for meter in meters)
+    if is_blind and not has_danger:
         findings.append(_labelled(_CHECK, _BLIND))
     blocks = ["\n".join(findings)] if findings else []
     blocks.append(format_paragraph(_board_sentences(board)))
@@ -45,7 +47,9 @@ def format_status(status: Entry, all_nodes: bool = False) -> str:
         blocks.append("\n".join(format_paragraph(warning, "! ", "  ") for warning in warnings))
     if status["supply"]:
         blocks.append("\n".join(format_paragraph(_supply_sentence(above)) for above in status["supply"]))
-    if status["nodes"]:
+    if has_danger or any(meter["cause"] and meter["cause"]["is_of_supply"] for meter in meters):
+        blocks.append("No node voltages: the last usable readings may hide the fault of the supply.")
+    elif status["nodes"] and not is_blind:
         blocks.append(format_voltages(status["nodes"], all_nodes))
     elif not any("voltages" in problem for problem in board["problems"]):
         every = duration(board["interval_s"])
@@ -57,7 +61,7 @@ def too_early(status: Entry) -> str | None:
     """What to say of a board without a reading, for as long as that is no fault."""
     board = status["board"]
     # An interval that the start has cut short may not count.
-    if board["uptime_s"] > 2 * board["interval_s"] + _FIRST_ROUND_S:
+    if status["alarms"] or board["uptime_s"] > 2 * board["interval_s"] + _FIRST_ROUND_S:
         return None
     return format_paragraph(
         f"No result yet: the board has been up for {duration(board['uptime_s'])}, and a reading is due every "
