@@ -1,5 +1,6 @@
 """What people read of conductors, loops and the supply."""
 
+from gridadmit_tools import frames
 from gridadmit_tools.conclude.opening import open_result
 from gridadmit_tools.show.headline import in_short
 from gridadmit_tools.show.report.loops import loop_chapter, supply_chapter
@@ -148,3 +149,11 @@ def test_one_meter_alone():
     assert unsettled.level == "safety"
     (refused,) = findings(result(supply=[supply(None, reason="solar")]))
     assert refused.level == "check" and "panels" in refused.detail
+
+
+def test_the_neutral_of_a_supply_has_its_own_column():
+    health = [meter("P1")]
+    found = result(supply=[supply(0.6, r_neutral_ohm=0.45, conductor="n")], meters=health)
+    assert cells(format_result(found), "house")[-1] == "450"
+    (row,) = frames(found)["meters"].itertuples()
+    assert (row.supply_r_loop_ohm, row.supply_r_neutral_ohm, row.supply_conductor) == (0.6, 0.45, "n")

@@ -64,6 +64,8 @@ def meter_table(result: Result) -> Table:
             *_lists(meters, "flags", "notes"),
             *_fields(meters, "listed_phases", "suggested_node", style="text"),
             *_estimates("supply_r_loop", [one.loop if one else _NOTHING for one in supplies]),
+            column("supply_r_neutral_ohm", supplies, lambda one: one and one.r_neutral_ohm),
+            column("supply_conductor", supplies, lambda one: one and one.conductor, "text"),
             column("supply_flags", supplies, lambda one: " ".join(one.flags) if one else "", "text"),
         ]
     )

@@ -98,6 +98,7 @@ def supply_table(supplies: Sequence[Supply]) -> Table:
         column("Meter", supplies, lambda one: one.meter, "name"),
         column("phase", supplies, lambda one: one.phase or "", "text"),
         *value_columns("loop", [one.loop for one in supplies]),
+        column("neutral mΩ", supplies, lambda one: _optional(one.r_neutral_ohm)),
         column("loop X mΩ", supplies, lambda one: _optional(one.x_loop_ohm)),
         column("other phases", supplies, other_phases, "text", spare=1),
         column("", supplies, lambda one: ", ".join(one.flags).replace("_", " "), "warning"),
