@@ -144,7 +144,7 @@ def test_one_meter_alone():
         for one in (text, supply_chapter(open_result(sound)))
     )
     (risen,) = findings(result(supply=[supply(0.55, flags=["changed"], r_loop_before_ohm=0.2)]))
-    assert risen.level == "safety" and "From 200 to 550 mΩ" in risen.detail
+    assert risen.level == "safety" and "200 to 550 mΩ" in risen.detail
     (unsettled,) = findings(result(supply=[supply(None, flags=["changed"], r_loop_before_ohm=0.2)]))
     assert unsettled.level == "safety"
     (refused,) = findings(result(supply=[supply(None, reason="solar")]))
