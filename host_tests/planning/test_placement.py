@@ -29,7 +29,7 @@ def test_errors_worked_by_hand():
     forecast = forecast_for([0, 1, 2, 3], [0.1] * 4)
     for nodes, left in (((), 4), ((0,), 4), ((3,), 4), ((0, 4), 3), ((1, 4), 3), ((0, 2, 4), 2)):
         assert forecast.errors(at(forecast, *nodes))[0] == pytest.approx(
-            MEAN_ABS * 0.3 * (left / 4) ** 0.5, rel=0.01
+            MEAN_ABS * 0.28 * (left / 4) ** 0.5, rel=0.01
         )
     assert forecast.errors(at(forecast, 0, 1, 2, 3, 4))[0] == pytest.approx(MEAN_ABS * 0.01, abs=0.002)
 
@@ -51,7 +51,7 @@ def test_the_quick_gain_of_a_new_branch_is_what_the_full_forecast_gives(data):
     grid, gains, before = forecast.grid, forecast.gains(metered)[0], forecast.variances(metered)[0]
     r = grid.r_ohm[1:]
     weight = 1 / r + 1 / r.mean()
-    weight /= weight @ (0.3 * r)
+    weight /= weight @ (0.28 * r)
     for node in np.flatnonzero(~forecast.coverage(metered).seen):
         fall = before - forecast.variances(metered | (np.arange(count + 1) == node))[0]
         assert gains[node] == pytest.approx((fall[1:] * weight / r).sum(), abs=1e-6)
@@ -62,7 +62,7 @@ def test_variances_are_those_of_the_gaussian_posterior_in_matrix_form():
     forecast = forecast_for([0, 1, 2, 3, 2], ohms)
     paths = np.tril(np.ones((5, 5)))
     paths[4] = 1, 1, 0, 0, 1
-    prior, measured = np.diag((0.3 * ohms) ** 2), paths[2]
+    prior, measured = np.diag((0.28 * ohms) ** 2), paths[2]
     posterior = prior - np.outer(prior @ measured, prior @ measured) / (measured @ prior @ measured)
     of_lines, of_paths = forecast.variances(at(forecast, 0, 3))
     # The measurement's own error, a few percent of 0.6 ohm, is left out here.

@@ -32,7 +32,7 @@ def test_a_site_without_meters_starts_at_the_busbar(tmp_path, capsys):
     advice = planned(capsys, make_site(tmp_path, FORK), 3)
     assert nodes(advice)[:2] == ["T", "D"]
     errors = [step["line_error"] for step in (advice, *advice["meters"])]
-    assert errors[0] == errors[1] == 0.2394 and errors[1] > errors[2] > errors[3]
+    assert errors[0] == errors[1] == 0.2234 and errors[1] > errors[2] > errors[3]
     assert advice["basis"] == "topology"
 
 
@@ -55,7 +55,7 @@ def test_more_meters_than_nodes(tmp_path, capsys):
 
 def test_without_records_or_lengths(tmp_path, capsys):
     advice = planned(capsys, make_site(tmp_path, "L1,T,A,,\nL2,A,B,,\nL3,A,C,,\n"), 3)
-    assert nodes(advice) == ["T", "B", "C"]
+    assert nodes(advice) in (["T", "B", "C"], ["T", "C", "B"])  # the two ends are alike
 
 
 @pytest.mark.parametrize("add", ["0", "-1", "201"])

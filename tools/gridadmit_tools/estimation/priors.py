@@ -7,7 +7,7 @@ A spread is a standard deviation. That of an impedance is relative, as the error
 
 from dataclasses import dataclass
 
-from gridadmit_lite.table import DATA_SHEET, LENGTHS, NOTHING, R_SPREAD
+from gridadmit_lite.table import DATA_SHEET, LENGTHS, NOTHING
 
 from ..read.site.elements import Line, Site
 
@@ -16,10 +16,7 @@ from ..read.site.elements import Line, Site
 _R_OHM_PER_M, _X_OHM_PER_M, _LENGTH_M = 0.4e-3, 0.1e-3, 40.0
 _ZERO_TO_POSITIVE = 4.0  # Z0 over Z1, where all of the return is in a neutral like the phases
 
-# Of the truth about a line's prior.
-R_RECORDED_SPREAD, X_RECORDED_SPREAD, R_GUESSED_SPREAD, X_GUESSED_SPREAD = R_SPREAD, 0.2, 0.8, 0.7
-PLANNED_RECORDED_SPREAD, PLANNED_GUESSED_SPREAD, PLANNED_OHM = 0.3, 0.6, 0.01
-UNLISTED_SPREAD = 1.5  # of what the site does not describe: a factor of 20 either way is still within 2σ
+UNLISTED_SPREAD = 1.5  # of what the site does not describe: 2σ is a factor of 20 either way
 # A neutral's R over a phase's, where the records do not say, and its spread: some have half the section.
 NEUTRAL_TO_PHASE, NEUTRAL_SPREAD = 1.2, 0.3
 SHAPE_SPREAD = 0.3  # of the reactances between cores about their means, as shares of X1
@@ -28,9 +25,8 @@ JOINT_SPREAD_OHM = 1.0  # of a bad joint's resistance; few have much more, as th
 # about 400 kVA, whose Z0 is about its Z1. It is never reported.
 SUPPLY_OHM = (0.006, 0.0005, 0.015, 0.001)
 
-# The gain error of one phase's power, for each percent of accuracy class: anywhere within the limit, 1 %/√3.
-GAIN_SPREAD_PER_CLASS = 0.006
-VOLTAGE_GAIN_SPREAD = 0.003  # likewise within 0.5 %
+GAIN_SPREAD_PER_CLASS = 0.0058  # of one phase's power, for each percent of class: within ±1 % is 1 %/√3
+VOLTAGE_GAIN_SPREAD = 0.003  # relative: anywhere within ±0.5 %, which is 0.5 %/√3
 MODEL_SPREAD = 0.003  # of an impedance: what the model leaves out, and what all meters' gains have in common
 # Q over P in a home's steps, where Q is not read, and its spread: from heaters at 0 to motors at about 0.6.
 TAN_PHI, TAN_PHI_SPREAD = 0.15, 0.2

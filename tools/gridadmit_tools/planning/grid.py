@@ -1,16 +1,16 @@
 """A site as the planner sees it: how sure each line's R is, and how much current moves through it."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from statistics import median
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..estimation.priors import PLANNED_GUESSED_SPREAD, PLANNED_OHM, PLANNED_RECORDED_SPREAD
+from gridadmit_lite.fit.priors import R_SPREADS
+
+from ..estimation.priors import line_priors
 from ..read.site.elements import Line, Site
 
-_TYPICAL_OHM_PER_M = 0.4e-3
 _SMALLEST_OHM = 1e-6  # a line that is recorded as 0 is still divided by
 _CUSTOMER_A2 = 4.0  # variance of one customer's current
 _INNER_NODE_CUSTOMERS = 0.3  # most inner nodes are junctions or pieces of one cable
@@ -71,23 +71,12 @@ def build_grid(site: Site, customers: Mapping[str, int]) -> Grid:
     for node in range(len(names) - 1, 0, -1):
         end[parent[node]] = max(end[parent[node]], end[node])
 
-    r_ohm = np.array([0, *_resistances(lines)])
-    error = np.array(
-        [0, *(PLANNED_GUESSED_SPREAD if line.r_ohm is None else PLANNED_RECORDED_SPREAD for line in lines)]
-    )
+    priors = line_priors(replace(site, lines=tuple(lines)))
+    r_ohm = np.array([0, *(max(prior.r, _SMALLEST_OHM) for prior in priors[1:])])
+    error = np.take(R_SPREADS, [prior.r_basis for prior in priors])
     if customers and customers.keys() <= number.keys():
         counts = [float(customers.get(name, 0)) for name in names]
     else:
         counts = [_INNER_NODE_CUSTOMERS if below[name] else 1.0 for name in names]
     own_a2 = _CUSTOMER_A2 * np.array(counts)
     return Grid(names, lines, np.array(parent), np.array(end), r_ohm, (error * r_ohm) ** 2, own_a2)
-
-
-def _resistances(lines: Sequence[Line]) -> list[float]:
-    per_metre = [line.r_ohm / line.length_m for line in lines if line.r_ohm and line.length_m]
-    ohm_per_m = median(per_metre or [_TYPICAL_OHM_PER_M])
-    known = [
-        line.length_m and line.length_m * ohm_per_m if line.r_ohm is None else line.r_ohm for line in lines
-    ]
-    usual = median([ohms for ohms in known if ohms] or [PLANNED_OHM])
-    return [max(usual if ohms is None else ohms, _SMALLEST_OHM) for ohms in known]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...align.panel import Panel
 from ...read.site.elements import SPLIT_PHASE, TWO_WIRE, Site
-from ..priors import SUPPLY_OHM, line_priors
+from ..priors import SUPPLY_OHM, Prior, line_priors
 
 R_PHASE, R_NEUTRAL, X_PHASE, X_MUTUAL = range(4)  # a stretch's parts: R1, (R0 - R1) / 3, and the same of X
 SUPPLY = 0  # the stretch that stands for all above the root
@@ -73,7 +73,13 @@ class Feeder:
         self.is_polyphase = self.carries.sum(axis=1) > 1
 
     def _share_out_priors(self) -> None:
-        parts = [(p.r, (p.r0 - p.r) / 3, p.x, (p.x0 - p.x) / 3) for p in line_priors(self.site)[1:]]
+        lines = line_priors(self.site) + [Prior()] * len(self.amendments.places)
+        sums = [sum((lines[node] for node in nodes), Prior()) for nodes in self.nodes_of]
+        self.bases = np.array(
+            [(one.r_basis, one.x_basis) for one in sums]
+        )  # what each stretch's prior rests on
+        listed = lines[1 : len(self.site.lines) + 1]
+        parts = [(p.r, (p.r0 - p.r) / 3, p.x, (p.x0 - p.x) / 3) for p in listed]
         guess = np.median(parts, axis=0)
         rows = np.array([SUPPLY_OHM, *parts, *[guess] * len(self.amendments.places)])
         self.line_prior = np.maximum(rows, _LEAST_OHM)  # [node, part]

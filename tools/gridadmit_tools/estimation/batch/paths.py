@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridadmit_lite.fit.priors import ANGLE_SPREAD
+from gridadmit_lite.table import R_SPREAD
 
-from ..priors import MODEL_SPREAD, NEUTRAL_SPREAD, R_RECORDED_SPREAD
+from ..priors import MODEL_SPREAD, NEUTRAL_SPREAD
 from .circuit import Joint
 from .feeder import R_PHASE, UNSEEN, X_PHASE
 from .fit import Fit
@@ -72,14 +73,14 @@ class Paths:
         factors = (shares[:, :, None] * _OF_PARTS).reshape(-1, len(_TERMS))
         # Any line of a stretch may be better or worse than its share.
         share = shares[:, [R_PHASE, X_PHASE]]
-        within = _scattered(self._parts[stretches], R_RECORDED_SPREAD * np.sqrt(share * (1 - share)))
+        within = _scattered(self._parts[stretches], R_SPREAD * np.sqrt(share * (1 - share)))
         for at, joint in enumerate(self.joints, self._first_joint):
             for held in shares[stretches == joint.stretch, R_PHASE]:
                 terms, covariance = self._joint_in(joint, held)
                 places, factors = np.append(places, at), np.vstack((factors, terms))
                 within += covariance * self._values[at] ** 2
         recorded = feeder.line_prior[lines[unseen]].sum(axis=0, keepdims=True)
-        guessed = _scattered(recorded, self._spreads[stretches].max(axis=0, initial=R_RECORDED_SPREAD))
+        guessed = _scattered(recorded, self._spreads[stretches].max(axis=0, initial=R_SPREAD))
         ohms = self._values[places] @ factors + recorded[0] @ _OF_PARTS
         angle = ANGLE_SPREAD * self._parts[stretches, R_PHASE] @ shares[:, R_PHASE] * X_1
         priors = shares * self._medians[stretches]

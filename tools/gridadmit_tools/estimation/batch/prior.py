@@ -5,6 +5,9 @@ The errors of a cable's records are factors, so its parts are log-normal.
 
 import numpy as np
 
+from gridadmit_lite.fit.priors import R_SPREADS, X_SPREADS
+from gridadmit_lite.table import DATA_SHEET, LENGTHS
+
 from .. import priors
 from .circuit import Circuit
 from .feeder import R_NEUTRAL, R_PHASE, SUPPLY, X_MUTUAL, X_PHASE, Feeder
@@ -12,15 +15,15 @@ from .feeder import R_NEUTRAL, R_PHASE, SUPPLY, X_MUTUAL, X_PHASE, Feeder
 # The least spread that is learnt from the feeder's own service cables, and from its mains. Less would find
 # smaller joints, and take more odd cables for joints.
 _LEAST_LEARNT = 0.33, 0.5
-_GUESS_WEIGHT = 2  # the guessed spread counts as this many stretches
+_GUESS_WEIGHT = 2  # in that, the spread of an R from its length counts as this many stretches
 _MOST_DEPARTURE = 2.5  # spreads; a cable with a bad joint must not teach what the others are like
 _WRONG_SCALE_SPREAD = 0.3  # of a scale that was found to be wrong; wide, so that the readings decide it
 
 
-def recorded(feeder: Feeder, field: str) -> np.ndarray:
-    """For each stretch, whether all its lines have this record."""
+def _has_r0(feeder: Feeder) -> np.ndarray:
+    """For each stretch, whether the records give it for all its lines."""
     given = np.zeros(len(feeder.parent), bool)
-    given[1 : len(feeder.site.lines) + 1] = [getattr(line, field) is not None for line in feeder.site.lines]
+    given[1 : len(feeder.site.lines) + 1] = [line.r0_ohm is not None for line in feeder.site.lines]
     return np.array([given[nodes].all() for nodes in feeder.nodes_of])
 
 
@@ -28,14 +31,13 @@ class CircuitPrior:
     def __init__(self, feeder: Feeder) -> None:
         self._feeder = feeder
         self.medians = feeder.prior.copy()  # [stretch, part]
-        self.medians[~recorded(feeder, "r0_ohm"), R_NEUTRAL] *= priors.NEUTRAL_TO_PHASE
-        has_r, has_x = recorded(feeder, "r_ohm"), recorded(feeder, "x_ohm")
-        self.r_spread = np.where(has_r, priors.R_RECORDED_SPREAD, priors.R_GUESSED_SPREAD)
-        self.x_spread = np.where(has_x, priors.X_RECORDED_SPREAD, priors.X_GUESSED_SPREAD)
+        self.medians[~_has_r0(feeder), R_NEUTRAL] *= priors.NEUTRAL_TO_PHASE
+        r_basis, x_basis = feeder.bases.T
+        self.r_spread, self.x_spread = np.take(R_SPREADS, r_basis), np.take(X_SPREADS, x_basis)
         unlisted = ~feeder.is_listed
         self.r_spread[unlisted] = self.x_spread[unlisted] = priors.UNLISTED_SPREAD
         self.first_spreads = np.column_stack((self.r_spread, self.x_spread))
-        guessed = ~has_r & ~unlisted
+        guessed = (r_basis != DATA_SHEET) & ~unlisted
         self._families = [guessed & feeder.is_service, guessed & ~feeder.is_service]
 
     def covariances(self) -> np.ndarray:
@@ -53,9 +55,7 @@ class CircuitPrior:
         meters = feeder.panel.meter
         scales = np.array([feeder.amendments.scales.get(meter, 1.0) for meter in meters])
         classes = np.array([feeder.site.meters[meter].accuracy_class for meter in meters])
-        gain = np.where(
-            scales == 1, priors.GAIN_SPREAD_PER_CLASS * classes, _WRONG_SCALE_SPREAD * abs(scales)
-        )
+        gain = np.where(scales == 1, priors.GAIN_SPREAD_PER_CLASS * classes, _WRONG_SCALE_SPREAD * abs(scales))
         means[circuit.excesses], spreads[circuit.excesses] = 0, priors.JOINT_SPREAD_OHM
         means[circuit.gains], spreads[circuit.gains] = scales[feeder.loads], gain[feeder.loads]
         means[circuit.tangents], spreads[circuit.tangents] = priors.TAN_PHI, priors.TAN_PHI_SPREAD
@@ -99,6 +99,6 @@ class CircuitPrior:
             weight = known[family].sum()
             shift = departures[family].sum() / max(weight, 1)
             squares = ((departures - known * shift)[family] ** 2).sum()
-            squares += _GUESS_WEIGHT * priors.R_GUESSED_SPREAD**2
+            squares += _GUESS_WEIGHT * R_SPREADS[LENGTHS] ** 2
             self.medians[family, R_PHASE : R_NEUTRAL + 1] *= np.exp(shift)
             self.r_spread[family] = max(np.sqrt(squares / (weight + _GUESS_WEIGHT)), least)
