@@ -1,4 +1,4 @@
-"""The joint fit on simulated streets. Name the parts to run: accuracy, speed, year. The default is all."""
+"""The batch fit on simulated streets. Name the parts to run: accuracy, speed, year. The default is all."""
 
 import os
 import sys
@@ -9,8 +9,8 @@ import numpy as np
 
 from gridadmit_tools import estimate
 
-from ..joint.street import Street
-from ..joint.support import loop_errors
+from ..batch_fit.street import Street
+from ..batch_fit.support import loop_errors
 from .measuring import GRIDADMIT, print_machine, whole_process
 from .tables import print_table
 

@@ -180,18 +180,17 @@ def test_polls_name_a_failing_neutral_within_two_hours_on_host_and_board_alike(t
 
 def polled_feeder(folder, seed, days, *joints):
     simulate(folder, seed=seed, days=days, joints=joints, outage_share=0, **REAL_CABLES, **POLLED)
-    return prepare(folder)
+    return folder
 
 
 def test_a_joint_that_opens_under_a_falling_load_is_not_taken_for_a_repair(tmp_path):
     joint = Joint("L6", "c", ohm=0.0206, from_day=1.4308)
-    with polled_feeder(tmp_path, 150, 1.51413, joint) as prepared:
-        found = flagged(feed(prepared).solve().sections())
+    found = flagged(estimate(polled_feeder(tmp_path, 150, 1.51413, joint))["sections"])
     assert list(found) == [("N6", "c")] and "changed" in found["N6", "c"]
 
 
 def test_the_many_short_blocks_of_a_sound_polled_feeder_show_no_change(tmp_path):
-    with polled_feeder(tmp_path, 109, 1.42474) as prepared:
+    with prepare(polled_feeder(tmp_path, 109, 1.42474)) as prepared:
         equations = feed(prepared).learnt.equations
     assert min(equation.past.blocks for equation in equations) > 100
     assert not any(any(equation.changes.at) for equation in equations)
@@ -199,8 +198,7 @@ def test_the_many_short_blocks_of_a_sound_polled_feeder_show_no_change(tmp_path)
 
 def test_a_joint_in_a_lightly_loaded_conductor_is_named_from_its_small_steps(tmp_path):
     joint = Joint("L11", "n", ohm=0.0256, from_day=1.101149)
-    with polled_feeder(tmp_path, 131, joint.from_day + 2 / 24, joint) as prepared:
-        found = flagged(feed(prepared).solve().sections())
+    found = flagged(estimate(polled_feeder(tmp_path, 131, joint.from_day + 2 / 24, joint))["sections"])
     assert list(found) == [("N11", "n")] and "changed" in found["N11", "n"]
 
 
@@ -212,16 +210,14 @@ def test_a_joint_in_a_lightly_loaded_conductor_is_named_from_its_small_steps(tmp
     ],
 )
 def test_a_neutral_that_fails_under_a_steady_load_is_not_taken_for_a_phase(tmp_path, seed, joint):
-    with polled_feeder(tmp_path, seed, joint.from_day + 2 / 24, joint) as prepared:
-        found = flagged(feed(prepared).solve().sections())
+    found = flagged(estimate(polled_feeder(tmp_path, seed, joint.from_day + 2 / 24, joint))["sections"])
     assert [name for (_, name), flags in found.items() if "changed" in flags] == ["n"]
 
 
 def test_unseen_load_between_few_polled_meters_is_no_intermittent_joint(tmp_path):
     options = REAL_CABLES | POLLED | {"seasons": True, "tap_changes": True, "outage_share": 0.02}
     simulate(tmp_path, seed=3039, days=10, inflow_meters=5, **options)
-    with prepare(tmp_path) as prepared:
-        assert not flagged(feed(prepared).solve().sections())
+    assert not flagged(estimate(tmp_path)["sections"])
 
 
 def test_one_slow_meter_widens_only_its_own_windows(tmp_path):

@@ -175,7 +175,7 @@ def test_sampling_takes_no_more_memory_for_a_longer_period(tmp_path):
         rows = [(60 * k, 230 + k % 3, k % 500, 0) for k in range(count)]
         with open_readings(load_site(small_site(tmp_path / str(count), {"top": rows}))) as readings:
             tracemalloc.start()
-            sample_readings(readings.site, readings, ())
+            sample_readings(readings.site, readings)
             peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
     assert peaks[1] < 1.2 * peaks[0]
@@ -185,7 +185,7 @@ def test_a_long_period_is_sampled_at_all_hours_of_the_day(tmp_path):
     # 500 days give one window a day. The power tells the hour.
     rows = [(1800 * k, 230 + k % 2, 230 * (k % 48 // 2), 0) for k in range(500 * 48 + 1)]
     with open_readings(load_site(small_site(tmp_path, {"top": rows}))) as readings:
-        hours = sample_readings(readings.site, readings, ())["top"].amps[:, 0].real
+        hours = sample_readings(readings.site, readings)["top"].amps[:, 0].real
     assert np.diff([0, *np.unique(hours[np.isfinite(hours)]), 23]).max() < 2
 
 

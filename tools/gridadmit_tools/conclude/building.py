@@ -3,36 +3,35 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
+from typing import TYPE_CHECKING
 
-from ..common.phrases import Entry, milliohms
+from ..common.phrases import Entry
 from ..diagnose.prepared import Prepared
-from ..estimation.batch.study import Study
 from ..read.site_time import site_zone, true_period
-from .batch_impedances import Impedances
-from .batch_notes import batch_notes
 from .fault_levels import fault_levels
 from .findings import with_findings
 from .meter_health import diagnosed
-from .result import MeterHealth, Period, Result, TreeDifference
+from .result import Period, Result, TreeDifference
 from .supply_events import voltage_events, with_a_neutral, with_dangers, without_open_loops
 from .withholding import withheld
 
+if TYPE_CHECKING:
+    from .batch_result import BatchFit
+
 
 def conclude(
-    prepared: Prepared, document: Entry, study: Study | None = None, notes: Iterable[str] = ()
+    prepared: Prepared, document: Entry, fit: "BatchFit | None" = None, notes: Iterable[str] = ()
 ) -> Result:
     """`document` is the core's. Under the batch fit it gives the counts, the supply and the unseen lines."""
     core, bad_joints = Result.from_json(document), None
-    meters = diagnosed(prepared, core.meters, with_phases=study is not None)
+    meters = diagnosed(prepared, core.meters, with_phases=fit is not None)
     sections, lines = withheld(prepared, core.sections, core.lines)
-    if study:
-        fit = Impedances(study, _at_odds(prepared))
-        meters = [_with_moved_loop(health, fit, index) for index, health in enumerate(meters)]
-        notes = [*batch_notes(study), *notes]
-        lines = [fit.line(node, line) for node, line in enumerate(lines, 1)]
-        sections, lines = withheld(prepared, fit.sections(), lines, _homes_left_out(prepared))
+    if fit:
+        meters, notes = list(fit.with_moved_loops(meters)), [*fit.notes(), *notes]
+        lines = [fit.impedances.line(node, line) for node, line in enumerate(lines, 1)]
+        sections, lines = withheld(prepared, fit.impedances.sections(), lines, _homes_left_out(prepared))
         high = {line.name for line in lines if "high_resistance" in line.flags}
-        bad_joints = [joint for joint in fit.bad_joints() if high.issuperset(joint.lines)]
+        bad_joints = [joint for joint in fit.impedances.bad_joints() if high.issuperset(joint.lines)]
     events = prepared.supply_events
     meters = with_dangers(meters, events)
     supply = without_open_loops(core.supply, meters)
@@ -52,21 +51,6 @@ def conclude(
                 fault_levels(prepared.site, sections, lines, supply), prepared.site, events
             ),
         )
-    )
-
-
-def _at_odds(prepared: Prepared) -> set[int]:
-    """The meters whose readings do not tell of their recorded sections."""
-    diagnoses = enumerate(prepared.diagnoses.values())
-    return {index for index, one in diagnoses if not one.usable or one.suggested_node or one.is_off_schedule}
-
-
-def _with_moved_loop(health: MeterHealth, fit: Impedances, index: int) -> MeterHealth:
-    if not health.suggested_node:
-        return health
-    loop = milliohms(fit.loop_of_moved(index).ohm)
-    return replace(
-        health, notes=[*health.notes, f"From {health.suggested_node} its loop is about {loop} mΩ."]
     )
 
 

@@ -1,7 +1,7 @@
 """Finds miswired meters, wrong clocks, wrong phases and a wrong tree.
 
-Neighbours are compared first. Where the site suits the batch fit, that is then asked about each home. Each
-meter gets one verdict from both.
+Failures of the supply are set aside first, and then neighbours are compared. Where the site suits the batch
+fit, that is asked about each home. Each meter gets one verdict from it all.
 """
 
 from dataclasses import replace
@@ -11,11 +11,9 @@ from ..estimation.batch.scope import batch_panel
 from ..estimation.compiler import compile_table
 from ..read.readings import Readings
 from ..read.site.elements import Site
-from .homes import Home, check_homes
-from .homes.phases import guessed_phases
 from .prepared import Prepared
 from .supply import mark_supply_events
-from .symptoms import Symptoms, symptoms_of
+from .symptoms import Home, Symptoms, symptoms_of
 from .verdict import Diagnosis, verdict
 
 __all__ = ["Diagnosis", "diagnose", "examine"]
@@ -31,17 +29,16 @@ def examine(readings: Readings, progress: Progress | None = None, with_fit: bool
     events = mark_supply_events(readings)
     symptoms = symptoms_of(readings)
     diagnoses = _verdicts(symptoms)
-    site, usable = (
-        _amended(readings, diagnoses),
-        [m for m, one in enumerate(diagnoses.values()) if one.usable],
-    )
-    guesses = guessed_phases(site, readings)
-    homes, fit = {meter: Home(phase) for meter, phase in guesses.items()}, None
-    if with_fit and (panel := batch_panel(site, readings, usable)):
-        fitted, fit = check_homes(panel, guesses, progress)
-        homes |= fitted
-    diagnoses = _verdicts([replace(one, home=homes.get(m, Home())) for m, one in enumerate(symptoms)])
     site = _amended(readings, diagnoses)
+    usable = [index for index, one in enumerate(diagnoses.values()) if one.usable]
+    panel = batch_panel(site, readings, usable) if with_fit else None
+    fit = None
+    if panel or not all(meter.phase_listed for meter in site.meters):
+        from .homes import check_homes  # other sites need not wait for the batch fit's modules
+
+        homes, fit = check_homes(site, readings, panel, progress)
+        diagnoses = _verdicts([replace(one, home=homes.get(m, Home())) for m, one in enumerate(symptoms)])
+        site = _amended(readings, diagnoses)
     return Prepared(site, readings, compile_table(site), diagnoses, fit, events)
 
 

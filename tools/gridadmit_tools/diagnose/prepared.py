@@ -1,12 +1,15 @@
 """A site that is ready to be estimated, with the verdicts that amended it."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from ..estimation.batch.fit import Fit
 from ..read.readings import Readings
 from ..read.site.elements import Site
 from .supply import SupplyEvent
 from .verdict import Diagnosis
+
+if TYPE_CHECKING:
+    from ..estimation.batch.fit import Fit
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,7 @@ class Prepared:
     readings: Readings
     table: bytes
     diagnoses: dict[str, Diagnosis]  # in the order of the site's meters
-    rough_fit: Fit | None = None  # that the homes were checked with, if the site suits the batch fit
+    rough_fit: "Fit | None" = None  # that the homes were checked with, if the site suits the batch fit
     supply_events: list[SupplyEvent] = field(default_factory=list)
 
     @property

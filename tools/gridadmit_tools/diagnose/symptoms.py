@@ -4,12 +4,12 @@ A fault shows only as a difference between two meters, so the majority decides w
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..common.phrases import Entry
 from ..read.readings import Readings
 from ..read.site.elements import Meter
 from .comparing.neighbours import Neighbours
-from .homes import Home
 from .power import survey_meters
 from .power.q_signs import find_q_signs
 from .power.ratios import Ratio, find_ratios
@@ -20,6 +20,18 @@ from .wiring.change_time import time_of_change
 from .wiring.clocks import Clock
 from .wiring.currents import Currents
 from .wiring.phases import Phases
+
+
+class Home(NamedTuple):
+    """What the readings of all meters together show of one."""
+
+    phase: int | None = None  # the likeliest, of a single-phase meter
+    phase_is_sure: bool = False  # any other would fit much worse
+    node: str | None = None  # near which its load is drawn, if the records say otherwise
+    is_stranger: bool = False  # no other meter sees its load
+    scale: float = 1.0  # what its power must be multiplied by
+    scale_error: float = 0.0  # the relative standard error of that
+    is_off_schedule: bool = False  # most of its readings are of other times than the others'
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,7 @@ from ..conclude.result import Result
 from ..conclude.result.cables import BATCH_FIT
 from ..diagnose.prepared import Prepared
 from ..errors import InputError
-from ..estimation.amended import usable_meters
-from ..estimation.batch.feeder import Feeder
-from ..estimation.batch.fit import Fit, rough_fit
-from ..estimation.batch.scope import LEAST_HOMES, MOST_CHANNELS, batch_panel, homes_schedule, is_too_large
-from ..estimation.batch.study import study
+from ..estimation.batch.scope import LEAST_HOMES, MOST_CHANNELS, homes_schedule, is_too_large
 from ..estimation.stream.feeding import feed
 from ..read.opening import Source
 from .preparing import prepare
@@ -66,9 +62,15 @@ def solve(
 ) -> Solved:
     """From every usable reading before `until`."""
     check_method(method)
-    if method != "stream" and (start := _rough_fit(prepared, until)):
-        estimator = feed(prepared, until, equations=False)
-        return Solved(BATCH_FIT, conclude(prepared, _document(estimator), study(start, progress)), estimator)
+    if method != "stream" and prepared.rough_fit:
+        # Imported here, so that other sites do not wait for them.
+        from ..conclude.batch_result import BatchFit
+        from ..estimation.batch.study import study
+
+        if found := study(prepared, prepared.rough_fit, until, progress):
+            estimator = feed(prepared, until, equations=False)
+            result = conclude(prepared, _document(estimator), BatchFit(prepared, found))
+            return Solved(BATCH_FIT, result, estimator)
     has_homes = method != "stream" and homes_schedule(prepared.site, prepared.readings) is not None
     too_large = has_homes and is_too_large(prepared.site)
     if method == BATCH_FIT:
@@ -86,12 +88,3 @@ def solved_by_stream(prepared: Prepared, estimator: Estimator, *notes: str) -> S
 def _document(estimator: Estimator) -> Entry:
     solved = estimator.solve()
     return {part: list(getattr(solved, part)()) for part in ("sections", "lines", "meters", "supply")}
-
-
-def _rough_fit(prepared: Prepared, until: int | None) -> Fit | None:
-    """The diagnosis's own, or one with the same amendments of the readings before `until`."""
-    if prepared.rough_fit is None or until is None:
-        return prepared.rough_fit
-    feeder = prepared.rough_fit.feeder
-    panel = batch_panel(feeder.site, prepared.readings, usable_meters(prepared), until)
-    return rough_fit(Feeder(panel, feeder.amendments)) if panel else None

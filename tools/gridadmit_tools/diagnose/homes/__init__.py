@@ -3,45 +3,37 @@
 The fit sees all meters at once, so it shows what no two neighbours do. The verdict is still verdict.py's.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...align.panel import Panel
 from ...common.progress import Progress
 from ...estimation.batch.feeder import Amendments, Feeder
 from ...estimation.batch.fit import Fit, rough_fit
-from ...read.site.elements import TWO_WIRE
+from ...read.readings import Readings
+from ...read.site.elements import TWO_WIRE, Site
+from ..symptoms import Home
 from .inspection import WRONG_SCALE, Inspector, Suggestion, amended
-from .phases import first_phases
+from .phases import first_phases, guessed_phases
 
 _MOST_AMENDMENTS = 5  # rounds; each costs a rough fit
 
 
-class Home(NamedTuple):
-    """What the readings of all meters together show of one."""
-
-    phase: int | None = None  # the likeliest, of a single-phase meter
-    phase_is_sure: bool = False  # any other would fit much worse
-    node: str | None = None  # near which its load is drawn, if the records say otherwise
-    is_stranger: bool = False  # no other meter sees its load
-    scale: float = 1.0  # what its power must be multiplied by
-    scale_error: float = 0.0  # the relative standard error of that
-    is_off_schedule: bool = False  # most of its readings are of other times than the others'
-
-
 def check_homes(
-    panel: Panel, guesses: dict[int, int], progress: Progress | None
-) -> tuple[dict[int, Home], Fit]:
-    """By the meter's index, and the rough fit that allows for it all. `guesses` are of unlisted phases."""
+    site: Site, readings: Readings, panel: Panel | None, progress: Progress | None
+) -> tuple[dict[int, Home], Fit | None]:
+    """By the meter's index, and the rough fit that allows for it all. Without a panel, phases are guessed."""
+    guesses = guessed_phases(site, readings)
+    homes = {meter: Home(phase) for meter, phase in guesses.items()}
+    if panel is None:
+        return homes, None
     fit, suggestions = _amended_fit(panel, Amendments(first_phases(panel, guesses)), progress)
     strangers = fit.feeder.amendments.strangers
-    homes = {one.meter: _home(fit, one) for one in suggestions}
+    homes |= {one.meter: _home(fit, one) for one in suggestions}
     homes |= dict.fromkeys(strangers, Home(is_stranger=True))
     used = fit.steps_used()
     for meter, missed in panel.off_schedule.items():
         if missed > used[meter] and meter not in strangers:
-            homes[meter] = homes.get(meter, Home(guesses.get(meter)))._replace(is_off_schedule=True)
+            homes[meter] = homes.get(meter, Home())._replace(is_off_schedule=True)
     return homes, fit.restarted()  # without its covariance, which may take 200 MB
 
 

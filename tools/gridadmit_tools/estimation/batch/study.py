@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.progress import Progress
+from ..amended import AmendedSite, usable_meters
 from .change import find_change
 from .feeder import Feeder
 from .fit import Fit, rough_fit
 from .joints import find_joints
 from .paths import Paths
+from .scope import batch_panel
 
 _MOST_CHANGES, _MOST_SEARCHES = 3, 2  # each costs a fit
 _WILD_Z = 10  # standard deviations; far beyond the tail that the steps' weights allow for
@@ -24,9 +26,15 @@ class Study:
     earlier: list[tuple[int, Paths]]  # for each change, latest first: its time, and what held before
 
 
-def study(start: Fit, progress: Progress | None = None) -> Study:
-    """`start` is a rough fit of the whole panel, and stays as it is."""
-    fit, feeder = start.restarted(), start.feeder
+def study(amended: AmendedSite, start: Fit, until: int | None, progress: Progress | None) -> Study | None:
+    """`start` is a rough fit of all readings, and stays as it is. None if too few lie before `until`."""
+    if until is None:
+        fit = start.restarted()
+    elif panel := batch_panel(start.feeder.site, amended.readings, usable_meters(amended), until):
+        fit = rough_fit(Feeder(panel, start.feeder.amendments))
+    else:
+        return None
+    feeder = fit.feeder
     earlier: list[tuple[int, Paths]] = []
     while len(earlier) < _MOST_CHANGES and (step := find_change(fit)):
         before = Paths(_finished(rough_fit(feeder, slice(fit.span.start, step))))

@@ -1,6 +1,5 @@
 """What the pictures need of the readings: a fixed number of values per meter, however long the period."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,7 @@ from ...align.channels import VOLTS, is_read
 from ...align.grid import Grid, Resampler, currents
 from ...align.screen import Screen
 from ...align.timing import timing_of
-from ...pipeline import Progress
+from ...common.progress import Progress
 from ...read.readings import Readings
 from ...read.site.elements import Meter, Site
 from ...read.site_time import true_span
@@ -33,12 +32,9 @@ class MeterSample:
 
 
 def sample_readings(
-    site: Site,
-    readings: Readings,
-    stuck: Collection[str],
-    progress: Progress | None = None,
+    site: Site, readings: Readings, progress: Progress | None = None
 ) -> dict[str, MeterSample]:
-    """By meter, after the site's corrections. Only a `stuck` meter is shown as frozen."""
+    """By meter, after the site's corrections."""
     spans = [span for meter in site.meters if (span := true_span(meter, readings))]
     if not spans:
         return {}
@@ -56,7 +52,6 @@ def sample_readings(
         if progress:
             progress("drawing", done / len(site.meters))
         samples[meter.name] = _sample(readings, meter, grid, windows, (firsts[0], lasts[-1]))
-        samples[meter.name].frozen &= meter.name in stuck
     return samples
 
 
