@@ -34,7 +34,8 @@ class Screened(NamedTuple):
 
     possible: Block  # within the limits of volts and power, and not from a failure of the supply
     frozen: np.ndarray  # for each of those: it repeats a frozen meter's values
-    impossible: int  # how many others there were
+    refused: int  # how many others there were
+    disturbed: Block  # those of them that are within the limits, and tell of the failure
 
     @property
     def usable(self) -> Block:
@@ -55,17 +56,21 @@ class Screen:
         times, values = apply_correction(self._meter.correction, *raw)
         nominal_v, values = self._readings.site.nominal_v, np.asfortranarray(values)
         values[:, ~self._is_read] = np.repeat((nominal_v, 0.0, 0.0), 3)[~self._is_read]
-        kept = _is_possible(values, nominal_v)
+        block, within = Block(times, values), _is_possible(values, nominal_v)
+        calm = np.ones(len(times), bool)
         for first, last in self._meter.disturbed:
-            kept[raw.times.searchsorted(first) : raw.times.searchsorted(last, "right")] = False
-        possible = Block(times, values).where(kept)
-        return Screened(possible, self._is_frozen(possible.values), len(times) - len(possible.times))
+            calm[raw.times.searchsorted(first) : raw.times.searchsorted(last, "right")] = False
+        possible, disturbed = block.where(within & calm), block.where(within & ~calm)
+        return Screened(
+            possible, self._is_frozen(possible.values), len(times) - len(possible.times), disturbed
+        )
 
     def in_pieces(self, start: int, stop: int) -> Iterator[Screened]:
-        """The same, a bounded piece at a time. Pieces without a possible reading are passed over."""
+        """The same, a bounded piece at a time. Pieces without readings are passed over."""
         piece_s = _READINGS_AT_ONCE * self.timing.interval_s
         for low in range(start, stop, piece_s):
-            if len((piece := self.between(low, min(low + piece_s, stop))).frozen):
+            piece = self.between(low, min(low + piece_s, stop))
+            if len(piece.possible.times) or piece.refused:
                 yield piece
 
     def _is_frozen(self, values: np.ndarray) -> np.ndarray:

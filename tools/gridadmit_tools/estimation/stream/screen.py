@@ -12,7 +12,7 @@ from ...align.screen import Block, Screened
 def counted(screened: Screened, meter: int, intake: Intake, nominal_v: float) -> Block:
     """The usable readings, once all have been counted in the core's state."""
     possible, usable = screened.possible, screened.usable
-    intake.reject(meter, screened.impossible + len(possible.times) - len(usable.times))
+    intake.reject(meter, screened.refused + len(possible.times) - len(usable.times))
     if len(possible.times):
         stuck_at = int(possible.times[screened.frozen].max(initial=0))
         intake.note_newest(meter, int(possible.times[-1]), possible.values[-1], stuck_at)

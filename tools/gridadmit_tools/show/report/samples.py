@@ -64,14 +64,19 @@ def _sample(
     slot_s = (period[1] - period[0] + interval) / SLOTS
     first, last = true_span(meter, readings) or (0, -1)
     extremes = []
+
+    def by_slot(times: np.ndarray) -> np.ndarray:
+        return np.bincount(((times - period[0]) // slot_s).astype(int), minlength=SLOTS)
+
     for piece in screen.in_pieces(first, last + 1):
         resampler.add(piece.usable)
-        times, values = piece.possible
-        volts = values[:, VOLTS][:, has_phase]
-        extremes += [float(volts.min()), float(volts.max())]
-        slots = ((times - period[0]) // slot_s).astype(int)
-        delivered += np.bincount(slots, ~piece.frozen, SLOTS)
-        repeats += np.bincount(slots, piece.frozen, SLOTS)
+        # The meter did deliver while its supply failed, and those are the volts to know of.
+        for times, values in (piece.possible, piece.disturbed):
+            if (volts := values[:, VOLTS][:, has_phase]).size:
+                extremes += [float(volts.min()), float(volts.max())]
+            delivered += by_slot(times)
+        repeats += by_slot(piece.possible.times[piece.frozen])
+    delivered -= repeats
     means = resampler.means().astype(float)
     reach = np.ones(min(SLOTS, int(np.ceil(interval / slot_s))))  # a reading may be longer than a slot
     return MeterSample(
