@@ -30,6 +30,8 @@ _NOISE = 0.002  # in a jump, from the meter's rounding and the grid's flicker
 _LEAST_LEVEL, MOST_LEVEL = 0.8, 1.4  # of a supply that is on, and of the nominal voltage
 
 _LOST_OHM = 15  # a neutral of this much carries next to nothing. The supply's loop shows a lesser joint
+_MISFIT = 0.9  # of a shift. Balanced loads miss it by all of it, and a meter without Q by much
+_METER_SIEMENS = 2e-5  # a meter's own watt on each phase, which is all that an empty house has
 _SHIFT_PER_DROP = 4  # a load on a sound cable shifts the star point by about so many times the supply's drop
 _LEAST_S = 5  # a short circuit shifts the star point too, until its fuse blows
 _MEAN_S = 60  # one reading of this interval has lasted long enough
@@ -114,7 +116,7 @@ class NeutralWatch:
         if in_place and supply < MOST_LEVEL * nominal:
             kept[first + at.LEVEL] = supply
         misfit_v = _misfit_v(loads, supply, x, y) if loads else None
-        is_own = not in_place and misfit_v is not None and misfit_v < shift
+        is_own = not in_place and misfit_v is not None and misfit_v < _MISFIT * shift
         kept[first + at.OWN_JUMPS] = jumps = kept[first + at.OWN_JUMPS] + max(0, jump) if is_own else 0
         # The loads would have shifted a lost neutral, and did not. Without power, the voltages must do.
         if is_small and (misfit_v is None or misfit_v > 2 * SMALL_SHIFT * nominal):
@@ -156,7 +158,7 @@ def _loads(record: "Any", volts: "Any", p: "Any", q: "Any") -> "list | None":
         if watts is None or watts != watts:
             return None
         scale /= one * one + 1
-        loads.append((watts * scale, var * scale if var is not None and var == var else 0.0))
+        loads.append((watts * scale + _METER_SIEMENS, var * scale if var is not None and var == var else 0.0))
     return loads
 
 

@@ -20,7 +20,7 @@ def switching(draw, count, columns, power):
     return power * (np.cumsum(draw.random((count, columns)) < 0.04, axis=0) % 2)
 
 
-def house(seed=1, count=6000, panels_w=0.0, phase=PHASE, fixed_pf=False):
+def house(seed=1, count=6000, panels_w=0.0, phase=PHASE, fixed_pf=False, neutral=NEUTRAL):
     """Rows of nine values from a four-wire circuit. Five neighbours have the same panels."""
     draw = np.random.default_rng(seed)
     power = 150 + switching(draw, count, 3, 1800) + switching(draw, count, 3, 500 + 600j)
@@ -31,7 +31,7 @@ def house(seed=1, count=6000, panels_w=0.0, phase=PHASE, fixed_pf=False):
     power, volts = power - sun, source
     for _ in range(6):
         amps = (power / volts).conj()
-        volts = source - phase * amps - NEUTRAL * amps.sum(axis=1, keepdims=True)
+        volts = source - phase * amps - neutral * amps.sum(axis=1, keepdims=True)
     return np.hstack((abs(volts).round(1), power.real, power.imag))
 
 
@@ -116,3 +116,38 @@ def test_which_meters_are_topmost():
     )
     table = Table(compile_table(Site(Path(), "pole", lines, meters)))
     assert [table.meter_name(meter) for meter in topmost(table)] == ["head", "beside"]
+
+
+def hours(*spans):
+    """Each of (hours, phase, neutral), one after the other."""
+    parts = (house(seed, round(360 * h), phase=z, neutral=n) for seed, (h, z, n) in enumerate(spans))
+    return supply_of(np.vstack(list(parts)), span=5000)
+
+
+SOUND = (PHASE, NEUTRAL)
+
+
+@pytest.mark.parametrize(
+    "phase, neutral, conductor",
+    [
+        (PHASE, NEUTRAL + 0.2, "n"),
+        (PHASE + np.array([0, 0.2, 0]), NEUTRAL, "b"),
+        (2 * PHASE, 2 * NEUTRAL, None),
+    ],
+)
+def test_three_phases_show_which_conductor_has_risen(phase, neutral, conductor):
+    found = hours((6, *SOUND), (6, phase, neutral))
+    assert (found["flags"], found["conductor"]) == (["changed"], conductor)
+    assert found["r_neutral_ohm"] == pytest.approx(neutral.real, rel=0.1)
+
+
+def test_a_joint_that_comes_and_goes_stays_flagged_and_one_that_was_mended_does_not():
+    spell = ((2, PHASE, NEUTRAL + 0.3), (6, *SOUND))
+    assert hours((6, *SOUND), *spell)["flags"] == []
+    assert hours((6, *SOUND), *spell * 2)["flags"] == ["intermittent"]
+
+
+def test_a_meshed_afternoon_is_not_the_usual_loop_but_a_lasting_change_is():
+    meshed = (0.55 * PHASE, 0.55 * NEUTRAL)
+    assert hours((12, *SOUND), *((6, *meshed), (12, *SOUND)) * 2)["flags"] == []
+    assert hours((12, *SOUND), (48, *meshed), (12, *SOUND))["flags"] == ["changed"]

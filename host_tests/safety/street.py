@@ -93,6 +93,11 @@ class Street:
         _run(f"edit reactor.neutral{home} r={ohms}", "set loadmodel=admittance")
         self._solar_off(f"h{home}p")
 
+    def open_main_neutral(self, span):
+        """Of the main that leads to that home's pole."""
+        _run(f"open line.main{span} 1 4", "set loadmodel=admittance")
+        self._solar_off("h")
+
     def suffer(self, mishap, steps):
         """Runs so many steps with one of MISHAPS, and mends it."""
         phase, home = self.draw.integers(1, 4), self.draw.integers(HOMES)

@@ -78,8 +78,11 @@ def _spells_of(readings: Readings, meter: Meter) -> dict[str, Spells]:
     series, interval_s = readings[meter.name], timing_of(readings.site, meter).interval_s
     pieces = partial(pieces_of, series, interval_s)
     found = {kind: Spells() for kind in KINDS}
+    gap_s = max(_LEAST_S, 2.5 * interval_s)  # one lost reading is no gap
     for kind, times, volts in _by_kind(readings.site.nominal_v, volts_in(meter, pieces())):
-        found[kind].add_rows(times, volts, max(_LEAST_S, 2.5 * interval_s))  # one lost reading is no gap
+        found[kind].add_rows(times, volts, gap_s)
+    # The loads share the voltage of two windings in series. Now and then that looks like a fuse.
+    found["phase_lost_upstream"].absorb(found["phase_lost"], gap_s)
     for spells in found.values():
         spells.spans = [[first, last] for first, last in spells.spans if last - first >= _LEAST_S]
         spells.stands = bool(spells.spans) and spells.spans[-1][1] == series.last

@@ -33,6 +33,20 @@ class Spells:
             if len(rows):
                 self.add(int(times[rows[0]]), int(times[rows[-1]]), volts[rows], gap_s)
 
+    def absorb(self, other: "Spells", gap_s: float) -> None:
+        """Takes over the other's spells that adjoin its own."""
+        runs: list[list[int]] = []
+        for first, last in sorted(self.spans + other.spans):
+            if runs and first - runs[-1][1] <= gap_s:
+                runs[-1][1] = max(last, runs[-1][1])
+            else:
+                runs.append([first, last])
+        starts = np.array([first for first, _ in self.spans])
+        self.spans, other.spans = [], []
+        for first, last in runs:
+            is_own = starts.searchsorted(first) < starts.searchsorted(last, "right")
+            (self if is_own else other).spans.append([first, last])
+
 
 def pieces_of(series: Series, interval_s: int) -> Iterator[Piece]:
     piece_s = _READINGS_AT_ONCE * interval_s
