@@ -100,7 +100,8 @@ def test_a_chain_of_load_meters_gives_every_line(tmp_path):
 def test_x_is_measured_without_records_where_q_moves(tmp_path):
     result = estimated(tmp_path, seed=33, records=False, q_movement_var=1500)
     shown = [section for section in result["sections"] if section["x_basis"] == "measured"]
-    assert len(shown) >= 4 and np.median(errors(tmp_path, shown, "x_ohm", 1)) < 0.05
+    # X is about a third of R, so the same error in ohms is three times the share.
+    assert len(shown) >= 4 and np.median(errors(tmp_path, shown, "x_ohm", 1)) < ONE_SITE * 3 * TYPICAL
 
 
 def test_x_is_not_called_measured_at_a_fixed_power_factor(tmp_path):
