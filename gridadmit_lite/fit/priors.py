@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 # The host's batch fit and its planner share these four. Spreads are standard deviations.
 # Of R and of X about their prior, relative, by what that rests on: nothing, lengths, the data sheet.
 R_SPREADS, X_SPREADS = (1.2, 0.7, R_SPREAD), (1.2, 1.1, X_SPREAD)
-GAIN_PER_CLASS = 0.004  # of a meter's power, for each percent of accuracy class
+GAIN_PER_CLASS = 0.0058  # of one phase's power, for each percent of accuracy class: within ±1 % is 1 %/√3
 ANGLE_SPREAD = 0.006  # radians, of a meter's angle; it puts this share of R into X
 
 # Low-voltage lines, from thin cable to heavy overhead conductor, when nothing else is known.

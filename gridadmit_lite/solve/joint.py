@@ -101,7 +101,8 @@ class _Joint:
             return Note(equation, "load", None)
         meter, misfit = self._table.meter(equation.lower), by_time_of_day(equation)
         has_q = meter.has_q and not self._tallies[equation.lower].lacks_q
-        lasting = (GAIN_PER_CLASS * meter.accuracy) ** 2 + _MODEL**2 + misfit / (r * r)
+        phases = bin(equation.phases).count("1")  # each has a gain error of its own
+        lasting = (GAIN_PER_CLASS * meter.accuracy) ** 2 / phases + _MODEL**2 + misfit / (r * r)
         odd, odd_ohms = odd_phase(equation, fit)
         risk = (elsewhere(equation, fit) / r) ** 2
         for index, flow in enumerate(fit.flows):

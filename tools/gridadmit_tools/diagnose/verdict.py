@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from math import copysign, hypot
+from math import copysign, hypot, sqrt
 
 from gridadmit_lite.fit.priors import GAIN_PER_CLASS
 
@@ -83,7 +83,8 @@ def verdict(symptoms: Symptoms) -> Diagnosis:
         meter,
         correction=_with_wiring(timed, phases, symptoms, factor),
         has_q=meter.has_q and not _unusable_q(symptoms),
-        accuracy_class=hypot(meter.accuracy_class, error / GAIN_PER_CLASS),
+        # A class's error averages out over the phases, and the factor's does not.
+        accuracy_class=hypot(meter.accuracy_class, error * sqrt(len(true_phases(meter))) / GAIN_PER_CLASS),
     )
     wrong = phases if meter.phase_listed else Phases()  # any phase is right, if none is listed
     diagnosis = Diagnosis(

@@ -25,7 +25,6 @@ JOINT_SPREAD_OHM = 1.0  # of a bad joint's resistance; few have much more, as th
 # about 400 kVA, whose Z0 is about its Z1. It is never reported.
 SUPPLY_OHM = (0.006, 0.0005, 0.015, 0.001)
 
-GAIN_SPREAD_PER_CLASS = 0.0058  # of one phase's power, for each percent of class: within ±1 % is 1 %/√3
 VOLTAGE_GAIN_SPREAD = 0.003  # relative: anywhere within ±0.5 %, which is 0.5 %/√3
 MODEL_SPREAD = 0.003  # of an impedance: what the model leaves out, and what all meters' gains have in common
 # Q over P in a home's steps, where Q is not read, and its spread: from heaters at 0 to motors at about 0.6.

@@ -5,7 +5,7 @@ The errors of a cable's records are factors, so its parts are log-normal.
 
 import numpy as np
 
-from gridadmit_lite.fit.priors import R_SPREADS, X_SPREADS
+from gridadmit_lite.fit.priors import GAIN_PER_CLASS, R_SPREADS, X_SPREADS
 from gridadmit_lite.table import DATA_SHEET, LENGTHS
 
 from .. import priors
@@ -55,9 +55,7 @@ class CircuitPrior:
         meters = feeder.panel.meter
         scales = np.array([feeder.amendments.scales.get(meter, 1.0) for meter in meters])
         classes = np.array([feeder.site.meters[meter].accuracy_class for meter in meters])
-        gain = np.where(
-            scales == 1, priors.GAIN_SPREAD_PER_CLASS * classes, _WRONG_SCALE_SPREAD * abs(scales)
-        )
+        gain = np.where(scales == 1, GAIN_PER_CLASS * classes, _WRONG_SCALE_SPREAD * abs(scales))
         means[circuit.excesses], spreads[circuit.excesses] = 0, priors.JOINT_SPREAD_OHM
         means[circuit.gains], spreads[circuit.gains] = scales[feeder.loads], gain[feeder.loads]
         means[circuit.tangents], spreads[circuit.tangents] = priors.TAN_PHI, priors.TAN_PHI_SPREAD
