@@ -12,7 +12,6 @@ from gridadmit_tools.simulation.loads import Neighbourhood, upstream_voltage
 STEP_S, START = 900, 1_777_593_600
 ROOT = "bus"
 _MAIN, _SERVICE = (0.21e-3, 0.08e-3), (1.15e-3, 0.09e-3)  # R and X for each metre
-_HOMES_ON_A_MAIN = 24
 
 
 @dataclass
@@ -43,13 +42,14 @@ class Street:
     unmetered: tuple[int, ...] = (5,)
     empty: tuple[int, ...] = ()
     panels: tuple[int, ...] = ()  # homes on phase a with large solar panels, all under the same clouds
+    homes_on_a_main: int = 24
 
     def __post_init__(self):
         rng = np.random.default_rng(self.seed)
         self.cables = {}
         for home in range(self.homes):
             # Each main forks after its third home, into the even and the odd numbers.
-            place = home % _HOMES_ON_A_MAIN
+            place = home % self.homes_on_a_main
             above = ROOT if place == 0 else f"J{home - 1 if place < 4 else home - 2}"
             self._lay(rng, f"J{home}", above, rng.uniform(20, 45), _MAIN)
             self._lay(rng, f"H{home}", f"J{home}", rng.uniform(10, 35), _SERVICE)
