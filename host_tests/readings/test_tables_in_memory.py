@@ -97,6 +97,17 @@ def test_forms_of_one_table_for_all_meters():
         assert_array_equal(values, list(COLUMNS.values()))
 
 
+def test_single_phase_and_three_phase_meters_in_one_table():
+    """The three-phase meter's mean voltage and total power are no phase's, also where its phases are lost."""
+    single = pd.DataFrame(COLUMNS, UTC_INDEX.rename("time"))
+    three = single.assign(v_a=241.0, v_b=242.0, v_c=243.0, p_a=200.0, p_b=200.0, p_c=single["p"] - 400.0)
+    three.iloc[3, 2:] = np.nan
+    long = pd.concat({"M1": single, "M2": three}, names=["meter"]).sample(frac=1, random_state=0)
+    meters = METERS | {"phases": ["a", ""]}
+    assert_array_equal(read(long, "M1", meters=meters)[1], list(COLUMNS.values()))
+    assert_array_equal(read(long, "M2", meters=meters)[1], [[241] * 29, [200] * 29])
+
+
 @pytest.mark.parametrize("dtype", [float, "Float64", "Int64", object, "double[pyarrow]"])
 def test_missing_values_stay_missing(dtype):
     frame = pd.DataFrame(COLUMNS).astype(dtype).assign(time=VIENNA)

@@ -56,6 +56,15 @@ class Piece:
     owner: np.ndarray  # each row's place in `meters`
     phases: np.ndarray | None = None  # each row's, as text, where there is one row for each phase
 
+    def of_meters(self, is_kept: np.ndarray) -> "Piece | None":
+        """`is_kept` has a flag for each of `meters`. None if no row is left."""
+        rows = is_kept[self.owner]
+        if not rows.any():
+            return None
+        meters = [name for name, kept in zip(self.meters, is_kept) if kept]
+        phases = None if self.phases is None else self.phases[rows]
+        return Piece(self.timed.only(rows), meters, (is_kept.cumsum() - 1)[self.owner[rows]], phases)
+
 
 class Intake:
     """The first pieces wait until the checks have settled which columns count. Its methods raise Unusable."""

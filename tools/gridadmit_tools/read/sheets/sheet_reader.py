@@ -16,6 +16,7 @@ from ..site.file_options import FileOptions
 from ..tabular.sheets import Sheet
 from ..times.clock import ZoneError
 from .intake import Intake, Piece, SheetReport
+from .mixed_meters import MixedMeters
 from .owners import Owners, strangers_note
 
 
@@ -45,6 +46,10 @@ class SheetReader:
             )
             for meter, columns in parts.items()
         }
+        self._mixed: tuple[MixedMeters, Intake] | None = None  # with the intake of the single-phase ones
+        if self._owners.column is not None and not side_by_side and MixedMeters.may_be_in(layout):
+            mixed = MixedMeters(layout, logs)
+            self._mixed = mixed, Intake(mixed.single_phase_layout, options, logs, site)
         texts = [index for index in (self._owners.column, layout.phase) if index is not None]
         self._blocks = TimedBlocks(sheet, layout, options, texts, {})
         self._ask_for_columns()
@@ -66,10 +71,10 @@ class SheetReader:
                     kept = owner >= 0
                     if kept.any():
                         own = timed if kept.all() else timed.only(kept)
-                        intake.take(Piece(own, names, owner[kept], self._phases(own.block)), self.storage)
+                        self._hand_over(Piece(own, names, owner[kept], self._phases(own.block)), intake)
                 self._ask_for_columns()
                 progress(self._sheet.fraction_read)
-            reports = [report for one in self._intakes.values() if (report := one.finish(self.storage))]
+            reports = [report for one in self._all_intakes() if (report := one.finish(self.storage))]
         except (Unusable, ZoneError) as error:
             raise InputError(Problem(str(error), self._sheet.label)) from None
         self._ask_for_columns()
@@ -80,6 +85,17 @@ class SheetReader:
                 self._logs[report.meters[0]].dropped += self._blocks.reader.bad_rows.count
         return reports, notes
 
+    def _hand_over(self, piece: Piece, intake: Intake) -> None:
+        if not self._mixed:
+            return intake.take(piece, self.storage)
+        mixed, of_single_phase = self._mixed
+        for taker, part in zip((intake, of_single_phase), mixed.parted(piece)):
+            if part:
+                taker.take(part, self.storage)
+
+    def _all_intakes(self) -> list[Intake]:
+        return [*self._intakes.values(), *(self._mixed[1:] if self._mixed else ())]
+
     def _phases(self, block: Block) -> np.ndarray | None:
         if self._layout.phase is not None:
             return block.texts[self._layout.phase]
@@ -87,6 +103,6 @@ class SheetReader:
 
     def _ask_for_columns(self) -> None:
         """They get fewer once the checks are done."""
-        intakes, reader = self._intakes.values(), self._blocks.reader
+        intakes, reader = self._all_intakes(), self._blocks.reader
         reader.measures = {at: measure for one in intakes for at, measure in one.measures.items()}
         reader.spare = {at for one in intakes for at in one.spare}
