@@ -8,7 +8,7 @@ import pytest
 from gridadmit_tools.pipeline import estimate
 from gridadmit_tools.read.folder import open_readings
 from gridadmit_tools.read.layout import blocks
-from gridadmit_tools.read.sheets import pivot, tracks
+from gridadmit_tools.read.sheets.by_series import pivot, tracks
 from gridadmit_tools.read.site import load_site
 from gridadmit_tools.simulation import simulate
 

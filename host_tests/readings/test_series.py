@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from gridadmit_tools.read.folder import open_readings
 from gridadmit_tools.read.layout import blocks
 from gridadmit_tools.read.series import ordering, spool, survey
-from gridadmit_tools.read.sheets import pivot, series_store, tracks
+from gridadmit_tools.read.sheets.by_series import pivot, store, tracks
 from gridadmit_tools.read.site import load_site
 
 from .support import MAY_1, read, refusal, table, write
@@ -194,7 +194,7 @@ def test_a_longer_period_takes_no_more_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(spool, "MEMORY_BYTES", 50_000)
     monkeypatch.setattr(blocks, "BLOCK_CHARS", 50_000)
     monkeypatch.setattr(tracks, "BUFFERED_ROWS", 4000)
-    for module in (ordering, survey, pivot, series_store):
+    for module in (ordering, survey, pivot, store):
         monkeypatch.setattr(module, "BLOCK_ROWS", 1024)
     peaks = []
     for count in (8000, 8000, 40_000):  # the first run imports

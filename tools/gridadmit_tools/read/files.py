@@ -11,8 +11,8 @@ from ..errors import InputError, Problem
 from .tabular.formats import ARCHIVES, FORMAT_BYTES, find_format, foreign_format
 from .tabular.sheets import read_head
 
-MAX_FILES = 100_000
-MAX_FILE_BYTES = 8 << 30
+MAX_FILES = 100_000  # a month's daily files of the most meters, and some
+MAX_FILE_BYTES = 8 << 30  # minutes of reading
 TABLE_EXTENSIONS = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq")
 ARCHIVE_EXTENSIONS = (".zip", ".gz", ".gzip")
 _OTHER_ARCHIVES = (".7z", ".rar", ".tar", ".tgz", ".bz2", ".xz", ".zst")

@@ -22,7 +22,7 @@ from .times.clock import ZoneError, ZoneShown
 from .times.stamps import utc_text
 
 if TYPE_CHECKING:
-    from .sheets.series_store import SeriesStore
+    from .sheets.by_series.store import SeriesStore
 
 _EMPTY = "it has no rows of readings"
 
@@ -180,9 +180,9 @@ class Gatherer:
         progress: Callable[[float], object],
     ) -> tuple[Storage, list[str]]:
         # Imported here, as most sites have no such sheet and every estimate would wait for it.
-        from .sheets.series_reader import ScatteredReader, SeriesReader
-        from .sheets.series_store import SeriesStore
-        from .sheets.tracks import Tracks
+        from .sheets.by_series.readers import ScatteredReader, SeriesReader
+        from .sheets.by_series.store import SeriesStore
+        from .sheets.by_series.tracks import Tracks
 
         self._store = self._store or SeriesStore(self.names, self._readings.logs, self.site)
         tracks = Tracks(self._readings.spool)

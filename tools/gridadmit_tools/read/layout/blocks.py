@@ -14,19 +14,19 @@ from itertools import starmap
 import numpy as np
 
 from ...errors import InputError, Problem
-from ..tabular.batches import Batch, TypedSheet
-from ..tabular.grid import Grid
 from ..tabular.numbers import AmbiguousNumber, Measure, StoredNumber, find_decimal_mark, parse_number
+from ..tabular.plain_text import Grid
 from ..tabular.sheets import NumberedRow, Sheet, TextSheet
+from ..tabular.typed_sheets import Batch, TypedSheet
 from ..tabular.words import quoted
 from .columns import Layout
 
-BLOCK_CHARS = 1 << 19
+BLOCK_CHARS = 1 << 19  # some thousands of rows, over which numpy's overhead is lost
 _WIDE = 32  # columns; a wider sheet gets larger blocks, as each column of each block takes its time
-_MOST_BLOCKS_IN_ONE = 16
+_MOST_BLOCKS_IN_ONE = 16  # which bounds the memory
 _ROWS_COMPARED = 24  # with a last row that may be cut short
 _ANNOTATIONS = ("#group", "#datatype", "#default")  # InfluxDB's, above each table
-_TEXT_CHARS = 256
+_TEXT_CHARS = 256  # of a name or a time; the rest of a cell is cut off
 
 
 @dataclass

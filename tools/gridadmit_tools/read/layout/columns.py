@@ -22,7 +22,7 @@ from .header import Header, best_header, is_data, padded
 if TYPE_CHECKING:
     from .series_columns import SeriesColumns
 
-_SAMPLE_ROWS = 24
+_SAMPLE_ROWS = 24  # enough to see what a column holds, and few enough to parse cell by cell
 _HEADER_ROWS = 8  # the names, their units and their groups stand within so many rows of the data
 _METER_WORDS = (
     r"(device|gerat|geraet|logger|sensor)(name|id)?|serial(no|number)?|zahlpunkt|mpan|ean|name|id"

@@ -23,6 +23,9 @@ from .columns import Layout
 from .header import names_columns
 from .unmeasured import Unmeasured
 
+_MOST_BAD_ROWS = 0.25  # for each good one; damage spoils fewer, and a misread layout more
+_FEW_ROWS = 10  # a footer may take so many, however short the file
+
 
 class UnclearDates(InputError):
     """Other files of the same layout may settle it."""
@@ -103,7 +106,7 @@ class TimedBlocks:
     def damage(self) -> list[str]:
         """A little is noted. A lot means that the file is not what it seemed, and is refused."""
         bad, label, notes = self.reader.bad_rows, self._sheet.label, self._unmeasured.notes()
-        if bad.count > max(self._rows / 4, 10 * bool(self._rows)):
+        if bad.count > max(_MOST_BAD_ROWS * self._rows, _FEW_ROWS * bool(self._rows)):
             cause = (
                 f"{bad.count:,} of {count(bad.count + self._rows, 'row')} cannot be read. Here {bad.cause}"
             )

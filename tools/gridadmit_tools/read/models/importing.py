@@ -18,7 +18,7 @@ from .site_settings import settings_text
 
 # Up to this many sites each keep the model, and can be moved alone. More share one copy.
 _MOST_COPIES = 4
-_MOST_CAUSES = 5
+_MOST_CAUSES = 5  # that one message lists
 _DEFAULT_FREQUENCY = (
     "The model sets no frequency, so its reactances and site.toml are for OpenDSS's default of 60 Hz. "
     "If the grid runs at 50 Hz, put `Set DefaultBaseFrequency=50` before `New Circuit` and import it again."

@@ -6,7 +6,7 @@ from pathlib import Path
 from ...errors import InputError, Problem
 from ..site.elements import THREE_PHASE, Transformer
 
-MAX_MODEL_BYTES = 100_000_000
+MAX_MODEL_BYTES = 100_000_000  # a model is parsed in memory, at many times its size
 PARTS = ("r", "x", "r0", "x0")
 PHASE_NAMES = {1: "a", 2: "b", 3: "c"}
 

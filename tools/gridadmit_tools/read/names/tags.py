@@ -17,7 +17,7 @@ from .recognising import names_something_else
 _WORD = re.compile(r"[^\W_]+")
 _UNIT_AT_END = re.compile(r"\s*\[[^\]]*\]$")
 _CAMEL_CASE = re.compile(r"(?<=\w[a-z\d])(?=[A-Z][a-z])")
-_MOST_WORDS = 16
+_MOST_WORDS = 16  # a longer name is a sentence, and has too many ways to be cut
 _NOISE = {"sensor", "meter", "device", "zahler", "name", "id", "value", "mean", "instance", "host", "entity"}
 _PHASE_LIKE = re.compile(r"(?i)[abc]|l?[123]")
 _FLOWS = {"p", "ep", "i"}

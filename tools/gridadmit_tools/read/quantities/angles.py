@@ -10,6 +10,9 @@ from .recipe import Unusable
 
 _STEPS = np.radians([0.0, 120.0, 240.0])
 _FACTOR_ROUNDING = 0.007  # a power factor often has two decimals
+_NEAR_ONE, _AT_ONE = 0.9, 0.99  # a power factor beside a change of sign, given many changes or a few
+_NEAR_ZERO = 0.5  # likewise
+_STRAY_SIGNS = 0.05  # of the negative factors; about zero power, so many disagree with P's sign
 _ENOUGH_CHANGES = 10  # of sign, to tell what it means
 
 
@@ -127,14 +130,14 @@ class Angles:
 def _meaning_of_sign(factor: np.ndarray, direction: np.ndarray | None) -> str:
     if direction is not None:
         differs = np.sign(factor) * np.sign(direction) < 0
-        return "reactive" if differs.sum() > 0.05 * (factor < 0).sum() else "active"
+        return "reactive" if differs.sum() > _STRAY_SIGNS * (factor < 0).sum() else "active"
     # Between leading and lagging the factor passes through one; between import and export, through zero.
     changes = factor[1:] * factor[:-1] < 0
     lower = np.minimum(abs(factor[1:]), abs(factor[:-1]))[changes]
-    through_one = (lower > (0.9 if len(lower) >= _ENOUGH_CHANGES else 0.99)).sum()
+    through_one = (lower > (_NEAR_ONE if len(lower) >= _ENOUGH_CHANGES else _AT_ONE)).sum()
     if through_one > 0.9 * len(lower) and (abs(factor) > 0.999).mean() < 0.9:
         return "reactive"
-    if len(lower) >= _ENOUGH_CHANGES and (lower < 0.5).sum() > through_one:
+    if len(lower) >= _ENOUGH_CHANGES and (lower < _NEAR_ZERO).sum() > through_one:
         return "active"
     raise Unusable(
         "a negative power factor may mean a leading current or a power flowing back. Say which in site.toml: "

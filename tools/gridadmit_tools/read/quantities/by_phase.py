@@ -11,6 +11,7 @@ from ..site.file_options import FileOptions
 from ..tabular.numbers import Measure
 
 _PREFIXES = {"W": 1.0, "kW": 1e3, "MW": 1e6}
+SAME_SUM = 0.1  # the share by which phases may miss their total, as a meter takes them one after another
 
 Numbers = dict[int, np.ndarray]  # by column
 Groups = dict[str, list[Column]]  # by quantity

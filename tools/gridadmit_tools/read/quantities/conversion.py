@@ -9,11 +9,16 @@ from ..names.column_map import FACTOR_HINT
 from ..site.file_options import FileOptions
 from ..tabular.words import listing
 from .angles import Angles, typical
-from .by_phase import Numbers, Units
+from .by_phase import SAME_SUM, Numbers, Units
 from .recipe import Recipe, Unusable, line_to_line_cause
 from .supply_level import DEAD_BELOW, SupplyLevel
 
 _ROOT_3 = math.sqrt(3)
+_FEWEST_COUNTER_STEPS = 10  # fewer energies of intervals may all rise by chance
+_COUNTER_FALLS = 0.02  # of its steps: resets, and changes of meter
+_INVERTER_IDLES = 0.05  # of the readings; the shortest night takes more
+_FULL_TURN = 6.3  # radians, rounded up
+_MOST_KW = 100  # of a phase behind a P1 port
 
 
 class Converter:
@@ -176,7 +181,7 @@ class Converter:
 
     def _compare_with_total(self, active: np.ndarray, total: np.ndarray | None) -> None:
         ratio = math.nan if total is None else typical(active.sum(axis=1) / total)
-        if abs(ratio - 1) > 0.1:
+        if abs(ratio - 1) > SAME_SUM:
             self.notes["total"] = (
                 f"the power worked out from its currents is {ratio:.3g} times its own total. "
                 "Check the signs and the CT ratio"
@@ -192,7 +197,7 @@ class Converter:
         degrees = self._phased("angle", numbers)
         self._widest_angle = max(self._widest_angle, abs(degrees).max(initial=0, where=np.isfinite(degrees)))
         self.notes.pop("radians", None)
-        if channel.scale is None and 0 < self._widest_angle < 6.3:
+        if channel.scale is None and 0 < self._widest_angle < _FULL_TURN:
             self.notes["radians"] = (
                 f"its angles have no unit, stay within {self._widest_angle:.2g} and are taken as degrees. If "
                 'they are radians, say so in site.toml under [columns], as in "its name" = "angle_a [rad]"'
@@ -203,10 +208,8 @@ class Converter:
 
     def _split(self, total: np.ndarray | None, volts: np.ndarray, apparent: np.ndarray | None) -> np.ndarray:
         how = "equally" if apparent is None else "in proportion to their currents"
-        live = volts > self._nominal_v / 2
-        if self._recipe.needs_one_phase:
-            live = volts > DEAD_BELOW * self._nominal_v
-        elif (live.sum(axis=1) > 1).any():
+        live = volts > DEAD_BELOW * self._nominal_v
+        if not self._recipe.needs_one_phase and (live.sum(axis=1) > 1).any():
             self.notes["totals"] = f"its total power is split between the phases {how}"
         weights = live * 1.0 if apparent is None else np.where(live, apparent + 1e-9, 0)
         return (
@@ -228,8 +231,10 @@ class Converter:
             energy = np.column_stack([numbers[column.index] for column in columns])
             steps = np.diff(energy, axis=0)[np.diff(meters) == 0]
             rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
-            if rises + falls:
-                self._counters = rises + falls >= 10 and min(rises, falls) <= 0.02 * (rises + falls)
+            if moves := rises + falls:
+                self._counters = (
+                    moves >= _FEWEST_COUNTER_STEPS and min(rises, falls) <= _COUNTER_FALLS * moves
+                )
         if columns:
             self.facts["energy"] = "the energy is " + (
                 "a running counter" if self._counters else "per interval"
@@ -241,7 +246,7 @@ class Converter:
         if not self._sign and self._of_inverter:
             # An inverter idles at night. A grid meter that only shares its names does not.
             idle = ~(abs(values[:, 3:6]) > 0).any(axis=1)
-            self._sign = -1 if of_loads or idle.mean() > 0.05 else 1
+            self._sign = -1 if of_loads or idle.mean() > _INVERTER_IDLES else 1
             self.notes["sign"] = (
                 f"its columns are an inverter's, and positive power is taken as "
                 f"{'generation' if self._sign < 0 else 'consumption, since it never idles'}. "
@@ -252,4 +257,4 @@ class Converter:
 
 def _looks_like_kw(sizes: np.ndarray) -> bool:
     """P1 ports count whole watts."""
-    return typical(sizes) < 100 and bool((sizes.round(6) % 1).any())
+    return typical(sizes) < _MOST_KW and bool((sizes.round(6) % 1).any())

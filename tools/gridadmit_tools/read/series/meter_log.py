@@ -11,12 +11,18 @@ from ..site.elements import MAX_INTERVAL_S, Meter, Site
 from ..tabular.words import listing, quoted
 from ..times.stamps import utc_text
 from .meter_series import Series
-from .ordering import BLOCK_ROWS, Repeats, in_order
+from .ordering import BLOCK_ROWS, MOST_CONFLICTS, Repeats, in_order
 from .spool import Rows, Spool
 from .survey import Survey, survey
 
 _PLACES = (slice(3, 6), slice(6, 9))  # of P and of Q
-_FEW = 10
+_FEW = 10  # rows; so few show no habit
+_GAP = 1.5  # intervals; a counter's rise over a longer step belongs to several readings
+_STRAY_SHARE = 0.05  # of the rows; a period, or a phase, with fewer is a logger's slip
+_CLOCK_SLACK = 1.05  # a slow clock stretches the interval by less
+_SAME_INTERVAL = 1.25  # a ratio; the usual intervals differ by 1.5 or more
+_REGULAR_SHARE = 0.7  # of the steps; losses leave more, and two intervals mixed leave half
+_LEAST_PEAK_W = 100  # any home draws more at some time
 
 
 @dataclass(frozen=True)
@@ -98,7 +104,7 @@ class MeterLog:
                 values = block["values"][:, place]
                 if kind in ("counter", "split counter"):
                     rise = _rises(values, is_split=kind == "split counter")
-                    values[:] = np.where(steps <= 1.5 * interval, rise * 3600 / steps, np.nan)
+                    values[:] = np.where(steps <= _GAP * interval, rise * 3600 / steps, np.nan)
                 elif kind == "energy":
                     values *= 3600 / interval
             block["time"] += interval * form.stamped_at_start
@@ -112,7 +118,7 @@ class MeterLog:
             return
         what = f"has {count(conflicts, 'row')} with the time of another but other values"
         what += f", first at {utc_text(first)}"
-        if conflicts > max(_FEW, rows.count / 5):
+        if conflicts > max(_FEW, MOST_CONFLICTS * rows.count):
             raise self._refuse(
                 f"{what}. Either the times are cut short, or these are several meters. Give each its own "
                 'file, or map the column that names them in site.toml under [columns]: "its name" = "meter"'
@@ -122,7 +128,7 @@ class MeterLog:
     def _without_strays(self, rows: Rows, breaks: list[int]) -> Rows:
         """A logger whose clock was not yet set leaves a few rows years away from the others."""
         edges = [0, *breaks, rows.count]
-        kept = [(low, high) for low, high in zip(edges, edges[1:]) if high - low > rows.count / 20]
+        kept = [(low, high) for low, high in zip(edges, edges[1:]) if high - low > _STRAY_SHARE * rows.count]
         first, stop = (kept[0][0], kept[-1][1]) if kept else (0, rows.count)
         strays = rows.count - (stop - first)
         if not strays:
@@ -140,15 +146,15 @@ class MeterLog:
         seen, stated = found.interval_s, self.meter.interval_s
         if seen is None:
             return
-        if seen > 1.05 * MAX_INTERVAL_S and rows > _FEW:
+        if seen > _CLOCK_SLACK * MAX_INTERVAL_S and rows > _FEW:
             every = "two hours or more" if seen >= 7200 else duration(seen)
             raise self._refuse(
                 f"is read every {every}, and the limit is {duration(MAX_INTERVAL_S)}. Export finer readings, "
                 "or take the meter out of meters.csv"
             )
-        if stated and not 0.8 < seen / stated < 1.25 and rows > _FEW:
+        if stated and not 1 / _SAME_INTERVAL < seen / stated < _SAME_INTERVAL and rows > _FEW:
             self.notes.append(f"is read every {seen} s, but its interval_s in meters.csv is {stated}")
-        elif found.regular_share < 0.7 and rows > _FEW:
+        elif found.regular_share < _REGULAR_SHARE and rows > _FEW:
             self.notes.append(
                 f"has no steady interval: only {found.regular_share:.0%} of its readings come every {seen} s"
             )
@@ -165,7 +171,7 @@ class MeterLog:
             self.meter = replace(self.meter, measures="voltage")
         with_power = self.meter.measures != "voltage"
         usable = np.minimum(volts, active) if with_power else volts
-        live = "".join(phase for phase, number in zip("abc", usable) if number > usable.max() / 20)
+        live = "".join(phase for phase, number in zip("abc", usable) if number > _STRAY_SHARE * usable.max())
         stated = self.meter.phases
         used = [phase in (stated if stated and len(live) > 1 else live) for phase in "abc"]
         has_q = bool(reactive.any() and (2 * reactive >= active)[used].all())
@@ -177,7 +183,7 @@ class MeterLog:
                 else "no reactive power (Q)"
             )
             self.notes.append(f"has {lack}: R rests on P alone there, and X cannot be measured")
-        if with_power and 0 < found.peak_w < 100:
+        if with_power and 0 < found.peak_w < _LEAST_PEAK_W:
             self.notes.append(
                 f'never shows more than {found.peak_w:.3g} W. If those are kW, set power_unit = "kW"'
             )

@@ -6,7 +6,7 @@ import numpy as np
 
 from .spool import Rows
 
-_BLOCK_ROWS = 1 << 14
+_BLOCK_ROWS = 1 << 14  # about 1 MB
 
 
 class Series:

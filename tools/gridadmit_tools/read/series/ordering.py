@@ -6,12 +6,13 @@ import numpy as np
 
 from .spool import ROW, Rows
 
-BLOCK_ROWS = 1 << 14
-_MARKS_PER_BLOCK = 32
+BLOCK_ROWS = 1 << 14  # about 1 MB
+_MARKS_PER_BLOCK = 32  # times kept of each sorted block, to cut the merge into even slices
 # Two exports of one reading may be rounded differently: by so many V, W and var, plus a share of the power.
 _SAME_WITHIN = np.array([0.6] * 3 + [10.0] * 6)
 _SAME_SHARE = np.array([0.0] * 3 + [0.005] * 6)
 _SAME_POINT_SHARE = 0.001  # of a series' value, whose unit is not known yet
+MOST_CONFLICTS = 0.2  # of the rows; overlapping exports give fewer, and two meters under one name more
 
 
 @dataclass

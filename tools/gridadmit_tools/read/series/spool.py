@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 ROW = np.dtype([("time", "<i8"), ("values", "<f8", (9,))])
 POINT = np.dtype([("time", "<i8"), ("values", "<f8", (1,))])  # of one series, in ms
-MEMORY_BYTES = 8 << 20
+MEMORY_BYTES = 8 << 20  # about 100,000 readings, so that most sites never touch the disk
 
 
 class Spool:

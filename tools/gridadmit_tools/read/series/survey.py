@@ -8,9 +8,11 @@ from ..quantities.supply_level import DEAD_BELOW, SupplyLevel, without_cuts
 from .ordering import BLOCK_ROWS
 from .spool import Rows
 
-_LONGEST_COUNTED_S = 7200
+_LONGEST_COUNTED_S = 7200  # longer steps are counted together: they are gaps at any interval
 _LEVEL_ROWS = 1000  # spread over the period; enough for a percentile
 _STAR_POINT_MOVED = 1.4  # of the nominal voltage: with one phase dead for that cause, another is above 1.5
+_NEAR_MEDIAN = (0.6, 1.55)  # of the median step: takes in both lengths of a cut stamp, and no lost reading
+_GAP = 5  # intervals; a shorter run of lost readings is no outage
 _YEAR_S = 366 * 86400
 
 
@@ -18,7 +20,7 @@ _YEAR_S = 366 * 86400
 class Survey:
     interval_s: int | None  # None with fewer than two rows
     regular_share: float  # the share of steps that are about that long
-    gaps: int  # of five intervals or more
+    gaps: int  # of _GAP intervals or more
     longest_gap_s: int
     alive: np.ndarray  # how many rows have a value, for each of the nine columns; for V, a live one
     recorded: np.ndarray  # for each phase, whether any row has a voltage, live or not
@@ -52,10 +54,12 @@ def survey(rows: Rows, nominal_v: float) -> Survey:
     if rows.count > 1:
         # The mean of the steps near the median: stamps cut to the minute make 150 s into 120 s and 180 s.
         median = int(np.searchsorted(lengths.cumsum(), lengths.sum() / 2))
-        near = np.arange(int(0.6 * median) + 1, min(int(1.55 * median), _LONGEST_COUNTED_S) + 1)
+        near = np.arange(
+            int(_NEAR_MEDIAN[0] * median) + 1, min(int(_NEAR_MEDIAN[1] * median), _LONGEST_COUNTED_S) + 1
+        )
         found.interval_s = round(float(near @ lengths[near] / lengths[near].sum()))
         found.regular_share = float(lengths[near].sum() / lengths.sum())
-        found.gaps = int(lengths[min(5 * found.interval_s, _LONGEST_COUNTED_S) :].sum())
+        found.gaps = int(lengths[min(_GAP * found.interval_s, _LONGEST_COUNTED_S) :].sum())
     return found
 
 

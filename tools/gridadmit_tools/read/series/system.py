@@ -10,7 +10,7 @@ from ..site.elements import SPLIT_PHASE, THREE_PHASE, Site
 from ..site.system import check_system, doubt, is_open
 from .meter_series import Series
 
-_MOST_READINGS, _FEWEST_STEPS = 20_000, 50
+_MOST_READINGS, _FEWEST_STEPS = 20_000, 50  # more add only time; fewer leave four slopes to chance
 _SURE = 4  # spreads
 # The neutral's drop enters phase a from b turned by some angle, and b from a turned back. The part in which
 # the two differ, over that in which they agree, is the angle's tangent: 0 at 180°, and 1.7 at 120°.

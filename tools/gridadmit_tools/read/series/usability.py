@@ -12,6 +12,8 @@ from ..site.elements import Meter
 from .meter_series import Series
 from .survey import Survey
 
+_SAME_DIGITS = 0.15  # of the nominal voltage: a supply's 10 %, and its choice of 220 or 240 V for 230
+
 
 def why_unusable(meter: Meter, series: Series, found: Survey, nominal_v: float) -> str | None:
     """Phases are only counted, since the diagnosis may yet put them in another order."""
@@ -64,4 +66,4 @@ def wrong_level_cause(level_v: float, nominal_v: float, otherwise: str) -> str:
 def _decimal_step(level_v: float, nominal_v: float) -> float | None:
     """A register may count in tenths of a volt or less."""
     digits = round(math.log10(level_v / nominal_v))
-    return 10.0**-digits if digits and 0.85 < level_v / nominal_v / 10**digits < 1.15 else None
+    return 10.0**-digits if digits and abs(level_v / nominal_v / 10**digits - 1) < _SAME_DIGITS else None

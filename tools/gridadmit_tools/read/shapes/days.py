@@ -11,7 +11,7 @@ from ..times.stamps import kind_of
 from .unfolded_sheet import UnfoldedSheet, Unfolding, clock_text, damaged
 
 DAY_MIN = 1440
-_FEWEST_INTERVALS = 24
+_FEWEST_INTERVALS = 24  # of a day: hours
 # A time, or a range of which the start is taken.
 _CLOCK = r"[a-z_ ]*(\d\d?)[:.h]?(\d\d)(?::00)? ?([ap]m)?( ?- ?\d\d?[:.]\d\d(?::00)?)?"
 _NUMBER = r"(?:period|interval|int|slot|hour|hh?|he|qh|value|val|wert|hora)?[ _]?(\d{1,4})"

@@ -5,8 +5,8 @@ from itertools import islice
 
 from ...errors import Problem
 from ..layout.columns import NoTable
-from ..tabular.batches import BATCH_CELLS, Batch, TypedSheet
 from ..tabular.sheets import NumberedRow, Sheet
+from ..tabular.typed_sheets import BATCH_CELLS, Batch, TypedSheet
 
 Unfolding = Iterator[tuple[int, Sequence[str]]]
 

@@ -24,9 +24,9 @@ from ..times.clock import LocalClock
 if TYPE_CHECKING:
     from ..quantities.checks import Evidence
 
-_ROWS_CHECKED = 2000
+_ROWS_CHECKED = 2000  # spread over the first blocks; enough for a median
 _ROWS_WITH_FLOW = 30  # that the checks wait for, as a file may begin at night
-_MOST_BLOCKS_WAITED = 8
+_MOST_BLOCKS_WAITED = 8  # which bounds the memory
 
 
 @dataclass

@@ -20,9 +20,9 @@ _SCALES = ("power_scale_a", "power_scale_b", "power_scale_c")
 _CLOCK = ("clock_offset_s", "clock_drift_ppm", "clock_since")
 _COLUMNS = ("meter", "phase_order", *_SCALES, "q_sign", *_CLOCK, "format")
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
-_MOST_SCALE = 1e6
-_MOST_OFFSET_S = 4e9
-_MOST_DRIFT_PPM = 10_000
+_MOST_SCALE = 1e6  # MW given as W
+_MOST_OFFSET_S = 4e9  # a clock that was never set
+_MOST_DRIFT_PPM = 10_000  # 1 %: a hundred times a poor crystal's
 
 
 def clock_error_s(correction: Correction, stamp: int) -> int:

@@ -18,7 +18,7 @@ from .rows import Table
 from .settings import check_settings, read_settings
 
 _EXTENSIONS = (".csv", ".xlsx", ".tsv", ".txt", ".xls", ".ods")
-_MOST_PROBLEMS = 200
+_MOST_PROBLEMS = 200  # nobody reads more
 _NO_FOLDER = Path("tables")  # what such a site is called
 _SITE_FIELDS = ("nominal_v", "interval_s", "system")
 

@@ -8,9 +8,9 @@ from ..tabular.words import folded, quoted
 from .rows import Row, Table
 
 PARTS = ("r", "x", "r0", "x0")
-_MAX_LENGTH_M = 200_000
+_MAX_LENGTH_M = 200_000  # beyond any distribution line, so the unit is wrong
 _MAX_OHM_PER_KM = 100  # 0.5 mm² of copper has 36
-_MAX_OHM = 1000
+_MAX_OHM = 1000  # likewise
 
 _METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "kft": 304.8, "mi": 1609.344}
 _OHMS = {"ohm": 1.0, "mohm": 0.001}

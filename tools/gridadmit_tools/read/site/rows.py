@@ -15,9 +15,9 @@ from ..tabular.sheets import HEADER_WITHIN_ROWS, NumberedRow, Sheet, TextSheet, 
 from ..tabular.words import folded, listing, quoted, tidy
 from .file_options import FileOptions
 
-MAX_BYTES = 32 << 20
-MAX_ROWS = 100_000
-MAX_NAME_CHARS = 200
+MAX_BYTES = 32 << 20  # such a table is held in memory whole
+MAX_ROWS = 100_000  # twice the most lines
+MAX_NAME_CHARS = 200  # a longer one is a row that has run together
 _PLAIN = Measure()
 _TOTALS = ("total", "totals", "sum", "summe", "gesamt", "totaal", "totale")
 _UNIT = r"[\[(].*[\])]|-|units?|text|(m?ohms?|km|m|mm2?|ft|mi|s|min|%)( ?(/|per) ?(km|m|kft|mi))?"

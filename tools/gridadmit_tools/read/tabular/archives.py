@@ -13,8 +13,8 @@ from typing import IO, Any
 from ...errors import InputError, Problem
 from .damage import reporting_damage
 
-MAX_UNPACKED_BYTES = 4 << 30
-MAX_MEMBERS = 100_000
+MAX_UNPACKED_BYTES = 4 << 30  # of the temporary folder's room
+MAX_MEMBERS = 100_000  # as many as a folder may hold files
 # Readings pack to between a third and a fiftieth. Past a first allowance, what packs far better is none.
 MAX_RATIO = 200
 _ALLOWANCE_BYTES = 64 << 20

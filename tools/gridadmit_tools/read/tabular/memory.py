@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, Problem
-from .batches import BATCH_CELLS, Batch, TypedSheet
+from .typed_sheets import BATCH_CELLS, Batch, TypedSheet
 from .words import quoted
 
 _PLAIN_TYPES = {str, int, float, type(None)}

@@ -12,7 +12,7 @@ _ABSENT = frozenset(
     ["", "-", "--", "---", "?", "n/a", "n.a.", "na", "nan", "-nan", "null", "none", "#n/a", "#nv", "unknown"]
     + ["—", "unavailable", "k.a.", "\\n"]
 )
-_ENOUGH_VOTES = 12
+_ENOUGH_VOTES = 12  # cells in a row that show the same mark; the rest need not be looked at
 
 
 class StoredNumber(str):

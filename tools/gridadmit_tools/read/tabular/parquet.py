@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, Problem
-from .batches import BATCH_CELLS, Batch, TypedSheet
 from .damage import reporting_damage
+from .typed_sheets import BATCH_CELLS, Batch, TypedSheet
 
 MAX_CELLS = 1_000_000_000  # a few bytes can repeat a value without end
 _KIND = "Parquet file"

@@ -11,11 +11,11 @@ from ...errors import InputError, Problem
 from .encoding import STRAY_BYTES, find_encoding
 from .formats import ARCHIVES, WORKBOOKS, find_format
 
-MAX_ROW_CHARS = 500_000
+MAX_ROW_CHARS = 500_000  # 30 for each of the most columns
 MAX_COLUMNS = 16_384  # as in Excel
-HEADER_WITHIN_ROWS = 200
+HEADER_WITHIN_ROWS = 200  # analysers list all their settings above it
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
-_HEAD_BYTES = 1 << 16
+_HEAD_BYTES = 1 << 16  # that the encoding is told from
 
 NumberedRow = tuple[int, list[str]]
 

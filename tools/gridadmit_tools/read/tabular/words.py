@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from ...common import phrases
 
-_LONGEST = 60
+_LONGEST = 60  # characters of a user's text in a message
 _SPELLED_OUT = str.maketrans({"φ": " phi ", "ω": "ohm", "°": " deg ", "−": "-", "–": "-"})
 
 

@@ -8,11 +8,11 @@ from pathlib import Path
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ...errors import InputError, Problem
-from .batches import BATCH_CELLS, Batch, TypedSheet
 from .damage import reporting_damage
+from .typed_sheets import BATCH_CELLS, Batch, TypedSheet
 from .xlsx_scan import Unvalued, scan_worksheets
 
-MAX_UNPACKED_BYTES = 1 << 30
+MAX_UNPACKED_BYTES = 1 << 30  # a workbook is held in memory whole
 MAX_TEXT_BYTES = 64 << 20  # of the parts of an xlsx file that are no worksheets
 MAX_CELLS = 30_000_000  # calamine holds every cell of a sheet's rectangle, and aborts if it cannot
 

@@ -11,6 +11,7 @@ from ..angles import typical
 from .evidence import Evidence, fits_better, misfit
 
 _SAME_SHARE = 0.002  # of the typical value; what rounding alone parts
+_SIGNED_SHARE = 0.05  # of the rows being negative; fewer may be error codes
 _Rule = Callable[[Evidence, list[Column]], list[Column]]
 
 
@@ -49,7 +50,7 @@ def _signed(evidence: Evidence, rivals: list[Column]) -> list[Column]:
     channel = rivals[0].channel
     if channel.quantity not in ("p", "q") or channel.direction:
         return []
-    return [column for column in rivals if (evidence.numbers[column.index] < 0).mean() > 0.05]
+    return [column for column in rivals if (evidence.numbers[column.index] < 0).mean() > _SIGNED_SHARE]
 
 
 def _highest_rank(evidence: Evidence, rivals: list[Column]) -> list[Column]:

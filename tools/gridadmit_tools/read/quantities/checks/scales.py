@@ -10,11 +10,14 @@ from ...names.channels import POWERS
 from ...names.column_map import FACTOR_HINT
 from ...tabular.words import listing
 from ..angles import typical
+from ..by_phase import SAME_SUM
 from ..recipe import Unusable
 from .evidence import Evidence, fits_better, loaded_ratios, misfit
 
 _POSSIBLE = (0.2, 1.3)  # power over V times I: a poor power factor, and averages that do not quite match
 _CLOSE = (0.7, 1.1)  # that it takes to overrule a header, as a current may lack a CT ratio of some hundreds
+_THREE_PHASES = (2.2, 3.3)  # the same ratio where P is their total, and V and I are their means
+_MOST_MISFITS = 0.3  # of the rows; a load that switches between two of a row's values spoils fewer
 _MOST_AMPERES = 4000  # of a low-voltage feeder
 _UNIT_NAMES = {1e-3: "m", 1.0: "", 1e3: "k", 1e6: "M"}
 
@@ -37,7 +40,8 @@ def check_against_currents(evidence: Evidence) -> None:
     ratio = typical(loaded_ratios(np.hypot(p_factor * p, q_factor * q), apparent))
     if math.isnan(ratio):
         return
-    if p_columns[0] in evidence.phased("p") and p_columns[0].channel.phase is None and 2.2 < ratio < 3.3:
+    has_no_phase = p_columns[0] in evidence.phased("p") and p_columns[0].channel.phase is None
+    if has_no_phase and _THREE_PHASES[0] < ratio < _THREE_PHASES[1]:
         raise Unusable(
             f"{_names(p_columns)} is {ratio:.2g} times V times I, so it is the total of three phases. "
             "Export each phase's voltage and power"
@@ -75,7 +79,7 @@ def check_against_total(evidence: Evidence) -> None:
     factor = 1000.0 ** round(math.log(ratio, 1000))
     loaded = np.isfinite(total) & (size > 0) & (size >= typical(size[size > 0]))
     # Only most rows must agree, as a meter may take a row's values one after the other.
-    if (abs(total / factor - added) > 0.1 * size)[loaded].mean() > 0.3:
+    if (abs(total / factor - added) > SAME_SUM * size)[loaded].mean() > _MOST_MISFITS:
         evidence.notes["total"] = (
             f"{_names(phases)} do not add up to {_names(totals)}. A phase may be missing, or lack its sign"
         )

@@ -6,28 +6,28 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...common.phrases import count, duration
-from ...errors import InputError, Problem
-from ..layout.blocks import Block
-from ..layout.columns import Column, Layout
-from ..layout.timed_blocks import Storage, TimedBlock
-from ..names.channels import POWERS
-from ..names.column_map import MAP_HINT, plain_naming, role_of
-from ..names.matching import MeterNames
-from ..names.tags import tagged_naming
-from ..quantities.by_phase import grouped
-from ..quantities.recipe import Unusable
-from ..series.meter_log import MeterLog
-from ..series.ordering import BLOCK_ROWS, Repeats, in_order
-from ..site.elements import Site
-from ..site.file_options import FileOptions
-from ..tabular.words import folded, listing, quoted
-from ..times.stamps import Stamps, utc_text
-from .intake import Intake, Piece, SheetReport
+from ....common.phrases import count, duration
+from ....errors import InputError, Problem
+from ...layout.blocks import Block
+from ...layout.columns import Column, Layout
+from ...layout.timed_blocks import Storage, TimedBlock
+from ...names.channels import POWERS
+from ...names.column_map import MAP_HINT, plain_naming, role_of
+from ...names.matching import MeterNames
+from ...names.tags import tagged_naming
+from ...quantities.by_phase import grouped
+from ...quantities.recipe import Unusable
+from ...series.meter_log import MeterLog
+from ...series.ordering import BLOCK_ROWS, MOST_CONFLICTS, Repeats, in_order
+from ...site.elements import Site
+from ...site.file_options import FileOptions
+from ...tabular.words import folded, listing, quoted
+from ...times.stamps import Stamps, utc_text
+from ..intake import Intake, Piece, SheetReport
 from .pivot import Timeline, pivot
 from .tracks import Track
 
-_FEW = 10
+_FEW = 10  # rows; so few show no habit
 _SAME_INTERVAL = 1.5  # a ratio that jitter stays below, and that 15 min over 10 reaches
 _HELD = "each value holds until the next of its series"
 _SAMPLED = "the values nearest to each voltage's time make one reading"
@@ -157,7 +157,7 @@ class SeriesStore:
         if repeats.first_conflict is not None:
             what = f"has {count(repeats.conflicts, 'row')} with the time of another but another value"
             what += f", first at {utc_text(repeats.first_conflict // 1000)}"
-            if repeats.conflicts > max(_FEW, points.count / 5):
+            if repeats.conflicts > max(_FEW, MOST_CONFLICTS * points.count):
                 raise Unusable(
                     f"series {quoted(name)} {what}. Either the times are cut short, or another column tells "
                     'them apart. Map that in site.toml under [columns], to "meter", "phase" or "series"'

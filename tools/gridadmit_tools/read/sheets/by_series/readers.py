@@ -5,23 +5,23 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...errors import InputError, Problem
-from ..layout.columns import Layout
-from ..layout.series_columns import SeriesColumns, name_series
-from ..layout.timed_blocks import TimedBlock, TimedBlocks
-from ..names.matching import MeterNames
-from ..names.vocabulary import UNITS
-from ..quantities.by_phase import Units
-from ..quantities.recipe import worth_reading
-from ..site.file_options import FileOptions
-from ..site.phase_names import PhaseColumn
-from ..tabular.numbers import Measure, is_number
-from ..tabular.sheets import Sheet
-from ..tabular.words import folded, listing, tidy
-from .owners import several_meters_cause, strangers_note
+from ....errors import InputError, Problem
+from ...layout.columns import Layout
+from ...layout.series_columns import SeriesColumns, name_series
+from ...layout.timed_blocks import TimedBlock, TimedBlocks
+from ...names.matching import MeterNames
+from ...names.vocabulary import UNITS
+from ...quantities.by_phase import Units
+from ...quantities.recipe import worth_reading
+from ...site.file_options import FileOptions
+from ...site.phase_names import PhaseColumn
+from ...tabular.numbers import Measure, is_number
+from ...tabular.sheets import Sheet
+from ...tabular.words import folded, listing, tidy
+from ..owners import several_meters_cause, strangers_note
 from .tracks import Track, Tracks
 
-MAX_SERIES = 100_000
+MAX_SERIES = 100_000  # 50 for each of the most meters
 _BASE_UNITS = {
     "voltage": "V",
     "current": "A",

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..series.spool import Rows
-from ..site.elements import MAX_INTERVAL_S
+from ...series.spool import Rows
+from ...site.elements import MAX_INTERVAL_S
 
 BLOCK_ROWS = 1 << 12
 # A value that is written only when it changes shows its interval in its shortest steps.

@@ -9,7 +9,7 @@ import numpy as np
 
 from .numbers import StoredNumber
 
-BATCH_CELLS = 100_000
+BATCH_CELLS = 100_000  # a few MB as Python's objects
 _NUMBERS = {int, float}
 
 

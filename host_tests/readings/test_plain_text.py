@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridadmit_tools.read.tabular.grid import Grid
+from gridadmit_tools.read.tabular.plain_text import Grid
 
 cells = st.text("0123456789.-,e /:~", max_size=10) | st.from_regex(
     r"-?[0-9]{0,5}\.?[0-9]{0,4}", fullmatch=True

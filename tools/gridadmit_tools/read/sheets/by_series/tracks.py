@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..layout.timed_blocks import TimedBlock
-from ..names.channels import Channel
-from ..series.spool import POINT, Rows, Spool
-from ..times.clock import LocalClock
-from .intake import groups, undecided_note
+from ...layout.timed_blocks import TimedBlock
+from ...names.channels import Channel
+from ...series.spool import POINT, Rows, Spool
+from ...times.clock import LocalClock
+from ..intake import groups, undecided_note
 
 BUFFERED_ROWS = 1 << 17  # so that each of thousands of series gets more than a few rows at a time
 _BUFFERED = np.dtype(
