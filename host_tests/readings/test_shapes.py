@@ -50,6 +50,12 @@ def test_a_row_for_each_day(tmp_path, titles):
     assert_allclose(found.values[48:, [0, 3]].T, [VOLTS, WATTS])
 
 
+def test_days_whose_columns_were_sorted_as_text(tmp_path):
+    rows = [line.split(",") for line in days([n + 1 for n in HALF_HOURS]).splitlines()]
+    text = "".join(row(*cells) for cells in zip(*sorted(zip(*rows))))
+    assert_allclose(read(tmp_path, {"export.csv": text}, meters=HOME).values[:48, 3], WATTS)
+
+
 def test_days_from_a_german_spreadsheet(tmp_path):
     text = days([clock(n + 1) for n in HALF_HOURS], ("01/05/2026", "02/05/2026"), ";").replace(".", ",")
     found = read(tmp_path, {"export.csv": f"Lastgang\n\n{text}"}, 'timezone = "Europe/Berlin"', meters=HOME)

@@ -19,30 +19,29 @@ _NUMBER = r"(?:period|interval|int|slot|hour|hh?|he|qh|value|val|wert|hora)?[ _]
 
 @dataclass(frozen=True)
 class _Intervals:
-    columns: range
-    clocks: list[str]
+    clocks: dict[int, str]  # by column, in order of time
     are_starts: bool
 
 
 def as_days(sheet: Sheet, first_rows: list[NumberedRow]) -> Sheet | None:
     for (number, names), (_, cells) in zip(first_rows, first_rows[1:]):
         intervals = _intervals(names) if len(names) > _FEWEST_INTERVALS else None
-        if intervals and any(_is_date(cell) for at, cell in enumerate(cells) if at not in intervals.columns):
+        if intervals and any(_is_date(cell) for at, cell in enumerate(cells) if at not in intervals.clocks):
             return _unfolded(sheet, number, names, intervals)
     return None
 
 
 def _unfolded(sheet: Sheet, header_row: int, names: list[str], intervals: _Intervals) -> Sheet:
-    start, stop = intervals.columns.start, intervals.columns.stop
+    others = [at for at in range(len(names)) if at not in intervals.clocks]
     # A sheet or a file that is called "Voltage" needs no column to say so.
     subjects = (sheet.title, PurePosixPath(sheet.label).name.partition(".")[0])
     subject = list(filter(recognise, subjects))[:1]
     time = "interval start" if intervals.are_starts else "time"
-    header = [*names[:start], *names[stop:], *["measurement"] * len(subject), time, "value"]
+    header = [*(names[at] for at in others), *["measurement"] * len(subject), time, "value"]
 
     def unfold() -> Unfolding:
         for number, cells in sheet.rows():
-            if number <= header_row or cells == names or not any(map(str.strip, cells[start:])):
+            if number <= header_row or cells == names:
                 continue
             if "".join(cells[len(names) :]).strip():
                 cause = (
@@ -50,10 +49,10 @@ def _unfolded(sheet: Sheet, header_row: int, names: list[str], intervals: _Inter
                 )
                 raise damaged(cause, sheet.label, number)
             cells = (cells + [""] * len(names))[: len(names)]
-            labels = (*cells[:start], *cells[stop:], *subject)
-            for clock, value in zip(intervals.clocks, cells[start:stop]):
-                if value.strip():
-                    yield number, (*labels, clock, value)
+            labels = (*(cells[at] for at in others), *subject)
+            for at, clock in intervals.clocks.items():
+                if cells[at].strip():
+                    yield number, (*labels, clock, cells[at])
 
     return UnfoldedSheet(sheet, "a row for each day", (header_row, header), unfold)
 
@@ -68,16 +67,16 @@ def _intervals(names: list[str]) -> _Intervals | None:
     clocks = {at: _minutes(match) for at, text in enumerate(texts) if (match := re.fullmatch(_CLOCK, text))}
     numbers = {at: int(match[1]) for at, text in enumerate(texts) if (match := re.fullmatch(_NUMBER, text))}
     for found, is_numbered in ((clocks, False), (numbers, True)):
-        count = len(found)
-        if count < _FEWEST_INTERVALS or DAY_MIN % count or max(found) - min(found) >= count:
+        if len(found) < _FEWEST_INTERVALS or DAY_MIN % len(found):
             continue
-        step = DAY_MIN // count
-        minutes = [value * step if is_numbered else value for value in found.values()]
-        minutes[-1] = minutes[-1] or DAY_MIN
-        if minutes[0] in (0, step) and minutes == list(range(minutes[0], minutes[0] + DAY_MIN, step)):
-            return _Intervals(
-                range(min(found), max(found) + 1), list(map(clock_text, minutes)), not minutes[0]
-            )
+        step = DAY_MIN // len(found)
+        minutes = {at: value * step if is_numbered else value for at, value in found.items()}
+        last = max(minutes)
+        if minutes[last] == 0 and minutes.get(last - 1) == DAY_MIN - step:
+            minutes[last] = DAY_MIN
+        first, in_order = min(minutes.values()), sorted(minutes, key=minutes.__getitem__)
+        if first in (0, step) and sorted(minutes.values()) == list(range(first, first + DAY_MIN, step)):
+            return _Intervals({at: clock_text(minutes[at]) for at in in_order}, are_starts=first == 0)
     return None
 
 
