@@ -203,8 +203,9 @@ def test_rows_from_an_unset_clock_are_left_out(tmp_path):
     assert "2000-01-01" in found.notes
 
 
-def test_hourly_readings_are_refused(tmp_path):
-    assert "the limit is 30 min" in refusal(tmp_path, at_times(range(MAY_1, MAY_1 + 86400, 3600)))
+def test_hourly_readings_are_the_coarsest(tmp_path):
+    assert read(tmp_path, at_times(range(MAY_1, MAY_1 + 86400, 3600))).meter.interval_s == 3600
+    assert "the limit is 1 h" in refusal(tmp_path, at_times(range(MAY_1, MAY_1 + 86400, 7200)))
 
 
 @pytest.mark.parametrize(("header", "joint"), [("Date,Time,AM/PM", ","), ("Time,", " ")])

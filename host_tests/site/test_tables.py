@@ -160,7 +160,7 @@ def test_not_a_number(cell):
         ('[wifi]\npassword = "hunter2', "not valid TOML"),
         ('\nnominal_v = "high"', "row 2: nominal_v must be a number"),
         ("nominal_v = nan", "nominal_v must be a number"),
-        ("interval_s = 3600", "from 1 to 1,800"),
+        ("interval_s = 7200", "from 1 to 3,600"),
         ('timezone = "Vienna"', "must be a zone such as"),
         ('timezone = "../x"', "must be a zone such as"),
         ('encoding = "zip"', "must be a code page"),

@@ -7,13 +7,15 @@ from typing import Any
 MAX_LINES = 50_000
 MAX_METERS = 2_000
 MIN_INTERVAL_S = 1
-MAX_INTERVAL_S = 1800
+MAX_INTERVAL_S = 3600  # the longest that utilities' load profiles have
+MAX_BOARD_INTERVAL_S = 1800  # a board polls its meters, and longer means would only lose the steps of load
 DEFAULT_INTERVAL_S = 150
 
 THREE_PHASE = "three-phase"  # phases 120° apart, and a neutral
 TWO_WIRE = "two-wire"  # one voltage between two conductors
 SPLIT_PHASE = "split-phase"  # legs a and b, 180° apart, and a neutral
-SYSTEMS = (THREE_PHASE, TWO_WIRE, SPLIT_PHASE)
+THREE_WIRE = "three-wire"  # no neutral: a, b and c are L1-L2, L2-L3 and L3-L1
+SYSTEMS = (THREE_PHASE, TWO_WIRE, SPLIT_PHASE, THREE_WIRE)
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Correction:
 
 @dataclass(frozen=True)
 class Meter:
+    """`sampling` and `interval_s` are those of its power, or of its voltage if it measures nothing else."""
+
     name: str
     node: str
     measures: str = "inflow"  # inflow, load or voltage
@@ -62,6 +66,10 @@ class Meter:
     extra: dict[str, str] = field(default_factory=dict)  # the other columns, by lower-case name
     polled: bool = False  # one clock reads it in one round with the others
     phase_listed: bool = True  # False: it reads one phase, nobody has said which, and it is held as "a"
+    volts_sampling: str | None = None  # None: neither meters.csv nor its files say
+    volts_interval_s: int | None = None  # None: that of the power
+    volts_apart: bool = False  # its voltages have times of their own: another interval, or another start
+    has_totals: bool = False  # it gives one power for several phases, so their shares are a guess
     disturbed: tuple[tuple[int, int], ...] = ()  # first and last stamps of each failure of its supply
 
 

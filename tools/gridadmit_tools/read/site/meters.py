@@ -23,11 +23,14 @@ _NAMES = {
     "phases": r"phase[sn]?",
     "interval_s": r"interval(_(s|sec|seconds))?",
     "interval_min": r"interval_min(utes)?",
+    "volts_sampling": r"volt(s|age)?_sampling",
+    "volts_interval_s": r"volt(s|age)?_interval(_(s|sec|seconds))?",
+    "volts_interval_min": r"volt(s|age)?_interval_min(utes)?",
     "accuracy_class": r"accuracy(_class)?|class",
 }
 _MEASURES = {
-    "interval_s": Measure({"s": 1, "sec": 1, "min": 60}),
-    "interval_min": Measure({"min": 1}, small=True),
+    **dict.fromkeys(("interval_s", "volts_interval_s"), Measure({"s": 1, "sec": 1, "min": 60, "h": 3600})),
+    **dict.fromkeys(("interval_min", "volts_interval_min"), Measure({"min": 1}, small=True)),
     "accuracy_class": Measure({"%": 1, "s": 1}, small=True),  # class 0.5S
 }
 _MID_CLASSES = {"a": 2.0, "b": 1.0, "c": 0.5}
@@ -80,10 +83,12 @@ def _loosely(node: str) -> str:
 
 def _details(row: Row, phase_names: PhaseNames, faults: list[str]) -> dict[str, Any]:
     readers: dict[str, Callable[[Row], Any]] = {
-        "measures": lambda row: _choice(row, "measures"),
-        "sampling": lambda row: _choice(row, "sampling"),
+        "measures": lambda row: _choice(row, "measures", _CHOICES["measures"]),
+        "sampling": lambda row: _choice(row, "sampling", _CHOICES["sampling"]),
+        "volts_sampling": lambda row: _choice(row, "volts_sampling", _CHOICES["sampling"]),
         "phases": lambda row: phase_names.parse(row.text("phases")),
-        "interval_s": _interval_s,
+        "interval_s": lambda row: _interval_s(row, "interval"),
+        "volts_interval_s": lambda row: _interval_s(row, "volts_interval"),
         "accuracy_class": _accuracy_class,
     }
     details = {}
@@ -112,15 +117,15 @@ def _word(cell: str) -> str:
     return _SYNONYMS.get(text, text)
 
 
-def _choice(row: Row, column: str) -> str | None:
-    text, choices = _word(row.text(column)), _CHOICES[column]
+def _choice(row: Row, column: str, choices: tuple[str, ...]) -> str | None:
+    text = _word(row.text(column))
     if text and text not in choices:
         raise ValueError(f"{column}: {quoted(row.text(column))} is not {' or '.join(choices)}")
     return text or None
 
 
-def _interval_s(row: Row) -> int | None:
-    for column, factor in (("interval_s", 1), ("interval_min", 60)):
+def _interval_s(row: Row, stem: str) -> int | None:
+    for column, factor in ((f"{stem}_s", 1), (f"{stem}_min", 60)):
         value = row.value(column, _MEASURES[column])
         if value is not None:
             if not MIN_INTERVAL_S <= value * factor <= MAX_INTERVAL_S:

@@ -44,6 +44,8 @@ def _meter_cells(meter: Meter) -> dict[str, object]:
         "sampling": meter.sampling,
         "phases": meter.phases,
         "interval_s": meter.interval_s,
+        "volts_sampling": meter.volts_sampling,
+        "volts_interval_s": meter.volts_interval_s,
         "accuracy_class": None if meter.accuracy_class == Meter.accuracy_class else meter.accuracy_class,
         **meter.extra,
     }

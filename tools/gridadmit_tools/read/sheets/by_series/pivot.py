@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...series.spool import Rows
-from ...site.elements import MAX_INTERVAL_S
 
 BLOCK_ROWS = 1 << 12
 # A value that is written only when it changes shows its interval in its shortest steps.
 _INTERVAL_QUANTILE = {False: 0.5, True: 0.1}
+_LONGEST_HELD_MS = 1_800_000  # a voltage changes sooner, so a longer silence is a gap
 _SILENT_INTERVALS = 4  # without a change in any series; after so many the logger counts as off
 
 
@@ -72,7 +72,7 @@ def _times(lead: Timeline, is_held: bool) -> Iterator[np.ndarray]:
             end = max(last for _, last in lead.spans)
             times = np.append(times, times[-1] + interval_ms * (1 + round((end - times[-1]) / interval_ms)))
         gaps = np.diff(times)
-        is_filled = is_held & (gaps < max(1000 * MAX_INTERVAL_S, (_SILENT_INTERVALS - 0.5) * interval_ms))
+        is_filled = is_held & (gaps < max(_LONGEST_HELD_MS, (_SILENT_INTERVALS - 0.5) * interval_ms))
         counts = np.where(is_filled, np.maximum(np.rint(gaps / interval_ms), 1), 1).astype(int)
         nth = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
         filled = (np.repeat(times[:-1], counts) + nth * np.repeat(gaps / counts, counts)).astype(np.int64)
