@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridadmit_tools.pipeline import Prepared, annotate, feed, prepare
+from gridadmit_tools.conclude.meter_health import diagnosed
+from gridadmit_tools.conclude.result import MeterHealth
+from gridadmit_tools.pipeline import Prepared, feed, prepare
 from gridadmit_tools.read.readings import Readings
 from gridadmit_tools.read.series.meter_log import Form
 from gridadmit_tools.read.series.spool import ROW
@@ -208,10 +210,10 @@ def healthy_site(scenario: Scenario, metering: Metering, cache: Path | None) -> 
     opened = as_on_a_board(scenario, metering) if metering.together else from_files(scenario, metering, cache)
     with opened as (prepared, truth):
         result = feed(prepared, each_day=each_day).solve()
-        meters = annotate({"meters": list(result.meters())}, prepared)["meters"]
+        meters = diagnosed(prepared, map(MeterHealth.from_json, result.meters()))
         error = np.median([100 * abs(s["r_ohm"] / true_ohms(truth, s, 0) - 1) for s in result.sections()])
     raised = sum(len(now - before) for before, now in zip(standing, standing[1:]))
-    return Health(raised, len(changes), sum(len(meter["flags"]) for meter in meters), error)
+    return Health(raised, len(changes), sum(len(meter.flags) for meter in meters), error)
 
 
 def healthy_year(kind: str, first_seed: int, cache: Path | None) -> Health:

@@ -15,7 +15,7 @@ from gridadmit_tools import InputError, estimate, frames
 from gridadmit_tools.cli import main
 from gridadmit_tools.conclude.opening import open_checked
 from gridadmit_tools.show.terminal import format_result
-from host_tests.joint.street import Street
+from host_tests.batch_fit.street import Street
 
 FROZEN = Path(__file__).parent / "frozen"
 NEUTRAL, CT = "bad_joint:N1:n", "meter_fault:M2"
@@ -26,6 +26,7 @@ SAVED = {
     "batch-without-findings": ["bad_joint:H2:n"],
     "board-with-supply": [NEUTRAL],
     "stream-with-findings": [NEUTRAL, CT],
+    "house-with-lost-neutral": ["lost_neutral:House"],
 }
 
 

@@ -44,7 +44,7 @@ def test_a_house_is_told_what_to_do_before_anything_else(tmp_path, capsys, ohms)
     assert (first["level"], first["kind"], first["meters"]) == ("safety", "lost_neutral", ["House"])
     assert all(words in first["next"] for words in ("Switch off", "earthed metal", "emergency number"))
     assert result["supply"][0]["r_loop_ohm"] is None and not result["fault_levels"]
-    for command in ("estimate", "check"):
+    for command in ("estimate", "check", "voltages"):
         main([command, str(file)])
         printed = capsys.readouterr().out
         assert "SAFETY" in printed and "Nothing to act on" not in printed and "nominal_v" not in printed
@@ -119,6 +119,16 @@ def test_other_failures_get_their_own_names_and_no_meter_is_blamed(tmp_path, mis
     assert {event["kind"] for event in result["voltage_events"]} == kinds
     assert not flags(result) and not of_kind(result, "meter_fault") + of_kind(result, "missing_readings")
     assert ends or any(finding["level"] in ("act", "check") for finding in of_kind(result, "voltage"))
+
+
+@pytest.mark.parametrize("watts, kinds", [(0, ["phase_lost"]), (900, [])])
+def test_a_phase_that_carries_power_is_not_lost(tmp_path, watts, kinds):
+    street = Street(7, False, DAY, STEP_S)
+    street.run(DAY)
+    values = street.recording().values(0, np.random.default_rng(0))
+    values[100:110, [1, 4]] = 0, watts
+    file = write_readings(tmp_path / "House.csv", START + STEP_S * np.arange(DAY), values)
+    assert [event["kind"] for event in estimate(file)["voltage_events"]] == kinds
 
 
 def test_a_board_flags_it_by_itself_and_its_result_names_the_line(tmp_path):

@@ -13,6 +13,7 @@ NO_SUPPLY = KINDS[:3]  # the circuit is then another, so such readings say nothi
 LOW = 0.85  # the lower limit of EN 50160
 _FED_BACK = 0.7  # three-phase loads hold a dead phase up to about here, and no load drops a live one so far
 _DEAD = 0.1
+_MOST_DEAD_W = 100  # on a dead phase; more would take several amperes
 
 
 def kinds_of(volts: np.ndarray, nominal_v: float) -> np.ndarray:
@@ -31,6 +32,11 @@ def kinds_of(volts: np.ndarray, nominal_v: float) -> np.ndarray:
         lowest < LOW,
     )
     return np.select([is_reading & one for one in conditions], range(len(KINDS)), -1)
+
+
+def is_dropout(volts: np.ndarray, watts: np.ndarray, nominal_v: float) -> np.ndarray:
+    """For each row, whether a phase with no voltage carries power: the logger has lost that value."""
+    return ((volts < _DEAD * nominal_v) & (abs(watts) > _MOST_DEAD_W)).any(axis=1)
 
 
 def kind_of(volts: Sequence[float | None], nominal_v: float) -> str | None:

@@ -4,8 +4,9 @@ import argparse
 import json
 from pathlib import Path
 
+from ..conclude.result import Finding
 from ..pipeline.voltages import node_voltages
-from ..show.terminal import Progress, format_paragraph, format_voltages
+from ..show.terminal import Progress, format_findings, format_paragraph, format_voltages
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +26,11 @@ def run(args: argparse.Namespace) -> None:
     if args.json:
         print(json.dumps(found, allow_nan=False))
         return
+    if dangers := list(map(Finding.from_json, found["findings"])):
+        print(f"{format_findings(dangers)}\n")
     print(f"Phase to neutral at {found['time'].replace('T', ' ')}; nominal {found['nominal_v']:g} V\n")
     print(format_voltages(found["nodes"], args.all_nodes))
     for note in found["notes"]:
         print(format_paragraph(note))
+    if dangers:  # the table is of one moment, and must not pass for an all-clear
+        print("\n! Read the top first: it is about safety.")

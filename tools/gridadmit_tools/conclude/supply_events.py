@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import datetime, tzinfo
 
 from ..diagnose.supply import LOST_NEUTRAL, OVERVOLTAGE, SupplyEvent
+from ..diagnose.supply.spells import whole
 from ..read.site.elements import Site
 from .result import FaultLevel, MeterHealth, Supply, VoltageEvent
 
@@ -50,15 +51,15 @@ def with_a_neutral(levels: Iterable[FaultLevel], site: Site, events: list[Supply
 
 def _voltage_event(event: SupplyEvent, zone: tzinfo) -> VoltageEvent:
     every = list(event.spells.values())
-    first, last = min(one.spans[0][0] for one in every), max(one.spans[-1][1] for one in every)
+    span = whole(span for one in every for span in one.spans)
     return VoltageEvent(
         kind=event.kind,
         meters=list(event.spells),
         lines=list(event.lines),
         spells=max(len(one.spans) for one in every),
-        first=datetime.fromtimestamp(first, zone).isoformat(),
-        last=datetime.fromtimestamp(last, zone).isoformat(),
+        first=datetime.fromtimestamp(span.first, zone).isoformat(),
+        last=datetime.fromtimestamp(span.last, zone).isoformat(),
         standing=any(one.stands for one in every),
-        lowest_v=round(float(min(one.lowest_v for one in every)), 1),
-        highest_v=round(float(max(one.highest_v for one in every)), 1),
+        lowest_v=round(span.lowest_v, 1),
+        highest_v=round(span.highest_v, 1),
     )

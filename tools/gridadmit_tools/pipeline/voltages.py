@@ -37,9 +37,10 @@ def node_voltages(site_dir: Path, at: str | None = None, progress: Progress | No
         # Not the very last reading: one logger may have been read out days after the rest.
         time = median_high(last for _, last in spans) if at is None else parse_time(at, zone)
         solved = solve(prepared, progress=progress)
+        dangers = [one for one in solved.result.findings if one.level == "safety"]
         moment = readings_near(prepared, time)
         absent = [meter.name for index, meter in enumerate(meters) if moment.learnt.latest(index) is None]
-        if len(absent) == len(meters):
+        if len(absent) == len(meters) and not dangers:
             first, last = min(first for first, _ in spans), max(last for _, last in spans)
             raise InputError(
                 f"no meter has a usable reading near {format_time(time, zone)}. "
@@ -57,6 +58,7 @@ def node_voltages(site_dir: Path, at: str | None = None, progress: Progress | No
         "nominal_v": prepared.site.nominal_v,
         "nodes": nodes,
         "notes": notes if absent else [],
+        "findings": [one.to_json() for one in dangers],
     }
 
 

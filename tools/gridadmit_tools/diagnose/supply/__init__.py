@@ -3,7 +3,6 @@
 This comes before every other check, which would blame the meters for such readings.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,11 +10,12 @@ import numpy as np
 
 from gridadmit_lite.stream.neutral import HIGH
 
-from ...align.supply_events import KINDS, LOW, NO_SUPPLY, kinds_of
+from ...align.channels import WATTS
+from ...align.supply_events import KINDS, LOW, NO_SUPPLY, is_dropout, kinds_of
 from ...align.timing import timing_of
 from ...read.readings import Readings
 from ...read.site.elements import Meter, Site
-from .spells import Spells, channels_of, pieces_of, volts_in
+from .spells import Spells, channels_of, pieces_of
 from .street import Street
 from .watching import watched
 
@@ -64,7 +64,7 @@ def _events(readings: Readings) -> list[SupplyEvent]:
 def _with_disturbances(site: Site, meter: Meter, events: list[SupplyEvent]) -> Meter:
     margin_s = 3 * timing_of(site, meter).interval_s // 2  # the means on either side hold a part of it
     own = [one.spells[meter.name] for one in events if one.kind in _DISTURBING and meter.name in one.spells]
-    spans = sorted((first - margin_s, last + margin_s) for spells in own for first, last in spells.spans)
+    spans = sorted((span.first - margin_s, span.last + margin_s) for spells in own for span in spells.spans)
     return replace(meter, disturbed=tuple(spans))
 
 
@@ -79,18 +79,15 @@ def _spells_of(readings: Readings, meter: Meter) -> dict[str, Spells]:
     pieces = partial(pieces_of, series, interval_s)
     found = {kind: Spells() for kind in KINDS}
     gap_s = max(_LEAST_S, 2.5 * interval_s)  # one lost reading is no gap
-    for kind, times, volts in _by_kind(readings.site.nominal_v, volts_in(meter, pieces())):
-        found[kind].add_rows(times, volts, gap_s)
+    nominal_v, channels = readings.site.nominal_v, channels_of(meter)
+    for times, values in pieces():
+        volts, watts = values[:, channels], values[:, WATTS][:, channels]
+        kinds = np.where(is_dropout(volts, watts, nominal_v), -1, kinds_of(volts, nominal_v))
+        for number, kind in enumerate(KINDS):
+            found[kind].add_rows(times[kinds == number], volts[kinds == number], gap_s)
     # The loads share the voltage of two windings in series. Now and then that looks like a fuse.
     found["phase_lost_upstream"].absorb(found["phase_lost"], gap_s)
     for spells in found.values():
-        spells.spans = [[first, last] for first, last in spells.spans if last - first >= _LEAST_S]
-        spells.stands = bool(spells.spans) and spells.spans[-1][1] == series.last
+        spells.spans = [span for span in spells.spans if span.last - span.first >= _LEAST_S]
+        spells.stands = bool(spells.spans) and spells.spans[-1].last == series.last
     return found | watched(readings.site, meter, pieces())
-
-
-def _by_kind(nominal_v: float, pieces: Iterator[tuple]) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    for times, volts in pieces:
-        kinds = kinds_of(volts, nominal_v)
-        for number, kind in enumerate(KINDS):
-            yield kind, times[kinds == number], volts[kinds == number]

@@ -2,50 +2,56 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ...read.series.meter_series import Series
 from ...read.site.elements import Meter
 
-Piece = tuple[np.ndarray, np.ndarray]  # a meter's own stamps, and its nine values as it gave them
+Piece = tuple[np.ndarray, np.ndarray]  # a meter's own stamps, and its values as it gave them
 
 _READINGS_AT_ONCE = 1 << 16  # so that memory does not grow with the period
 
 
+class Span(NamedTuple):
+    first: int  # stamps
+    last: int
+    lowest_v: float
+    highest_v: float
+
+
 @dataclass
 class Spells:
-    spans: list[list[int]] = field(default_factory=list)  # each from its first stamp to its last
+    spans: list[Span] = field(default_factory=list)
     stands: bool = False  # at the last reading
-    lowest_v: float = np.inf
-    highest_v: float = -np.inf
 
-    def add(self, first: int, last: int, volts: np.ndarray, gap_s: float) -> None:
+    def add(self, span: Span, gap_s: float) -> None:
         """It prolongs the last spell if that ended no more than `gap_s` before."""
-        if self.spans and first - self.spans[-1][1] <= gap_s:
-            self.spans[-1][1] = last
-        else:
-            self.spans.append([first, last])
-        self.lowest_v, self.highest_v = min(self.lowest_v, volts.min()), max(self.highest_v, volts.max())
+        if self.spans and span.first - self.spans[-1].last <= gap_s:
+            span = whole([self.spans.pop(), span])
+        self.spans.append(span)
 
     def add_rows(self, times: np.ndarray, volts: np.ndarray, gap_s: float) -> None:
         for rows in np.split(np.arange(len(times)), np.flatnonzero(np.diff(times) > gap_s) + 1):
             if len(rows):
-                self.add(int(times[rows[0]]), int(times[rows[-1]]), volts[rows], gap_s)
+                first, last = times[rows[[0, -1]]].tolist()
+                self.add(Span(first, last, float(volts[rows].min()), float(volts[rows].max())), gap_s)
 
     def absorb(self, other: "Spells", gap_s: float) -> None:
         """Takes over the other's spells that adjoin its own."""
-        runs: list[list[int]] = []
-        for first, last in sorted(self.spans + other.spans):
-            if runs and first - runs[-1][1] <= gap_s:
-                runs[-1][1] = max(last, runs[-1][1])
-            else:
-                runs.append([first, last])
-        starts = np.array([first for first, _ in self.spans])
+        both, starts = Spells(), np.array([span.first for span in self.spans])
+        for span in sorted(self.spans + other.spans):
+            both.add(span, gap_s)
         self.spans, other.spans = [], []
-        for first, last in runs:
-            is_own = starts.searchsorted(first) < starts.searchsorted(last, "right")
-            (self if is_own else other).spans.append([first, last])
+        for span in both.spans:
+            is_own = starts.searchsorted(span.first) < starts.searchsorted(span.last, "right")
+            (self if is_own else other).spans.append(span)
+
+
+def whole(spans: Iterable[Span]) -> Span:
+    firsts, lasts, lowest, highest = zip(*spans)
+    return Span(min(firsts), max(lasts), min(lowest), max(highest))
 
 
 def pieces_of(series: Series, interval_s: int) -> Iterator[Piece]:
@@ -57,8 +63,3 @@ def pieces_of(series: Series, interval_s: int) -> Iterator[Piece]:
 
 def channels_of(meter: Meter) -> list[int]:
     return ["abc".index(name) for name in meter.phases or "abc"]
-
-
-def volts_in(meter: Meter, pieces: Iterable[Piece]) -> Iterator[Piece]:
-    """With just the voltages that the meter reads."""
-    return ((times, values[:, channels_of(meter)]) for times, values in pieces)

@@ -10,7 +10,7 @@ from gridadmit_lite.stream.neutral import IMPOSSIBLE, LARGE_SWING, SMALL_SHIFT
 from ...align.timing import timing_of
 from ...read.readings import Readings
 from ...read.site.elements import SPLIT_PHASE, TWO_WIRE
-from .spells import Piece, Spells, channels_of, pieces_of, volts_in
+from .spells import Piece, Spells, channels_of, pieces_of
 
 _MOST_MOMENTS = 50  # at which all meters are compared; more would only take longer
 _MOST_USUAL_V = 0.08  # per unit, off the nominal voltage. A median beyond it is the fault's own
@@ -59,7 +59,7 @@ class Street:
 
     def _calm_beside(self, name: str, lost: dict[str, Spells]) -> list[str]:
         """The meters that hardly swing while this one does."""
-        spans = np.array(lost[name].spans)
+        spans = np.array([(span.first, span.last) for span in lost[name].spans])
         times = np.concatenate([times for times, _ in self._swings(name, least=SMALL_SHIFT)])
         moments = _some(times[times <= spans[np.searchsorted(spans[:, 0], times, "right") - 1, 1]])
         moments = moments[moments >= spans[0, 0]]
@@ -79,7 +79,9 @@ class Street:
         spells = Spells()
         for times, volts in self._swings(name, least=2 * SMALL_SHIFT):
             spells.add_rows(times, volts, _SAME_SPELL_S)
-        spells.stands = bool(spells.spans) and (self._readings[name].last or 0) - spells.spans[-1][1] < _DAY_S
+        spells.stands = (
+            bool(spells.spans) and (self._readings[name].last or 0) - spells.spans[-1].last < _DAY_S
+        )
         return spells
 
     def _swings(
@@ -115,7 +117,8 @@ class Street:
 
     def _volts(self, name: str) -> Iterator[Piece]:
         meter = self._meters[name]
-        return volts_in(meter, pieces_of(self._readings[name], timing_of(self._site, meter).interval_s))
+        for times, values in pieces_of(self._readings[name], timing_of(self._site, meter).interval_s):
+            yield times, values[:, channels_of(meter)]
 
 
 def _some(times: np.ndarray) -> np.ndarray:

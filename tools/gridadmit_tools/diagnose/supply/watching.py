@@ -13,7 +13,7 @@ from gridadmit_lite.stream import neutral as rules
 from ...align.timing import timing_of
 from ...estimation.compiler import compile_table
 from ...read.site.elements import Meter, Site
-from .spells import Piece, Spells, channels_of
+from .spells import Piece, Span, Spells, channels_of
 
 # A joint that closes for less than this has not opened twice.
 _SAME_SPELL_S = 600
@@ -35,10 +35,11 @@ def watched(site: Site, meter: Meter, pieces: Iterable[Piece]) -> dict[str, Spel
             time, reading = int(times[row]), values[row].tolist()
             watch.add(0, time, reading[:3], reading[3:6], reading[6:])
             is_open, is_reading = watch.is_open(0), 0 <= volts[row].max() < rules.IMPOSSIBLE * site.nominal_v
+            span = Span(time, time, float(volts[row].min()), float(volts[row].max()))
             if is_open and is_reading:
-                found["lost_neutral"].add(time, time, volts[row], np.inf if was_open else gap_s)
+                found["lost_neutral"].add(span, np.inf if was_open else gap_s)
             elif is_reading and watch.is_overvolted(0):
-                found["overvoltage"].add(time, time, volts[row], gap_s)
+                found["overvoltage"].add(span, gap_s)
             was_open, row = is_open, row + 1
     for flag, spells in found.items():
         spells.stands = danger_of(kept, 0) == flag
