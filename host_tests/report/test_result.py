@@ -184,4 +184,4 @@ def test_a_damaged_result_is_refused_or_shown_but_never_crashes(name, place, val
     except InputError as error:
         assert all(problem.cause for problem in error.problems)
     else:
-        assert opened.lines[0].name in format_result(opened, all_lines=True)
+        assert (opened.lines[0].name if opened.lines else "") in format_result(opened, all_lines=True)

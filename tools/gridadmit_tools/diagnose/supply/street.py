@@ -79,9 +79,8 @@ class Street:
         spells = Spells()
         for times, volts in self._swings(name, least=2 * SMALL_SHIFT):
             spells.add_rows(times, volts, _SAME_SPELL_S)
-        spells.stands = (
-            bool(spells.spans) and (self._readings[name].last or 0) - spells.spans[-1].last < _DAY_S
-        )
+        end = self._readings[name].last or 0
+        spells.stands = bool(spells.spans) and end - spells.spans[-1].last < _DAY_S
         return spells
 
     def _swings(
