@@ -123,6 +123,7 @@ class Street:
         cells = {
             name: z[:, "abc".index(name[0]), "abc".index(name[1])] for name in "aa ba bb ca cb cc".split()
         }
+        sk = max(12e6, 1e5 * self.homes)  # VA of short-circuit power: many homes have a larger transformer
         columns = {
             "node": {"id": np.arange(nodes), "u_rated": 400},
             "asym_line": {
@@ -133,7 +134,7 @@ class Street:
                 **{f"r_{name}": cell.real for name, cell in cells.items()},
                 **{f"x_{name}": cell.imag for name, cell in cells.items()},
             },
-            "source": {"id": [nodes], "node": 0, "status": 1, "u_ref": 1, "sk": 12e6, "rx_ratio": 0.3},
+            "source": {"id": [nodes], "node": 0, "status": 1, "u_ref": 1, "sk": sk, "rx_ratio": 0.3},
             "asym_load": {
                 "id": 2 * nodes + np.arange(self.homes),
                 **{"node": homes, "status": 1, "type": LoadGenType.const_power},
