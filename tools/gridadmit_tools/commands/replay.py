@@ -4,7 +4,7 @@ import re
 import sys
 
 from ..device.modules import compile_core
-from ..pipeline import prepare
+from ..pipeline.preparing import after_preparing, prepare
 from ..replay import Run, Runtime, kilobytes, open_runtime, replay
 from ..show.terminal import Progress, format_result
 
@@ -25,7 +25,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     runtime = open_runtime(args.runtime)
     with Progress() as progress, prepare(args.site, progress) as prepared:
-        done = replay(prepared, runtime, args.heap, progress, compile_core() if args.packed else None)
+        done = replay(
+            prepared, runtime, args.heap, after_preparing(progress), compile_core() if args.packed else None
+        )
     text = (
         json.dumps(done.result, allow_nan=False) if args.json else format_result(done.result, args.all_lines)
     )

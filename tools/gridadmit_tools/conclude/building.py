@@ -28,10 +28,10 @@ def conclude(
     sections, lines = withheld(prepared, core.sections, core.lines)
     if fit:
         meters, notes = list(fit.with_moved_loops(meters)), [*fit.notes(), *notes]
-        lines = [fit.impedances.line(node, line) for node, line in enumerate(lines, 1)]
-        sections, lines = withheld(prepared, fit.impedances.sections(), lines, _homes_left_out(prepared))
+        lines = fit.lines(lines)
+        sections, lines = withheld(prepared, fit.sections(core.sections), lines, _homes_left_out(prepared))
         high = {line.name for line in lines if "high_resistance" in line.flags}
-        bad_joints = [joint for joint in fit.impedances.bad_joints() if high.issuperset(joint.lines)]
+        bad_joints = [joint for joint in fit.bad_joints() if high.issuperset(joint.lines)]
     events = prepared.supply_events
     meters = with_dangers(meters, events)
     supply = without_open_loops(core.supply, meters)

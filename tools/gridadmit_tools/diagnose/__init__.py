@@ -6,8 +6,8 @@ fit, that is asked about each home. Each meter gets one verdict from it all.
 
 from dataclasses import replace
 
-from ..common.progress import Progress
-from ..estimation.batch.scope import batch_panel
+from ..common.progress import Progress, portions
+from ..estimation.batch.scope import LEAST_HOMES, homes_schedule
 from ..estimation.compiler import compile_table
 from ..read.readings import Readings
 from ..read.site.elements import Site
@@ -26,20 +26,23 @@ def diagnose(readings: Readings) -> dict[str, Diagnosis]:
 
 def examine(readings: Readings, progress: Progress | None = None, with_fit: bool = True) -> Prepared:
     """The whole diagnosis, and the site as it amends it."""
+    has_homes = sum(meter.measures == "load" for meter in readings.site.meters) >= LEAST_HOMES
+    comparing, checking = portions(progress, 1, 2 if with_fit and has_homes else 0)
+    comparing("comparing", 0)
     events = mark_supply_events(readings)
-    symptoms = symptoms_of(readings)
+    symptoms = symptoms_of(readings, comparing)
     diagnoses = _verdicts(symptoms)
     site = _amended(readings, diagnoses)
-    usable = [index for index, one in enumerate(diagnoses.values()) if one.usable]
-    panel = batch_panel(site, readings, usable) if with_fit else None
-    fit = None
-    if panel or not all(meter.phase_listed for meter in site.meters):
-        from .homes import check_homes  # other sites need not wait for the batch fit's modules
+    with_fit = with_fit and homes_schedule(site, readings) is not None
+    if not with_fit and all(meter.phase_listed for meter in site.meters):
+        return Prepared(site, readings, compile_table(site), diagnoses, [], events)
+    from .homes import check_homes  # other sites need not wait for the batch fit's modules
 
-        homes, fit = check_homes(site, readings, panel, progress)
-        diagnoses = _verdicts([replace(one, home=homes.get(m, Home())) for m, one in enumerate(symptoms)])
-        site = _amended(readings, diagnoses)
-    return Prepared(site, readings, compile_table(site), diagnoses, fit, events)
+    to_fit = {name for name, one in diagnoses.items() if with_fit and one.usable}
+    homes, fits = check_homes(site, readings, to_fit, checking)
+    diagnoses = _verdicts([replace(one, home=homes.get(one.meter.name, Home())) for one in symptoms])
+    site = _amended(readings, diagnoses)
+    return Prepared(site, readings, compile_table(site), diagnoses, fits, events)
 
 
 def _verdicts(symptoms: list[Symptoms]) -> dict[str, Diagnosis]:

@@ -9,7 +9,7 @@ from .supply import SupplyEvent
 from .verdict import Diagnosis
 
 if TYPE_CHECKING:
-    from ..estimation.batch.fit import Fit
+    from .homes import RoughFit
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Prepared:
     readings: Readings
     table: bytes
     diagnoses: dict[str, Diagnosis]  # in the order of the site's meters
-    rough_fit: "Fit | None" = None  # that the homes were checked with, if the site suits the batch fit
+    rough_fits: "list[RoughFit]" = field(default_factory=list)  # none unless the site suits the batch fit
     supply_events: list[SupplyEvent] = field(default_factory=list)
 
     @property

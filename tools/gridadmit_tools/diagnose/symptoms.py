@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..common.phrases import Entry
+from ..common.progress import Progress, portion
 from ..read.readings import Readings
 from ..read.site.elements import Meter
 from .comparing.neighbours import Neighbours
@@ -20,6 +21,8 @@ from .wiring.change_time import time_of_change
 from .wiring.clocks import Clock
 from .wiring.currents import Currents
 from .wiring.phases import Phases
+
+_SHARE_OF_PAIRS = 0.7  # of the time, until each meter has been compared with another
 
 
 class Home(NamedTuple):
@@ -54,9 +57,9 @@ class Symptoms:
     home: Home = Home()
 
 
-def symptoms_of(readings: Readings) -> list[Symptoms]:
+def symptoms_of(readings: Readings, progress: Progress | None = None) -> list[Symptoms]:
     """In the order of the site's meters."""
-    neighbours = Neighbours(readings)
+    neighbours = Neighbours(readings, portion(progress, 0, _SHARE_OF_PAIRS))
     survey = survey_meters(neighbours)
     placement = find_placement(readings.site, survey.flows, survey.balance)
     if placement.site != readings.site:

@@ -3,14 +3,22 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..common.progress import Progress
+from ..common.progress import Progress, portion
 from ..diagnose import examine
 from ..diagnose.prepared import Prepared
 from ..read.opening import Source, open_site
+
+# The shares of an estimate's time that have passed, on a usual site, once it is read and once it is prepared.
+_READ, _PREPARED = 0.25, 0.65
 
 
 @contextmanager
 def prepare(source: Source, progress: Progress | None = None, with_fit: bool = True) -> Iterator[Prepared]:
     """Without the batch fit, only neighbours are compared, and the site can only be streamed."""
-    with open_site(source, progress) as readings:
-        yield examine(readings, progress, with_fit)
+    with open_site(source, portion(progress, 0, _READ)) as readings:
+        yield examine(readings, portion(progress, _READ, _PREPARED), with_fit)
+
+
+def after_preparing(progress: Progress | None) -> Progress:
+    """For the work that takes the job on from where `prepare` leaves it."""
+    return portion(progress, _PREPARED, 1)

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 from gridadmit_lite import Estimator
 
 from ..common.phrases import Entry
-from ..common.progress import Progress
+from ..common.progress import Progress, portions
 from ..conclude.building import conclude
 from ..conclude.result import Result
 from ..conclude.result.cables import BATCH_FIT
 from ..diagnose.prepared import Prepared
 from ..errors import InputError
-from ..estimation.batch.scope import LEAST_HOMES, MOST_CHANNELS, homes_schedule, is_too_large
+from ..estimation.batch.scope import LEAST_HOMES, MOST_CHANNELS, homes_schedule
+from ..estimation.batch.subsites import has_too_large_a_feeder
 from ..estimation.stream.feeding import feed
 from ..read.opening import Source
-from .preparing import prepare
+from .preparing import after_preparing, prepare
 
 METHODS = ("auto", "stream", BATCH_FIT)
 
@@ -24,8 +25,8 @@ _NO_SHARED_TIMES = (
 )
 _TOO_FEW_READINGS = "the meters share too few readings"
 _TOO_LARGE = (
-    f"The meters read more than {MOST_CHANNELS:,} phases in all, which is too many for the batch fit. "
-    "Make a site of each feeder."
+    f"The meters behind one line from the busbar read more than {MOST_CHANNELS:,} phases, which is too many "
+    "for the batch fit. Make a site of each branch."
 )
 
 
@@ -62,23 +63,46 @@ def solve(
 ) -> Solved:
     """From every usable reading before `until`."""
     check_method(method)
-    if method != "stream" and prepared.rough_fit:
-        # Imported here, so that other sites do not wait for them.
-        from ..conclude.batch_result import BatchFit
-        from ..estimation.batch.study import study
+    estimating, concluding = portions(after_preparing(progress), 4, 1)
+    solved = None if method == "stream" else _solved_by_batch(prepared, until, estimating, concluding)
+    if solved is None:
+        notes = [] if method == "stream" else _without_batch_fit(prepared, is_required=method == BATCH_FIT)
+        solved = solved_by_stream(prepared, feed(prepared, until, progress=estimating), *notes)
+    concluding("concluding", 1)
+    return solved
 
-        if found := study(prepared, prepared.rough_fit, until, progress):
-            estimator = feed(prepared, until, equations=False)
-            result = conclude(prepared, _document(estimator), BatchFit(prepared, found))
-            return Solved(BATCH_FIT, result, estimator)
-    has_homes = method != "stream" and homes_schedule(prepared.site, prepared.readings) is not None
-    too_large = has_homes and is_too_large(prepared.site)
-    if method == BATCH_FIT:
+
+def _solved_by_batch(
+    prepared: Prepared, until: int | None, fitting: Progress, concluding: Progress
+) -> Solved | None:
+    if not prepared.rough_fits:
+        return None
+    # Imported here, so that other sites do not wait for them.
+    from ..conclude.batch_result import BatchFit
+    from ..estimation.batch.study import study
+
+    studies = []
+    steps = portions(fitting, *(one.subsite.effort for one in prepared.rough_fits))
+    for (subsite, fit), step in zip(prepared.rough_fits, steps):
+        if found := study(fit, prepared.readings, until, step):
+            studies.append((subsite, found))
+    if not studies:
+        return None
+    concluding("concluding", 0)
+    estimator = feed(prepared, until, equations=False)
+    concluding("concluding", 0.3)
+    result = conclude(prepared, _document(estimator), BatchFit(prepared, studies))
+    return Solved(BATCH_FIT, result, estimator)
+
+
+def _without_batch_fit(prepared: Prepared, is_required: bool) -> list[str]:
+    """The notes of a site that the batch fit did not take, or the InputError that says why."""
+    has_homes = homes_schedule(prepared.site, prepared.readings) is not None
+    notes = [_TOO_LARGE] if has_homes and has_too_large_a_feeder(prepared.site) else []
+    if is_required:
         cause = _TOO_FEW_READINGS if has_homes else _NO_SHARED_TIMES
-        raise InputError(
-            _TOO_LARGE if too_large else f"the batch fit (method 'joint') cannot work: {cause}. Use 'auto'"
-        )
-    return solved_by_stream(prepared, feed(prepared, until, progress=progress), *[_TOO_LARGE] * too_large)
+        raise InputError(*notes or [f"the batch fit (method 'joint') cannot work: {cause}. Use 'auto'"])
+    return notes
 
 
 def solved_by_stream(prepared: Prepared, estimator: Estimator, *notes: str) -> Solved:

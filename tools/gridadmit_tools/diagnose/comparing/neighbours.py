@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from ...align.channels import true_phases
+from ...common.progress import Progress
 from ...read.readings import Readings
 from ...read.site.elements import Site
 from .pairs import Pair, compare
@@ -39,10 +40,10 @@ class Groups(Generic[Relation]):
 class Neighbours:
     """Meters are known by their index in the site."""
 
-    def __init__(self, readings: Readings) -> None:
+    def __init__(self, readings: Readings, progress: Progress | None = None) -> None:
         self.traces = Traces(readings)
         self.channels = [true_phases(meter) for meter in readings.site.meters]
-        self._readings = readings
+        self._readings, self._progress = readings, progress
         self._pairs: dict[tuple[int, int], Pair | None] = {}
         self._matches: dict[int, list] = {}
         self.arrange(readings.site)
@@ -93,6 +94,8 @@ class Neighbours:
             pair = self._pairs[meter, reference] = compare(self.traces, meter, reference)
             for either in (meter, reference) if pair else ():
                 self._matches.setdefault(either, []).append(pair)
+            if self._progress:
+                self._progress("comparing", len(self._matches) / len(self.meters))
         return self._pairs[meter, reference]
 
     def pairs_of(self, meter: int) -> list[Pair]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from os import PathLike
 
 from ...common.phrases import Entry
+from ...common.progress import portions
 from ...read.folder import open_readings
 from ...read.readings import Readings
 from ...read.site import load_site
@@ -18,7 +19,9 @@ FORMAT = 1
 
 
 def discover(site_dir: str | PathLike[str], progress: Callable[[str, float], None] | None = None) -> Entry:
-    with open_readings(load_site(site_dir, lines_needed=False), progress) as readings:
+    reading, comparing = portions(progress, 1, 3)
+    with open_readings(load_site(site_dir, lines_needed=False), reading) as readings:
+        comparing("comparing", 0)
         mark_supply_events(readings)
         return discovered(readings)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.progress import Progress
-from ..amended import AmendedSite, usable_meters
+from ...read.readings import Readings
 from .change import find_change
 from .feeder import Feeder
 from .fit import Fit, rough_fit
@@ -26,11 +26,13 @@ class Study:
     earlier: list[tuple[int, Paths]]  # for each change, latest first: its time, and what held before
 
 
-def study(amended: AmendedSite, start: Fit, until: int | None, progress: Progress | None) -> Study | None:
+def study(start: Fit, readings: Readings, until: int | None, progress: Progress) -> Study | None:
     """`start` is a rough fit of all readings, and stays as it is. None if too few lie before `until`."""
+    progress("fitting", 0)
+    meters = np.unique(start.feeder.panel.meter).tolist()
     if until is None:
         fit = start.restarted()
-    elif panel := batch_panel(start.feeder.site, amended.readings, usable_meters(amended), until):
+    elif panel := batch_panel(start.feeder.site, readings, meters, until):
         fit = rough_fit(Feeder(panel, start.feeder.amendments))
     else:
         return None
@@ -40,16 +42,16 @@ def study(amended: AmendedSite, start: Fit, until: int | None, progress: Progres
         before = Paths(_finished(rough_fit(feeder, slice(fit.span.start, step))))
         earlier.append((feeder.panel.grid.end_of(step), before))
         fit = rough_fit(feeder, slice(step + 1, None))
-    if progress:
-        progress("fitting", 0.5)
-    fit = _finished(fit)
+    fit = _finished(fit, progress)
     return Study(feeder, Paths(fit), fit.steps_used(), earlier[::-1])
 
 
-def _finished(fit: Fit) -> Fit:
+def _finished(fit: Fit, progress: Progress | None = None) -> Fit:
     fit.outliers = _wild_steps(fit)
     fit.settle()
-    for _ in range(_MOST_SEARCHES):
+    for done in range(1, _MOST_SEARCHES + 1):
+        if progress:
+            progress("fitting", done / (done + 1))
         if not (joints := find_joints(fit)):
             break
         fit.add_joints(joints)

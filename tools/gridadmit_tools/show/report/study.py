@@ -7,8 +7,10 @@ from pathlib import Path
 
 from gridadmit_lite import Estimator
 
+from ...common.progress import portions
 from ...conclude.result import Result, Section
 from ...pipeline import Prepared, Progress, feed, prepare
+from ...pipeline.preparing import after_preparing
 from ...pipeline.solving import Solved, solve, solved_by_stream
 from ...read.site.elements import Site
 from ...read.site_time import site_zone, true_period
@@ -35,11 +37,12 @@ class Study:
 
 
 def study_site(site_dir: Path, progress: Progress | None = None) -> Study:
-    with prepare(site_dir, progress) as prepared:
+    estimating, drawing = portions(progress, 9, 1)
+    with prepare(site_dir, estimating) as prepared:
         period = true_period(prepared.site, prepared.readings)
-        solved, history = _settle(prepared, period or (0, 0), progress)
+        solved, history = _settle(prepared, period or (0, 0), estimating)
         site, result = prepared.site, solved.result
-        samples = sample_readings(site, prepared.readings, progress)
+        samples = sample_readings(site, prepared.readings, drawing)
         usable = {name: sample for name, sample in samples.items() if prepared.diagnoses[name].usable}
     sections = result.sections
     paper = _paper(site, solved.estimator, sections)
@@ -49,8 +52,9 @@ def study_site(site_dir: Path, progress: Progress | None = None) -> Study:
 
 def _settle(prepared: Prepared, period: tuple[int, int], progress: Progress | None) -> tuple[Solved, History]:
     """The solution, and each section's R on the way there. A batch fit is too slow to be repeated."""
-    if prepared.rough_fit:
+    if prepared.rough_fits:
         return solve(prepared, progress=progress), {}
+    progress = after_preparing(progress)
     first, last = period
     history: History = {}
     noted = first
