@@ -207,7 +207,7 @@ def test_a_refusal_lists_what_is_not_known_and_denies_nothing(tmp_path, known):
         (
             {
                 "M1 v.csv": table("time,v_a,v_b,v_c", "230,230,230"),
-                "M1 p.csv": table("time,p_a,p_b,p_c", "500,500,500", start=MAY_1 + 7),
+                "M1 p.csv": table("time,p_a,p_b,p_c", "500,500,500", start=MAY_1 + 7200),
             },
             "no row has all of V, P at one time",
         ),

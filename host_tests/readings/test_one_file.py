@@ -61,11 +61,11 @@ def test_what_stands_beside_it_is_not_read(tmp_path):
         assert readings["P1"].count == 30
 
 
-def test_with_totals_only_the_voltages_are_still_read(tmp_path):
-    (tmp_path / "p1.csv").write_text(table("time,v_a,v_b,v_c,P total", "330,250,130,900"))
+def test_without_a_known_power_the_voltages_are_still_read(tmp_path):
+    (tmp_path / "p1.csv").write_text(table("time,v_a,v_b,v_c,XY", "330,250,130,900"))
     with open_site(tmp_path / "p1.csv") as readings:
         assert readings["p1"].between(0, 2**40)[1][0, :3].tolist() == [330, 250, 130]
-        assert "Only the voltages are used: power is known as totals only" in readings.notes[0]
+        assert "Only the voltages are used: no column is known as power" in readings.notes[0]
 
 
 def test_two_legs_of_120_v_need_no_setting(tmp_path):

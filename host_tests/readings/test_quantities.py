@@ -163,13 +163,15 @@ def test_another_nominal_voltage_needs_the_setting(tmp_path, volts):
     assert read(tmp_path, text, f"nominal_v = {volts}").values[0, 0] == volts
 
 
-def test_totals_need_the_setting_or_a_voltage_meter(tmp_path):
+def test_totals_are_split_equally_or_by_the_currents(tmp_path):
     text = table(f"{VOLTS},P total [kW],Q total [kvar]", "230,230,230,6,3")
-    assert "totals only ('P total [kW]' and 'Q total [kvar]')" in refusal(tmp_path, text)
-    assert_allclose(read(tmp_path, text, 'totals = "split"').values[0, 3:], [2000] * 3 + [1000] * 3)
+    for settings in ("", 'totals = "split"'):
+        found = read(tmp_path, text, settings)
+        assert_allclose(found.values[0, 3:], [2000] * 3 + [1000] * 3)
+        assert found.meter.has_totals
     assert read(tmp_path, text, meters="meter,node,measures\nM1,A,voltage").notes == ""
     by_current = table(f"{VOLTS},I1,I2,I3,P total [kW]", "230,230,230,5,10,15,6")
-    assert_allclose(read(tmp_path, by_current, 'totals = "split"').values[0, 3:6], [1000, 2000, 3000])
+    assert_allclose(read(tmp_path, by_current).values[0, 3:6], [1000, 2000, 3000])
 
 
 def test_without_q(tmp_path):

@@ -58,8 +58,9 @@ def test_a_sampled_value_does_not_hold(tmp_path):
     assert_allclose(v_and_p(tmp_path, text)[2][2:5], [502, math.nan, 504])
 
 
-def test_series_at_different_intervals_need_the_setting(tmp_path):
-    text = "Series,Time,Value\n" + rows("voltage,{t},23{n}") + rows("power,{t},50{n}", 4, 300)
+def test_series_that_are_written_on_change_need_the_setting(tmp_path):
+    text = "Series,Time,Value\n" + rows("voltage,{t},23{n}") + rows("power,{t},50{n}", 3, 300)
+    text += rows("power,{t},600", 1, start=1500)
     message = refusal(tmp_path, text, meters=ONE_PHASE)
     assert "'power' comes every 5 min, but 'voltage' every 60 s" in message and "hold = true" in message
     assert v_and_p(tmp_path, text, "hold = true")[2][4:6] == [500, 501]

@@ -144,7 +144,7 @@ def test_one_meters_table_needs_no_other():
 
 
 def test_the_messages_are_those_of_files(tmp_path):
-    write(tmp_path, table("time,v_a,v_b,v_c,P total", "230,230,230,900"), meters="meter,node\nM1,A\nM2,Z")
+    write(tmp_path, table("time,v_a,v_b,v_c,XY", "230,230,230,900"), meters="meter,node\nM1,A\nM2,Z")
 
     def problems(*path, **tables):
         with pytest.raises(InputError) as caught:

@@ -38,7 +38,7 @@ def test_an_a_before_power_is_a_phase_only_among_phases(tmp_path, header, cells,
 
 
 def test_apower_alone_is_a_total(tmp_path):
-    assert "totals only" in refusal(tmp_path, table("time,v_a,v_b,v_c,apower", "230,230,230,600"))
+    assert read(tmp_path, table("time,v_a,v_b,v_c,apower", "230,230,230,600")).meter.has_totals
     assert_allclose(home(tmp_path, table("time,voltage,apower,rpower", "230,600,-90")), [230, 600, -90])
 
 
@@ -192,16 +192,9 @@ def test_a_single_phase_meters_total_is_its_phases(tmp_path):
 
 
 def test_the_total_of_several_phases_is_no_phases(tmp_path):
-    assert "totals only" in refusal(
-        tmp_path, table("time,U L1,U L2,U L3,P total", "231,232,233,900"), meters=HOME
-    )
+    found = read(tmp_path, table("time,U L1,U L2,U L3,P total", "231,232,233,900"), meters=HOME)
+    assert found.meter.has_totals and found.values[0, 4] == 300
     assert "totals only" in refusal(tmp_path, table("time,U L1,P total", "231,900"), meters=HOME[:-1] + "abc")
-
-
-def test_a_total_energy_needs_the_interval_of_the_voltage(tmp_path):
-    rows = [f"{MAY_1 + 900 * n},32.7.0,231\n" for n in range(40)]
-    rows += [f"{MAY_1 + 1800 * n},1.29.0,500\n" for n in range(20)]
-    assert "comes every 30 min" in refusal(tmp_path, "time,obis,value\n" + "".join(rows), meters=HOME)
 
 
 def test_a_counter_in_shuffled_rows_is_a_counter(tmp_path):

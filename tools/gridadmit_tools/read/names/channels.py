@@ -48,6 +48,7 @@ class Channel:
     quadrant: int = 0  # 1 to 4, for a part of Q
     factor: float = 1.0  # that a cell is multiplied by, to be in its unit
     unit_by_user: bool = False
+    sampling: str | None = None  # average or snapshot, where the name says it
 
     @property
     def slot(self) -> tuple[str, int | None, int, int]:

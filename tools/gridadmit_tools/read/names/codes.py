@@ -55,6 +55,7 @@ _CIM_UNITS = {5: "i", 29: "v", 38: "p", 63: "q", 65: "pf", 72: "ep", 73: "eq"}
 _CIM_KINDS = (0, 4, 8, 12, 37, 38, 54, 158)  # none, current, demand, energy, power, its factor, two of volts
 _CIM_AGGREGATES = {0: 0, 2: 1, 26: 0}  # none, the average and the sum, with their ranks; others are extremes
 _CIM_DELTA = 4  # the accumulation of one interval, which goes before a register's
+_CIM_INSTANT = 12  # another accumulation
 _CIM_ELECTRICITY = (0, 1, 2)
 _CIM_PHASES = {0: None, 224: None, 225: None, 128: 0, 129: 0, 64: 1, 65: 1, 32: 2, 33: 2}
 _CIM_PHASES |= {512: 0, 513: 0, 256: 1, 257: 1}  # the legs of a split-phase supply
@@ -95,7 +96,8 @@ def _from_obis(group_c: int, group_d: int, unit: Unit | None) -> Channel | None:
     if meant is None:
         return None
     phase, rank = conductor - 1 if conductor else None, int(group_d != _OBIS_INSTANT)
-    channel = Channel(meant[0], phase, direction, meant[1], rank, of_p1=True)
+    sampling = "snapshot" if group_d == _OBIS_INSTANT else "average"
+    channel = Channel(meant[0], phase, direction, meant[1], rank, of_p1=True, sampling=sampling)
     return channel.in_quadrant(quadrant) if quadrant else channel
 
 
@@ -118,5 +120,8 @@ def _from_cim(code: _ReadingType) -> Channel | None:
         return None
     direction, quadrant = flows[code.flow_direction] if quantity in ("p", "q", "ep", "eq") else (0, 0)
     rank = _CIM_AGGREGATES[code.aggregate] + (code.accumulation == _CIM_DELTA)
-    channel = Channel(quantity, phases[code.phases], direction, 10.0**code.multiplier, rank)
+    sampling = "average" if code.aggregate else "snapshot" if code.accumulation == _CIM_INSTANT else None
+    channel = Channel(
+        quantity, phases[code.phases], direction, 10.0**code.multiplier, rank, sampling=sampling
+    )
     return channel.in_quadrant(quadrant) if quadrant else channel

@@ -175,6 +175,7 @@ def _from_words(words: list[Word], unit: tuple[str, float] | None, text: str) ->
     of_neutral = not phases and re.search(r"(?<![a-z-])([uvi]?n|neutral)\b", text.replace("_", " "))
     if len(phases) > 1 or of_neutral or (directions != {0} and quantity not in ("p", "q", "ep", "eq")):
         return None
+    is_mean = max(roles.get("rank", [0])) > 0
     return Channel(
         quantity,
         phases[0] if phases else None,
@@ -186,4 +187,5 @@ def _from_words(words: list[Word], unit: tuple[str, float] | None, text: str) ->
         of_p1=bool(re.search(_P1_NAMES, text)),
         of_shelly=bool(re.fullmatch(r"([abc]_)?total_act_(ret_)?energy", text)),
         says_total="total" in roles,
+        sampling="average" if is_mean else "snapshot" if "instant" in roles or "currently" in text else None,
     )

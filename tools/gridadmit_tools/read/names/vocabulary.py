@@ -83,12 +83,16 @@ WORDS: dict[str, Word] = {
             -1: "fund fundamental grundschwingung",
         },
     ),
+    **_words(
+        "instant",
+        {True: "instantaneous instant inst momentan momentanwert instantanea instantaneo instantanee"},
+    ),
     **_words("total", {True: "total tot totaal totale sum summe gesamt 123 iii σ"}),
     **_words(
         "filler",
         {
             None: "phase phases phs ph fase rms eff ac ln n neutral to line active act real wirk activa "
-            "ativa attiva actief instantaneous instant inst momentan value wert in de grid gridms net netz "
+            "ativa attiva actief value wert in de grid gridms net netz "
             "metering effektiv effektivwert effective lvt lct"
         },
     ),

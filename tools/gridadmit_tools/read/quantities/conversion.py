@@ -207,14 +207,17 @@ class Converter:
         )
 
     def _split(self, total: np.ndarray | None, volts: np.ndarray, apparent: np.ndarray | None) -> np.ndarray:
-        how = "equally" if apparent is None else "in proportion to their currents"
-        live = volts > DEAD_BELOW * self._nominal_v
-        if not self._recipe.needs_one_phase and (live.sum(axis=1) > 1).any():
-            self.notes["totals"] = f"its total power is split between the phases {how}"
-        weights = live * 1.0 if apparent is None else np.where(live, apparent + 1e-9, 0)
-        return (
-            np.asarray(total)[:, None] * np.where(live, weights, np.nan) / weights.sum(axis=1, keepdims=True)
-        )
+        """By the currents. A row without them holds its total as phase a's, for the meter's log to share."""
+        shares = np.full(volts.shape, np.nan)
+        if apparent is not None:
+            weights = np.where(volts > DEAD_BELOW * self._nominal_v, apparent + 1e-9, np.nan)
+            is_known = np.isnan(weights).sum(axis=1) == (~(volts > DEAD_BELOW * self._nominal_v)).sum(axis=1)
+            shares[is_known] = (weights / np.nansum(weights, axis=1, keepdims=True))[is_known]
+            self.facts["totals"] = (
+                "its total power is split between the phases in proportion to their currents"
+            )
+        shares[np.isnan(shares).all(axis=1), 0] = 1
+        return np.asarray(total)[:, None] * shares
 
     def _guess_prefix(self, active: np.ndarray) -> float:
         """Power that nothing gives a unit is in W, unless it follows the custom of P1 ports."""
@@ -228,8 +231,7 @@ class Converter:
         """A counter only moves one way, and by little of its value."""
         columns = [column for column in self._recipe.columns() if column.channel.quantity in ("ep", "eq")]
         if columns and self._counters is None:
-            energy = np.column_stack([numbers[column.index] for column in columns])
-            steps = np.diff(energy, axis=0)[np.diff(meters) == 0]
+            steps = np.concatenate([_steps(numbers[column.index], meters) for column in columns])
             rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
             if moves := rises + falls:
                 self._counters = (
@@ -253,6 +255,12 @@ class Converter:
                 "The setting 'positive' can say otherwise"
             )
         return self._sign
+
+
+def _steps(values: np.ndarray, meters: np.ndarray) -> np.ndarray:
+    """From each value to the same meter's next, whatever rows lie between."""
+    is_read = ~np.isnan(values)
+    return np.diff(values[is_read])[np.diff(meters[is_read]) == 0]
 
 
 def _looks_like_kw(sizes: np.ndarray) -> bool:

@@ -1,6 +1,6 @@
 """Chooses the columns that V, P and Q are made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..layout.columns import Column, Layout
 from ..names.channels import MAPPED, POWERS
@@ -28,7 +28,7 @@ class Recipe:
     totals: dict[str, list[Column]]
     unphased: bool  # the names have no phase: it is a single-phase meter's, or there is a phase column
     no_power: str | None  # why there is no P, where the file seems to hold some
-    needs_one_phase: bool  # P is a total that may not be split, so `no_power` holds for all other meters
+    needs_one_phase: bool  # P is a total beside one voltage, so `no_power` holds for all other meters
 
     def columns(self) -> list[Column]:
         return [column for group in (self.phased, self.totals) for some in group.values() for column in some]
@@ -36,9 +36,11 @@ class Recipe:
 
 def worth_reading(columns: list[Column], options: FileOptions) -> list[Column]:
     """Without those that neither a recipe nor a check would use, as something better is there."""
+    if options.has_no_neutral and any(column.channel.quantity == "vll" for column in columns):
+        columns = [_as_supply_voltage(column) for column in columns if column.channel.quantity != "v"]
     phased, _ = grouped(columns)
     has = phased.keys()
-    uses_totals, has_q = options.totals == "split" or not has & {"p", "ep"}, bool(has & {"q", "eq"})
+    uses_totals, has_q = _takes_total_q(phased, options) or not has & {"p", "ep"}, bool(has & {"q", "eq"})
     needless = {
         "vll": "v" in has,
         "ep": "p" in has,
@@ -63,6 +65,20 @@ def worth_reading(columns: list[Column], options: FileOptions) -> list[Column]:
     ]
 
 
+def _as_supply_voltage(column: Column) -> Column:
+    is_between_phases = column.channel.quantity == "vll"
+    return replace(column, channel=replace(column.channel, quantity="v")) if is_between_phases else column
+
+
+def _takes_total_q(phased: Groups, options: FileOptions) -> bool:
+    """Beside each phase's own P, which a Q that is split between several would spoil."""
+    return options.totals == "split" or _phases_with(phased, "v", "vll", "p", "ep") == 1
+
+
+def _phases_with(phased: Groups, *quantities: str) -> int:
+    return len({column.channel.phase for quantity in quantities for column in phased.get(quantity, ())})
+
+
 def is_bare(columns: list[Column]) -> bool:
     """Whether they are V, P and Q once each, so that nothing is there to check them against."""
     phased, totals = grouped(columns)
@@ -83,14 +99,16 @@ def choose_recipe(layout: Layout, columns: list[Column], options: FileOptions) -
         unknown = _unknown_in(layout, "voltage")
         raise Unusable(cause + f". If they are among {listing(unknown)}, {MAP_HINT}" * bool(unknown))
     active = first("p", "ep") or (first("angle", "pf") if voltage and "i" in phased else None)
-    split = options.totals == "split" and voltage is not None
-    if active is None and voltage and totals.keys() & {"p", "ep"}:
+    if active is None and totals.keys() & {"p", "ep"}:
         active = "total"
-    needs_one_phase = active == "total" and not split
+    needs_one_phase = (
+        active == "total" and _phases_with(phased, "v", "vll") == 1 and options.totals != "split"
+    )
     reactive = first("q", "eq", "angle", "pf") if active else None
     if not active and not voltage:
         reactive = first("q", "eq")  # a file of its own, beside those of V and P
-    if reactive is None and active and (split or needs_one_phase) and totals.keys() & {"q", "eq"}:
+    takes_total = active == "total" or (active and _takes_total_q(phased, options))
+    if reactive is None and takes_total and totals.keys() & {"q", "eq"}:
         reactive = "total"
 
     no_power = None if (active or reactive) and not needs_one_phase else _why_no_power(layout, phased, totals)
@@ -165,8 +183,9 @@ def _why_no_power(layout: Layout, phased: Groups, totals: Groups) -> str | None:
         otherwise = f"If each phase's power is among {layout.list_unknown()}, {MAP_HINT}. {otherwise}"
     if totals.keys() & {"p", "ep"}:
         return (
-            f"power is known as totals only ({listing(names)}), not for each phase. Export that, or "
-            f'if the load is balanced set totals = "split" in site.toml. {otherwise}'
+            f"power is known as totals only ({listing(names)}), beside one phase's voltage. Export the "
+            f"other phases', or for a single-phase meter give its phase under 'phases' in meters.csv. "
+            + otherwise
         )
     if layout.unknown:
         return f"no column is known as power. {otherwise}"

@@ -1,7 +1,6 @@
 """Gathers one meter's rows from any number of files, and makes a Series of them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,31 +9,17 @@ from ...errors import InputError, Problem
 from ..site.elements import MAX_INTERVAL_S, Meter, Site
 from ..tabular.words import listing, quoted
 from ..times.stamps import utc_text
+from .beat import Beat, is_same_interval
+from .forms import Form, as_power, only, with_totals_split
 from .meter_series import Series
 from .ordering import BLOCK_ROWS, MOST_CONFLICTS, Repeats, in_order
-from .spool import Rows, Spool
-from .survey import Survey, survey
+from .spool import ACTIVE, REACTIVE, VOLTS, Rows, Spool
+from .survey import Survey, Timing, survey
 
-_PLACES = (slice(3, 6), slice(6, 9))  # of P and of Q
 _FEW = 10  # rows; so few show no habit
-_GAP = 1.5  # intervals; a counter's rise over a longer step belongs to several readings
 _STRAY_SHARE = 0.05  # of the rows; a period, or a phase, with fewer is a logger's slip
 _CLOCK_SLACK = 1.05  # a slow clock stretches the interval by less
-_SAME_INTERVAL = 1.25  # a ratio; the usual intervals differ by 1.5 or more
-_REGULAR_SHARE = 0.7  # of the steps; losses leave more, and two intervals mixed leave half
 _LEAST_PEAK_W = 100  # any home draws more at some time
-
-
-@dataclass(frozen=True)
-class Form:
-    """What must still be done to rows once they are in order and their interval is known."""
-
-    kinds: tuple[str, str] = ("power", "power")  # of P and of Q, as Converter.kinds gives them
-    stamped_at_start: bool = False
-    sheet: str = ""  # each may have an interval of its own
-
-    def is_finished(self) -> bool:
-        return self.kinds == ("power", "power") and not self.stamped_at_start
 
 
 class MeterLog:
@@ -44,6 +29,7 @@ class MeterLog:
         self.dropped = 0
         self.notes: list[str] = []  # each goes on from "Meter M1 "
         self.survey: Survey | None = None
+        self.named_sampling: dict[str, set[str | None]] = {"volts": set(), "power": set()}  # by its columns
         self._nominal_v = site.nominal_v
         self._is_alone = len(site.meters) == 1 and not site.lines
         self._spool = spool
@@ -52,14 +38,21 @@ class MeterLog:
 
     def add(self, rows: np.ndarray, form: Form) -> None:
         if len(rows):
-            form = Form() if form.is_finished() else form
+            form = form if form.needs_interval() else Form(totals=form.totals)
             if form not in self._parts:
                 self._parts[form] = Rows(self._spool)
             self._parts[form].append(rows)
 
     def finish(self) -> Series:
         """Also fills in `meter` from what the readings show. Raises InputError."""
-        parts = [self._as_power(in_order(rows, self._repeats), form) for form, rows in self._parts.items()]
+        self._take_volts_sampling()
+        parts = self._by_phase(
+            [
+                (form, part)
+                for form, rows in self._parts.items()
+                for part in self._as_power(in_order(rows, self._repeats), form)
+            ]
+        )
         rows = parts[0] if parts else Rows(self._spool)
         for part in parts[1:]:
             for block in part.blocks(BLOCK_ROWS):
@@ -72,7 +65,14 @@ class MeterLog:
             if found.breaks:
                 rows = self._without_strays(rows, found.breaks)
                 found = survey(rows, self._nominal_v)
-            self._take_interval(found, rows.count)
+            if found.timing.volts and self.meter.measures == "voltage":
+                rows = only(rows, VOLTS)
+                found = survey(rows, self._nominal_v)
+            elif found.timing.reactive:
+                self.notes.append("has its reactive power (Q) at other times than its P, so that is not used")
+                rows = only(rows, VOLTS, ACTIVE)
+                found = survey(rows, self._nominal_v)
+            self._take_timing(found.timing)
             rows = self._take_phases(found, rows)
             self.survey = found
         return Series(rows, self.dropped + self._repeats.count)
@@ -81,36 +81,71 @@ class MeterLog:
         others = f" (with {listing(self.files[1:], limit=3)})" if self.files[1:] else ""
         return InputError(Problem(f"meter {quoted(self.meter.name)}{others} {cause}", self.files[0]))
 
-    def _rewritten(self, rows: Rows, change: Callable[[int], np.ndarray]) -> Rows:
-        """`change` gives the new rows for the block that starts at a row."""
-        result = Rows(self._spool)
-        for start in range(0, rows.count, BLOCK_ROWS):
-            result.append(change(start))
-        rows.discard()
-        return result
+    def _take_volts_sampling(self) -> None:
+        """Where the powers are named as instants too, a logger may have made means of both."""
+        volts, power = self.named_sampling["volts"], self.named_sampling["power"]
+        if not self.meter.volts_sampling and len(volts) == 1 and not volts & power & {"snapshot"}:
+            self.meter = replace(self.meter, volts_sampling=next(iter(volts)))
 
-    def _as_power(self, rows: Rows, form: Form) -> Rows:
-        if form.is_finished():
-            return rows
-        interval = survey(rows, self._nominal_v).interval_s or self.meter.interval_s
-        if interval is None:
-            self.dropped += rows.count
-            return Rows(self._spool)
+    def _as_power(self, rows: Rows, form: Form) -> list[Rows]:
+        """In one part, or in one for each quantity where they have beats of their own."""
+        if not form.needs_interval():
+            return [rows]
+        meter, found = self.meter, survey(rows, self._nominal_v)
+        timing, has_power = found.timing, found.alive[VOLTS.stop :].any()
+        of_volts = replace(form, stamped_at_start=form.stamped_at_start and self._has_mean_volts())
+        of_power = replace(form, stamped_at_start=form.stamped_at_start and meter.sampling == "average")
+        if timing.volts or timing.reactive:
+            own = zip(
+                (VOLTS, ACTIVE, REACTIVE),
+                (of_volts, of_power, of_power),
+                (timing.volts, None, timing.reactive),
+            )
+            parts = [(only(rows, place), its_form, beat or timing.beat) for place, its_form, beat in own]
+            rows.discard()
+        else:
+            parts = [(rows, of_power if has_power else of_volts, timing.beat)]
+        finished = []
+        for part, its_form, beat in parts:
+            if interval_s := beat.interval_s or meter.interval_s:
+                finished.append(as_power(part, its_form, interval_s))
+            else:
+                self.dropped += part.count
+        return finished
 
-        def change(start: int) -> np.ndarray:
-            block = rows.read(max(start - 1, 0), start + BLOCK_ROWS)
-            steps = np.diff(block["time"], prepend=0)[:, None]
-            for kind, place in zip(form.kinds, _PLACES):
-                values = block["values"][:, place]
-                if kind in ("counter", "split counter"):
-                    rise = _rises(values, is_split=kind == "split counter")
-                    values[:] = np.where(steps <= _GAP * interval, rise * 3600 / steps, np.nan)
-                elif kind == "energy":
-                    values *= 3600 / interval
-            block["time"] += interval * form.stamped_at_start
-            return block[1:] if start else block
+    def _has_mean_volts(self) -> bool:
+        return (self.meter.volts_sampling or self.meter.sampling) == "average"
 
-        return self._rewritten(rows, change)
+    def _by_phase(self, parts: list[tuple[Form, Rows]]) -> list[Rows]:
+        """Shares totals out between the phases that have a voltage, which may stand in another part."""
+        if not any(any(form.totals) for form, _ in parts):
+            return [rows for _, rows in parts]
+        alive = np.array([survey(rows, self._nominal_v).alive for _, rows in parts])
+        volts = alive[:, VOLTS].sum(axis=0)
+        phases = volts > _STRAY_SHARE * volts.max() if volts.any() else np.arange(3) == 0
+        is_split = phases.sum() > 1 and self.meter.measures != "voltage"
+        has_own_power = any(
+            some[ACTIVE].any() and not form.totals[0] for (form, _), some in zip(parts, alive)
+        )
+
+        def split(form: Form, rows: Rows) -> Rows:
+            if is_split and has_own_power and form.totals[0]:
+                self.notes.append(
+                    "has each phase's power in some files, so its totals in others are not used"
+                )
+                return only(rows, VOLTS)
+            self.meter = replace(self.meter, has_totals=bool(is_split))
+            return rows.changed(
+                lambda block: with_totals_split(block, form, phases, self._nominal_v), BLOCK_ROWS
+            )
+
+        finished = [split(form, rows) if any(form.totals) else rows for form, rows in parts]
+        if self.meter.has_totals:
+            self.notes.append(
+                "gives one power for all its phases, so how that is shared between them is not known"
+            )
+        self.notes = list(dict.fromkeys(self.notes))
+        return finished
 
     def _check_repeats(self, rows: Rows) -> None:
         conflicts, first = self._repeats.conflicts, self._repeats.first_conflict
@@ -138,27 +173,42 @@ class MeterLog:
             f"has {count(strays, 'row')} over a year from the others, as at {example}: left out"
         )
         self.dropped += strays
-        return self._rewritten(
-            rows, lambda start: rows.read(max(start, first), min(start + BLOCK_ROWS, stop))
+        since, until = (rows.read(at, at + 1)["time"][0] for at in (first, stop - 1))
+        return rows.changed(
+            lambda block: block[(block["time"] >= since) & (block["time"] <= until)], BLOCK_ROWS
         )
 
-    def _take_interval(self, found: Survey, rows: int) -> None:
-        seen, stated = found.interval_s, self.meter.interval_s
+    def _take_timing(self, timing: Timing) -> None:
+        meter = self.meter
+        if meter.measures == "voltage":
+            meter = replace(meter, interval_s=meter.volts_interval_s or meter.interval_s)
+        interval_s = self._interval_s(timing.beat, meter.interval_s, "is read", "interval_s")
+        volts_s = meter.volts_interval_s
+        if timing.volts:
+            volts_s = self._interval_s(timing.volts, volts_s, "has its voltage read", "volts_interval_s")
+        if volts_s and interval_s and is_same_interval(volts_s, interval_s):
+            volts_s = None
+        self.meter = replace(
+            meter, interval_s=interval_s, volts_interval_s=volts_s, volts_apart=bool(timing.volts)
+        )
+
+    def _interval_s(self, beat: Beat, stated: int | None, is_read: str, column: str) -> int | None:
+        seen, shows_habit = beat.interval_s, beat.steps >= _FEW
         if seen is None:
-            return
-        if seen > _CLOCK_SLACK * MAX_INTERVAL_S and rows > _FEW:
+            return stated
+        if seen > _CLOCK_SLACK * MAX_INTERVAL_S and shows_habit:
             every = "two hours or more" if seen >= 7200 else duration(seen)
             raise self._refuse(
-                f"is read every {every}, and the limit is {duration(MAX_INTERVAL_S)}. Export finer readings, "
-                "or take the meter out of meters.csv"
+                f"{is_read} every {every}, and the limit is {duration(MAX_INTERVAL_S)}. Export finer "
+                "readings, or take the meter out of meters.csv"
             )
-        if stated and not 1 / _SAME_INTERVAL < seen / stated < _SAME_INTERVAL and rows > _FEW:
-            self.notes.append(f"is read every {seen} s, but its interval_s in meters.csv is {stated}")
-        elif found.regular_share < _REGULAR_SHARE and rows > _FEW:
+        if stated and not is_same_interval(seen, stated) and shows_habit:
+            self.notes.append(f"{is_read} every {seen} s, but its {column} in meters.csv is {stated}")
+        elif not beat.is_steady and shows_habit:
             self.notes.append(
-                f"has no steady interval: only {found.regular_share:.0%} of its readings come every {seen} s"
+                f"has no steady interval: only {beat.regular_share:.0%} of its readings come every {seen} s"
             )
-        self.meter = replace(self.meter, interval_s=stated or min(seen, MAX_INTERVAL_S))
+        return stated or min(seen, MAX_INTERVAL_S)
 
     def _take_phases(self, found: Survey, rows: Rows) -> Rows:
         volts, active, reactive = found.alive.reshape(3, 3)
@@ -188,9 +238,7 @@ class MeterLog:
                 f'never shows more than {found.peak_w:.3g} W. If those are kW, set power_unit = "kW"'
             )
         if stated and len(stated) == len(live) == 1 and stated != live:
-            return self._rewritten(
-                rows, lambda start: _moved(rows.read(start, start + BLOCK_ROWS), live, stated)
-            )
+            return rows.changed(lambda block: _moved(block, live, stated), BLOCK_ROWS)
         dead = [one for one, is_read, number in zip("abc", found.recorded, volts) if is_read and not number]
         if lost := [phase for phase in dead if phase in (stated or "")]:
             self.notes.append(
@@ -216,17 +264,6 @@ class MeterLog:
                 f"shows only phase {' and '.join(live)}. Confirm or change that under 'phases' in meters.csv"
             )
         return rows
-
-
-def _rises(counters: np.ndarray, is_split: bool) -> np.ndarray:
-    """The shares of a split counter change from row to row, so the rise of their sum is what is shared."""
-    with np.errstate(all="ignore"):
-        if not is_split:
-            return np.diff(counters, axis=0, prepend=np.nan)
-        is_lost = np.isnan(counters)
-        total = np.where(is_lost.all(axis=1), np.nan, np.nansum(counters, axis=1))[:, None]
-        rise = np.diff(total, axis=0, prepend=np.nan)
-        return np.where((rise == 0) & ~is_lost, 0, rise * counters / total)
 
 
 def _moved(block: np.ndarray, shown: str, stated: str) -> np.ndarray:

@@ -3,7 +3,7 @@
 import io
 import os
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from tempfile import TemporaryDirectory
 
 ROW = np.dtype([("time", "<i8"), ("values", "<f8", (9,))])
+VOLTS, ACTIVE, REACTIVE = slice(0, 3), slice(3, 6), slice(6, 9)  # among its values, each for a, b and c
 POINT = np.dtype([("time", "<i8"), ("values", "<f8", (1,))])  # of one series, in ms
 MEMORY_BYTES = 8 << 20  # about 100,000 readings, so that most sites never touch the disk
 
@@ -93,6 +94,14 @@ class Rows:
                 return int.from_bytes(file.read(8), "little", signed=True)
 
             return bisect_left(range(stop), time, start, stop, key=time_of)
+
+    def changed(self, change: Callable[[np.ndarray], np.ndarray], size: int) -> "Rows":
+        """New rows in place of these, from what `change` makes of each block of that `size`."""
+        result = Rows(self.spool, self.dtype)
+        for block in self.blocks(size):
+            result.append(change(block))
+        self.discard()
+        return result
 
     def discard(self) -> None:
         if self._path is None:

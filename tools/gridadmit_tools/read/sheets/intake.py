@@ -13,7 +13,8 @@ from ..quantities.by_phase import Units
 from ..quantities.conversion import Converter
 from ..quantities.recipe import Recipe, Unusable, choose_recipe, is_bare, passed_over, worth_reading
 from ..quantities.suspects import suspects
-from ..series.meter_log import Form, MeterLog
+from ..series.forms import Form
+from ..series.meter_log import MeterLog
 from ..series.spool import ROW
 from ..site.elements import TWO_WIRE, Meter, Site
 from ..site.file_options import FileOptions
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from ..quantities.checks import Evidence
 
 _ROWS_CHECKED = 2000  # spread over the first blocks; enough for a median
+_GOLDEN_RATIO = 0.618033988749895  # whose multiples spread most evenly
 _ROWS_WITH_FLOW = 30  # that the checks wait for, as a file may begin at night
 _MOST_BLOCKS_WAITED = 8  # which bounds the memory
 
@@ -134,8 +136,12 @@ class Intake:
         from ..quantities.checks import Evidence, cross_check  # which plain files need not wait for
 
         blocks = [piece.timed.block for piece in self._waiting]
-        step = 1 + sum(len(block.rows) for block in blocks) // _ROWS_CHECKED
-        numbers = {at: np.concatenate([one.numbers[at][::step] for one in blocks]) for at in self.measures}
+        rows = sum(len(block.rows) for block in blocks)
+        # Not every nth row, which may be always the same meter's, or the same quantity's.
+        is_checked = np.arange(rows) * _GOLDEN_RATIO % 1 < _ROWS_CHECKED / rows
+        numbers = {
+            at: np.concatenate([one.numbers[at] for one in blocks])[is_checked] for at in self.measures
+        }
         nominal_v = self._site.nominal_v
         found = Evidence(self.columns, self._suspects, numbers, self._units, self._options, nominal_v)
         cross_check(found)
@@ -150,22 +156,22 @@ class _Feed:
         self._phase_column = PhaseColumn()
         self._clocks: dict[str, LocalClock] = {}
         self._is_thinned = False
+        self._has_phase_cells = False
 
     def take(self, piece: Piece) -> None:
         stamps, offsets = piece.timed.stamps, piece.timed.offsets
+        self._has_phase_cells = piece.phases is not None
         for name in piece.meters:
             if name not in self._clocks:
-                self._meet(name, has_phase_cells=piece.phases is not None)
+                self._meet(name)
         of_loads = all(self._logs[name].meter.measures == "load" for name in piece.meters)
         values = self._converted(piece, of_loads)
-        if self._report.recipe.needs_one_phase:
-            self._check_totals(piece, values)
         if piece.phases is not None and self._report.recipe.unphased:
             self._spread_phases(values, piece.phases)
         rows = np.empty(len(values), ROW)
         rows["time"], rows["values"] = stamps.seconds, values
 
-        filled, zoned = ~np.isnan(values).all(axis=1), stamps.zoned
+        form, filled, zoned = self._form(), ~np.isnan(values).all(axis=1), stamps.zoned
         for name, own in zip(piece.meters, groups(piece.owner, len(piece.meters))):
             log, own = self._logs[name], own[filled[own]]
             if stamps.fractional and piece.phases is None:
@@ -174,16 +180,16 @@ class _Feed:
                 self._is_thinned |= not is_first.all()
                 own = own[is_first]
             own, local = own[zoned[own]], own[~zoned[own]]
-            log.add(rows if len(own) == len(rows) else rows[own], self._form(name))
+            log.add(rows if len(own) == len(rows) else rows[own], form)
             if len(local):
                 moved = self._clocks[name].to_utc(rows[local], None if offsets is None else offsets[local])
-                log.add(moved, self._form(name))
+                log.add(moved, form)
 
     def finish(self) -> SheetReport:
         report = self._report
         for name, clock in self._clocks.items():
             for rows in clock.finish():
-                self._logs[name].add(rows, self._form(name))
+                self._logs[name].add(rows, self._form())
             self._logs[name].dropped += clock.undecided
         report.meters = list(self._clocks)
         report.facts |= self._converter.facts
@@ -206,13 +212,6 @@ class _Feed:
         in_order = {index: cells[order] for index, cells in numbers.items()}
         return self._converter.convert(in_order, series[order], of_loads)[np.argsort(order)]
 
-    def _check_totals(self, piece: Piece, values: np.ndarray) -> None:
-        """A total is one phase's only where no other phase is live."""
-        watches_only = np.array([self._logs[name].meter.measures == "voltage" for name in piece.meters])
-        values[watches_only[piece.owner], 3:] = np.nan
-        if (np.isfinite(values[:, 3:6]).sum(axis=1) > 1).any():
-            raise Unusable(self._report.recipe.no_power)
-
     def _spread_phases(self, values: np.ndarray, cells: np.ndarray) -> None:
         """One row for each phase: the rows of one time are merged later."""
         try:
@@ -223,16 +222,27 @@ class _Feed:
             rows = cells == cell
             values[rows] = np.roll(values[rows], "abc".index(phase), axis=1) if len(phase) == 1 else np.nan
 
-    def _form(self, name: str) -> Form:
-        averages = self._logs[name].meter.sampling == "average"
-        return Form(self._converter.kinds(), self._report.stamped_at_start and averages, self._report.label)
+    def _form(self) -> Form:
+        recipe, is_total = self._report.recipe, self._holds_only_totals()
+        active, reactive = (
+            source == "total" or (is_total and bool(source)) for source in (recipe.active, recipe.reactive)
+        )
+        return Form(
+            self._converter.kinds(), (active, reactive), self._report.stamped_at_start, self._report.label
+        )
 
-    def _meet(self, name: str, has_phase_cells: bool) -> None:
+    def _holds_only_totals(self) -> bool:
+        """Then the voltages in another sheet show which phases they are of."""
+        recipe = self._report.recipe
+        return recipe.unphased and not recipe.voltage and not self._has_phase_cells
+
+    def _meet(self, name: str) -> None:
         log, recipe = self._logs[name], self._report.recipe
         has_power = not recipe.no_power or (recipe.needs_one_phase and self._has_one_phase(log.meter))
         if not has_power and log.meter.measures != "voltage":
             raise Unusable(recipe.no_power)
-        if recipe.unphased and not has_phase_cells and not self._has_one_phase(log.meter):
+        may_be_split = self._holds_only_totals() and (log.meter.phases or log.meter.measures != "inflow")
+        if recipe.unphased and not (self._has_phase_cells or may_be_split or self._has_one_phase(log.meter)):
             layout = self._report.layout
             raise Unusable(
                 f"{listing([column.name for column in recipe.columns()], 'column')} name no phase. If "
@@ -241,6 +251,9 @@ class _Feed:
                 + f". Not known are {layout.list_unknown()}"
                 * bool(layout.unknown)
             )
+        for column in recipe.columns():
+            if kind := {"v": "volts", "vll": "volts", "p": "power"}.get(column.channel.quantity):
+                log.named_sampling[kind].add(column.channel.sampling)
         log.files.append(self._report.label)
         self._clocks[name] = LocalClock()
 

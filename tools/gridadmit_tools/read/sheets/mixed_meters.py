@@ -40,5 +40,5 @@ class MixedMeters:
 
 
 def _voltages(layout: Layout, phased: bool) -> list[int]:
-    volts = (column for column in layout.columns if column.channel.quantity == "v")
+    volts = (column for column in layout.columns if column.channel.quantity in ("v", "vll"))
     return [column.index for column in volts if (column.channel.phase is not None) == phased]

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..tabular.encoding import STRAY_BYTES
 from ..tabular.words import folded, tidy
+from .elements import THREE_WIRE, TWO_WIRE
 from .setting_values import Checks, as_choice, as_flag, as_text
 
 
@@ -32,6 +33,7 @@ class FileOptions:
     meter: str | None = None
     ignore: bool = False
     columns: dict[str, str] = field(default_factory=dict)  # by folded name
+    has_no_neutral: bool = False  # by the site's system, whose voltages are then those between phases
 
 
 def file_options(settings: dict[str, Any], *names: str) -> FileOptions:
@@ -42,6 +44,8 @@ def file_options(settings: dict[str, Any], *names: str) -> FileOptions:
         if any(matches(pattern, name) for name in names):
             chosen |= table
             columns |= chosen.pop("columns", {})
+    if settings.get("system") in (THREE_WIRE, TWO_WIRE):
+        chosen |= {"has_no_neutral": True, "voltage": None}
     return FileOptions(**chosen, columns={folded(theirs): ours for theirs, ours in columns.items()})
 
 

@@ -49,7 +49,7 @@ def read_meters(
     """The table holds every problem found. `nodes` is None when the lines could not be read."""
     table = load_table(source, _REQUIRED, options, recognise, _MEASURES, MAX_METERS)
     _find_choices(table)
-    phase_names = PhaseNames(row.text("phases") for row in table.rows)
+    phase_names = PhaseNames((row.text("phases") for row in table.rows), options.has_no_neutral)
     spellings: dict[str, list[str]] = {}
     for node in nodes or ():
         spellings.setdefault(_loosely(node), []).append(node)

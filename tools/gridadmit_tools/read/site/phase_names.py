@@ -17,13 +17,15 @@ SEQUENCES = (
     ("brown", "black", "grey"),
 )
 _NUMBERED = ("l1", "l2", "l3")
+_PAIRS = {"ab": "a", "bc": "b", "ac": "c"}  # L1-L2, L2-L3 and L3-L1
 _NAMES = sorted({name for sequence in (*SEQUENCES, _NUMBERED) for name in sequence}, key=len, reverse=True)
 
 
 class PhaseNames:
     """The cells of one column, which show together what its letters mean."""
 
-    def __init__(self, cells: Iterable[str]) -> None:
+    def __init__(self, cells: Iterable[str], between_phases: bool = False) -> None:
+        self._between_phases = between_phases  # of a site with three wires
         named = [set(names) for names in map(_names_in, set(cells)) if names]
         # "abc" is what this program asks for, so it says little of the letters beside it.
         used = set().union(*(names for names in named if names != set(SEQUENCES[0]))) - set(_NUMBERED)
@@ -50,7 +52,9 @@ class PhaseNames:
             raise ValueError(
                 f"phases: {quoted(cell)} is unclear beside the column's other letters. Write L1, L2 or L3"
             )
-        return meanings.pop() or None
+        phases = meanings.pop()
+        is_pair = self._between_phases and not set(names) <= set("abc")  # our own letters name pairs already
+        return (_PAIRS.get(phases, phases) if is_pair else phases) or None
 
 
 class PhaseColumn:

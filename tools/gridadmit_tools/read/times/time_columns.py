@@ -13,7 +13,7 @@ from .stamps import DateOrderNeeded, kind_of, parse_times
 
 _TIME_WORDS = (
     r"time|dat[aeu]|zeit|stamp|tijd|fecha|hora|heure|horodat|clock|read.?at|epoch|unix|utc|yy|hh:mm"
-    r"|last.?(changed|updated)|^(ts|t|dt|tag|day|start|end|ende|from|to|von|bis)$"
+    r"|last.?(changed|updated)|^(ts|t|dt|tag|day|(interval|period)?.?(start|end)|ende|from|to|von|bis)$"
 )
 _OF_THE_DATABASE = r"creat|insert|receiv|export|import|upload|modif|ingest|^_start|^_stop"
 # What a spreadsheet makes of a time when it saves the file again.

@@ -8,6 +8,7 @@ import numpy as np
 from ...layout.columns import Column
 from ...names.channels import POWERS
 from ...names.column_map import FACTOR_HINT
+from ...site.elements import THREE_WIRE
 from ...tabular.words import listing
 from ..angles import typical
 from ..by_phase import SAME_SUM
@@ -20,6 +21,17 @@ _THREE_PHASES = (2.2, 3.3)  # the same ratio where P is their total, and V and I
 _MOST_MISFITS = 0.3  # of the rows; a load that switches between two of a row's values spoils fewer
 _MOST_AMPERES = 4000  # of a low-voltage feeder
 _UNIT_NAMES = {1e-3: "m", 1.0: "", 1e3: "k", 1e6: "M"}
+
+
+def check_between_phases(evidence: Evidence) -> None:
+    """With a neutral, the voltage between phases is √3 or 2 times the nominal one."""
+    columns = [] if evidence.phased("v") else evidence.phased("vll")
+    if columns and evidence.to_volts(columns) in (1, 1e3):
+        raise Unusable(
+            f"the voltages between phases ({_names(columns)}) are about {evidence.nominal_v:g} V, as in a "
+            f'grid without a neutral. If so, set system = "{THREE_WIRE}" in site.toml. If not, set '
+            "nominal_v, phase to neutral"
+        )
 
 
 def check_against_currents(evidence: Evidence) -> None:

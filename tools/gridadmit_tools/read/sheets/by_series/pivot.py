@@ -1,17 +1,22 @@
-"""Makes rows of one meter's series: at each time of its voltage, what every series then showed."""
+"""Makes rows of one meter's series: at each time of a leading one, what every series then showed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
+from ...series.beat import Beat, Steps, is_same_interval
 from ...series.spool import Rows
 
 BLOCK_ROWS = 1 << 12
 # A value that is written only when it changes shows its interval in its shortest steps.
 _INTERVAL_QUANTILE = {False: 0.5, True: 0.1}
+_ONE_READING_MS = 30_000  # a logger writes its values within this; a meter's own beats start on whole minutes
 _LONGEST_HELD_MS = 1_800_000  # a voltage changes sooner, so a longer silence is a gap
 _SILENT_INTERVALS = 4  # without a change in any series; after so many the logger counts as off
+
+Pivoted = tuple[np.ndarray, dict[int, np.ndarray]]  # whole seconds, and each series' values at them
 
 
 @dataclass
@@ -26,6 +31,27 @@ class Timeline:
         steps = (np.sort(np.diff(block["time"])) for block in self.points.blocks(BLOCK_ROWS))
         intervals = [some[int(_INTERVAL_QUANTILE[is_held] * (len(some) - 1))] for some in steps if len(some)]
         self.interval_ms = float(np.median(intervals)) if intervals else 0.0
+
+    def beat(self) -> Beat:
+        steps = Steps()
+        for block in self.points.blocks(BLOCK_ROWS):
+            steps.add_times((block["time"] + 500) // 1000)
+        return steps.beat()
+
+    def is_read_with(self, lead: "Timeline") -> bool:
+        """Whether each of its values belongs to one of the lead's, but for the time that writing takes."""
+        if not self.interval_ms or not lead.interval_ms:
+            return True
+        if not is_same_interval(self.interval_ms, lead.interval_ms):
+            return False
+        first = self.points.find(lead.points.earliest, 0, self.points.count)
+        times = self.points.read(first, first + BLOCK_ROWS)["time"]
+        if not len(times):
+            return True
+        # Of the interval, so that readings which are lost do not count.
+        since = times - lead.latest(times)[0]
+        distance = np.minimum(since, abs(lead.interval_ms - since))[since < lead.interval_ms]
+        return bool(2 * (distance <= _ONE_READING_MS).sum() >= len(distance))
 
     def latest(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The time and the value of its last point at or before each of `times`, which ascend."""
@@ -45,10 +71,8 @@ class Timeline:
         )
 
 
-def pivot(
-    lead: Timeline, series: dict[int, Timeline], is_held: bool
-) -> Iterator[tuple[np.ndarray, dict[int, np.ndarray]]]:
-    """Blocks of whole seconds, and each series' values at them. The rows follow the times of `lead`."""
+def pivot(lead: Timeline, series: dict[int, Timeline], is_held: bool) -> Iterator[Pivoted]:
+    """The rows follow the times of `lead`."""
     for times in _times(lead, is_held):
         numbers, newest = {}, np.full(len(times), -np.inf)
         for index, one in series.items():
@@ -61,6 +85,17 @@ def pivot(
         is_on = times - newest <= _SILENT_INTERVALS * max(lead.interval_ms, 1000)
         seconds = (times[is_on] + 500) // 1000
         yield seconds, {index: values[is_on] for index, values in numbers.items()}
+
+
+def in_turns(pivots: Iterable[Iterator[Pivoted]], indexes: list[int]) -> Iterator[Pivoted]:
+    """A block of each of them at once, so that the first rows show all series. What a row lacks is NaN."""
+    for turn in zip_longest(*pivots):
+        blocks = [block for block in turn if block]
+        numbers = {
+            index: np.concatenate([some.get(index, np.full(len(times), np.nan)) for times, some in blocks])
+            for index in indexes
+        }
+        yield np.concatenate([times for times, _ in blocks]), numbers
 
 
 def _times(lead: Timeline, is_held: bool) -> Iterator[np.ndarray]:

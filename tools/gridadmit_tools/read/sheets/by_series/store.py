@@ -24,12 +24,13 @@ from ...site.file_options import FileOptions
 from ...tabular.words import folded, listing, quoted
 from ...times.stamps import Stamps, utc_text
 from ..intake import Intake, Piece, SheetReport
-from .pivot import Timeline, pivot
+from .pivot import Timeline, in_turns, pivot
 from .tracks import Track
 
 _FEW = 10  # rows; so few show no habit
 _SAME_INTERVAL = 1.5  # a ratio that jitter stays below, and that 15 min over 10 reaches
 _HELD = "each value holds until the next of its series"
+_APART = "its voltage and its power each keep their own times"
 _SAMPLED = "the values nearest to each voltage's time make one reading"
 
 
@@ -130,12 +131,11 @@ class SeriesStore:
         layout = _with_sequels_joined(layout, parts)
         intake = Intake(layout, pool.options, self._logs, self._site)
         series = {at: self._timeline(parts[at], layout.names[at], pool) for at in intake.measures}
-        phased, totals = grouped(intake.columns)
-        leads = phased.get("v") or phased.get("vll") or intake.columns
-        lead = max(leads, key=lambda column: series[column.index].points.count)
-        powers = phased if phased.keys() & {"p", "ep"} else totals | phased
-        _check_intervals(lead, [one for name in POWERS for one in powers.get(name, [])], series, pool.is_held)
-        for seconds, numbers in pivot(series[lead.index], series, pool.is_held):
+        beats = _by_beat(intake.columns, series, pool.is_held)
+        blocks = (
+            pivot(series[lead], {at: series[at] for at in own}, pool.is_held) for lead, own in beats.items()
+        )
+        for seconds, numbers in in_turns(blocks, list(series)):
             if rows := len(seconds):
                 stamps = Stamps(seconds, np.ones(rows, bool), np.ones(rows, bool), np.zeros(rows, np.int16))
                 timed = TimedBlock(Block(np.arange(rows), {}, numbers), stamps, None)
@@ -143,7 +143,7 @@ class SeriesStore:
         for one in series.values():
             one.points.discard()
         if report := intake.finish(pool.storage):
-            report.facts["rows"] = _HELD if pool.is_held else _SAMPLED
+            report.facts["rows"] = _HELD if pool.is_held else _APART if len(beats) > 1 else _SAMPLED
             self.reports.append(report)
 
     def _timeline(self, parts: list[_Part], name: str, pool: _Pool) -> Timeline:
@@ -207,8 +207,31 @@ def _why_nothing(layout: Layout, devices: list[str]) -> str:
     return f"no series of voltage or power is known among {layout.list_unknown()}. To use them, {MAP_HINT}"
 
 
+def _by_beat(columns: list[Column], series: dict[int, Timeline], is_held: bool) -> dict[int, list[int]]:
+    """The series that make rows together, by the one that leads them: the voltage, and any power apart."""
+    phased, totals = grouped(columns)
+    groups = phased if phased.keys() & {"p", "ep"} else totals | phased
+    powers = [column for quantity in POWERS for column in groups.get(quantity, [])]
+
+    def densest(some: list[Column]) -> Column:
+        return max(some, key=lambda column: series[column.index].points.count)
+
+    lead = densest(phased.get("v") or phased.get("vll") or columns)
+    beats: dict[int, list[int]] = {lead.index: []}
+    for column in [] if is_held else powers:
+        own = series[column.index]
+        is_new = not any(own.is_read_with(series[index]) for index in beats)
+        if is_new and own.beat().is_steady and series[lead.index].beat().is_steady:
+            beats[column.index] = []
+    if len(beats) == 1:
+        _check_intervals(lead, powers, series, is_held)
+    for index, own in series.items():
+        beats[next((first for first in beats if own.is_read_with(series[first])), lead.index)].append(index)
+    return beats
+
+
 def _check_intervals(lead: Column, powers: list[Column], series: dict[int, Timeline], is_held: bool) -> None:
-    """Averages over different intervals do not belong in one row, and an energy needs its own interval."""
+    """For series that must share rows: averages over different intervals cannot, nor can held energies."""
     lead_s = series[lead.index].interval_ms / 1000
     for quantity in POWERS[2:] if is_held else POWERS:
         own = [
