@@ -69,6 +69,7 @@ class Meter:
     volts_sampling: str | None = None  # None: neither meters.csv nor its files say
     volts_interval_s: int | None = None  # None: that of the power
     volts_apart: bool = False  # its voltages have times of their own: another interval, or another start
+    volts_shift_s: int = 0  # its voltages belong this much later than their stamps say, as the data show
     has_totals: bool = False  # it gives one power for several phases, so their shares are a guess
     disturbed: tuple[tuple[int, int], ...] = ()  # first and last stamps of each failure of its supply
 
