@@ -56,6 +56,25 @@ def test_days_whose_columns_were_sorted_as_text(tmp_path):
     assert_allclose(read(tmp_path, {"export.csv": text}, meters=HOME).values[:48, 3], WATTS)
 
 
+def test_days_with_room_for_a_25th_hour(tmp_path):
+    header, *rows = days([n + 1 for n in HALF_HOURS]).splitlines()
+    text = f"{header},49,50\n" + "".join(f"{one},,\n" for one in rows)
+    assert_allclose(read(tmp_path, {"export.csv": text}, meters=HOME).values[:48, 3], WATTS)
+    assert "row 2: this day has 25 hours" in refusal(tmp_path, text.replace(",,\n", ",1,1\n", 1), meters=HOME)
+
+
+def test_homes_side_by_side_are_not_the_hours_of_a_day(tmp_path):
+    homes = [f"H{n + 1}" for n in range(24)]
+    text = row("time", *homes) + "".join(row(time, *range(220, 244)) for time in ENDS)
+    meters = "meter,node,measures,phases\n" + "".join(row(name, "A", "voltage", "a") for name in homes)
+    found = read(tmp_path, {"Voltage.csv": text}, meters=meters, name="H3")
+    assert found.times == ENDS and set(found.values[:, 0]) == {222}
+
+
+def test_a_table_without_a_header_is_not_called_empty(tmp_path):
+    assert "there is no header" in refusal(tmp_path, {"export.csv": row(MAY_1, 230, 500)})
+
+
 def test_days_from_a_german_spreadsheet(tmp_path):
     text = days([clock(n + 1) for n in HALF_HOURS], ("01/05/2026", "02/05/2026"), ";").replace(".", ",")
     found = read(tmp_path, {"export.csv": f"Lastgang\n\n{text}"}, 'timezone = "Europe/Berlin"', meters=HOME)
@@ -113,6 +132,14 @@ def test_nem12_adds_a_homes_meters_and_takes_off_its_export(tmp_path):
     values = read(tmp_path, files, meters=HOME).values
     assert_allclose(values[:, 3], np.array(WATTS) + 2000 - 100)
     assert_allclose(values[:, 6], 300)
+
+
+def test_nem12_adds_meters_of_other_units_and_intervals(tmp_path):
+    text = nem12(
+        ("E1", "KWH", KWH, ACTUAL), ("E2", "WH", [10] * 96, ACTUAL), MEAN_VOLTS, configuration="E1E2V1"
+    )
+    files = {"export.csv": text["export.csv"].replace(",WH,30", ",WH,15")}
+    assert_allclose(read(tmp_path, files, meters=HOME).values[:, 3], np.array(WATTS) + 40)
 
 
 def test_nem12_leaves_out_substitutes(tmp_path):

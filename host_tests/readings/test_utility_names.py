@@ -220,6 +220,13 @@ def test_a_counter_in_shuffled_rows_is_a_counter(tmp_path):
         ("is_estimated", "false", "true"),
         ("valid", "1", "0"),
         ("origin", "measured", "interpolated"),
+        ("Flag", "A", "I"),
+        ("Real/Estimado", "R", "E"),
+        ("Status", "220", "67"),
+        ("Quality", "Good", "Uncertain"),
+        ("Quality", "Measured", "Not measured"),
+        ("Comment", "", "substituted value"),
+        ("Geschätzt", "nein", "ja"),
     ],
 )
 def test_rows_that_nobody_measured_are_left_out(tmp_path, heading, good, bad):
@@ -228,6 +235,66 @@ def test_rows_that_nobody_measured_are_left_out(tmp_path, heading, good, bad):
     assert found.values[:, 4].tolist() == [100 + n for n in range(40) if n not in (3, 38)]
     assert f"2 rows left out as not measured: column '{heading}' has '{bad}'" in found.notes
     assert len(read(tmp_path, text, f'[columns]\n"{heading}" = "ignore"', meters=HOME).times) == 40
+
+
+def test_unknown_qualities_are_named_and_a_devices_status_spoils_nothing(tmp_path):
+    found = read(
+        tmp_path, table("time,v,p,Quality", lambda n: f"231,500,{'Z' if n % 2 else 'Good'}"), meters=HOME
+    )
+    assert len(found.times) == 20 and "has mark 'Z', of unknown meaning" in found.notes
+    found = read(
+        tmp_path, table("time,v,p,Status", lambda n: f"271,500,{'Error' if n % 2 else 'S'}"), meters=HOME
+    )
+    assert len(found.times) == 20
+
+
+@pytest.mark.parametrize(
+    ("names", "cells"),
+    [
+        ("kWh,kvarhL,kvarhC", "0.1,0.03,0.005"),
+        ("kWh,E.Inductiva (kvarLh),E.Capacitiva (kvarCh)", "0.1,0.03,0.005"),
+        ("P [W],QL,QC", "400,130,30"),
+        ("P [W],Q1 [var],Q2 [var],Q3 [var],Q4 [var]", "400,100,30,10,20"),
+        ("P [W],QI [var],QIV [var]", "400,130,30"),
+        ("P [W],Reactive quadrant I [var],Reactive quadrant IV [var]", "400,130,30"),
+        ("AI [Wh],AE [Wh],R1 [varh],R2 [varh],R3 [varh],R4 [varh]", "125,25,30,0,0,5"),
+        (
+            "AE_kWh,AS_kWh,Ri+ [kvarh],Rc+ [kvarh],Ri- [kvarh],Rc- [kvarh]",
+            "0.125,0.025,0.02,0.01,0.004,0.001",
+        ),
+        ("1-0-1-29-0-255,1:0:3:29:0", "100,25"),
+    ],
+)
+def test_short_names_are_known_by_their_siblings(tmp_path, names, cells):
+    assert_allclose(home(tmp_path, table(f"time,Voltage,{names}", f"231,{cells}", step=900)), [231, 400, 100])
+
+
+def test_q1_is_a_quadrant_beside_q4_but_for_a_fourth_channel(tmp_path):
+    text = table("time,U1,U2,U3,P total,Q1,Q2,Q3,Q4", "230,230,230,900,330,0,0,30")
+    assert_allclose(read(tmp_path, text).values[0, 6:], [100, 100, 100])
+    text = table("time,U1,U2,U3,P1,P2,P3,P4,Q1,Q2,Q3,Q4", "230,230,230,1,2,3,4,5,6,7,8")
+    assert_allclose(read(tmp_path, text).values[0, 6:], [5, 6, 7])
+
+
+def test_registers_of_tariffs_add_up(tmp_path):
+    def cells(n):
+        return f"231,{100 + min(n, 10) / 10},{200 + max(n - 10, 0) / 10},7.5,8.5"
+
+    found = read(tmp_path, table("time,32.7.0,1.8.1,1.8.2,2.8.1,2.8.2", cells, step=900), meters=HOME)
+    assert_allclose(found.values[1:, 4], 400)
+    assert "'1.8.1'" in refusal(tmp_path, table("time,32.7.0,1.8.1", "231,5"), meters=HOME)
+
+
+def test_whole_watt_hours_stay_so_when_currents_split_them(tmp_path):
+    text = table(
+        "time,32.27.0,52.27.0,72.27.0,31.27.0,51.27.0,71.27.0,1.29.0", "230,230,230,1,1,1,50", step=900
+    )
+    assert_allclose(read(tmp_path, text).values[0, 3:6], 200 / 3)
+
+
+def test_a_serial_number_within_a_files_name(tmp_path):
+    files = {"export_0048210_2026-05.csv": table()}
+    assert len(read(tmp_path, files, meters="meter,node\n48210,A", name="48210").times) == 20
 
 
 def test_a_mark_beside_each_value_holds_for_that_value(tmp_path):
@@ -249,9 +316,10 @@ def test_an_estimated_value_of_a_series_is_left_out(tmp_path):
         ("M1.txt", "UNA:+.? 'UNB+UNOC:3+1+2'UNH+1+MSCONS:D:04B:UN'", "an EDIFACT MSCONS message"),
         ("M1.csv", "100,NEM13,202605010000,A,B\n250,1,11\n900\n", "NEM13"),
         ("M1.log", "/ISK5\\2M550T\r\n\r\n1-0:32.7.0(231.0*V)\r\n!0000", "a log of P1 telegrams"),
+        ("NEM12#1#A#B", "100,NEM12,202605010000,A,B\n900\n", "NEM12"),
         ("M1.json", '[{"time": 1, "v": 230}]', "JSON"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_format_that_is_not_read_is_named(tmp_path, name, text, said):
     assert f"this is {said}" in refusal(tmp_path, {name: text})

@@ -13,7 +13,19 @@ from .tabular.sheets import read_head
 
 MAX_FILES = 100_000  # a month's daily files of the most meters, and some
 MAX_FILE_BYTES = 8 << 30  # minutes of reading
-TABLE_EXTENSIONS = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq")
+TABLE_EXTENSIONS = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".nem12",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".ods",
+    ".parquet",
+    ".pq",
+)
 ARCHIVE_EXTENSIONS = (".zip", ".gz", ".gzip")
 _OTHER_ARCHIVES = (".7z", ".rar", ".tar", ".tgz", ".bz2", ".xz", ".zst")
 NO_TABLE = "it is not a table in text, a workbook or Parquet"
@@ -64,9 +76,14 @@ def why_not_opened(name: PurePath, in_archive: bool) -> str | None:
 def named_format(path: Path) -> str | None:
     """Why a file whose extension says nothing is not read, if its content shows that."""
     try:
-        return foreign_format(read_head(path, path.name, MAX_FILE_BYTES, FORMAT_BYTES))
+        head = read_head(path, path.name, MAX_FILE_BYTES, FORMAT_BYTES)
     except InputError:
         return None
+    return (
+        "this is NEM12. To have it read, end its name in .csv"
+        if b"100,NEM12" in head[:16]
+        else foreign_format(head)
+    )
 
 
 def files_within(site: Path, name: PurePath) -> Iterator[File]:

@@ -97,6 +97,7 @@ def _has_number(cells: list[str], index: int) -> bool:
 class NoTable(InputError):
     """The sheet has no header of readings. `rank` says how near it came."""
 
+    NO_HEADER = 2  # as near as two unknown names; one is mere text, and none an empty sheet
     HAS_COLUMNS = 100_000
 
     def __init__(self, problem: Problem, rank: int) -> None:
@@ -110,7 +111,7 @@ def find_layout(sheet: Sheet, options: FileOptions, meters: MeterNames, own: str
     nearest: NumberedRow = (1, [])
     tried: list[NumberedRow] = []
     sample: list[NumberedRow] = []
-    rows = sheet.rows()
+    has_data, rows = False, sheet.rows()
     try:
         filled = (row for row in islice(rows, HEADER_WITHIN_ROWS + _SAMPLE_ROWS) if "".join(row[1]).strip())
         while row := sample.pop(0) if sample else next(filled, None):
@@ -118,7 +119,9 @@ def find_layout(sheet: Sheet, options: FileOptions, meters: MeterNames, own: str
             if not is_data(cells):
                 labels = [*labels[1 - _HEADER_ROWS :], (number, [tidy(cell) for cell in cells])]
                 nearest = max(nearest, labels[-1], key=lambda row: len(set(row[1]) - {""}))
-            elif labels != tried:
+                continue
+            has_data = True
+            if labels != tried:
                 tried = labels
                 sample += islice(filled, _SAMPLE_ROWS - 1 - len(sample))
                 if layout := _layout_under(labels, [row, *sample], sheet, options, meters, own):
@@ -127,10 +130,10 @@ def find_layout(sheet: Sheet, options: FileOptions, meters: MeterNames, own: str
         rows.close()
     if labels != tried and (layout := _layout_under(labels, [], sheet, options, meters, own)):
         return layout
-    raise _no_table(sheet, *nearest)
+    raise _no_table(sheet, *nearest, has_data)
 
 
-def _no_table(sheet: Sheet, number: int, cells: list[str]) -> NoTable:
+def _no_table(sheet: Sheet, number: int, cells: list[str], has_data: bool) -> NoTable:
     names = [name for name in cells if name]
     cause = (
         f"no column of voltage or power is known among {listing(names, limit=12)}. To use them, {MAP_HINT}"
@@ -139,7 +142,7 @@ def _no_table(sheet: Sheet, number: int, cells: list[str]) -> NoTable:
         cause = f"the whole row is in one cell: {quoted(names[0])}. Split it into columns, and save it again"
     if not names:
         cause = "there is no header. The first row should name the columns: time,v_a,v_b,v_c,p_a and so on"
-    return NoTable(Problem(cause, sheet.label, number), len(names))
+    return NoTable(Problem(cause, sheet.label, number), len(names) or NoTable.NO_HEADER * has_data)
 
 
 def _layout_under(

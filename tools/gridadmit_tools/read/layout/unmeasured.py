@@ -3,10 +3,12 @@
 import numpy as np
 
 from ...common.phrases import count
-from ..names.quality import is_unmeasured
+from ..names.quality import unknown_marks, unmeasured_marks
 from ..tabular.words import listing, quoted
 from .blocks import Block
 from .columns import Layout
+
+_MOST_MARKS = 100  # different ones that are kept of a column, which may hold free text
 
 
 class Unmeasured:
@@ -15,13 +17,17 @@ class Unmeasured:
         self._covered = _covered(layout)
         self._rows = dict.fromkeys(layout.quality, 0)
         self._marks: dict[int, set[str]] = {index: set() for index in layout.quality}
+        self._kept: dict[int, set[str]] = {index: set() for index in layout.quality}
 
     def blank(self, block: Block) -> None:
         for index, covered in self._covered.items():
-            cells = block.texts[index]
-            marks = [cell for cell in set(cells.tolist()) if is_unmeasured(self._names[index], cell)]
+            cells, kept = block.texts[index], self._kept[index]
+            seen = set(cells.tolist())
+            marks = unmeasured_marks(self._names[index], seen | kept) & seen
+            if len(kept) < _MOST_MARKS:
+                kept |= seen - marks
             if marks:
-                is_marked = np.isin(cells, marks)
+                is_marked = np.isin(cells, list(marks))
                 self._rows[index] += int(is_marked.sum())
                 self._marks[index].update(marks)
                 for column in block.numbers.keys() & covered:
@@ -33,6 +39,11 @@ class Unmeasured:
             f"{listing(sorted(self._marks[index]), limit=4)} there"
             for index, rows in self._rows.items()
             if rows
+        ] + [
+            f"column {quoted(self._names[index])} has {listing(sorted(unknown), 'mark', limit=4)}, of "
+            "unknown meaning, and those rows are used. If they were estimated, take them out of the file"
+            for index, kept in self._kept.items()
+            if (unknown := unknown_marks(self._names[index], kept))
         ]
 
 

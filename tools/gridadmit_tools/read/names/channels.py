@@ -46,14 +46,15 @@ class Channel:
     of_shelly: bool = False  # whose times start their interval
     says_total: bool = False
     quadrant: int = 0  # 1 to 4, for a part of Q
+    tariff: int = 0  # 1 to 4, for a part of an energy
     factor: float = 1.0  # that a cell is multiplied by, to be in its unit
     unit_by_user: bool = False
     sampling: str | None = None  # average or snapshot, where the name says it
 
     @property
-    def slot(self) -> tuple[str, int | None, int, int]:
+    def slot(self) -> tuple[str, int | None, int, int, int]:
         """Columns that have the same are rivals."""
-        return self.quantity, self.phase, self.direction, self.quadrant
+        return self.quantity, self.phase, self.direction, self.quadrant, self.tariff
 
     def in_quadrant(self, quadrant: int) -> "Channel":
         return replace(self, quadrant=quadrant, direction=1 if quadrant <= 2 else -1)

@@ -8,9 +8,13 @@ from .channels import Channel, with_unit
 Unit = tuple[str, float]  # as in UNITS
 
 # An OBIS code is A-B:C.D.E*F. Systems part the groups by any mark, leave out A, B and F, or write hex.
-_WHOLE_OBIS = r"(?<![\d.:])(\d)[-.:_](\d\d?)[.:_](\d\d?)[.:_](\d\d?)[.:_](\d\d?)[.:_*]255(?!\d)"
+_WHOLE_OBIS = (
+    r"(?<![\d.:])0{0,2}(\d)[-.:_](\d{1,3})[-.:_](\d{1,3})[-.:_](\d{1,3})[-.:_](\d{1,3})[-.:_*]255(?!\d)"
+)
+_OBIS_WITHOUT_F = r"(?<![\d.:_-])(1)[-:_]([01])[-:_](\d\d?)[-:_](\d\d?)[-:_](0)(?![-.:_]?\d)"
 _HEX_OBIS = r"(?<![\da-z])(0[01])(0\d)([\da-f]{2})([\da-f]{2})([\da-f]{2})ff(?![\da-z])"
-_SHORT_OBIS = r"(?<![\d.])(?:1\.\d\.)?(\d\d?)\.(\d\d?)\.0(?!\d)"
+_SHORT_OBIS = r"(?<![\d.])(?:1\.\d\.)?(\d\d?)\.(\d\d?)\.(0|(?<=\.8\.)[1-4])(?!\d)"
+_OBIS_BASES = {_WHOLE_OBIS: 10, _OBIS_WITHOUT_F: 10, _HEX_OBIS: 16}
 _ELECTRICITY = 1  # group A
 # Group C, of all phases together or of any one: (quantity, direction, quadrant). L1, L2 and L3 add 20 each.
 _OBIS_QUANTITIES = {
@@ -26,6 +30,7 @@ _OBIS_QUANTITIES = {
 }
 # Group D.
 _OBIS_INSTANT, _OBIS_MEANS, _OBIS_ENERGIES = 7, (4, 5, 14, 15, 24, 25, 27, 28), (8, 9, 29, 30)
+_MOST_TARIFFS = 4  # group E counts them for an energy, and harmonics for all else
 
 _CIM = r"(?<![\d.])(?:-?\d{1,5}\.){17}\d{1,3}(?![\d.])"
 
@@ -69,27 +74,30 @@ _CIM_REACTIVE_FLOW |= {14 + quadrant: (0, quadrant) for quadrant in (1, 2, 3, 4)
 def is_code(text: str) -> bool:
     """Whatever it stands for."""
     text = text.lower()
-    if "0" not in text or not (text.count(".") > 1 or "255" in text or "ff" in text):
+    if ("0" not in text and ".8." not in text) or not (
+        text.count(".") > 1 or "255" in text or "ff" in text or text.count("_") + text.count(":") > 3
+    ):
         return False
-    return any(re.search(pattern, text) for pattern in (_CIM, _WHOLE_OBIS, _HEX_OBIS, _SHORT_OBIS))
+    return any(re.search(pattern, text) for pattern in (_CIM, *_OBIS_BASES, _SHORT_OBIS))
 
 
 def from_code(text: str, unit: Unit | None) -> Channel | None:
     """`unit` is what stands beside the code."""
     if code := re.search(_CIM, text):
         return _from_cim(_ReadingType(*map(int, code[0].split("."))))
-    for pattern, base in ((_WHOLE_OBIS, 10), (_HEX_OBIS, 16)):
+    for pattern, base in _OBIS_BASES.items():
         if code := re.search(pattern, text):
             medium, _, quantity, processing, tariff = (int(group, base) for group in code.groups())
-            return _from_obis(quantity, processing, unit) if medium == _ELECTRICITY and not tariff else None
+            return _from_obis(quantity, processing, tariff, unit) if medium == _ELECTRICITY else None
     code = re.search(_SHORT_OBIS, text)
-    return _from_obis(int(code[1]), int(code[2]), unit) if code else None
+    return _from_obis(int(code[1]), int(code[2]), int(code[3]), unit) if code else None
 
 
-def _from_obis(group_c: int, group_d: int, unit: Unit | None) -> Channel | None:
+def _from_obis(group_c: int, group_d: int, tariff: int, unit: Unit | None) -> Channel | None:
     conductor, of_total = divmod(group_c, 20)
     is_known = group_d in (_OBIS_INSTANT, *_OBIS_MEANS, *_OBIS_ENERGIES)
-    if of_total not in _OBIS_QUANTITIES or conductor > 3 or not is_known:
+    is_harmonic = tariff and (group_d not in _OBIS_ENERGIES or tariff > _MOST_TARIFFS)
+    if of_total not in _OBIS_QUANTITIES or conductor > 3 or not is_known or is_harmonic:
         return None
     quantity, direction, quadrant = _OBIS_QUANTITIES[of_total]
     meant = with_unit("e" * (group_d in _OBIS_ENERGIES) + quantity, unit)
@@ -97,7 +105,9 @@ def _from_obis(group_c: int, group_d: int, unit: Unit | None) -> Channel | None:
         return None
     phase, rank = conductor - 1 if conductor else None, int(group_d != _OBIS_INSTANT)
     sampling = "snapshot" if group_d == _OBIS_INSTANT else "average"
-    channel = Channel(meant[0], phase, direction, meant[1], rank, of_p1=True, sampling=sampling)
+    channel = Channel(
+        meant[0], phase, direction, meant[1], rank, of_p1=True, tariff=tariff, sampling=sampling
+    )
     return channel.in_quadrant(quadrant) if quadrant else channel
 
 

@@ -53,8 +53,14 @@ def in_company(names: Sequence[str], channels: list[Channel | None]) -> list[Cha
     """In "Power - L1" the dash is a sign only beside "Power + L1". "Q1 L1" is a quadrant beside "Q4 L1"."""
     exports = {name.replace("+", "-") for name in names if "+" in name}
     quadrants = {(one.quadrant, one.phase) for one in channels if one and one.quadrant}
+    tariffs: dict[object, set[int]] = {}
+    for one in filter(None, channels):
+        tariffs.setdefault(replace(one, tariff=0).slot, set()).add(one.tariff)
 
     def meaning(name: str, channel: Channel | None) -> Channel | None:
+        if channel and channel.tariff:  # only all of them together can stand in for their total
+            own = tariffs[replace(channel, tariff=0).slot]
+            return channel if 0 not in own and own >= {1, 2} and not channel.quadrant else None
         if channel and channel.quadrant and channel.rank != MAPPED:
             if {quadrant for quadrant, _ in quadrants} == {1} and not channel.of_p1:
                 return replace(

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from ..site.phase_names import SEQUENCES
 from ..tabular.words import folded
 from .recognising import recognise
+from .vocabulary import SIBLINGS
 
 _A_FOR_ACTIVE = r"(?i)^a(?=[ _]?(power|energy))"
 _SORTING_LETTER = r"(?i)^[a-z]_(?=..)"
@@ -18,7 +19,7 @@ def respelt(names: Sequence[str]) -> list[str]:
         names = _with_phases_numbered(names)
     if not _voltage_phases(names):
         names = _without_sorting_letters(names)
-    return _with_active_spelt_out(names)
+    return _with_active_spelt_out(_with_siblings_spelt_out(names))
 
 
 def _voltage_phases(names: Sequence[str]) -> set[int | None]:
@@ -48,6 +49,20 @@ def _without_sorting_letters(names: list[str]) -> list[str]:
     bare = [name if recognise(name) else re.sub(_SORTING_LETTER, "", name) for name in names]
     letters = {name[0] for name, rest in zip(names, bare) if name != rest}
     return bare if len(letters) > 2 and len(set(bare)) == len(set(names)) else names
+
+
+def _with_siblings_spelt_out(names: list[str]) -> list[str]:
+    """Q1 is a quadrant beside Q4, unless the 4 is that of an analyser's fourth channel."""
+    texts = [folded(name) for name in names]
+    words = {word for text in texts for word in re.findall(r"[a-z]+\d?", text)}
+    has_fourth_channel = bool(words & {"p4", "i4", "u4", "v4"})
+    for theirs, ours in SIBLINGS.items():
+        if words >= {one.rstrip("+-") for one in theirs[:2]} and not (has_fourth_channel and "q4" in theirs):
+            patterns = [rf"(?<![a-z\d]){re.escape(one)}(?![a-z\d])" for one in theirs]
+            if all(any(re.search(pattern, text) for text in texts) for pattern in patterns[:2]):
+                for pattern, meaning in zip(patterns, ours):
+                    texts = [re.sub(pattern, f" {meaning} ", text) for text in texts]
+    return [name if text == folded(name) else text.strip() for name, text in zip(names, texts)]
 
 
 def _with_active_spelt_out(names: list[str]) -> list[str]:

@@ -59,6 +59,8 @@ class MeterNames:
                 return name
         parts = {"_".join(words[start:stop]) for stop in range(len(words) + 1) for start in range(1, stop)}
         found = {name for part in parts if (name := self._loose.get(part)) and not part.isdigit()}
+        serials = (word for word in words if word.isdigit() and len(word) >= _SERIAL_DIGITS)
+        found = found or {name for word in serials if (name := self.in_column(word))}
         return found.pop() if len(found) == 1 else None
 
     def spans_in(self, words: list[str]) -> Iterator[tuple[int, int]]:

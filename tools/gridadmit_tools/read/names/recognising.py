@@ -97,7 +97,10 @@ def _recognise_folded(text: str) -> Channel | None:
         return None
     text = re.sub("[a-z]+", lambda word: ABBREVIATIONS.get(word[0], word[0]), text)
     quadrant = 0
-    if re.search(r"l[123]|[ _][abc]n?(?![a-z])", text):  # then a digit after P or Q is no phase
+    if named := re.search(r"(?:quadrant|cuadrante|kwadrant)[ _]?(iv|i{1,3}|[1-4])(?![a-z\d])", text):
+        quadrant = int(named[1]) if named[1].isdigit() else ("i", "ii", "iii", "iv").index(named[1]) + 1
+        text = text.replace(named[0], " reactive ")
+    elif re.search(r"l[123]|[ _][abc]n?(?![a-z])", text):  # then a digit after P or Q is no phase
         if text.startswith(("n l", "n_l")):
             return None  # all that is not P, which has no sign
         if numbered := re.search(r"(?<![a-z])q([1-4])(?!\d)", text):

@@ -87,7 +87,7 @@ WORDS: dict[str, Word] = {
         "instant",
         {True: "instantaneous instant inst momentan momentanwert instantanea instantaneo instantanee"},
     ),
-    **_words("total", {True: "total tot totaal totale sum summe gesamt 123 iii σ"}),
+    **_words("total", {True: "total tot totaal totale sum summe gesamt sys system 123 iii σ"}),
     **_words(
         "filler",
         {
@@ -113,11 +113,29 @@ ABBREVIATIONS = {
 
 # Patterns, and the same in our words.
 RESPELLINGS = {
-    r"([\[(][km]?var)l(h?[\])])": r"inductive \1\2",  # Circutor's (kvarL) and (kvarCh)
-    r"([\[(][km]?var)c(h?[\])])": r"capacitive \1\2",
-    r"^ql(?=[ _]+l[123])": "q inductive",
-    r"^qc(?=[ _]+l[123])": "q capacitive",
+    r"(?<![a-z])([km]?var)(h?)l(h?)(?![a-z])": r"inductive \1\2\3",  # Circutor's kvarL and kvarCh
+    r"(?<![a-z])([km]?var)(h?)c(h?)(?![a-z])": r"capacitive \1\2\3",
+    r"^e\.(?=[a-z]{4})": "energy ",  # its E.Activa
+    r"(?<![l\d])3-?ph(ase)?\b|\(3p\)": " total ",
     r"[~.]ai$": "",  # a SCADA point's type: an analogue input
+}
+
+# Short names whose meaning shows beside each other. It takes the first two of a row.
+_QUADRANTS = tuple(f"reactive quadrant {number}" for number in (1, 4, 2, 3))
+_SIDES = ("reactive inductive", "reactive capacitive")
+_DIRECTIONS = ("energy import", "energy export")
+SIBLINGS = {
+    ("q1", "q4", "q2", "q3"): _QUADRANTS,
+    ("r1", "r4", "r2", "r3"): _QUADRANTS,
+    ("qi", "qiv", "qii", "qiii"): _QUADRANTS,
+    ("ri", "riv", "rii", "riii"): _QUADRANTS,
+    ("ri+", "rc-", "rc+", "ri-"): _QUADRANTS,
+    ("ql", "qc"): _SIDES,
+    ("qi", "qc"): _SIDES,
+    ("ri", "rc"): _SIDES,
+    ("ri", "re"): ("reactive import", "reactive export"),
+    ("ai", "ae"): _DIRECTIONS,  # in Spain, importada and exportada
+    ("ae", "as"): _DIRECTIONS,  # or entrante and saliente
 }
 
 # What makes a name one of something else than the reading itself: an extreme, a harmonic, a setting.

@@ -62,7 +62,7 @@ class Units:
             if channel.quadrant:
                 quadrants.setdefault(channel.direction, []).append(abs(values))
             else:
-                sides[channel.direction] = values
+                sides[channel.direction] = values + (sides.get(channel.direction, 0) if channel.tariff else 0)
         for direction, parts in quadrants.items():
             sides.setdefault(
                 direction, np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))

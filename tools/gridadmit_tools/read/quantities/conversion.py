@@ -151,9 +151,11 @@ class Converter:
         if recipe.active in ("p", "ep"):
             active = self._phased(recipe.active, numbers)
         elif recipe.active == "total":
-            active = self._split(self._total(numbers, "p", "ep"), volts, apparent)
+            active = np.asarray(self._total(numbers, "p", "ep"))
         if active is not None:
             active = active * self._guess_prefix(active)
+        if recipe.active == "total":
+            active = self._split(active, volts, apparent)
 
         reactive: np.ndarray | float = math.nan
         sign = (-1 if self._options.inductive == "negative" else 1) * (self._guessed or 1)
@@ -222,7 +224,7 @@ class Converter:
     def _guess_prefix(self, active: np.ndarray) -> float:
         """Power that nothing gives a unit is in W, unless it follows the custom of P1 ports."""
         if self._guessed is None and (abs(active) > 0).any():
-            in_kw = self._of_p1 and _looks_like_kw(abs(active[abs(active) > 0]))
+            in_kw = self._of_p1 and _looks_like_kw(abs(active[abs(active) > 0]), bool(self._counters))
             self._guessed = 1000.0 if in_kw else 1.0
             self.facts["power"] = f"power has no unit, and is taken as {'kW' if in_kw else 'W'}"
         return self._guessed or 1.0
@@ -263,6 +265,6 @@ def _steps(values: np.ndarray, meters: np.ndarray) -> np.ndarray:
     return np.diff(values[is_read])[np.diff(meters[is_read]) == 0]
 
 
-def _looks_like_kw(sizes: np.ndarray) -> bool:
-    """P1 ports count whole watts."""
-    return typical(sizes) < _MOST_KW and bool((sizes.round(6) % 1).any())
+def _looks_like_kw(sizes: np.ndarray, are_counters: bool) -> bool:
+    """P1 ports count whole watts and watt-hours."""
+    return (are_counters or typical(sizes) < _MOST_KW) and bool((sizes.round(6) % 1).any())

@@ -21,4 +21,6 @@ def unfolded(sheet: Sheet, meters: MeterNames) -> Sheet:
         return sheet
     finally:
         rows.close()
-    return as_nem12(sheet, first) or as_days(sheet, first) or as_own_times(sheet, first, meters) or sheet
+    return (
+        as_nem12(sheet, first) or as_days(sheet, first, meters) or as_own_times(sheet, first, meters) or sheet
+    )

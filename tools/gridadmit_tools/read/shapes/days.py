@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
+from ..names.matching import MeterNames
 from ..names.recognising import recognise
 from ..tabular.sheets import NumberedRow, Sheet
 from ..tabular.words import folded
@@ -14,25 +15,28 @@ DAY_MIN = 1440
 _FEWEST_INTERVALS = 24  # of a day: hours
 # A time, or a range of which the start is taken.
 _CLOCK = r"[a-z_ ]*(\d\d?)[:.h]?(\d\d)(?::00)? ?([ap]m)?( ?- ?\d\d?[:.]\d\d(?::00)?)?"
-_NUMBER = r"(?:period|interval|int|slot|hour|hh?|he|qh|value|val|wert|hora)?[ _]?(\d{1,4})"
+_NUMBER = r"(?:period|interval|int|slot|hour|hh?|he|qh|value|val|wert|hora|k?wh|[ipv])?[ _]?(\d{1,4})"
 
 
 @dataclass(frozen=True)
 class _Intervals:
     clocks: dict[int, str]  # by column, in order of time
     are_starts: bool
+    spare: list[int]  # the columns of a 25th hour
 
 
-def as_days(sheet: Sheet, first_rows: list[NumberedRow]) -> Sheet | None:
+def as_days(sheet: Sheet, first_rows: list[NumberedRow], meters: MeterNames) -> Sheet | None:
     for (number, names), (_, cells) in zip(first_rows, first_rows[1:]):
         intervals = _intervals(names) if len(names) > _FEWEST_INTERVALS else None
+        if intervals and all(meters.in_cell(names[at]) for at in intervals.clocks):
+            return None  # H1 to H24 are homes side by side
         if intervals and any(_is_date(cell) for at, cell in enumerate(cells) if at not in intervals.clocks):
             return _unfolded(sheet, number, names, intervals)
     return None
 
 
 def _unfolded(sheet: Sheet, header_row: int, names: list[str], intervals: _Intervals) -> Sheet:
-    others = [at for at in range(len(names)) if at not in intervals.clocks]
+    others = [at for at in range(len(names)) if at not in intervals.clocks and at not in intervals.spare]
     # A sheet or a file that is called "Voltage" needs no column to say so.
     subjects = (sheet.title, PurePosixPath(sheet.label).name.partition(".")[0])
     subject = list(filter(recognise, subjects))[:1]
@@ -49,6 +53,9 @@ def _unfolded(sheet: Sheet, header_row: int, names: list[str], intervals: _Inter
                 )
                 raise damaged(cause, sheet.label, number)
             cells = (cells + [""] * len(names))[: len(names)]
+            if any(cells[at].strip() for at in intervals.spare):
+                cause = "this day has 25 hours, whose times its columns do not give. Take its rows out"
+                raise damaged(cause, sheet.label, number)
             labels = (*(cells[at] for at in others), *subject)
             for at, clock in intervals.clocks.items():
                 if cells[at].strip():
@@ -66,17 +73,20 @@ def _intervals(names: list[str]) -> _Intervals | None:
     texts = [folded(name) for name in names]
     clocks = {at: _minutes(match) for at, text in enumerate(texts) if (match := re.fullmatch(_CLOCK, text))}
     numbers = {at: int(match[1]) for at, text in enumerate(texts) if (match := re.fullmatch(_NUMBER, text))}
+    # For the day on which the clocks go back.
+    spare = list(numbers)[len(numbers) * 24 // 25 :] if len(numbers) % 25 == 0 else []
+    numbers = {at: number for at, number in numbers.items() if at not in spare}
     for found, is_numbered in ((clocks, False), (numbers, True)):
         if len(found) < _FEWEST_INTERVALS or DAY_MIN % len(found):
             continue
         step = DAY_MIN // len(found)
         minutes = {at: value * step if is_numbered else value for at, value in found.items()}
         last = max(minutes)
-        if minutes[last] == 0 and minutes.get(last - 1) == DAY_MIN - step:
+        if minutes[last] in (0, DAY_MIN - 1) and minutes.get(last - 1) == DAY_MIN - step:
             minutes[last] = DAY_MIN
         first, in_order = min(minutes.values()), sorted(minutes, key=minutes.__getitem__)
         if first in (0, step) and sorted(minutes.values()) == list(range(first, first + DAY_MIN, step)):
-            return _Intervals({at: clock_text(minutes[at]) for at in in_order}, are_starts=first == 0)
+            return _Intervals({at: clock_text(minutes[at]) for at in in_order}, first == 0, spare)
     return None
 
 

@@ -1,9 +1,10 @@
 """NEM12, the Australian market's format: a 200 record names a channel, and each 300 record is a day of it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from ..names.vocabulary import UNITS
 from ..tabular.sheets import NumberedRow, Sheet
 from ..tabular.words import quoted
 from .days import DAY_MIN
@@ -30,7 +31,7 @@ class _Channel:
     def name(self) -> str:
         if self.unit not in _BY_UNIT:
             return _ENERGIES.get(self.suffix[0], f"suffix {self.suffix}")
-        return _BY_UNIT[self.unit] + f" L{self.suffix[1]}" * (len(self.fellows) > 1)
+        return _BY_UNIT[self.unit] + f" phase {self.suffix[1]}" * (len(self.fellows) > 1)
 
     @property
     def is_a_part(self) -> bool:
@@ -131,25 +132,38 @@ def _summed(days: Iterator[_Day], label: str) -> Iterator[_Day]:
 
 
 def _sum(parts: list[_Day], label: str) -> _Day:
-    first = parts[0]
-    if len({(part.channel.unit, part.channel.interval_min) for part in parts}) > 1:
+    """In the unit and at the interval of the part with the longest interval."""
+    first = max(parts, key=lambda part: part.channel.interval_min)
+    count, (kind, scale) = len(first.values), _unit(first)
+    if any(len(part.values) % count or _unit(part)[0] != kind for part in parts) or (
+        not kind.endswith("energy") and any(len(part.values) != count for part in parts)
+    ):
         cause = f"the channels of {quoted(first.channel.nmi)} differ in unit or interval, and cannot be added"
         raise damaged(cause, label, parts[-1].row)
-    qualities = [
-        next((one for one in each if one != "actual"), "actual")
-        for each in zip(*(one.qualities for one in parts))
-    ]
-    return _Day(
-        first.row, first.channel, first.date, list(map(_added, *(one.values for one in parts))), qualities
-    )
+    day = _Day(first.row, first.channel, first.date, [], [])
+    for at in range(count):
+        spans = [
+            (part, slice(at * len(part.values) // count, (at + 1) * len(part.values) // count))
+            for part in parts
+        ]
+        day.values.append(
+            _added((cell, _unit(part)[1] / scale) for part, span in spans for cell in part.values[span])
+        )
+        marks = (mark for part, span in spans for mark in part.qualities[span] if mark != "actual")
+        day.qualities.append(next(marks, "actual"))
+    return day
 
 
-def _added(*cells: str) -> str:
-    """Or the cell that is no number, for the reader to report."""
+def _unit(day: _Day) -> tuple[str, float]:
+    return UNITS.get(day.channel.unit.lower(), (day.channel.unit, 1.0))
+
+
+def _added(cells: Iterable[tuple[str, float]]) -> str:
+    """Each times its factor. Or the cell that is no number, for the reader to report."""
     total = 0.0
-    for cell in cells:
+    for cell, factor in cells:
         try:
-            total += float(cell)
+            total += float(cell) * factor
         except ValueError:
             return cell
-    return f"{total:.6f}"
+    return f"{total:.9f}"

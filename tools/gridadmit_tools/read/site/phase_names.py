@@ -91,6 +91,7 @@ def _parsed(names: PhaseNames, text: str) -> str | None:
 
 
 def _names_in(cell: str) -> list[str] | None:
-    text = re.sub(r"[\s,;+/&-]|phases?|ph", "", folded(cell)).replace("gray", "grey")
+    text = re.sub(r"[\s,;+/&-]|phases?|ph|fase", "", folded(cell)).replace("gray", "grey")
+    text = re.sub(r"[øφ](?=\d)", "l", text)
     match = re.fullmatch(f"((?:{'|'.join(_NAMES)}){{0,3}})n?", text)
     return re.findall("|".join(_NAMES), match[1]) if match else None
