@@ -1,4 +1,4 @@
-"""Register maps, and the requests that read them. docs/meters.md names the source of each built-in map."""
+"""Register maps, and the requests that read them. docs/reference/meters.md names their sources."""
 
 import struct
 from dataclasses import dataclass, replace

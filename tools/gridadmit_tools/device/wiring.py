@@ -89,7 +89,10 @@ class _Reader:
     def read(self) -> Wiring:
         meters = [meter for meter in self.site.meters if meter.extra.get("link", "").lower() != "none"]
         if not any(meter.extra.get("link") or meter.extra.get("model") for meter in meters):
-            cause = "no meter says how it is read: add the columns model, link and modbus_id (docs/meters.md)"
+            cause = (
+                "no meter says how it is read: add the columns model, link and modbus_id "
+                "(docs/reference/meters.md)"
+            )
             raise InputError(*self.problems, Problem(cause, str(self.site.path / "meters.csv")))
         text = self.board.table("text", ("checksum", "stamps", "reactive"))
         all_text = all(_key(meter.extra.get("model", "")) == "text" for meter in meters)
