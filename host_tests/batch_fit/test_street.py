@@ -176,18 +176,19 @@ def test_unmetered_panels_are_not_taken_for_a_meters_fault(tmp_path):
 
 
 def test_tells_a_home_from_a_stretch(tmp_path):
-    street = Street(joints={("H7", "n"): 0.3, ("J4", "b"): 0.06})
+    street = Street(joints={("H7", "n"): 0.3, ("J4", "c"): 0.06})
     result = estimate(street.write(tmp_path))
     home, stretch = result["high_resistance"]
     assert (home["where"], home["lines"], home["conductor"]) == ("home", ["H7"], None)
-    assert (stretch["where"], stretch["lines"], stretch["conductor"]) == ("stretch", ["J4"], "b")
+    # Home 4 is on phase a, so the same currents pass phase c of J4 and of J6.
+    assert (stretch["where"], stretch["lines"], stretch["conductor"]) == ("stretch", ["J4", "J6"], "c")
     assert home["excess_ci"][0] < 0.3 < home["excess_ci"][1]
     assert stretch["excess_ohm"] == pytest.approx(0.06, rel=0.1)
     flagged = [
         [one["to"] for one in result[part] if "high_resistance" in one["flags"]]
         for part in ("sections", "lines")
     ]
-    assert flagged == [["H7"], ["J4", "H7"]]
+    assert flagged == [["H7"], ["J4", "J6", "H7"]]
     assert by_node(result["sections"])["H7"]["r_basis"] != "measured"
     assert_loops(street, result, 1.0)
 

@@ -173,8 +173,8 @@ def test_packed_matrices_against_numpy(kernel):
 
 
 def test_limits_are_refused():
-    with pytest.raises(InputError, match="every 3600 s"):
-        compile_table(site_of([0], [(0, "inflow", "average", "abc", 3600)]))
+    with pytest.raises(InputError, match="every 7200 s"):
+        compile_table(site_of([0], [(0, "inflow", "average", "abc", 7200)]))
     with pytest.raises(InputError, match="at most 50,000 lines"):
         compile_table(site_of([0] * 50_001, []))
 

@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..estimation.compiler import compile_table, ram_bytes
 from ..read.folder import open_readings
 from ..read.site import load_site
+from ..read.site.system import check_board
 from ..show.terminal import format_table, printable
 
 _CASES = ("both ends", "the far end", "the near end", "neither end")
@@ -24,7 +25,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    with open_readings(load_site(args.site)) as readings:
+    site = load_site(args.site)
+    check_board(site)
+    with open_readings(site) as readings:
         site = readings.site
     data = compile_table(site, args.lean)
     core = _packed_core(args.core) if args.core else {}
@@ -42,6 +45,10 @@ def run(args: argparse.Namespace) -> None:
     if core:
         print(f"Wrote {printable(str(args.core / 'gridadmit_lite'))}: copy it to the board.")
     print(f"RAM: about {ram_bytes(data) / 1024:.1f} KB on a 32-bit single-precision board, and the code.")
+    if any(meter.has_totals for meter in site.meters):
+        print(
+            "Some meters' files give one power for all phases. Give the core each phase's own, never a share."
+        )
     if any(meter.interval_s is None for meter in site.meters):
         print(f"Meters without readings or an interval_s are taken to report every {site.interval_s} s.")
 

@@ -2,20 +2,23 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from gridadmit_lite.results.impedances import COLD, HOT, interval, is_decided
 
 from ..common.phrases import Entry
-from ..estimation.batch.circuit import NEUTRAL, Joint
+from ..estimation.batch.circuit import Joint
 from ..estimation.batch.feeder import UNSEEN
+from ..estimation.batch.joints import stretches_of
 from ..estimation.batch.paths import CONDUCTOR_TERMS, R_N, X_1, X_M, Paths, Run, Value
 from ..estimation.batch.scope import LEAST_STEPS
 from ..estimation.batch.study import Study
+from ..estimation.batch.wires import NEUTRAL
 from ..read.site.elements import TWO_WIRE
 from .result import BadJoint, Conductor, Line, Section
-from .result.cables import BATCH_FIT
+from .result.cables import BATCH_FIT, OTHER_SYSTEM, ConductorName
 
 _SPLIT_DECIDED = 0.25  # of the variance of a loop's split, that the readings may leave
 _CHANGE_SHARE = 0.1  # of the earlier value: 25 K of cable temperature give as much
@@ -27,10 +30,13 @@ class Impedances:
 
     def __init__(self, study: Study, unfit: set[int]) -> None:
         self._study, self._paths, self._feeder = study, study.paths, study.feeder
-        self._site, self._unfit = study.feeder.site, unfit
-        self._phase_mean = CONDUCTOR_TERMS[: self._feeder.phases].mean(axis=0)
+        self._site, self._wires, self._unfit = study.feeder.site, study.feeder.wires, unfit
+        self._phase_mean = CONDUCTOR_TERMS[: self._wires.phases].mean(axis=0)
+        self._x_loop = X_1 + (X_M if self._wires.has_neutral else X_1)
+        self._has_split = self._wires.has_neutral and self._site.system != TWO_WIRE  # of a loop, to be found
         self._has_q = bool(self._feeder.panel.has_q[self._feeder.loads].any())
         self._high = {joint.stretch for joint in self._paths.joints}
+        self._maybe_high = {one for joint in self._paths.joints for one in stretches_of(self._feeder, joint)}
 
     def sections(self) -> list[Section]:
         return [self._section(meter, nodes) for meter, nodes in self._runs.items()]
@@ -44,7 +50,7 @@ class Impedances:
         own = self._decided_in_stretches[stretch]
         shared = own | self._decided_in_sections.get(node, set())
         entry = self._described([node], loop, own if len(chain) == 1 else set(), shared)
-        entry["flags"] += ["high_resistance"] * (stretch in self._high)
+        entry["flags"] += ["high_resistance"] * (stretch in self._maybe_high)
         if len(chain) == 1:
             entry |= self._changes(entry, [node], loop)
         return replace(recorded, **entry)
@@ -115,7 +121,7 @@ class Impedances:
             lines=[line.name for line in lines],
             windows=int(self._study.steps_used[meter]),
             method=BATCH_FIT,
-            conductors=self._conductors(nodes, "r" in decided),
+            conductors=self._conductors(nodes, decided),
             **entry,
         )
 
@@ -123,11 +129,12 @@ class Impedances:
         return self._loop_weights(np.isin(range(3), self._feeder.phase[self._feeder.panel.meter == meter]))
 
     def _loop_weights(self, phases: np.ndarray) -> np.ndarray:
-        """The mean of these phases, plus the neutral."""
-        return (CONDUCTOR_TERMS[:NEUTRAL][phases].mean(axis=0) if phases.any() else self._phase_mean) + R_N
+        """The mean of these phases' loops."""
+        loops = abs(self._wires.ways) @ CONDUCTOR_TERMS
+        return loops[phases if phases.any() else slice(self._wires.phases)].mean(axis=0)
 
     def _decided(self, run: Run, loop: np.ndarray) -> set[str]:
-        kinds = [("r", self._phase_mean, loop), ("x", X_1, X_1 + X_M)][: 1 + self._has_q]
+        kinds = [("r", self._phase_mean, loop), ("x", X_1, self._x_loop)][: 1 + self._has_q]
         decided = set()
         for (name, *weights), split_variance in zip(kinds, run.split_variances):
             phase, whole = map(run.value, weights)
@@ -135,9 +142,8 @@ class Impedances:
             # merely follow from the other, by the prior that a neutral is like a phase.
             for key, value, other, times in ((name, phase, whole, 1), (f"{name}_loop", whole, phase, 4)):
                 leads = value.variance * other.ohm**2 < other.variance * value.ohm**2
-                if is_decided(*value) and (
-                    leads or value.variance <= _SPLIT_DECIDED * times * split_variance
-                ):
+                is_split = value.variance <= _SPLIT_DECIDED * times * split_variance
+                if is_decided(*value) and (leads or is_split or not self._wires.has_neutral):
                     decided.add(key)
         return decided
 
@@ -160,33 +166,40 @@ class Impedances:
         has_r, has_x = entry["r_ohm"] is not None, entry["x_ohm"] is not None
         differs = records["r"] and not (entry["r_ci"][1] / COLD >= records["r"] >= entry["r_ci"][0] / HOT)
         missing = []
-        if not shared & {"r", "r_loop"}:
+        if self._feeder.amendments.other_system:
+            missing.append(OTHER_SYSTEM)
+        elif not shared & {"r", "r_loop"}:
             missing.append(lacking)
-        elif not shared >= {"r", "r_loop"} and self._site.system != TWO_WIRE:
+        elif not shared >= {"r", "r_loop"} and self._has_split:
             missing.append("unbalance")
         elif not shared & {"x", "x_loop"}:
             missing.append("q_movement")
         return entry | {
             "r_records_ohm": records["r"],
             "x_records_ohm": records["x"],
-            "r0_ohm": run.value(self._phase_mean + 3 * R_N).ohm if has_r else None,
-            "x0_ohm": run.value(X_1 + 3 * X_M).ohm if has_x else None,
-            "x_loop_ohm": run.value(X_1 + X_M).ohm if has_x else None,
+            "r0_ohm": run.value(self._phase_mean + 3 * R_N).ohm
+            if has_r and self._wires.has_neutral
+            else None,
+            "x0_ohm": run.value(X_1 + 3 * X_M).ohm if has_x and self._wires.has_neutral else None,
+            "x_loop_ohm": run.value(self._x_loop).ohm if has_x else None,
             "flags": ["differs_from_records"] * bool(differs),
             "missing": missing + ["records"] * (not (has_r and has_x)),
         }
 
-    def _conductors(self, nodes: list[int], shown: bool) -> dict[str, Conductor | None]:
+    def _conductors(self, nodes: list[int], decided: set[str]) -> dict[str, Conductor | None]:
         """The phases are taken as equal, but for the joints that were found."""
         stretches = set(self._feeder.stretch[nodes].tolist())
         high = {joint.conductor for joint in self._paths.joints if joint.stretch in stretches}
-        carried = [*self._feeder.carries[self._feeder.stretch[nodes[-1]]], True]
-        conductors: dict[str, Conductor | None] = dict.fromkeys("abcn")
-        for conductor, weights in enumerate(CONDUCTOR_TERMS):
-            if shown and carried[conductor] and is_decided(*(value := self._paths.run(nodes).value(weights))):
+        carried = self._wires.carrying(self._feeder.carries[self._feeder.stretch[nodes[-1]]])
+        conductors: dict[str, Conductor | None] = dict.fromkeys(self._wires.names)
+        for conductor, weights in zip(carried, CONDUCTOR_TERMS[carried]):
+            shown = decided >= ({"r", "r_loop"} if conductor == NEUTRAL else {"r"})
+            if shown and is_decided(*(value := self._paths.run(nodes).value(weights))):
                 flags = ["high"] * (conductor in high) + ["changed"] * bool(self._change(nodes, weights))
                 bounds = interval(value.ohm, value.variance)
-                conductors["abcn"[conductor]] = Conductor(r_ohm=value.ohm, r_ci=bounds, flags=flags)
+                conductors[self._wires.names[conductor]] = Conductor(
+                    r_ohm=value.ohm, r_ci=bounds, flags=flags
+                )
         return conductors
 
     def _change(self, nodes: list[int], weights: np.ndarray) -> tuple[int, Paths] | None:
@@ -214,14 +227,17 @@ class Impedances:
     def _joint(self, joint: Joint) -> BadJoint:
         feeder, (ohm, variance) = self._feeder, self._paths.excess(joint)
         lines = [self._site.lines[node - 1] for node in feeder.nodes_of[joint.stretch]]
+        possible = [node for stretch in stretches_of(feeder, joint) for node in feeder.nodes_of[stretch]]
         behind = np.unique(feeder.panel.meter[feeder.behind[:, joint.stretch] > 0])
         return BadJoint(
             where="home" if feeder.is_service[joint.stretch] else "stretch",
             from_node=lines[0].parent,
             to_node=lines[-1].child,
-            lines=[line.name for line in lines],
+            lines=[self._site.lines[node - 1].name for node in possible],
             meters=[self._site.meters[meter].name for meter in behind],
-            conductor=("a", "b", "c", "n")[joint.conductor] if feeder.is_polyphase[joint.stretch] else None,
+            conductor=cast(ConductorName, self._wires.names[joint.conductor])
+            if feeder.is_polyphase[joint.stretch]
+            else None,
             excess_ohm=ohm,
             excess_ci=interval(ohm, variance),
         )

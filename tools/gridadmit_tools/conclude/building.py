@@ -13,6 +13,7 @@ from .findings import with_findings
 from .meter_health import diagnosed
 from .result import Period, Result, TreeDifference
 from .supply_events import voltage_events, with_a_neutral, with_dangers, without_open_loops
+from .systems import check_stream, for_system, with_assumed_loops, without_totals
 from .withholding import withheld
 
 if TYPE_CHECKING:
@@ -24,8 +25,10 @@ def conclude(
 ) -> Result:
     """`document` is the core's. Under the batch fit it gives the counts, the supply and the unseen lines."""
     core, bad_joints = Result.from_json(document), None
+    if not fit:
+        check_stream(prepared.site, core.sections)
     meters = diagnosed(prepared, core.meters, with_phases=fit is not None)
-    sections, lines = withheld(prepared, core.sections, core.lines)
+    sections, lines = withheld(prepared, with_assumed_loops(core.sections, prepared.site), core.lines)
     if fit:
         meters, notes = list(fit.with_moved_loops(meters)), [*fit.notes(), *notes]
         lines = fit.lines(lines)
@@ -34,24 +37,23 @@ def conclude(
         bad_joints = [joint for joint in fit.bad_joints() if high.issuperset(joint.lines)]
     events = prepared.supply_events
     meters = with_dangers(meters, events)
-    supply = without_open_loops(core.supply, meters)
-    return with_findings(
-        replace(
-            core,
-            period=_period(prepared),
-            sections=sections,
-            lines=lines,
-            meters=meters,
-            supply=supply,
-            voltage_events=voltage_events(events, site_zone(prepared.site)),
-            notes=[*prepared.readings.notes, *notes],
-            tree=_tree_differences(prepared),
-            high_resistance=bad_joints,
-            fault_levels=with_a_neutral(
-                fault_levels(prepared.site, sections, lines, supply), prepared.site, events
-            ),
-        )
+    supply = without_open_loops(without_totals(core.supply, prepared.site), meters)
+    result = replace(
+        core,
+        period=_period(prepared),
+        sections=sections,
+        lines=lines,
+        meters=meters,
+        supply=supply,
+        voltage_events=voltage_events(events, site_zone(prepared.site)),
+        notes=[*prepared.readings.notes, *notes],
+        tree=_tree_differences(prepared),
+        high_resistance=bad_joints,
+        fault_levels=with_a_neutral(
+            fault_levels(prepared.site, sections, lines, supply), prepared.site, events
+        ),
     )
+    return with_findings(for_system(prepared.site, result))
 
 
 def _homes_left_out(prepared: Prepared) -> set[str]:

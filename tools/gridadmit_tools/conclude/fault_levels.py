@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 from math import hypot, sqrt
 
-from ..read.site.elements import SPLIT_PHASE, THREE_PHASE, TWO_WIRE, Site, Transformer
+from ..read.site.elements import SPLIT_PHASE, THREE_PHASE, THREE_WIRE, TWO_WIRE, Site, Transformer
 from .result import Cable, Estimate, FaultLevel, Line, Section, Supply
 from .result.cables import FROM_READINGS
 
 # The transformer's R and X, in units of V² over its rating for each part of its impedance. Half of a
 # centre-tapped winding has more than its share, as only half of the copper carries the current.
-_WINDING = {THREE_PHASE: (3, 3), TWO_WIRE: (1, 1), SPLIT_PHASE: (1.5, 1.2)}
+_WINDING = {THREE_PHASE: (3, 3), THREE_WIRE: (2, 2), TWO_WIRE: (1, 1), SPLIT_PHASE: (1.5, 1.2)}
 _THIN_NEUTRAL = 1.5  # the loop with a neutral of half the cross-section, over that with a full one
 
 
@@ -104,7 +104,7 @@ def _transformer(site: Site, plate: Transformer) -> _Loop:
     """Where the plate is silent, the usual percentages stand in."""
     if plate.impedance_percent:
         z = _PLATE * plate.impedance_percent
-    elif site.system == THREE_PHASE:
+    elif site.system in (THREE_PHASE, THREE_WIRE):
         z = _SMALL_Z_PERCENT if plate.rating_kva <= _SMALL_KVA else _LARGE_Z_PERCENT
     else:
         z = _SINGLE_PHASE_Z_PERCENT
@@ -156,6 +156,9 @@ def _loop_part(loop: Estimate, positive: Estimate, zero: float | None) -> _Ohms 
 
 def _described(site: Site, node: str, loop: _Loop) -> FaultLevel:
     volts, r, x = site.nominal_v, loop.r, loop.x
+    positive = loop.positive
+    if site.system == THREE_WIRE:  # the loop is two conductors, and the volts are those between two
+        positive = complex(r.value, x.value) / 2 * sqrt(3)
     return FaultLevel(
         node=node,
         supply=loop.supply,
@@ -165,6 +168,6 @@ def _described(site: Site, node: str, loop: _Loop) -> FaultLevel:
         x_loop_ohm=x.value,
         short_circuit_a=volts / hypot(r.value, x.value),
         short_circuit_ci=[volts / hypot(r.high, x.high), volts / hypot(r.low, x.low)],
-        three_phase_a=volts / abs(loop.positive) if loop.positive else None,
+        three_phase_a=volts / abs(positive) if positive else None,
         rise_v_per_kw=1000 * r.value / volts,
     )

@@ -6,10 +6,12 @@ A spread is a standard deviation. That of an impedance is relative, as the error
 """
 
 from dataclasses import dataclass
+from math import hypot
 
+from gridadmit_lite.fit.priors import GAIN_PER_CLASS
 from gridadmit_lite.table import DATA_SHEET, LENGTHS, NOTHING
 
-from ..read.site.elements import Line, Site
+from ..read.site.elements import Line, Meter, Site
 
 # A line without records, on a site that has none to go by. These are weights and starting points, and are
 # never reported: about 70 mm² of aluminium in a cable, from one house to the next but one.
@@ -29,6 +31,11 @@ VOLTAGE_GAIN_SPREAD = 0.003  # relative: anywhere within ±0.5 %, which is 0.5 %
 MODEL_SPREAD = 0.003  # of an impedance: what the model leaves out, and what all meters' gains have in common
 # Q over P in a home's steps, where Q is not read, and its spread: from heaters at 0 to motors at about 0.6.
 TAN_PHI, TAN_PHI_SPREAD = 0.15, 0.2
+# Where a meter gives one power, of the part that a phase usually takes, over an equal part. A home's
+# appliances may all sit on one phase.
+PHASE_SHARE_SPREAD = 0.8
+# Of a current that is worked out from one power and the mean voltage. The phase with the load is the lowest.
+_TOTAL_SPREAD = 0.02
 # Of a junction, or the centre of the unseen load, about where the records put it, as a share of the path's R.
 PLACE_SPREAD = 0.4
 ROOT_LOAD = 0.002  # the load expected at the root, over that at another node: a busbar seldom has any
@@ -58,6 +65,15 @@ class Prior:
             min(self.r_basis, other.r_basis),
             min(self.x_basis, other.x_basis),
         )
+
+
+def accuracy_class(meter: Meter) -> float:
+    """What its currents are worth."""
+    return (
+        hypot(meter.accuracy_class, _TOTAL_SPREAD / GAIN_PER_CLASS)
+        if meter.has_totals
+        else meter.accuracy_class
+    )
 
 
 def line_priors(site: Site) -> list[Prior]:

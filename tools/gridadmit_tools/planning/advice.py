@@ -12,7 +12,7 @@ from ..pipeline import prepare
 from ..read.files import reading_files
 from ..read.models.origin import read_origin
 from ..read.site import load_site
-from ..read.site.elements import Site
+from ..read.site.elements import THREE_WIRE, Site
 from .experience import Evidence, weigh_readings
 from .forecast import Forecast
 from .grid import Grid, build_grid
@@ -31,6 +31,8 @@ def plan(
     if not 1 <= add <= MAX_ADDED:
         raise InputError(f"--add is {add}; give a number from 1 to {MAX_ADDED}")
     site = load_site(site_dir)
+    if site.system == THREE_WIRE:
+        raise InputError(f'a plan places inflow meters, which measure no cables with system = "{THREE_WIRE}"')
     if not site.lines:
         raise InputError("the site has no lines to place meters on: list them in lines.csv")
     origin = read_origin(site.path)

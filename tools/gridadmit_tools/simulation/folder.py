@@ -11,7 +11,7 @@ import numpy as np
 from .cables import joint_ohm, joint_place, sequence_impedance, with_joints
 from .meters import Log, read_meter
 from .powerflow import Simulation
-from .scenario import SOURCE_OHM, Metering, line_name, node_name
+from .scenario import Metering, line_name, node_name
 
 _VALUE_COLUMNS = [f"{quantity}_{phase}" for quantity in "vpq" for phase in "abc"]
 
@@ -50,7 +50,11 @@ def write_folder(
     for index, meter in enumerate(feeder.meters):
         log = read_meter(simulation, index, metering)
         clock_errors[meter.name] = log.clock_error_s
-        write_log(folder / "readings" / f"{meter.name}.csv", log)
+        write_log(
+            folder / "readings" / f"{meter.name}.csv", log, metering.totals and meter.measures == "load"
+        )
+    if simulation.scenario.three_wire:
+        (folder / "site.toml").write_text('system = "three-wire"\n', encoding="utf-8")
     truth = {
         "format": 1,
         **_true_network(simulation, metering.first_days or simulation.scenario.days),
@@ -81,7 +85,7 @@ def _true_network(simulation: Simulation, days: float) -> dict[str, Any]:
             for joint in joints
         ],
         "step": asdict(scenario.step) if scenario.step else None,
-        "supply_r_loop_ohm": SOURCE_OHM.real,
+        "supply_r_loop_ohm": scenario.source_ohm.real * (2 if scenario.three_wire else 1),
     }
 
 
@@ -89,11 +93,15 @@ def _write_csv(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None
     path.write_text("".join(",".join(map(str, row)) + "\n" for row in (header, *rows)), encoding="utf-8")
 
 
-def write_log(path: Path, log: Log) -> None:
-    columns = [column for column in range(9) if not np.isnan(log.values[:, column]).any()]
+def write_log(path: Path, log: Log, totals: bool = False) -> None:
+    """With `totals`, a meter of three phases gives their sums of P and of Q."""
+    columns = {name: one for name, one in zip(_VALUE_COLUMNS, log.values.T) if not np.isnan(one).any()}
+    if totals and len(columns) == len(_VALUE_COLUMNS):
+        for power in "pq":
+            columns[f"{power}_total"] = np.sum([columns.pop(f"{power}_{phase}") for phase in "abc"], axis=0)
     stamps = [f"{stamp}Z" for stamp in np.datetime_as_string(log.times.astype("datetime64[s]")).tolist()]
-    cells = [_texts(log.values[:, column]) for column in columns]
-    rows = [["time", *(_VALUE_COLUMNS[column] for column in columns)], *zip(stamps, *cells)]
+    cells = map(_texts, columns.values())
+    rows = [["time", *columns], *zip(stamps, *cells)]
     path.write_text("\n".join(map(",".join, rows)) + "\n", encoding="utf-8")
 
 

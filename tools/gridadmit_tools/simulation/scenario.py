@@ -71,6 +71,7 @@ class Scenario:
     branching: float = 0.3  # chance that a line starts a new branch; 0 gives a chain
     overhead: bool = False  # bare conductors in place of cables
     real_cables: bool = False  # four unequal cores in a square, and no bad joint but those of `joints`
+    three_wire: bool = False  # 3 × 230 V: loads and meters are between the conductors a-b, b-c and c-a
     joints: tuple[Joint, ...] = ()
     earths: int = 0  # nodes at which the neutral is earthed, besides the root
     earth_ohm: float = 10.0  # of each
@@ -95,9 +96,14 @@ class Scenario:
     keep_voltages: bool = False  # keep every node's true voltage, not only the meters'
 
     @property
+    def source_ohm(self) -> complex:
+        """Of one phase of the star that stands for the source. At 230 V between phases it is a third."""
+        return SOURCE_OHM / 3 if self.three_wire else SOURCE_OHM
+
+    @property
     def four_wire(self) -> bool:
         """Whether sequence impedances and constant loads no longer describe it."""
-        return bool(self.real_cables or self.joints or self.earths or self.load_exponent)
+        return bool(self.real_cables or self.joints or self.earths or self.load_exponent or self.three_wire)
 
 
 @dataclass(frozen=True)
@@ -107,6 +113,7 @@ class Metering:
     interval_s: int = 150
     snapshots: bool = False
     together: bool = False  # all read within a second of each whole interval, by their own clocks
+    totals: bool = False  # three-phase `load` meters give one P and one Q
     records: bool = True
     clock_error_s: int = 30
     lost_share: float = 0.02

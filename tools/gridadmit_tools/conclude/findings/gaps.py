@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ...common.phrases import count, listing
 from ..result import Finding, Line, MeterHealth, Result, Section
+from ..result.cables import OTHER_SYSTEM
 from ..result.finding import Level, finding
 from .wording import lines_in
 
@@ -54,11 +55,26 @@ _MISSING: dict[str, tuple[Level, str, str]] = {
 
 
 def gap_findings(result: Result) -> Iterator[Finding]:
+    yield from _other_system(result)
     yield from _no_sections(result)
     yield from _missing(result.sections, result.meters)
     yield from _unseen_lines(result)
     if result.sections or not result.supply:
         yield from _no_records(result.lines)
+
+
+def _other_system(result: Result) -> Iterator[Finding]:
+    if not any(OTHER_SYSTEM in section.missing for section in result.sections):
+        return
+    if result.has_neutral:
+        title = "The readings are those of three wires with no neutral, so nothing is measured"
+        detail = "A load lowers the other phases' voltages, as on 3 × 230 V. A neutral would raise them."
+        action = 'Write system = "three-wire" in site.toml, and estimate again.'
+    else:
+        title = 'The readings contradict system = "three-wire", so nothing is measured'
+        detail = "A load raises the other phases' voltages, as it does where the phases share a return."
+        action = 'Write system = "three-phase" in site.toml, and estimate again.'
+    yield finding("act", "not_measured", "system", title, detail, action)
 
 
 def _no_sections(result: Result) -> Iterator[Finding]:

@@ -77,29 +77,43 @@ def _conductor(section: Section, name: str, lines: dict[str, Line]) -> Finding:
 
 def _placed(joint: BadJoint, result: Result, lines: dict[str, Line]) -> Finding:
     detail = f"{milliohms(joint.excess_ohm)} mΩ too much ({interval_text(joint.excess_ci, joint.excess_ohm)})"
+    is_placed = lines[joint.lines[0]].from_node == joint.from_node
     if joint.where == "home":
-        detail += f", at meter {listing(joint.meters)} alone: the mains are not the cause."
+        detail += f", at meter {listing(joint.meters)} alone{': the mains are not the cause' * is_placed}."
     else:
         detail += f", for all {count(len(joint.meters), 'meter')} behind it: {listing(joint.meters, 4)}."
-    behind = [section for section in result.sections if joint.lines[0] in section.lines]
+    if not is_placed:
+        top = lines[joint.lines[0]].from_node
+        detail += f" It may also be in the mains from {top} on, in a conductor that no other meter is on."
+    behind = [section for section in result.sections if joint.lines[-1] in section.lines]
     risen = [section for section in behind if "changed" in section.flags]
     state = "has risen" if 2 * len(risen) > len(behind) else _HIGH
-    return _finding(joint, joint.conductor, state, detail, lines)
+    return _finding(joint, joint.conductor, state, detail, lines, result.has_neutral)
 
 
 def _finding(
-    place: Section | BadJoint, conductor: str | None, state: str, detail: str, lines: dict[str, Line]
+    place: Section | BadJoint,
+    conductor: str | None,
+    state: str,
+    detail: str,
+    lines: dict[str, Line],
+    has_neutral: bool = True,
 ) -> Finding:
     """`conductor` is None for a loop. That counts as a neutral, in its id too, until readings tell."""
     own = [lines[name] for name in place.lines]
-    if conductor is None:
+    suspect = conductor or ("n" if has_neutral else "loop")
+    if suspect == "loop":
+        part, action = "The loop", inspect(own)
+        detail += " It may be either of its two conductors."
+    elif conductor is None:
         part, action = "The loop", inspect(own) + " Start with the neutral."
         detail += f" It may be the phase or the neutral. {NEUTRAL_DANGER}"
     elif conductor == "n":
         part, action = "The neutral", "Do not wait. " + inspect(own, "neutral joints")
         detail += f" {NEUTRAL_DANGER}"
     else:
-        part, action = CONDUCTORS[conductor].capitalize(), inspect(own, f"joints in {CONDUCTORS[conductor]}")
+        name = CONDUCTORS[conductor]
+        part, action = name[0].upper() + name[1:], inspect(own, f"joints in {name}")
     if isinstance(place, Section):
         where, meters = place.ends, [place.meter]
     elif place.where == "home":
@@ -107,9 +121,9 @@ def _finding(
     else:
         where, meters = f"the mains {place.from_node} → {place.to_node}", place.meters
     return finding(
-        "safety" if conductor in ("n", None) else "act",
+        "safety" if suspect == "n" else "act",
         "bad_joint",
-        f"{place.to_node}:{conductor or 'n'}",
+        f"{place.to_node}:{suspect}",
         f"{part} of {where} {state}",
         detail,
         action,

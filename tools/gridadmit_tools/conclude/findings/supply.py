@@ -5,6 +5,7 @@ from functools import partial
 
 from ...common.phrases import listing, milliohms
 from ..result import Finding, Result, Supply
+from ..result.cables import OTHER_SYSTEM
 from ..result.finding import finding
 from .wording import NEUTRAL_DANGER, step
 
@@ -29,6 +30,10 @@ _REFUSALS = {
         "Q is missing or follows P, so R cannot be told from X.",
         "Log Q, while a heater or a kettle switches.",
     ),
+    "totals": (
+        "It gives one power for all its phases, so nothing shows which loop a step of its load is in.",
+        "Log the power of each phase.",
+    ),
     "out_of_step": (
         "Its voltage is smoothed, or is not read together with its power.",
         "Log both from the same reading, without averaging.",
@@ -42,10 +47,10 @@ def supply_findings(result: Result) -> Iterator[Finding]:
         about = partial(finding, meters=[supply.meter], subject=supply.node)
         if _KNOWN_FLAGS.intersection(supply.flags):
             yield about(
-                "safety",
+                "safety" if result.has_neutral else "act",
                 "bad_joint",
                 f"supply:{supply.meter}",
-                *_failing(supply, where),
+                *_failing(supply, where, result.has_neutral),
                 "Call the grid operator, at once if lights flicker or brighten. It lies before the meter.",
             )
         elif supply.r_loop_ci and min(supply.r_loop_ci) > _WEAK_OHM:
@@ -65,9 +70,11 @@ def supply_findings(result: Result) -> Iterator[Finding]:
     yield from _refusals(result)
 
 
-def _failing(supply: Supply, where: str) -> tuple[str, str]:
+def _failing(supply: Supply, where: str, has_neutral: bool) -> tuple[str, str]:
     """The title and the detail."""
-    if supply.conductor == "n":
+    if not has_neutral:
+        part, cause = "The loop", "Unless the grid was switched, a joint is failing. It heats, and can burn."
+    elif supply.conductor == "n":
         part, cause = "The neutral", f"The other phases show that the rise is the neutral's. {NEUTRAL_DANGER}"
     elif supply.conductor:
         part, cause = (
@@ -101,7 +108,11 @@ def _refusals(result: Result) -> Iterator[Finding]:
     # A supply that has failed has its own finding.
     failed = {name for event in result.voltage_events if event.standing for name in event.meters}
     for supply in result.supply:
-        if supply.reason and supply.reason != "lost_neutral" and supply.meter not in failed:
+        if (
+            supply.reason
+            and supply.reason not in ("lost_neutral", OTHER_SYSTEM)
+            and supply.meter not in failed
+        ):
             by_reason.setdefault(supply.reason, []).append(supply.meter)
     for reason, names in sorted(by_reason.items(), key=lambda pair: -len(pair[1])):
         title = f"The supply above meter{'s' * (len(names) > 1)} {listing(names, 4)} is not measured"

@@ -14,7 +14,8 @@ _NOW = (
 )
 _TELL = "Tell the grid operator."
 # kind: (what it is, what that means, the level and the advice while it stands, and afterwards)
-_EVENTS: dict[str, tuple[str, str, tuple[Level, str], tuple[Level, str]]] = {
+_Words = tuple[str, str, tuple[Level, str], tuple[Level, str]]
+_EVENTS: dict[str, _Words] = {
     "overvoltage": (
         "Dangerously high voltage",
         "More than 115 % can burn appliances. A high supply does this, and so does a lost neutral that too "
@@ -53,13 +54,24 @@ _EVENTS: dict[str, tuple[str, str, tuple[Level, str], tuple[Level, str]]] = {
         ("note", ""),
     ),
 }
+_LOST_CONDUCTOR = "A conductor lost", "The loads on two phases are then in series, as after a blown fuse."
+_EVENTS_OF_THREE_WIRES: dict[str, _Words] = _EVENTS | {
+    "overvoltage": (
+        _EVENTS["overvoltage"][0],
+        "More than 115 % can burn appliances.",
+        *_EVENTS["overvoltage"][2:],
+    ),
+    "phase_lost": (*_LOST_CONDUCTOR, *_EVENTS["phase_lost"][2:]),
+    "phase_lost_upstream": (*_LOST_CONDUCTOR, *_EVENTS["phase_lost_upstream"][2:]),
+}
 _UPGRADE: tuple[Level, str] = ("check", "Upgrade gridadmit to learn what that means.")
 _NEWER = ("Abnormal voltage", "A later release has named its kind.", _UPGRADE, _UPGRADE)
 
 
 def voltage_findings(result: Result) -> Iterator[Finding]:
+    events = _EVENTS if result.has_neutral else _EVENTS_OF_THREE_WIRES
     for event in (*result.voltage_events, *_from_flags(result)):
-        yield _lost_neutral(event) if event.kind == "lost_neutral" else _other(event)
+        yield _lost_neutral(event) if event.kind == "lost_neutral" else _other(event, events)
 
 
 def _from_flags(result: Result) -> Iterator[VoltageEvent]:
@@ -110,8 +122,8 @@ def _lost_neutral(event: VoltageEvent) -> Finding:
     )
 
 
-def _other(event: VoltageEvent) -> Finding:
-    what, meaning, now, afterwards = _EVENTS.get(event.kind, _NEWER)
+def _other(event: VoltageEvent, events: dict[str, _Words]) -> Finding:
+    what, meaning, now, afterwards = events.get(event.kind, _NEWER)
     level, action = now if event.standing else afterwards
     title = f"{what} at {_meters(event)}{'' if event.standing else ', for a time'}"
     detail = (

@@ -1,4 +1,4 @@
-"""The result with named fields. They mirror the JSON, which docs/reference/result.md describes."""
+"""The result with named fields. They mirror the JSON, which docs/ describe."""
 
 from dataclasses import dataclass, field
 
@@ -39,6 +39,7 @@ class Result(Record):
     format: int = 1  # the core writes the same; importing it from there would bring in numpy
     version: str | None = None  # of the gridadmit that drew the findings
     period: Period = field(default_factory=Period)
+    system: str | None = if_known()  # "three-wire", where there is no neutral
     findings: list[Finding] = field(default_factory=list)  # the most urgent first
     sections: list[Section] = field(default_factory=list)
     lines: list[Line]
@@ -49,6 +50,15 @@ class Result(Record):
     tree: list[TreeDifference] = field(default_factory=list)
     high_resistance: list[BadJoint] | None = if_known()  # only the batch fit looks for them
     fault_levels: list[FaultLevel] = field(default_factory=list)
+
+    @property
+    def has_neutral(self) -> bool:
+        return self.system != "three-wire"
+
+    @property
+    def loop_ends(self) -> str:
+        """In words: between what a loop, a voltage or a short circuit lies."""
+        return "phase to neutral" if self.has_neutral else "phase to phase"
 
     @property
     def measured_supplies(self) -> list[Supply]:

@@ -11,8 +11,12 @@ from .record import Basis, Interval, Ohms, Record, Resistance, if_known, named
 # Past this, suspect a joint.
 SUSPECT_EXCESS = 0.75
 CONDUCTORS = {"n": "neutral", "a": "phase a", "b": "phase b", "c": "phase c"}  # the most urgent first
+THREE_WIRES = ("L1", "L2", "L3")  # the conductors where there is no neutral
+CONDUCTORS |= {name: f"conductor {name}" for name in THREE_WIRES}
+ConductorName = Literal["a", "b", "c", "n", "L1", "L2", "L3"]
 FROM_READINGS = ("measured", "apportioned")  # the bases that rest on readings, the stronger first
 BATCH_FIT = "joint"  # as the JSON and `method=` spell it
+OTHER_SYSTEM = "system"  # in `missing`, or as a supply's reason: the readings contradict that setting
 _URGENT_WARNINGS = (*CONDUCTORS.values(), "changed", "inspect")
 
 
@@ -211,9 +215,9 @@ class BadJoint(Record):
     where: str  # "home" for a service cable, "stretch" for the mains
     from_node: str = named("from")
     to_node: str = named("to")
-    lines: list[str]
+    lines: list[str]  # all that it may be in, from the top down; the likeliest lie between the two nodes
     meters: list[str]  # behind it
-    conductor: Literal["a", "b", "c", "n"] | None  # None where one phase shows only the loop
+    conductor: ConductorName | None  # None where only the loop shows
     excess_ohm: Ohms
     excess_ci: Interval
 

@@ -8,15 +8,18 @@ from itertools import permutations
 
 import numpy as np
 
+from ...estimation.batch.wires import Wires
+
 _ROUNDS = 6  # of sorting one main; the fit mends what is then still wrong
 _RIDGE = 1e-3  # keeps a total that is empty, or all one home's, from getting a slope
 
 
-def group_phases(falls: np.ndarray, rises: np.ndarray, mains: np.ndarray, count: int) -> np.ndarray:
+def group_phases(falls: np.ndarray, rises: np.ndarray, mains: np.ndarray, wires: Wires) -> np.ndarray:
     """From steps by [step, channel], where a missing fall is NaN and a missing rise 0.
 
     `mains` numbers the main that each channel is on.
     """
+    count = wires.phases
     phases, totals = np.zeros(len(mains), int), np.zeros((len(falls), count))
     names = np.array(list(permutations(range(count))))
     for main in sorted(np.unique(mains), key=lambda main: -(mains == main).sum()):
@@ -29,7 +32,8 @@ def group_phases(falls: np.ndarray, rises: np.ndarray, mains: np.ndarray, count:
             groups = (near[:, np.argsort(renamed)] + far).argmax(axis=1)
         phases[mains == main] = groups
         totals += own_rises @ np.eye(count)[groups]
-    return (-phases) % 3 if count == 3 and _runs_backwards(falls, totals, phases) else phases
+    is_backwards = count == 3 and _lowers_next_phase(falls, totals, phases) == wires.has_neutral
+    return (-phases) % 3 if is_backwards else phases
 
 
 def without_common(falls: np.ndarray) -> np.ndarray:
@@ -63,8 +67,11 @@ def _slopes(falls: np.ndarray, rises: np.ndarray, groups: np.ndarray, totals: np
     return np.hsplit(np.array(slopes)[:, :-1], 2)
 
 
-def _runs_backwards(falls: np.ndarray, totals: np.ndarray, phases: np.ndarray) -> bool:
-    """Through the mutual reactance, a load lowers the phase before its own more than the one after."""
+def _lowers_next_phase(falls: np.ndarray, totals: np.ndarray, phases: np.ndarray) -> bool:
+    """Whether a load lowers the phase after its own more than the one before.
+
+    The reactance of a shared conductor does that, and a neutral's the reverse.
+    """
     on = np.eye(3)[phases]
     slopes = np.linalg.lstsq(totals, without_common(falls) @ on / np.maximum(on.sum(axis=0), 1), rcond=None)[
         0

@@ -11,6 +11,7 @@ import numpy as np
 from ...estimation.batch.feeder import UNSEEN, Amendments, Feeder
 from ...estimation.batch.fit import Fit
 from ...read.site.elements import TWO_WIRE
+from .coupling import shows_other_system
 
 # The gains in chi-square that count: for one of two other phases, and for any place or scale. Found by trial:
 # less finds homes that are nearer their recorded place, and invents some.
@@ -32,12 +33,13 @@ class Suggestion:
     place: int | None = None
     scale: float | None = None
     phase_is_sure: bool = True  # any other phase would fit much worse
+    other_system: bool = False  # the misfit is the whole site's, and no home's
 
 
 class Inspector:
     def __init__(self, fit: Fit) -> None:
         self._feeder, self._circuit, self._evidence = fit.feeder, fit.circuit, fit.evidence
-        feeder = fit.feeder
+        self._fit, feeder = fit, fit.feeder
         self._enough = _FOR_PLACE / fit.efficiency
         self._enough_for_phase = _FOR_PHASE / fit.efficiency
         self._transfer = fit.circuit.transfer()
@@ -55,7 +57,11 @@ class Inspector:
         self._slopes = fit.evidence.cross[:, real] @ self._inverse_gram
 
     def suggestions(self) -> list[Suggestion]:
-        return [self._inspect(meter) for meter in np.unique(self._feeder.panel.meter).tolist()]
+        meters, known = np.unique(self._feeder.panel.meter).tolist(), self._feeder.amendments.other_system
+        if known or shows_other_system(self._fit):
+            gain = 0.0 if known else self._enough
+            return [Suggestion(meter, gain, phase_is_sure=False, other_system=True) for meter in meters]
+        return [self._inspect(meter) for meter in meters]
 
     def _inspect(self, meter: int) -> Suggestion:
         feeder = self._feeder
@@ -65,7 +71,7 @@ class Inspector:
         gains, scale_gain, scale, precision = np.zeros((1, len(self._nodes))), 0.0, 1.0, 0.0
         choices = [own]
         if len(channels) == 1 and feeder.site.system != TWO_WIRE and channels[0] not in feeder.totals:
-            choices += [np.array([phase]) for phase in range(feeder.phases) if phase != own[0]]
+            choices += [np.array([phase]) for phase in range(feeder.wires.phases) if phase != own[0]]
         if len(loads) == len(channels):
             gains, scale_gain, scale, precision = self._gains_of_current(channels, loads, choices, here)
         in_place = gains[:, here] + [0, *(self._gain_of_voltage(channels[0], one[0]) for one in choices[1:])]
@@ -114,7 +120,7 @@ class Inspector:
     def _gain_of_voltage(self, channel: int, phase: int) -> float:
         """If its voltage were of that phase. This shows even where nobody is at home."""
         feeder, evidence = self._feeder, self._evidence
-        loads, turns = feeder.loads, feeder.turn / feeder.turn[phase]
+        loads, turns = feeder.loads, feeder.wires.turn / feeder.wires.turn[phase]
         rows = (self._circuit.matrices()[:, phase] * turns)[:, feeder.phase[loads]]
         drops = feeder.behind[channel] @ (rows * feeder.behind[loads].T) * self._circuit.load_factors()
         change = np.concatenate((drops.real, -drops.imag)) - self._transfer[channel]
@@ -126,6 +132,8 @@ class Inspector:
 
 def amended(feeder: Feeder, suggestions: list[Suggestion]) -> Amendments:
     most, old = max(suggestion.gain for suggestion in suggestions), feeder.amendments
+    if any(suggestion.other_system for suggestion in suggestions):
+        return Amendments(old.phases, other_system=True)
     strong = [suggestion for suggestion in suggestions if suggestion.gain > _STRONG_SHARE * most]
     moves = [suggestion for suggestion in strong if suggestion.scale is None]
     if any(suggestion.gain == most for suggestion in moves):

@@ -9,8 +9,9 @@ import numpy as np
 from ...align.grid import Grid
 from ...align.panel import Panel, panel_of
 from ...align.timing import timing_of
+from ...estimation.batch.wires import WIRES
 from ...read.readings import Readings
-from ...read.site.elements import SPLIT_PHASE, TWO_WIRE, Site
+from ...read.site.elements import TWO_WIRE, Site
 from .groups import group_phases, without_common
 
 UNKNOWN = -1
@@ -54,11 +55,12 @@ def first_phases(panel: Panel, guesses: dict[int, int]) -> dict[int, int]:
 
 def _likeliest(panel: Panel, known: np.ndarray) -> np.ndarray:
     """Every channel's phase, from those that are not UNKNOWN."""
-    falls, count = -_steps(panel.volts), 2 if panel.site.system == SPLIT_PHASE else 3
+    wires = WIRES[panel.site.system]
+    falls, count = -_steps(panel.volts), wires.phases
     rises = np.where(np.isnan(falls), 0, np.nan_to_num(_steps(panel.amps.real)))
     if set(range(count)) <= set(known) or (known == UNKNOWN).sum() < _LEAST_TO_GROUP:
         return _spread(_distances(without_common(falls), rises, np.isfinite(falls) * 1.0), known, count)
-    groups = group_phases(falls, rises, _mains(panel.site)[panel.meter], count)
+    groups = group_phases(falls, rises, _mains(panel.site)[panel.meter], wires)
     turn = np.bincount((known - groups)[known != UNKNOWN] % count, minlength=1).argmax()
     return np.where(known == UNKNOWN, (groups + turn) % count, known)
 

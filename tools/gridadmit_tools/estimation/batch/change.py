@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .circuit import CONDUCTORS
-from .feeder import R_NEUTRAL, R_PHASE, SUPPLY
+from .feeder import SUPPLY
 from .fit import Fit
 
 _LEAST_STEPS = 48  # on either side, as each gets a fit of its own: half a day of quarter hours
@@ -19,14 +18,14 @@ def find_change(fit: Fit) -> int | None:
     feeder, steps, evidence = fit.feeder, fit.steps, fit.evidence
     if len(steps.x) <= 2 * _LEAST_STEPS:
         return None
-    loops = fit.circuit.parts()[:, [R_PHASE, R_NEUTRAL]].sum(axis=1)
+    loops = fit.circuit.parts() @ feeder.wires.in_loop
     loops[SUPPLY] = 0
     least = np.maximum(np.maximum(_OF_OWN * loops, _OF_WHOLE * feeder.paths @ loops), _LEAST_OHM)
     best, when = 0.0, None
     for first in range(SUPPLY + 1, len(loops), _AT_ONCE):
         stretches = np.arange(first, min(first + _AT_ONCE, len(loops)))
         slopes = fit.circuit.stretch_slopes(
-            stretches, np.tile(CONDUCTORS.sum(axis=0) / 2, (len(stretches), 1, 1))
+            stretches, np.tile(feeder.wires.whole_loop, (len(stretches), 1, 1))
         )
         flows = steps.x @ slopes.inputs  # [phase, step, stretch]
         scores = (evidence.pull @ slopes.outputs * flows).sum(axis=0)

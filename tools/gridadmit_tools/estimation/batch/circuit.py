@@ -11,19 +11,9 @@ import numpy as np
 
 from .feeder import X_PHASE, Feeder
 
-NEUTRAL = 3  # as a conductor, after the three phases
-# A conductor's resistance, and then each part of a stretch, in the matrix of phase-to-neutral loops.
-CONDUCTORS = np.array([*(np.diag(row) for row in np.eye(3)), np.ones((3, 3))])
-_PARTS = np.array([np.eye(3), np.ones((3, 3)), 1j * np.eye(3), 1j * np.ones((3, 3))])
-# How the reactances may depart from their means, as shares of X1: four cores in a square are not symmetrical.
-_SHAPES = 1j * np.array(
-    [
-        [[1, 0, 0], [0, 0, 0], [0, 0, -1]],
-        [[-0.5, 0, 0], [0, 1, 0], [0, 0, -0.5]],
-        [[0, 1, 0], [1, 0, -1], [0, -1, 0]],
-        [[0, -0.5, 1], [-0.5, 0, -0.5], [1, -0.5, 0]],
-    ]
-)
+# A total's Q tells which appliance runs, and so on which phase. Each phase's current follows the total by
+# its gain and by these: the half of x that it follows, and the current for each ampere of that.
+SPLITS = (0, -1j), (1, 1), (1, -1j)
 _ROWS_AT_ONCE = 128  # bounds the memory
 
 
@@ -78,24 +68,33 @@ class Circuit:
         self.channels = len(feeder.phase)
         self.channel_of = np.concatenate((np.arange(self.channels), feeder.totals))  # of each output
         self.without_q = np.flatnonzero(~feeder.panel.has_q[feeder.loads])
-        sizes = [feeder.prior.size, len(joints), len(feeder.loads), len(self.without_q), len(self.channel_of)]
-        ends = np.cumsum([0, *sizes, len(_SHAPES)])
-        self.cables, self.excesses, self.gains, self.tangents, self.output_gains, self.shape = map(
-            slice, ends, ends[1:]
+        self.split_with_q = [loads for loads in feeder.split_loads if loads[0] not in self.without_q]
+        loads = len(feeder.loads)
+        terms = [
+            (half * loads + one, unit) for ones in self.split_with_q for half, unit in SPLITS for one in ones
+        ]
+        self._split_x = np.array([x for x, _ in terms], int)
+        self._split_units = np.array([unit for _, unit in terms], complex)
+        sizes = [feeder.prior.size, len(joints), loads, len(self.without_q), len(terms), len(self.channel_of)]
+        ends = np.cumsum([0, *sizes, len(feeder.wires.shapes)])
+        kinds = map(slice, ends, ends[1:])
+        self.cables, self.excesses, self.gains, self.tangents, self.splits, self.output_gains, self.shape = (
+            kinds
         )
         self.values = np.zeros(ends[-1])
         self._has_shape = feeder.is_listed & feeder.is_polyphase
-        self._turns = feeder.turn / feeder.turn[:, None]
+        self._turns = feeder.wires.turn / feeder.wires.turn[:, None]
 
     def parts(self) -> np.ndarray:
         """[stretch, part] of the cables alone; a view."""
         return self.values[self.cables].reshape(-1, 4)
 
     def joint_pattern(self, joint: Joint) -> np.ndarray:
-        """Where only one phase is metered, its conductor and the neutral look alike: each gets half."""
-        if not self.feeder.is_polyphase[joint.stretch]:
-            return (np.eye(3) + CONDUCTORS[NEUTRAL]) / 2
-        return CONDUCTORS[joint.conductor]
+        """Where only one phase is metered, its two conductors look alike: each gets half."""
+        wires = self.feeder.wires
+        return (
+            wires.conductors[joint.conductor] if self.feeder.is_polyphase[joint.stretch] else wires.whole_loop
+        )
 
     def matrices(self) -> np.ndarray:
         """Each stretch's matrix of loops."""
@@ -116,7 +115,7 @@ class Circuit:
         """As `drops`, for every output as its meter reads it."""
         feeder = self.feeder
         feet = feeder.stretch[feeder.meter_node[feeder.panel.meter[feeder.totals]]]
-        totals = (reach[:, feet].T > 1 - 1e-9) & (feeder.phase[feeder.totals, None] == phases)
+        totals = (reach[:, feet].T > 1 - 1e-9) * feeder.total_shares[:, phases]
         return np.vstack((self.drops(self.matrices(), reach, phases), totals)) * self._output_gains()
 
     def load_factors(self) -> np.ndarray:
@@ -130,15 +129,20 @@ class Circuit:
 
     def transfer(self) -> np.ndarray:
         """[output, x], real."""
-        return _real(self.load_response() * self.load_factors())
+        return self._of_x(self.load_response())
 
     def shape_transfers(self) -> list[np.ndarray]:
         """The transfer's slope for each shape. These touch every stretch, so `Slopes` cannot hold them."""
-        feeder, sizes = self.feeder, (self.parts()[:, X_PHASE] * self._has_shape)[:, None, None]
-        places = feeder.behind[feeder.loads], feeder.phase[feeder.loads]
-        factors = self._output_gains()[: self.channels] * self.load_factors()
-        drops = (self.drops(sizes * shape, *places) * factors for shape in _SHAPES)
-        return [np.pad(_real(one), ((0, len(feeder.totals)), (0, 0))) for one in drops]
+        sizes = (self.parts()[:, X_PHASE] * self._has_shape)[:, None, None]
+        return [self.transfer_of(sizes * shape) for shape in self.feeder.wires.shapes]
+
+    def transfer_of(self, matrices: np.ndarray) -> np.ndarray:
+        """What the transfer gains if these are added to the stretches' matrices."""
+        feeder = self.feeder
+        drops = self.drops(matrices, feeder.behind[feeder.loads], feeder.phase[feeder.loads])
+        return np.pad(
+            self._of_x(drops * self._output_gains()[: self.channels]), ((0, len(feeder.totals)), (0, 0))
+        )
 
     def slopes(self) -> Slopes:
         """Of all unknowns but the shape."""
@@ -150,6 +154,8 @@ class Circuit:
             for half, output in enumerate(np.hsplit(_real(response[:, which] * change), 2)):
                 slopes.outputs[half, :, kind] = output
                 slopes.inputs[half, half * loads + which, np.arange(kind.start, kind.stop)] = 1
+        slopes.outputs[0, :, self.splits] = (response[:, self._split_x % loads] * self._split_units).real
+        slopes.inputs[0, self._split_x, np.arange(self.splits.start, self.splits.stop)] = 1
         slopes.outputs[0, :, self.output_gains] = np.eye(len(response))
         slopes.inputs[0, :, self.output_gains] = (self.transfer() / self._output_gains()).T
         return slopes
@@ -161,18 +167,28 @@ class Circuit:
             np.zeros((3, len(self.channel_of), count)), np.zeros((3, 2 * len(feeder.loads), count))
         )
         behind = feeder.behind[:, stretches]
-        read, drawn = (
-            behind * self._output_gains()[: self.channels],
-            behind[feeder.loads].T * self.load_factors(),
-        )
+        read, drawn = behind * self._output_gains()[: self.channels], behind[feeder.loads].T
         for phase, row in enumerate((patterns * self._turns).transpose(1, 0, 2)):
             slopes.outputs[phase, : self.channels, : len(stretches)] = read * (feeder.phase == phase)[:, None]
-            slopes.inputs[phase, :, : len(stretches)] = _real(row[:, feeder.phase[feeder.loads]] * drawn).T
+            slopes.inputs[phase, :, : len(stretches)] = self._of_x(
+                row[:, feeder.phase[feeder.loads]] * drawn
+            ).T
         return slopes
 
+    def _of_x(self, response: np.ndarray) -> np.ndarray:
+        """From a complex response to each load's true current, the real one to x."""
+        found = _real(response * self.load_factors())
+        splits = response[:, self._split_x % response.shape[1]] * (
+            self._split_units * self.values[self.splits]
+        )
+        np.add.at(found.T, self._split_x, splits.real.T)
+        return found
+
     def _part_patterns(self) -> np.ndarray:
-        patterns = np.tile(_PARTS, (len(self.feeder.prior), 1, 1, 1))
-        patterns[self._has_shape, X_PHASE] += np.tensordot(self.values[self.shape], _SHAPES, 1)
+        patterns = np.tile(self.feeder.wires.parts, (len(self.feeder.prior), 1, 1, 1))
+        patterns[self._has_shape, X_PHASE] += np.tensordot(
+            self.values[self.shape], self.feeder.wires.shapes, 1
+        )
         return patterns
 
     def _output_gains(self) -> np.ndarray:

@@ -1,18 +1,18 @@
 """The feeder as the fit sees it: stretches of cable, and which channels lie behind each."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...align.panel import Panel
-from ...read.site.elements import SPLIT_PHASE, TWO_WIRE, Site
+from ...read.site.elements import THREE_WIRE, Site
 from ..priors import SUPPLY_OHM, Prior, line_priors
+from .wires import WIRES
 
 R_PHASE, R_NEUTRAL, X_PHASE, X_MUTUAL = range(4)  # a stretch's parts: R1, (R0 - R1) / 3, and the same of X
 SUPPLY = 0  # the stretch that stands for all above the root
 UNSEEN = -1  # in place of the stretch of a line that no meter lies behind
 _LEAST_OHM = 1e-6  # a part that is recorded as 0 still needs a logarithm
-_PHASE_ANGLES = {SPLIT_PHASE: (0, 180), TWO_WIRE: (0,)}
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Amendments:
     places: dict[int, int] = field(default_factory=dict)  # the node that its service cable starts from
     scales: dict[int, float] = field(default_factory=dict)  # roughly what its power must be multiplied by
     strangers: frozenset[int] = frozenset()  # meters whose load no other sees; they are left out
+    other_system: bool = False  # it has three wires and not four, or the reverse; so no value holds
 
 
 class Feeder:
@@ -33,16 +34,15 @@ class Feeder:
 
     def __init__(self, panel: Panel, amendments: Amendments) -> None:
         self.site: Site = panel.site
-        self.panel, self.amendments = panel, amendments
+        self.wires, self.amendments = WIRES[self.site.system], amendments
+        self._split = _split_channels(panel)
+        self.panel = _with_equal_shares(panel, self._split)
         lines = self.site.lines
         self.node_index = {self.site.root: 0} | {line.child: node for node, line in enumerate(lines, 1)}
         self.parent = [0, *(self.node_index[line.parent] for line in lines), *amendments.places.values()]
         self.meter_node = np.array([self.node_index[meter.node] for meter in self.site.meters])
         self.meter_node[list(amendments.places)] = len(lines) + 1 + np.arange(len(amendments.places))
         self.phase = np.array([amendments.phases.get(m, p) for m, p in zip(panel.meter, panel.phase)])
-        angles = _PHASE_ANGLES.get(self.site.system, (0, -120, 120))
-        self.phases = len(angles) if self.site.system != TWO_WIRE else 3
-        self.turn = np.exp(1j * np.radians(np.resize(angles, 3)))
         self._find_stretches()
         self._share_out_priors()
         self._find_roles()
@@ -93,9 +93,24 @@ class Feeder:
         within = self.behind[:, self.stretch[self.meter_node[meter]]].T > 0  # [channel, channel behind it]
         within &= (measures != "voltage") & (meter[:, None] != meter) & (self.phase[:, None] == self.phase)
         is_total = (measures == "inflow") & within.any(axis=1)
-        self.totals = np.flatnonzero(is_total)
+        # [channel, phase]: what it reads of the current on each. One power for all phases is one total.
+        shares = np.eye(3)[self.phase]
+        for channels in self._split:
+            is_total[channels] = is_total[channels].any()
+            shares[channels[0]], shares[channels[1:]] = shares[channels].mean(axis=0), 0
+        self.totals = np.flatnonzero(is_total & shares.any(axis=1))
+        self.total_shares = shares[self.totals]
         self.loads = np.flatnonzero((measures != "voltage") & ~is_total)
-        self.within = within[self.totals]
+        # For each meter that gives one power for several phases, its places among the loads.
+        self.split_loads = [np.searchsorted(self.loads, one) for one in self._split if not is_total[one[0]]]
+        is_whole = measures != "voltage"
+        for channels in self._split:
+            is_whole[channels] = False
+        self.has_only_totals = ~self.behind[is_whole].any(axis=0) & self.behind[self.loads].any(axis=0)
+
+    def passing(self, stretch: int, conductor: int) -> bytes:
+        """A key for the channels whose current passes there. Joints with the same key look alike."""
+        return np.packbits(self.behind[:, stretch] * self.wires.ways[self.phase, conductor] != 0).tobytes()
 
     def reach(self, nodes: np.ndarray) -> np.ndarray:
         """[node, stretch]: how much of each stretch lies between the source and the node."""
@@ -104,3 +119,24 @@ class Feeder:
             chain = self.nodes_of[self.stretch[node]]
             row[self.stretch[node]] = self.share[chain[: chain.index(node) + 1], R_PHASE].sum()
         return reach
+
+
+def _split_channels(panel: Panel) -> list[np.ndarray]:
+    """Those of each meter that gives one power for several phases.
+
+    On three wires every such meter does: it sees the conductors' currents, and not those between them.
+    """
+    site = panel.site
+    powered = ((index, meter) for index, meter in enumerate(site.meters) if meter.measures != "voltage")
+    split = (index for index, meter in powered if meter.has_totals or site.system == THREE_WIRE)
+    return [channels for index in split if len(channels := np.flatnonzero(panel.meter == index)) > 1]
+
+
+def _with_equal_shares(panel: Panel, split: list[np.ndarray]) -> Panel:
+    """However a total was split, only its sum was measured. The fit finds what each phase usually takes."""
+    if not split:
+        return panel
+    amps = panel.amps.copy()
+    for channels in split:
+        amps[:, channels] = amps[:, channels].mean(axis=1, keepdims=True)
+    return replace(panel, amps=amps)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..priors import JOINT_SPREAD_OHM
-from .circuit import CONDUCTORS, NEUTRAL, Joint
-from .feeder import R_NEUTRAL, R_PHASE
+from .circuit import Joint
+from .feeder import R_NEUTRAL, R_PHASE, Feeder
 from .fit import Fit
+from .wires import NEUTRAL
 
 # Standard errors. A home's loop must be about three times its records to reach this. Lower finds smaller
 # joints, and takes more wrongly recorded cables for joints.
@@ -19,16 +20,11 @@ _MOST_JOINTS = 20  # in one search; bounds its time
 def find_joints(fit: Fit) -> dict[Joint, float]:
     """The joints that the fit does not have yet, each with a first guess of its ohms."""
     feeder, circuit, evidence = fit.feeder, fit.circuit, fit.evidence
-    candidates = [
-        Joint(stretch, conductor)
-        for stretch, carries in enumerate(feeder.carries)
-        for conductor in (*np.flatnonzero(carries & feeder.is_polyphase[stretch]).tolist(), NEUTRAL)
-        if feeder.is_listed[stretch] and Joint(stretch, conductor) not in circuit.joints
-    ]
-    if not candidates:
+    candidates = [joint for joint in _places(feeder) if joint not in circuit.joints]
+    if not candidates or feeder.amendments.other_system:
         return {}
     stretches, conductors = np.array(candidates).T
-    slopes = circuit.stretch_slopes(stretches, CONDUCTORS[conductors])
+    slopes = circuit.stretch_slopes(stretches, feeder.wires.conductors[conductors])
     # What the readings say of each candidate, once the cables have taken up all that they credibly can.
     shared = fit.information_with(slopes)
     information = -shared.T @ (fit.covariance @ shared)
@@ -45,8 +41,28 @@ def find_joints(fit: Fit) -> dict[Joint, float]:
             break
         if ohms[best] > least[best]:
             taken = circuit.parts()[stretches[best]] - fit.prior.medians[stretches[best]]
-            found[candidates[best]] = min(ohms[best], max(least[best], taken[R_PHASE] + taken[R_NEUTRAL]))
+            found[candidates[best]] = min(ohms[best], max(least[best], taken @ feeder.wires.in_loop))
         # Whether it counts or not, its neighbours must not be blamed for what it explains.
         score = score - information[best] * ohms[best]
         information -= np.outer(information[best], information[best] / precision[best])
     return found
+
+
+def stretches_of(feeder: Feeder, joint: Joint) -> list[int]:
+    """Its own, and those above it where no other meter's current passes some conductor. From the top down."""
+    passing = feeder.passing(*joint)
+    return [
+        stretch
+        for stretch in np.flatnonzero(feeder.paths[joint.stretch] * feeder.is_listed).tolist()
+        if any(feeder.passing(stretch, conductor) == passing for conductor in range(len(feeder.wires.names)))
+    ]
+
+
+def _places(feeder: Feeder) -> list[Joint]:
+    """One for each that the readings can tell apart: the lowest, as most joints that fail are at a home."""
+    places = {
+        feeder.passing(stretch, conductor): Joint(stretch, conductor)
+        for stretch in np.flatnonzero(feeder.is_listed).tolist()
+        for conductor in feeder.wires.carrying(feeder.carries[stretch]).tolist()
+    }
+    return sorted(places.values())

@@ -10,10 +10,10 @@ from gridadmit_lite.table import R_SPREAD
 
 from ..priors import MODEL_SPREAD, NEUTRAL_SPREAD
 from .circuit import Joint
-from .feeder import R_PHASE, UNSEEN, X_PHASE
+from .feeder import R_NEUTRAL, R_PHASE, UNSEEN, X_PHASE
 from .fit import Fit
 
-# Every quantity of a run is a weighted sum of these: the R of the conductors a, b, c and n, then X1 and Xm.
+# Every quantity of a run is a weighted sum of these: the R of the four conductors, then X1 and Xm.
 *_PHASES, R_N, X_1, X_M = _TERMS = np.eye(6)
 CONDUCTOR_TERMS = np.array([*_PHASES, R_N])
 _OF_PARTS = np.array([sum(_PHASES), R_N, X_1, X_M])  # [part of a stretch, term]
@@ -74,6 +74,9 @@ class Paths:
         # Any line of a stretch may be better or worse than its share.
         share = shares[:, [R_PHASE, X_PHASE]]
         within = _scattered(self._parts[stretches], R_SPREAD * np.sqrt(share * (1 - share)))
+        # Totals show a neutral only by how their unbalance goes with them, which is too frail to build on.
+        neutrals = (shares * self._parts[stretches])[feeder.has_only_totals[stretches], R_NEUTRAL]
+        within += np.outer(R_N, R_N) * ((NEUTRAL_SPREAD * neutrals) ** 2).sum()
         for at, joint in enumerate(self.joints, self._first_joint):
             for held in shares[stretches == joint.stretch, R_PHASE]:
                 terms, covariance = self._joint_in(joint, held)
@@ -99,7 +102,7 @@ class Paths:
         """Mean and covariance of the terms for one ohm of a joint that lies in the run by this chance."""
         ways = CONDUCTOR_TERMS[[joint.conductor]]
         if not self._feeder.is_polyphase[joint.stretch]:
-            ways = np.array([sum(_PHASES), R_N])
+            ways = np.array([sum(_PHASES), R_N] if self._feeder.wires.has_neutral else [sum(_PHASES) / 2])
         mean = chance * ways.mean(axis=0)
         return mean, chance * ways.T @ ways / len(ways) - np.outer(mean, mean)
 

@@ -3,13 +3,15 @@
 The errors of a cable's records are factors, so its parts are log-normal.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from gridadmit_lite.fit.priors import GAIN_PER_CLASS, R_SPREADS, X_SPREADS
 from gridadmit_lite.table import DATA_SHEET, LENGTHS
 
 from .. import priors
-from .circuit import Circuit
+from .circuit import SPLITS, Circuit
 from .feeder import R_NEUTRAL, R_PHASE, SUPPLY, X_MUTUAL, X_PHASE, Feeder
 
 # The least spread that is learnt from the feeder's own service cables, and from its mains. Less would find
@@ -39,6 +41,12 @@ class CircuitPrior:
         self.first_spreads = np.column_stack((self.r_spread, self.x_spread))
         guessed = (r_basis != DATA_SHEET) & ~unlisted
         self._families = [guessed & feeder.is_service, guessed & ~feeder.is_service]
+        meters = feeder.panel.meter
+        self._scales = np.array([feeder.amendments.scales.get(meter, 1.0) for meter in meters])
+        classes = np.array([priors.accuracy_class(feeder.site.meters[meter]) for meter in meters])
+        self._gain_spreads = np.where(
+            self._scales == 1, GAIN_PER_CLASS * classes, _WRONG_SCALE_SPREAD * abs(self._scales)
+        )
 
     def covariances(self) -> np.ndarray:
         """[stretch, part, part], of the logarithms."""
@@ -52,12 +60,12 @@ class CircuitPrior:
     def others(self, circuit: Circuit) -> tuple[np.ndarray, np.ndarray]:
         """Means and standard deviations, laid out as the circuit's values, but for those of the cables."""
         feeder, means, spreads = self._feeder, np.ones(len(circuit.values)), np.ones(len(circuit.values))
-        meters = feeder.panel.meter
-        scales = np.array([feeder.amendments.scales.get(meter, 1.0) for meter in meters])
-        classes = np.array([feeder.site.meters[meter].accuracy_class for meter in meters])
-        gain = np.where(scales == 1, GAIN_PER_CLASS * classes, _WRONG_SCALE_SPREAD * abs(scales))
+        scales, gain = self._scales, self._gain_spreads
         means[circuit.excesses], spreads[circuit.excesses] = 0, priors.JOINT_SPREAD_OHM
         means[circuit.gains], spreads[circuit.gains] = scales[feeder.loads], gain[feeder.loads]
+        for loads in feeder.split_loads:
+            spreads[circuit.gains][loads] = priors.PHASE_SHARE_SPREAD * abs(scales[feeder.loads[loads]])
+        means[circuit.splits], spreads[circuit.splits] = 0, priors.PHASE_SHARE_SPREAD
         means[circuit.tangents], spreads[circuit.tangents] = priors.TAN_PHI, priors.TAN_PHI_SPREAD
         spreads[circuit.output_gains] = [
             *[priors.VOLTAGE_GAIN_SPREAD] * circuit.channels,
@@ -72,6 +80,8 @@ class CircuitPrior:
         score, parts = (means - circuit.values) / spreads**2, circuit.parts()
         pulls = np.linalg.solve(self.covariances(), np.log(self.medians / parts)[:, :, None])[:, :, 0]
         score[circuit.cables] = (pulls / parts).ravel()
+        for shares, precision in self._sums(circuit):
+            score[shares] += precision * (means - circuit.values)[shares].sum()
         return score
 
     def add_information(self, circuit: Circuit, information: np.ndarray) -> None:
@@ -81,17 +91,24 @@ class CircuitPrior:
         own, precisions = np.arange(parts.size).reshape(-1, 4), np.linalg.inv(self.covariances())
         information[own[:, :, None], own[:, None]] += precisions / parts[:, :, None] / parts[:, None]
         information[own, own] += np.maximum(self.score(circuit)[own], 0) / parts
+        for shares, precision in self._sums(circuit):
+            information[shares[:, None], shares] += precision
+
+    def _sums(self, circuit: Circuit) -> Iterator[tuple[np.ndarray, float]]:
+        """A meter that gives one power knows the sum of its phases' shares: which unknowns, and how well."""
+        spreads, first = self._gain_spreads[self._feeder.loads], circuit.splits.start
+        for loads in self._feeder.split_loads:
+            yield circuit.gains.start + loads, spreads[loads].sum() ** -2
+        for loads in circuit.split_with_q:
+            for _ in SPLITS:
+                yield first + np.arange(len(loads)), spreads[loads].sum() ** -2
+                first += len(loads)
 
     def learn(self, circuit: Circuit, covariance: np.ndarray) -> None:
         """Where R has no records, a service cable is expected to be like the others, and so is a main."""
-        phase = 4 * np.arange(len(self.medians)) + R_PHASE
-        back = phase + R_NEUTRAL - R_PHASE
-        loops, expected = (
-            parts[:, [R_PHASE, R_NEUTRAL]].sum(axis=1) for parts in (circuit.parts(), self.medians)
-        )
-        variances = (
-            covariance[phase, phase] + 2 * covariance[phase, back] + covariance[back, back]
-        ) / loops**2
+        in_loop, own = self._feeder.wires.in_loop, np.arange(self.medians.size).reshape(-1, 4)
+        loops, expected = circuit.parts() @ in_loop, self.medians @ in_loop
+        variances = covariance[own[:, :, None], own[:, None]] @ in_loop @ in_loop / loops**2
         known = np.clip(1 - variances / self.r_spread**2, 0, 1)
         most = _MOST_DEPARTURE * self.r_spread
         departures = np.clip(np.log(loops / expected), -most, most)

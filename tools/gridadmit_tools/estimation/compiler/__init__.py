@@ -1,5 +1,5 @@
 """Turns a site into the binary table that the core reads."""
 
-from .packing import compile_table, ram_bytes, state_bytes
+from .packing import compile_table, equations_of_means, ram_bytes, state_bytes
 
-__all__ = ["compile_table", "ram_bytes", "state_bytes"]
+__all__ = ["compile_table", "equations_of_means", "ram_bytes", "state_bytes"]

@@ -35,6 +35,7 @@ class Equation:
     flows: list[Flow]
     awaited: list[int]  # other meters, without which a window is not used
     meters: list[int]  # all that it uses
+    is_of_means: bool  # a total's split is in its flows, so it holds only for the mean of its phases
 
 
 class Equations:
@@ -46,6 +47,7 @@ class Equations:
         self._zero = len(self._meters)
         self.sums: dict[tuple[int, int, int, int], int] = {}
         self._terms: dict[int, tuple[int, int]] = {}
+        self._split = {index for index, meter in enumerate(self._meters) if meter.has_totals}  # of currents
         self._arriving: dict[Hub, int] = {}
         self._seen: dict[Hub, int] = {}
         for hub in reversed(skeleton.hubs):
@@ -82,6 +84,8 @@ class Equations:
             return self._zero
         current = self.sums.setdefault((left, right, factor, guard), self._zero + 1 + len(self.sums))
         self._terms[current] = left, right
+        if self._split & {left, right}:
+            self._split.add(current)
         return current
 
     def _total(self, currents: list[int]) -> int:
@@ -149,12 +153,25 @@ class Equations:
         phases = masks[lower] & masks[upper]
         if not phases or not flows:
             return None
+        is_of_means = phases.bit_count() > 1 and any(flow.current in self._split for flow in flows)
+        if not is_of_means:  # on one phase, a share of a total says nothing sure of a cable
+            if flows[0].current in self._split:
+                return None
+            flows = [flow._replace(segment=NONE) if flow.current in self._split else flow for flow in flows]
         snapshot = "snapshot" in (self._meters[lower].sampling, self._meters[upper].sampling)
         kind = BLIND if blind else SEVERAL_FLOWS if len(flows) > 1 else PLAIN
         behind = self._behind(flows, lower, upper)
         # Waiting for very many would leave no window.
         return Equation(
-            lower, upper, phases, kind, snapshot, flows, behind[:MAX_AWAITED], [lower, upper, *behind]
+            lower,
+            upper,
+            phases,
+            kind,
+            snapshot,
+            flows,
+            behind[:MAX_AWAITED],
+            [lower, upper, *behind],
+            is_of_means,
         )
 
     def _carries_unseen_load(self, path: list[Hub]) -> bool:

@@ -16,14 +16,17 @@ from ...read.site.elements import (
     MIN_INTERVAL_S,
     SPLIT_PHASE,
     THREE_PHASE,
+    THREE_WIRE,
     TWO_WIRE,
     Site,
 )
+from ..priors import accuracy_class
 from .equations import MAX_AWAITED, Equation, Equations
 from .grids import Grids
 from .skeleton import Skeleton, kind_of, path_up
 
 _SYSTEMS = {THREE_PHASE: layout.THREE_PHASE, TWO_WIRE: layout.TWO_WIRE, SPLIT_PHASE: layout.SPLIT_PHASE}
+_SYSTEMS[THREE_WIRE] = layout.THREE_PHASE  # good for what is learnt of each meter alone, and not for cables
 # Snapshots this close follow the loads, which switch more slowly: their means are as good as averages.
 _DENSE_SNAPSHOTS_S = 10
 
@@ -35,7 +38,7 @@ def compile_table(site: Site, lean: bool = False) -> bytes:
         raise InputError(f"a site may have at most {MAX_LINES:,} lines and {MAX_METERS:,} meters")
     for meter, interval in zip(site.meters, intervals):
         if not MIN_INTERVAL_S <= interval <= MAX_INTERVAL_S:
-            raise InputError(f"meter {meter.name} reads every {interval} s; the limits are 1 s and 30 min")
+            raise InputError(f"meter {meter.name} reads every {interval} s; the limits are 1 s and 1 h")
     skeleton = Skeleton(site)
     equations = Equations(skeleton)
     meters = _meters(skeleton, intervals)
@@ -71,6 +74,13 @@ def compile_table(site: Site, lean: bool = False) -> bytes:
     return data + struct.pack("<I", crc32(data))
 
 
+def equations_of_means(site: Site) -> set[int]:
+    """The table's equations that hold only for the mean of their phases, as a meter gives one power."""
+    if not any(meter.has_totals for meter in site.meters):
+        return set()
+    return {index for index, one in enumerate(Equations(Skeleton(site)).equations) if one.is_of_means}
+
+
 def state_bytes(table: Table) -> int:
     """The estimator's numbers alone, on a 32-bit single-precision board."""
     return 4 * sum(map(len, Estimator(table).state()))
@@ -103,7 +113,7 @@ def _meters(skeleton: Skeleton, intervals: list[int]) -> list[Meter]:
     for index, meter in enumerate(skeleton.site.meters):
         fix = meter.correction
         place = (skeleton.meter_node[index], kind_of(meter), skeleton.masks[index], intervals[index])
-        nature = (meter.sampling == "snapshot", meter.has_q, meter.accuracy_class)
+        nature = (meter.sampling == "snapshot", meter.has_q, accuracy_class(meter))
         clock = (fix.clock_offset_s, fix.clock_drift_ppm, fix.clock_since)
         rows.append(
             Meter(*place, *nature, bytes(fix.order), fix.power_scale, *clock, fix.q_sign, meter.polled)
@@ -127,6 +137,7 @@ def _equation(equation: Equation, first_flow: int, meters: list[Meter], grids: G
     )
     kind = layout.SNAPSHOTS if apart else equation.kind
     cores = cores and equation.phases == layout.ALL_PHASES and not equation.flows[0].share_spread
+    cores = cores and not equation.is_of_means
     awaited = (equation.awaited + [NONE] * MAX_AWAITED)[:MAX_AWAITED]
     fields = equation.lower, equation.upper, equation.phases, kind, first_flow, len(equation.flows)
     return (*fields, len(equation.awaited), *awaited, grids.grid_of(equation), cores)

@@ -2,7 +2,7 @@
 
 from ...errors import InputError, Problem
 from ..tabular.words import listing
-from .elements import SPLIT_PHASE, THREE_PHASE, TWO_WIRE, Site
+from .elements import SPLIT_PHASE, THREE_PHASE, THREE_WIRE, TWO_WIRE, Site
 from .settings import FILE
 
 _PHASES = {SPLIT_PHASE: "two legs, a and b", TWO_WIRE: "one voltage"}
@@ -21,6 +21,16 @@ def check_system(site: Site) -> None:
         cause = (
             f"a {site.system} site has {_PHASES[site.system]}, unlike {listing(wrong, 'meter')}. "
             "Correct the setting 'system', or 'phases' in meters.csv"
+        )
+        raise InputError(Problem(cause, FILE))
+
+
+def check_board(site: Site) -> None:
+    """Raises InputError if the core cannot take the site's system."""
+    if site.system == THREE_WIRE:
+        cause = (
+            f'a board cannot take system = "{THREE_WIRE}": it would look for a neutral that is not there. '
+            f'Use `gridadmit estimate`. If all meters are between the same two conductors, write "{TWO_WIRE}"'
         )
         raise InputError(Problem(cause, FILE))
 

@@ -17,7 +17,7 @@ from ...estimation.compiler import compile_table
 from ...read.models import origin
 from ...read.models.network import read_limited
 from ...read.site import write_table
-from ...read.site.elements import Site
+from ...read.site.elements import THREE_WIRE, Site
 from ...read.tabular.words import listing
 from ..tables.flat import line_table
 from ..tables.sharing import SharedLine, shared_out
@@ -88,6 +88,9 @@ def export(site: Site, result: Result, to: str, target: Path) -> list[str]:
     if to == "csv":
         _write_csv(site, shared, target)
         return [wrote, *notes]
+    if site.system == THREE_WIRE:
+        notes.append("No load on three wires draws zero-sequence current, so R0 and X0 are not measured.")
+        shared = [SharedLine(replace(one.line, r_loop_basis=None), high=one.high) for one in shared]
     shared = list(map(_with_return_path, shared))
     imported = origin.read_origin(site.path) if to in origin.MODEL_NAMES else None
     if imported and imported.format == to:

@@ -10,7 +10,7 @@ from ...common.printable import printable
 from ...conclude.result import Line
 from ...errors import InputError
 from ...read.models.network import PARTS
-from ...read.site.elements import Site
+from ...read.site.elements import THREE_WIRE, Site
 
 
 def pandapower_json(site: Site, lines: list[Line]) -> str:
@@ -131,6 +131,8 @@ def _plain(name: str) -> str:
 
 def _line_kv(site: Site) -> float:
     """230 V goes with 400 V, though √3 times it is a little less."""
+    if site.system == THREE_WIRE:  # its nominal voltage lies between two phases
+        return site.nominal_v / 1000
     return 0.4 if site.nominal_v == 230 else round(site.nominal_v * math.sqrt(3)) / 1000
 
 

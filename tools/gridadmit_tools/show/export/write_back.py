@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ...common.phrases import count
 from ...common.safe_files import write_file
+from ...conclude.result.cables import CONDUCTORS
 from ...errors import InputError, Problem
 from ...read.models.feeders import in_parallel, shares
 from ...read.models.formats import Model, open_model
@@ -80,7 +81,7 @@ def _changes(
             continue
         if entry.r_ohm is None or entry.x_ohm is None:
             unknown.append(entry.name)
-        flagged = any(map(shared.flags_of, "abcn"))
+        flagged = any(map(shared.flags_of, CONDUCTORS))
         if flagged and not all(branch.by_conductor for branch in group):
             averaged.append(entry.name)
         changes |= _changes_of_line(shared, group)

@@ -24,7 +24,8 @@ def loop_chapter(result: Result) -> Markup | None:
     sections = list(filter(has_loop, result.sections))
     if not sections:
         return None
-    about = "A loop is phase plus neutral: what a single-phase load sees. "
+    wires = "phase plus neutral" if result.has_neutral else "two conductors"
+    about = f"A loop is {wires}: what a single-phase load sees. "
     if any(section.is_from_batch_fit for section in sections):
         about += "Each home's runs through the mains and its own service cable, so they overlap."
     else:
@@ -45,7 +46,7 @@ def supply_chapter(result: Result) -> Markup | None:
         parts += [tag("p.about", about), folded(len(supplies), "meter", whole, MOST_ROWS)]
     if levels:
         about = (
-            "The current of a short circuit from phase to neutral, and how far a kW fed into one phase "
+            f"The current of a short circuit from {result.loop_ends}, and how far a kW fed into one phase "
             "raises its voltage. What is not measured comes from the records and the transformer's rating. "
         )
         parts += [

@@ -186,7 +186,7 @@ def _terms() -> Markup:
             "Positive-sequence resistance and reactance, at the cable's temperature during the readings.",
         ),
         ("R₀, X₀", "Zero-sequence values, which include the return through the neutral."),
-        ("Loop", "Phase plus neutral: out to a single-phase load, and back."),
+        ("Loop", "Out to a single-phase load and back: by the neutral, or on three wires by another phase."),
         ("95 %", "The interval that holds the true value 19 times in 20."),
         ("Records", "What lines.csv says of a line."),
         ("Paper", "The method of Miao, Ilić, Wu and Münz (2019), from which this one starts."),

@@ -6,6 +6,7 @@ New columns go at the end, as spreadsheets refer to their places.
 from collections.abc import Sequence
 
 from ...conclude.result import Cable, Estimate, Finding, Line, Result, Section
+from ...conclude.result.cables import THREE_WIRES
 from . import Column, Style, Table, column
 from .sharing import SharedLine
 
@@ -26,7 +27,7 @@ def line_table(shared: Sequence[SharedLine]) -> Table:
         *_lists(lines, "flags", "missing"),
         *_estimates("r_loop", [line.loop if line.r_loop_basis else _NOTHING for line in lines]),
     ]
-    for name in "abcn":
+    for name in _conductor_names(list(filter(None, sections))):
         values = [one.conductors[name].r if name in one.conductors else _NOTHING for one in shared]
         columns += _conductor(name, values, [one.flags_of(name) for one in shared])
     columns.append(column("section_from", sections, lambda one: one and one.from_node, "text"))
@@ -45,7 +46,7 @@ def section_table(sections: Sequence[Section]) -> Table:
         *_estimates("r_loop", [section.loop for section in sections]),
         *_fields(sections, "x_loop_ohm"),
     ]
-    for name in "abcn":
+    for name in _conductor_names(sections):
         shown = [section.conductors.get(name) for section in sections]
         flags = [one.flags if one else [] for one in shown]
         columns += _conductor(name, [one.r if one else _NOTHING for one in shown], flags)
@@ -81,6 +82,10 @@ def finding_table(findings: Sequence[Finding]) -> Table:
             *_fields(findings, "status", style="text"),
         ]
     )
+
+
+def _conductor_names(sections: Sequence[Section]) -> Sequence[str]:
+    return THREE_WIRES if any(THREE_WIRES[0] in section.conductors for section in sections) else "abcn"
 
 
 def _fields(records: Sequence[object], *names: str, style: Style = "number") -> list[Column]:

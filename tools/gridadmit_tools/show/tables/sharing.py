@@ -39,7 +39,7 @@ def shared_out(result: Result) -> list[SharedLine]:
         _share_loop(section, path)
     for joint in result.high_resistance or ():
         for name in joint.lines:
-            lines[name].high.update(joint.conductor or "")
+            lines[name].high.update(filter(None, [joint.conductor]))
     return list(lines.values())
 
 

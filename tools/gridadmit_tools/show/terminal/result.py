@@ -95,4 +95,4 @@ def _supply(result: Result, every: bool) -> Iterator[str]:
         most = len(levels) if every else _WEAKEST + 1
         yield fitted_table(fault_level_table(levels, most))
         which = f"The weakest and the strongest of {len(levels):,} nodes. " * (most < len(levels))
-        yield format_paragraph(f"{which}Short circuit and V per kW are phase to neutral. {NO_LOOP_TEST}")
+        yield format_paragraph(f"{which}Short circuit and V per kW are {result.loop_ends}. {NO_LOOP_TEST}")
