@@ -1,4 +1,4 @@
-"""Low-voltage line impedances from unsynchronised meters. docs/api.md lists what is public.
+"""Low-voltage line impedances from unsynchronised meters. docs/reference/api.md lists what is public.
 
 The layers, each of which imports only those before it:
 table, algebra, state, fit, then stream and solve side by side, results, estimator.

@@ -1,4 +1,4 @@
-"""The compiled site, read in place. docs/api.md describes the format."""
+"""The compiled site, read in place. docs/reference/api.md describes the format."""
 
 from binascii import crc32
 from collections import namedtuple

@@ -1,4 +1,4 @@
-"""What is published, as pairs of topic and payload. docs/mqtt.md lists them."""
+"""What is published, as pairs of topic and payload. docs/reference/mqtt.md lists them."""
 
 from json import dumps
 

@@ -1,4 +1,4 @@
-"""Algorithms 2 to 5 of Miao, Ilić, Wu and Münz (2019), per phase. See docs/paper.md.
+"""Algorithms 2 to 5 of Miao, Ilić, Wu and Münz (2019), per phase. See docs/reference/paper.md.
 
 Power that arrives at a node is positive here; the paper counts it negative.
 """

@@ -110,7 +110,7 @@ def test_a_neutral_joint_opens_above_one_p1_meter_set_up_as_the_docs_say(tmp_pat
     joint = Joint("L1", "n", ohm=0.4, from_day=18 / 24)
     options = {"seed": 2, "lines": 1, "inflow_meters": 2, "households": 1}
     _, values = simulated(tmp_path / "simulated", 23, joint, **options)[-1]
-    page = (ROOT / "docs/home-assistant.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/guide/board.md").read_text(encoding="utf-8")
     meters, settings = (re.search(f"```{kind}\n(.*?)```", page, re.S)[1] for kind in ("csv", "toml"))
     (site := tmp_path / "home").mkdir()
     (site / "meters.csv").write_text(meters)

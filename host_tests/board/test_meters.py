@@ -18,7 +18,7 @@ from .support import HEADER, ask, gateway, gridadmit, wait_for, wait_for_status,
 FAST = "[board]\ninterval_s = 2\npoll_s = 1\ntimeout_ms = 3000\n"
 VALUES = [230.1, 231.2, 229.3, 1500.4, -2600.5, 70000.6, -100.7, 200.8, 300.9]
 FLOAT, INT, UINT = (getattr(ModbusClientMixin.DATATYPE, name) for name in ("FLOAT32", "INT32", "UINT32"))
-# Typed from the sources in docs/meters.md, apart from the product's own table:
+# Typed from the sources in docs/reference/meters.md, apart from the product's own table:
 # function, word order, then the address, type and counts per unit of V, P and Q.
 SOURCES = {
     "sdm630": (4, "big", (0, FLOAT, 1), (12, FLOAT, 1), (24, FLOAT, 1)),

@@ -197,6 +197,7 @@ def test_a_bad_setting_is_named_and_no_value_is_quoted(tmp_path, table, cause):
 
 
 def test_the_example_in_the_docs(tmp_path):
-    settings = re.search("```toml\n(.*?)```", (ROOT / "docs/mqtt.md").read_text(encoding="utf-8"), re.S)[1]
+    page = (ROOT / "docs/reference/mqtt.md").read_text(encoding="utf-8")
+    settings = re.search("```toml\n(.*?)```", page, re.S)[1]
     config = read_wiring(load_site(write_site(tmp_path, BUS_METERS, settings + BUS))).config
     assert (config["mqtt"]["port"], config["mqtt"]["topic"]) == (1883, "gridadmit/substation-7")

@@ -78,7 +78,7 @@ def test_other_pins_are_taken(tmp_path, board, port):
 
 
 def test_the_pins_in_the_docs_are_free_on_their_chips(tmp_path):
-    page = (ROOT / "docs/meters.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/meters.md").read_text(encoding="utf-8")
     rows = re.findall(r"(?m)^\| ((?:Pico|ESP32)[^|]*) \| (\d+) \| (\d+) \| (\d+) \|", page)
     boards = [(board, *pins) for names, *pins in rows for board in names.split(", ")]
     assert len(boards) == 8

@@ -202,7 +202,7 @@ def test_requests_cover_each_value_once_within_the_limit(places, limit, gaps):
 
 
 def test_the_examples_in_the_docs(tmp_path):
-    page = (ROOT / "docs/meters.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/meters.md").read_text(encoding="utf-8")
     meters, settings = ("".join(re.findall(f"```{kind}\n(.*?)```", page, re.S)) for kind in ("csv", "toml"))
     lines = LINES.replace("N1", "N4").replace("N2", "N7") + "L3,N7,N8,10,0.6,0.08\n"
     config = wiring_of(tmp_path, meters + "M3,N8,mine,rs485,3\n", settings, lines).config

@@ -6,6 +6,8 @@ import pytest
 from gridadmit_tools import estimate, simulation
 from gridadmit_tools.cli import main
 
+from ..runtimes import ROOT
+
 
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
@@ -37,6 +39,15 @@ def test_a_second_run_changes_nothing_and_beats_the_records(demo, capsys):
     assert float(found) == pytest.approx(float(true), rel=0.05) and true == "111"
     ours, records = re.search(r"error of R: (\S+) %.*off by (\S+) %", printed).groups()
     assert float(ours) < 3 < 10 < float(records)
+
+
+def test_the_readme_shows_what_it_prints(demo, capsys):
+    assert main(["demo", str(demo)]) == 0
+    printed = capsys.readouterr().out
+    sample = re.search("```text\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)[1]
+    for excerpt in sample.split("...\n"):
+        assert f"\n{excerpt}" in printed
+        printed = printed[printed.index(excerpt) :]
 
 
 @pytest.mark.parametrize("name", ["site", "site/lines.csv"])

@@ -1,4 +1,4 @@
-"""The result with named fields. They mirror the JSON, which docs/ describe."""
+"""The result with named fields. They mirror the JSON, which docs/reference/result.md describes."""
 
 from dataclasses import dataclass, field
 

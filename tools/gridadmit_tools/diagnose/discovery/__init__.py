@@ -1,4 +1,4 @@
-"""The feeder's tree from the readings alone. docs/faults.md describes the method and the result."""
+"""The feeder's tree from the readings alone. docs/reference/faults.md describes the method and the result."""
 
 from collections.abc import Callable
 from os import PathLike

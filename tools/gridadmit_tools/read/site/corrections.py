@@ -1,4 +1,4 @@
-"""corrections.csv: what turns a faulty meter's readings into true ones. docs/faults.md describes it."""
+"""corrections.csv: what turns a faulty meter's readings into true ones. See docs/reference/faults.md."""
 
 from collections.abc import Mapping
 from datetime import UTC, datetime
