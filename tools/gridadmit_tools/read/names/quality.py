@@ -48,8 +48,8 @@ _BAD_BESIDE = {
 def tells_quality(name: str, cells: list[str]) -> bool:
     """Whether the column holds such marks, going by its name or by its first cells."""
     heading, marks = folded(name), set(map(folded, cells)) - {""}
-    if any(len(mark) > 2 and recognise(mark) for mark in marks):
-        return False  # a reading's type may be what it is a reading of
+    if heading.endswith("type") and any(len(mark) > 2 and recognise(mark) for mark in marks):
+        return False  # it says what the reading is of
     if re.search(f"{_QUALITY}|{_STATUS}", heading) or re.fullmatch(
         f"{_SAYS_BAD}|{_SAYS_GOOD}|{_REMARK}", heading
     ):
