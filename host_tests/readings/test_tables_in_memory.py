@@ -108,6 +108,21 @@ def test_single_phase_and_three_phase_meters_in_one_table():
     assert_array_equal(read(long, "M2", meters=meters)[1], [[241] * 29, [200] * 29])
 
 
+def test_meters_with_totals_beside_others_in_one_table():
+    volts = pd.DataFrame({"v_a": 241.0, "v_b": 242.0, "v_c": 243.0}, UTC_INDEX.rename("time"))
+    tables = {
+        "M1": volts.assign(p_total=900.0),
+        "M2": volts.assign(p_a=100.0, p_b=200.0, p_c=300.0, p_total=600.0),
+        "M3": pd.DataFrame(COLUMNS, volts.index),
+    }
+    long = pd.concat(tables, names=["meter"]).sample(frac=1, random_state=0)
+    meters = {"meter": list(tables), "node": ["B"] * 3, "measures": ["load"] * 3}
+    for name, watts in (("M1", 300), ("M2", 100), ("M3", COLUMNS["p"])):
+        times, values = read(long, name, meters=meters)
+        assert times == TIMES
+        assert_array_equal(values[1], watts)
+
+
 @pytest.mark.parametrize("dtype", [float, "Float64", "Int64", object, "double[pyarrow]"])
 def test_missing_values_stay_missing(dtype):
     frame = pd.DataFrame(COLUMNS).astype(dtype).assign(time=VIENNA)
@@ -141,6 +156,16 @@ def test_settings_hold_as_site_tomls_do():
 
 def test_one_meters_table_needs_no_other():
     assert estimate(readings=FORMS["index"])["meters"][0]["used"] == 30
+
+
+def test_a_plain_folder_loads_no_reader_of_other_tables(tmp_path):
+    program = (
+        "import sys; from gridadmit_tools.read.opening import open_site; "
+        "open_site(sys.argv[1]).close(); print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", program, write(tmp_path, table())], text=True)
+    others = ("shapes.", "memory", "typed_sheets", "workbook", "by_series", "checks", "models", "pandas")
+    assert [name for name in loaded.split() if any(part in name for part in others)] == []
 
 
 def test_the_messages_are_those_of_files(tmp_path):

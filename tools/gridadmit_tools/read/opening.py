@@ -11,8 +11,7 @@ from .gathering import Progress
 from .readings import Readings
 from .site.elements import SPLIT_PHASE, Site
 from .site.load import SiteTables, StandIns, read_site
-from .tables import by_meter, read_tables
-from .tabular.memory import MemorySheet
+from .tabular.sheets import Sheet
 
 _SITE_FILES = ("lines", "meters", "site", "corrections")
 _AMERICAN_V = 120.0  # the one other nominal voltage that homes have
@@ -47,11 +46,9 @@ def site_tables(source: Source) -> SiteTables:
     path = _path(given)
     folder = None if path is None or path.is_file() else path
     meters = _lone_meter(given, path) if _is_lone_meter(given) else given.meters
-    lines_sheet, meters_sheet = (
-        None if table is None else MemorySheet(table, label)
-        for label, table in (("lines", given.lines), ("meters", meters))
+    tables = read_site(
+        folder, StandIns(_sheet(given.lines, "lines"), _sheet(meters, "meters"), given.settings)
     )
-    tables = read_site(folder, StandIns(lines_sheet, meters_sheet, given.settings))
     return tables._replace(site=replace(tables.site, path=path or tables.site.path))
 
 
@@ -62,6 +59,8 @@ def read_source(source: Source, progress: Progress | None = None) -> Readings:
     def read(site: Site) -> Readings:
         if given.readings is None:
             return read_files(site, progress)
+        from .tables import read_tables
+
         return read_tables(site, given.readings, progress)
 
     readings = read(site)
@@ -74,6 +73,14 @@ def read_source(source: Source, progress: Progress | None = None) -> Readings:
     if _is_lone_meter(given) and given.path:
         _explain_lone_file(readings)
     return readings
+
+
+def _sheet(table: object, label: str) -> Sheet | None:
+    if table is None:
+        return None
+    from .tabular.memory import MemorySheet  # which a folder need not wait for
+
+    return MemorySheet(table, label)
 
 
 def _as_tables(source: Source) -> Tables:
@@ -105,6 +112,8 @@ def _path(given: Tables) -> Path | None:
 
 def _lone_meter(given: Tables, file: Path | None) -> dict[str, list[str]]:
     """The table of meters for readings that come without one: they are one home's."""
+    from .tables import by_meter
+
     names = [without_packing(file).stem] if file else list(by_meter(given.readings) or ["meter"])
     if len(names) > 1 or given.lines is not None:
         raise InputError("`meters` is not given, which only one meter's readings can do without")

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import starmap
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -17,11 +18,14 @@ from ...errors import InputError, Problem
 from ..tabular.numbers import AmbiguousNumber, Measure, StoredNumber, find_decimal_mark, parse_number
 from ..tabular.plain_text import Grid
 from ..tabular.sheets import NumberedRow, Sheet, TextSheet
-from ..tabular.typed_sheets import Batch, TypedSheet
 from ..tabular.words import quoted
 from .columns import Layout
 
+if TYPE_CHECKING:
+    from ..tabular.typed_sheets import Batch, TypedSheet
+
 BLOCK_CHARS = 1 << 19  # some thousands of rows, over which numpy's overhead is lost
+_CELL_CHARS = 8  # of a usual number
 _WIDE = 32  # columns; a wider sheet gets larger blocks, as each column of each block takes its time
 _MOST_BLOCKS_IN_ONE = 16  # which bounds the memory
 _ROWS_COMPARED = 24  # with a last row that may be cut short
@@ -72,14 +76,14 @@ class BlockReader:
         first = self.layout.sample[0][0]
         self._find_decimal(self.layout.sample)
         chars = BLOCK_CHARS * min(1 + len(self.measures) // _WIDE, _MOST_BLOCKS_IN_ONE)
-        if isinstance(self.sheet, TypedSheet):
-            blocks = map(self._of_batch, self.sheet.batches(first, chars // 8))
+        blocks: Iterator[Block]
+        if isinstance(self.sheet, TextSheet):
+            blocks = starmap(self._of_text, self.sheet.chunks(first, chars))
         else:
-            assert isinstance(self.sheet, TextSheet)
-            blocks = starmap(self._of_text, self.sheet.chunks(first, chars))  # type: ignore[assignment]
+            blocks = map(self._of_batch, cast("TypedSheet", self.sheet).batches(first, chars // _CELL_CHARS))
         return (block for block in blocks if len(block.rows))
 
-    def _of_batch(self, batch: Batch) -> Block:
+    def _of_batch(self, batch: "Batch") -> Block:
         return self._plain(np.array(batch.row_numbers), batch) or self._careful(list(batch.text_rows()))
 
     def _of_text(self, first: int, text: str) -> Block:
@@ -113,7 +117,7 @@ class BlockReader:
     def _usual_width(self) -> int:
         return Counter(len(cells) for _, cells in self.layout.sample).most_common(1)[0][0]
 
-    def _plain(self, rows: np.ndarray, grid: Grid | Batch) -> Block | None:
+    def _plain(self, rows: np.ndarray, grid: "Grid | Batch") -> Block | None:
         texts = {at: grid.texts(at, _TEXT_CHARS) for at in self.texts}
         numbers = {at: grid.numbers(at, self.decimal or ".") for at in self.measures}
         if not self.decimal and any(len(left) for _, left in numbers.values()):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..site.phase_names import SEQUENCES
 from ..tabular.words import folded
-from .recognising import recognise
+from .recognising import PLAIN_NAMES, recognise
 from .vocabulary import SIBLINGS
 
 _A_FOR_ACTIVE = r"(?i)^a(?=[ _]?(power|energy))"
@@ -15,6 +15,8 @@ _SORTING_LETTER = r"(?i)^[a-z]_(?=..)"
 def respelt(names: Sequence[str]) -> list[str]:
     """The names, with such letters written so that each name can be recognised alone."""
     names = list(names)
+    if PLAIN_NAMES.keys() >= set(names):
+        return names
     if not {0, 1, 2} <= _voltage_phases(names):
         names = _with_phases_numbered(names)
     if not _voltage_phases(names):

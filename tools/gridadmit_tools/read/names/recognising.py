@@ -22,10 +22,10 @@ _TIMES = r"(?i)(?:(?<!ma)x|[*×/]) ?(0[.,]0*1|10+)(?![\d.]| ?(?:min|s)\b)"
 
 
 # Looked up, since compiling the patterns below takes as long as reading a file.
-_PLAIN_NAMES = {"time": None} | {
-    f"{quantity}_{letter}": Channel(quantity, phase)
+PLAIN_NAMES = {"time": None} | {
+    quantity + ending: Channel(quantity, phase)
     for quantity in "vpq"
-    for phase, letter in enumerate("abc")
+    for phase, ending in ((None, ""), (0, "_a"), (1, "_b"), (2, "_c"))
 }
 
 
@@ -73,8 +73,8 @@ def is_qualifier(text: str) -> bool:
 
 @lru_cache(maxsize=16_384)
 def recognise(name: str) -> Channel | None:
-    if name in _PLAIN_NAMES:
-        return _PLAIN_NAMES[name]
+    if name in PLAIN_NAMES:
+        return PLAIN_NAMES[name]
     name, factor = without_factor(name[:200])
     channel = _recognise_folded(folded(name))
     if channel and factor != 1:

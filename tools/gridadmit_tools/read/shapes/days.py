@@ -9,10 +9,10 @@ from ..names.recognising import recognise
 from ..tabular.sheets import NumberedRow, Sheet
 from ..tabular.words import folded
 from ..times.stamps import kind_of
+from . import FEWEST_INTERVALS
 from .unfolded_sheet import UnfoldedSheet, Unfolding, clock_text, damaged
 
 DAY_MIN = 1440
-_FEWEST_INTERVALS = 24  # of a day: hours
 # A time, or a range of which the start is taken.
 _CLOCK = r"[a-z_ ]*(\d\d?)[:.h]?(\d\d)(?::00)? ?([ap]m)?( ?- ?\d\d?[:.]\d\d(?::00)?)?"
 _NUMBER = r"(?:period|interval|int|slot|hour|hh?|he|qh|value|val|wert|hora|k?wh|[ipv])?[ _]?(\d{1,4})"
@@ -27,7 +27,7 @@ class _Intervals:
 
 def as_days(sheet: Sheet, first_rows: list[NumberedRow], meters: MeterNames) -> Sheet | None:
     for (number, names), (_, cells) in zip(first_rows, first_rows[1:]):
-        intervals = _intervals(names) if len(names) > _FEWEST_INTERVALS else None
+        intervals = _intervals(names) if len(names) > FEWEST_INTERVALS else None
         if intervals and all(meters.in_cell(names[at]) for at in intervals.clocks):
             return None  # H1 to H24 are homes side by side
         if intervals and any(_is_date(cell) for at, cell in enumerate(cells) if at not in intervals.clocks):
@@ -77,7 +77,7 @@ def _intervals(names: list[str]) -> _Intervals | None:
     spare = list(numbers)[len(numbers) * 24 // 25 :] if len(numbers) % 25 == 0 else []
     numbers = {at: number for at, number in numbers.items() if at not in spare}
     for found, is_numbered in ((clocks, False), (numbers, True)):
-        if len(found) < _FEWEST_INTERVALS or DAY_MIN % len(found):
+        if len(found) < FEWEST_INTERVALS or DAY_MIN % len(found):
             continue
         step = DAY_MIN // len(found)
         minutes = {at: value * step if is_numbered else value for at, value in found.items()}

@@ -7,6 +7,7 @@ from ..names.matching import MeterNames
 from ..tabular.sheets import NumberedRow, Sheet
 from ..tabular.words import folded, tidy
 from ..times.stamps import kind_of
+from . import SHORTEST_TIME
 from .unfolded_sheet import UnfoldedSheet, Unfolding
 
 _TIME_WORD = r"(?i)(?<![a-z])(date[ _/]?time|time(stamp)?|date|zeit(stempel)?|datum|ts)(?![a-z])"
@@ -48,7 +49,7 @@ def as_own_times(sheet: Sheet, first_rows: list[NumberedRow], meters: MeterNames
 
 
 def _is_time(cell: str, labels: list[str]) -> bool:
-    kind = kind_of(cell) if len(cell) > 7 else None
+    kind = kind_of(cell) if len(cell) >= SHORTEST_TIME else None
     return kind in ("moment", "zoned") or (bool(kind) and bool(re.search(_TIME_WORD, " ".join(labels))))
 
 

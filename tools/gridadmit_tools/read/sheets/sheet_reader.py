@@ -46,10 +46,12 @@ class SheetReader:
             )
             for meter, columns in parts.items()
         }
-        self._mixed: tuple[MixedMeters, Intake] | None = None  # with the intake of the single-phase ones
-        if self._owners.column is not None and not side_by_side and MixedMeters.may_be_in(layout):
-            mixed = MixedMeters(layout, logs)
-            self._mixed = mixed, Intake(mixed.single_phase_layout, options, logs, site)
+        self._mixed = (
+            MixedMeters(layout, logs) if self._owners.column is not None and not side_by_side else None
+        )
+        self._of_other_kinds = [
+            Intake(one, options, logs, site) for one in (self._mixed.layouts.values() if self._mixed else ())
+        ]
         texts = [index for index in (self._owners.column, layout.phase) if index is not None]
         self._blocks = TimedBlocks(sheet, layout, options, texts, {})
         self._ask_for_columns()
@@ -86,15 +88,13 @@ class SheetReader:
         return reports, notes
 
     def _hand_over(self, piece: Piece, intake: Intake) -> None:
-        if not self._mixed:
-            return intake.take(piece, self.storage)
-        mixed, of_single_phase = self._mixed
-        for taker, part in zip((intake, of_single_phase), mixed.parted(piece)):
+        parts = self._mixed.parted(piece) if self._mixed and self._of_other_kinds else [piece]
+        for taker, part in zip((intake, *self._of_other_kinds), parts):
             if part:
                 taker.take(part, self.storage)
 
     def _all_intakes(self) -> list[Intake]:
-        return [*self._intakes.values(), *(self._mixed[1:] if self._mixed else ())]
+        return [*self._intakes.values(), *self._of_other_kinds]
 
     def _phases(self, block: Block) -> np.ndarray | None:
         if self._layout.phase is not None:
