@@ -36,7 +36,7 @@ def kinds_of(volts: np.ndarray, nominal_v: float) -> np.ndarray:
 
 def is_dropout(volts: np.ndarray, watts: np.ndarray, nominal_v: float) -> np.ndarray:
     """For each row, whether a phase with no voltage carries power: the logger has lost that value."""
-    return ((volts < _DEAD * nominal_v) & (abs(watts) > _MOST_DEAD_W)).any(axis=1)
+    return np.asarray(((volts < _DEAD * nominal_v) & (abs(watts) > _MOST_DEAD_W)).any(axis=1))
 
 
 def kind_of(volts: Sequence[float | None], nominal_v: float) -> str | None:

@@ -28,7 +28,8 @@ def run(args: argparse.Namespace) -> None:
         return
     if dangers := list(map(Finding.from_json, found["findings"])):
         print(f"{format_findings(dangers)}\n")
-    print(f"Phase to neutral at {found['time'].replace('T', ' ')}; nominal {found['nominal_v']:g} V\n")
+    moment = found["time"].replace("T", " ")
+    print(f"{found['between'].capitalize()} at {moment}; nominal {found['nominal_v']:g} V\n")
     print(format_voltages(found["nodes"], args.all_nodes))
     for note in found["notes"]:
         print(format_paragraph(note))

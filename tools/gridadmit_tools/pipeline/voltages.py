@@ -56,6 +56,7 @@ def node_voltages(site_dir: Path, at: str | None = None, progress: Progress | No
         "format": 1,
         "time": datetime.fromtimestamp(time, zone).isoformat(),
         "nominal_v": prepared.site.nominal_v,
+        "between": solved.result.loop_ends,
         "nodes": nodes,
         "notes": notes if absent else [],
         "findings": [one.to_json() for one in dangers],

@@ -9,7 +9,7 @@ from gridadmit_lite.stream.neutral import IMPOSSIBLE, LARGE_SWING, SMALL_SHIFT
 
 from ...align.timing import timing_of
 from ...read.readings import Readings
-from ...read.site.elements import SPLIT_PHASE, TWO_WIRE
+from ...read.site.elements import SPLIT_PHASE, THREE_WIRE, TWO_WIRE
 from .spells import Piece, Spells, channels_of, pieces_of
 
 _MOST_MOMENTS = 50  # at which all meters are compared; more would only take longer
@@ -28,10 +28,12 @@ class Street:
 
     def single_phase_homes(self, risen: list[str]) -> dict[str, Spells]:
         """Those that see a lost neutral. One of them swings up at the moment when some meter swings down."""
-        star = {TWO_WIRE: np.inf, SPLIT_PHASE: 2}.get(self._site.system, 3)  # phases that show it alone
+        if self._site.system in (TWO_WIRE, THREE_WIRE):  # no star point
+            return {}
+        star = 2 if self._site.system == SPLIT_PHASE else 3  # phases that show it alone
         homes = [name for name, meter in self._meters.items() if len(channels_of(meter)) < star]
         ups = [times for name in set(risen) & set(homes) for times, _ in self._swings(name, signs=(1,))]
-        if self._site.system == TWO_WIRE or not ups or not len(moments := _some(np.concatenate(ups))):
+        if not ups or not len(moments := _some(np.concatenate(ups))):
             return {}
         swings = {name: self._swings_at(name, moments) for name in self._meters}
         # A dead phase has not swung.

@@ -12,7 +12,7 @@ from gridadmit_lite.stream import neutral as rules
 
 from ...align.timing import timing_of
 from ...estimation.compiler import compile_table
-from ...read.site.elements import Meter, Site
+from ...read.site.elements import THREE_WIRE, Meter, Site
 from .spells import Piece, Span, Spells, channels_of
 
 # A joint that closes for less than this has not opened twice.
@@ -21,6 +21,8 @@ _SAME_SPELL_S = 600
 
 def watched(site: Site, meter: Meter, pieces: Iterable[Piece]) -> dict[str, Spells]:
     """By the core's flag. A neutral's spell lasts until it is seen to carry current again."""
+    if meter.has_totals:  # a guess of each phase's load is no evidence
+        meter = replace(meter, measures="voltage")
     alone = replace(site, root=meter.node, lines=(), meters=(meter,))
     kept = zeros(NEUTRAL_TERMS)
     watch = rules.NeutralWatch(Table(compile_table(alone)), kept)
@@ -34,7 +36,8 @@ def watched(site: Site, meter: Meter, pieces: Iterable[Piece]) -> dict[str, Spel
                 row = int(wanted[wanted.searchsorted(row)])
             time, reading = int(times[row]), values[row].tolist()
             watch.add(0, time, reading[:3], reading[3:6], reading[6:])
-            is_open, is_reading = watch.is_open(0), 0 <= volts[row].max() < rules.IMPOSSIBLE * site.nominal_v
+            is_open = watch.is_open(0) and site.system != THREE_WIRE
+            is_reading = 0 <= volts[row].max() < rules.IMPOSSIBLE * site.nominal_v
             span = Span(time, time, float(volts[row].min()), float(volts[row].max()))
             if is_open and is_reading:
                 found["lost_neutral"].add(span, np.inf if was_open else gap_s)

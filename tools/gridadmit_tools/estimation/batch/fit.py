@@ -5,6 +5,7 @@ from copy import copy, deepcopy
 import numpy as np
 
 from .circuit import Circuit, Joint, Slopes
+from .common_load import without_common_load
 from .feeder import Feeder
 from .noise import Noise
 from .prior import CircuitPrior
@@ -106,7 +107,8 @@ class Fit:
         self.steps = steps_of(self.circuit, self.span, self.outliers)
         # The effective sample size, over the number of steps.
         self.efficiency = 1 / (_STEPS_PER_SAMPLE + len(self.steps.x) / _MOST_EFFECTIVE_SAMPLES)
-        self.evidence = self._noise.weigh(self.steps, self.circuit.transfer())
+        evidence = self._noise.weigh(self.steps, self.circuit.transfer())
+        self.evidence = without_common_load(evidence, self.feeder.panel.meter[self.feeder.loads])
 
     def _solve(self) -> None:
         """Finds the covariance, and Newton's move."""

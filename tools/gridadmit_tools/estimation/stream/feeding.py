@@ -10,6 +10,7 @@ from ...align.screen import Block, Screen
 from ...common.progress import Progress
 from ...read.site_time import true_period
 from ..amended import AmendedSite, usable_meters
+from ..compiler import equations_of_means
 from .cross_fit import departures_to_keep, fit_across
 from .departures import Departures
 from .screen import counted
@@ -103,7 +104,8 @@ class _Feeding:
         grids = range(len(table.windows_s) if equations else 0)
         placed = set(range(table.meters)) - amended.unplaced
         self.kept = departures_to_keep(estimator.learnt, placed)
-        self._windows = [Windows(table, grid, intake, start, self.kept) for grid in grids]
+        of_means = equations_of_means(amended.site) if equations else set()
+        self._windows = [Windows(table, grid, intake, start, self.kept, of_means) for grid in grids]
 
     def read(self, index: int, start: int, stop: int) -> Block:
         """A meter's next readings, corrected and screened."""

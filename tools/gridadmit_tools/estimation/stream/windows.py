@@ -3,7 +3,7 @@
 Leaves the moments as `Estimator.add` would for the same readings in time order, through stream/intake.py.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -27,8 +27,16 @@ class Windows:
     """For each span of cells, one after the other: `start`, `add` for every meter, `close`."""
 
     def __init__(
-        self, table: Table, grid: int, intake: Intake, start: int, kept: Sequence[Departures] = ()
+        self,
+        table: Table,
+        grid: int,
+        intake: Intake,
+        start: int,
+        kept: Sequence[Departures] = (),
+        of_means: Collection[int] = (),
     ) -> None:
+        """The equations `of_means` are given the mean of their phases on each."""
+        self._of_means = of_means
         self._kept = {one.equation.index: one for one in kept}
         self._table, self.width = table, table.windows_s[grid]
         self._gates = [gate for gate in intake.gates if table.equation(gate.equation.index).grid == grid]
@@ -134,4 +142,8 @@ class Windows:
         scale = [equation.phases >> phase & 1 for phase in range(3)] / self._volts[
             equation.lower, used, LEVEL:
         ]
-        return np.hstack(parts).reshape(len(used), equation.size, 3) * scale[:, None, :]
+        rows = np.hstack(parts).reshape(len(used), equation.size, 3) * scale[:, None, :]
+        if equation.index in self._of_means:
+            phases = np.flatnonzero(scale[0])
+            rows[:, :, phases] = rows[:, :, phases].mean(axis=2, keepdims=True)
+        return rows
