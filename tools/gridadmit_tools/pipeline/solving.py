@@ -39,6 +39,9 @@ class Solved:
     def impedance(self, node: int) -> tuple | None:
         """As the core's result gives it, but from the finished lines, so that what was withheld stays so."""
         line = self.result.lines[node - 1]
+        if line.r_ohm is not None and not self.result.has_neutral:
+            # Seen from between its conductors, a line has three times Z1, and no zero sequence.
+            return 3 * line.r_ohm, 3 * (line.x_ohm or 0.0), 0.0, 0.0
         return None if line.r_ohm is None else line.sequences
 
 
