@@ -1,5 +1,6 @@
-"""The batch fit on simulated streets. Name the parts to run: accuracy, speed, year. The default is all."""
+"""The batch fit on simulated streets. Name the parts to run: accuracy, speed, growth, year. Else all run."""
 
+import math
 import os
 import sys
 import tempfile
@@ -27,9 +28,10 @@ VARIANTS = {
 }
 
 
-def street(homes, days, seed=5000):
+def street(homes, days, seed=5000, **layout):
     """One home in twelve has no meter, and one has a failing neutral."""
-    return Street(homes, days * DAY, seed, {("H7", "n"): 0.35}, unmetered=tuple(range(5, homes, 12)))
+    unmetered = tuple(range(5, homes, 12))
+    return Street(homes, days * DAY, seed, {("H7", "n"): 0.35}, unmetered=unmetered, **layout)
 
 
 def accuracy(folder):
@@ -62,6 +64,20 @@ def speed(folder):
     )
 
 
+def growth(folder):
+    rows, first_s = [], None
+    for homes, on_a_main, runs in ((33, 33, 5), (55, 28, 5), (330, 33, 2), (1091, 33, 1)):
+        one = street(homes, 20, homes_on_a_main=on_a_main)
+        site = one.write(folder / str(homes))
+        usages = [whole_process(*GRIDADMIT, "estimate", site, "--json") for _ in range(runs)]
+        _, cpu_s, megabytes = np.min(usages, axis=0)
+        first_s = first_s or cpu_s
+        size = f"{homes - len(one.unmetered):,}", math.ceil(homes / on_a_main)
+        rows.append((*size, f"{cpu_s:.1f}", f"{cpu_s / first_s:.1f}", f"{megabytes:.0f}"))
+    print("20 days at 15 min, as a whole process:\n")
+    print_table(("Metered homes", "Feeders", "CPU s", "Times the first", "Peak MB"), rows)
+
+
 def year(folder):
     site = street(326, 28).write(folder / "year", repeats=13)
     _, cpu_s, megabytes = whole_process(*GRIDADMIT, "estimate", site, "--json")
@@ -71,7 +87,7 @@ def year(folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (accuracy, speed, year)}
+    parts = {part.__name__: part for part in (accuracy, speed, growth, year)}
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as folder:
             parts[name](Path(folder))

@@ -19,7 +19,7 @@ _MOST_STEPS = 8192  # of one trace; bounds the time, and is two weeks at 150 s
 _AMPLE_STEPS = 500  # with so many, a meter that matches no other is not just short of readings
 _STRETCHES = 4  # that a longer period is sampled in, so that a change in mid-period shows
 _LONGEST_MERGED_STEP_S = 150  # faster readings are merged up to this; longer steps would blur the clocks
-_TRACES_KEPT = 64  # bounds the memory
+_STEPS_KEPT = 750_000  # of all traces together: 30 MB
 # The share of a step's readings that must be there. Less than the fits ask for, as stamps may jitter and
 # the checks need no accuracy.
 _COMPLETE = 0.7
@@ -64,7 +64,8 @@ class Traces:
         self.counts = [readings[meter.name].count for meter in self.meters]
         self.intervals = [timing_of(readings.site, meter).interval_s for meter in self.meters]
         self.first, self.last = self._common_period()
-        self.get = lru_cache(maxsize=_TRACES_KEPT)(self._read)
+        steps = min(_MOST_STEPS, (self.last - self.first) // min(self.intervals, default=1) + 2)
+        self.get = lru_cache(maxsize=_STEPS_KEPT // steps)(self._read)
         self._profiles: dict[int, LoadProfile] = {}
         self._exports: dict[int, Exports] = {}
 
