@@ -86,13 +86,14 @@ def test_gives_every_home_its_loop_and_finds_one_on_another_subsites_feeder(stre
         )
 
 
-def test_unlisted_phases_get_the_same_letters_in_all_subsites(tmp_path):
-    street = Street(140, 480, unmetered=tuple(range(3, 140, 5)), homes_on_a_main=35)  # no meter has three
-    with prepare(street.write(tmp_path, head=False, listed=dict.fromkeys(range(140), ""))) as prepared:
+def test_unlisted_phases_get_the_same_letters_in_all_subsites(street, tmp_path):
+    unlisted = {home: "" for home, on in enumerate(street.phases) if len(on) == 1}
+    with prepare(street.write(tmp_path, head=False, listed=unlisted)) as prepared:
         assert len(prepared.rough_fits) == 2
         result = solve(prepared).result.to_json()
-    turns = {(ord(one["phases"]) - ord(street.phases[int(one["meter"][1:])])) % 3 for one in result["meters"]}
-    assert len(turns) == 1 and sum("arbitrary" in note for note in result["notes"]) == 1
+    assert all(one["phases"] == street.phases[int(one["meter"][1:])] for one in result["meters"])
+    assert not meter_flags(result)
+    assert_loops(street, result, 2.5)
 
 
 def test_a_feeder_with_too_few_readings_keeps_its_records_and_spoils_no_other(street, tmp_path):
