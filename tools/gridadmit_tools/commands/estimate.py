@@ -8,7 +8,7 @@ from typing import Any
 
 from ..conclude.result import Result
 from ..errors import InputError, Problem
-from ..pipeline import METHODS, prepare, solve
+from ..pipeline.solving import METHODS, prepare_for, solve
 from ..read.site.corrections import FILE_NAME, write_corrections
 from ..show.terminal import Progress, format_result, printable
 
@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
 def _estimate(site: str, keep_corrections: bool, method: str, progress: Progress | None = None) -> Result:
     if keep_corrections and os.path.isfile(site):
         raise InputError(Problem(f"--write-corrections takes a site folder, to keep {FILE_NAME} in", site))
-    with prepare(site, progress) as prepared:
+    with prepare_for(method, site, progress) as prepared:
         result = solve(prepared, progress=progress, method=method).result
     if keep_corrections:
         write_corrections(prepared.site.path, {name: one.lasting for name, one in prepared.diagnoses.items()})

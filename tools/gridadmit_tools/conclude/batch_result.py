@@ -20,7 +20,7 @@ class BatchFit:
     def __init__(self, prepared: Prepared, studies: list[tuple[Subsite, Study]]) -> None:
         diagnoses = prepared.diagnoses.items()
         unfit = {m for m, one in diagnoses if not one.usable or one.suggested_node or one.is_off_schedule}
-        self._site, self._usable = prepared.site, [name for name, one in diagnoses if one.usable]
+        self._site = prepared.site
         self._fitted = [_Fitted(subsite, study, unfit) for subsite, study in studies]
         self._of_meter = {name: one for one in reversed(self._fitted) for name in one.subsite.own}
         self._of_line = {name: one for one in reversed(self._fitted) for name in one.nodes}
@@ -72,7 +72,8 @@ class BatchFit:
                     f"A resistance changed {since} before the end, "
                     f"so the values{whose} rest on the time since."
                 )
-        if left := [name for name in self._usable if name not in self._of_meter]:
+        homes = (meter.name for meter in self._site.meters if meter.measures == "load")
+        if left := [name for name in homes if name not in self._of_meter]:
             yield f"The batch fit has too few shared readings for the feeders of {listing(left)}."
         listed = (panel.site.meters[index].phase_listed for panel in panels for index in panel.meter)
         if not any(listed) and self._site.system != TWO_WIRE:

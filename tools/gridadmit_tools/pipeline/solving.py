@@ -1,5 +1,7 @@
 """The result of a site, by the method that suits it or the one that is asked for."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from gridadmit_lite import Estimator
@@ -15,7 +17,7 @@ from ..estimation.batch.scope import LEAST_HOMES, MOST_CHANNELS, homes_schedule
 from ..estimation.batch.subsites import has_too_large_a_feeder
 from ..estimation.stream.feeding import feed
 from ..read.opening import Source
-from .preparing import after_preparing, prepare
+from .preparing import after_preparing, examined, read
 
 METHODS = ("auto", "stream", BATCH_FIT)
 
@@ -46,9 +48,18 @@ class Solved:
 
 
 def estimate(source: Source, progress: Progress | None = None, method: str = "auto") -> Entry:
-    check_method(method)
-    with prepare(source, progress, with_fit=method != "stream") as prepared:
+    with prepare_for(method, source, progress) as prepared:
         return result_of(prepared, progress, method)
+
+
+@contextmanager
+def prepare_for(method: str, source: Source, progress: Progress | None = None) -> Iterator[Prepared]:
+    """Does no more than the method needs, and refuses a site that is too large for it once it is read."""
+    check_method(method)
+    with read(source, progress) as readings:
+        if method == BATCH_FIT and has_too_large_a_feeder(readings.site):
+            raise InputError(_TOO_LARGE)
+        yield examined(readings, progress, with_fit=method != "stream")
 
 
 def result_of(prepared: Prepared, progress: Progress | None = None, method: str = "auto") -> Entry:
@@ -70,7 +81,10 @@ def solve(
     solved = None if method == "stream" else _solved_by_batch(prepared, until, estimating, concluding)
     if solved is None:
         notes = [] if method == "stream" else _without_batch_fit(prepared, is_required=method == BATCH_FIT)
-        solved = solved_by_stream(prepared, feed(prepared, until, progress=estimating), *notes)
+        estimating("estimating", 0)
+        estimator = feed(prepared, until, progress=estimating)
+        concluding("concluding", 0)
+        solved = solved_by_stream(prepared, estimator, *notes)
     concluding("concluding", 1)
     return solved
 
