@@ -13,7 +13,7 @@ from .findings import with_findings
 from .meter_health import diagnosed
 from .result import Period, Result, TreeDifference
 from .supply_events import voltage_events, with_a_neutral, with_dangers, without_open_loops
-from .systems import check_stream, for_system, with_assumed_loops, without_totals
+from .systems import for_system, streamed, without_totals
 from .withholding import withheld
 
 if TYPE_CHECKING:
@@ -26,9 +26,9 @@ def conclude(
     """`document` is the core's. Under the batch fit it gives the counts, the supply and the unseen lines."""
     core, bad_joints = Result.from_json(document), None
     if not fit:
-        check_stream(prepared.site, core.sections)
+        core = streamed(prepared.site, core)
     meters = diagnosed(prepared, core.meters, with_phases=fit is not None)
-    sections, lines = withheld(prepared, with_assumed_loops(core.sections, prepared.site), core.lines)
+    sections, lines = withheld(prepared, core.sections, core.lines)
     if fit:
         meters, notes = list(fit.with_moved_loops(meters)), [*fit.notes(), *notes]
         lines = fit.lines(lines)

@@ -1,13 +1,14 @@
 """What a result must not say: with totals, with no neutral, or with another system than the files state."""
 
 from dataclasses import replace
-from math import exp
+from math import exp, sqrt
 from typing import TypeVar
 
 from ..errors import InputError
+from ..estimation.compiler import equations_of_means
 from ..estimation.priors import NEUTRAL_SPREAD, NEUTRAL_TO_PHASE
-from ..read.site.elements import THREE_WIRE, Site
-from .result import Cable, Result, Section, Supply
+from ..read.site.elements import THREE_PHASE, THREE_WIRE, Site
+from .result import Cable, Estimate, Result, Section, Supply
 from .result.cables import OTHER_SYSTEM
 
 _Cable = TypeVar("_Cable", bound=Cable)
@@ -19,10 +20,51 @@ _NO_STREAM = (
 )
 
 
-def check_stream(site: Site, sections: list[Section]) -> None:
-    """The stream's equations assume a neutral. The supply above one meter needs none."""
-    if site.system == THREE_WIRE and sections:
+def streamed(site: Site, core: Result) -> Result:
+    """The core's result, whose equations assume a neutral and the power of each phase."""
+    if site.system == THREE_WIRE and core.sections:  # the supply above one meter needs no equation
         raise InputError(_NO_STREAM)
+    if site.system == THREE_PHASE and _shows_three_wires(core.sections):
+        return replace(core, sections=[replace(one, missing=[OTHER_SYSTEM]) for one in core.sections])
+    meters = {site.meters[meter].name for meter in equations_of_means(site).values()}
+    lines = {name for one in core.sections if one.meter in meters for name in one.lines}
+    return replace(
+        core,
+        sections=[_with_assumed_loop(_widened(one)) if one.meter in meters else one for one in core.sections],
+        lines=[_widened(one) if one.name in lines else one for one in core.lines],
+    )
+
+
+def _shows_three_wires(sections: list[Section]) -> bool:
+    """There a loop comes out at two thirds of R. With a neutral it is always more than R."""
+    less = [
+        one.r_loop_ci[1] < one.r_ci[0]
+        for one in sections
+        if one.r_ci and one.r_loop_ci and one.r_basis == one.r_loop_basis == "measured"
+    ]
+    return 2 * sum(less) > len(less)
+
+
+def _widened(cable: _Cable) -> _Cable:
+    """The stream has counted the mean of the phases once for each of them."""
+
+    def bounds(value: Estimate) -> list[float] | None:
+        if not (value.ohm and value.ci and value.basis == "measured"):
+            return value.ci
+        return [max(0.0, value.ohm + sqrt(3) * (bound - value.ohm)) for bound in value.ci]
+
+    return replace(cable, r_ci=bounds(cable.r), x_ci=bounds(cable.x))
+
+
+def _with_assumed_loop(section: Section) -> Section:
+    """A total gives R and no loop. That gets the usual neutral, with all its spread."""
+    if section.r_basis != "measured" or not (section.r_ohm and section.r_ci):
+        return section
+    (low, high), factor = section.r_ci, exp(2 * NEUTRAL_SPREAD)
+    bounds = [low * (1 + NEUTRAL_TO_PHASE / factor), high * (1 + NEUTRAL_TO_PHASE * factor)]
+    return replace(
+        section, r_loop_ohm=section.r_ohm * (1 + NEUTRAL_TO_PHASE), r_loop_ci=bounds, r_loop_basis="records"
+    )
 
 
 def without_totals(supplies: list[Supply], site: Site) -> list[Supply]:
@@ -32,27 +74,6 @@ def without_totals(supplies: list[Supply], site: Site) -> list[Supply]:
         Supply(meter=one.meter, node=one.node, reason="totals") if one.meter in split else one
         for one in supplies
     ]
-
-
-def with_assumed_loops(sections: list[Section], site: Site) -> list[Section]:
-    """A total gives the stream R and no loop. That gets the usual neutral, with all its spread."""
-    split = {meter.name for meter in site.meters if meter.has_totals}
-
-    def completed(one: Section) -> Section:
-        if (
-            one.meter not in split
-            or one.r_basis != "measured"
-            or one.r_loop_ohm
-            or not (one.r_ohm and one.r_ci)
-        ):
-            return one
-        (low, high), factor = one.r_ci, exp(2 * NEUTRAL_SPREAD)
-        bounds = [low * (1 + NEUTRAL_TO_PHASE / factor), high * (1 + NEUTRAL_TO_PHASE * factor)]
-        return replace(
-            one, r_loop_ohm=one.r_ohm * (1 + NEUTRAL_TO_PHASE), r_loop_ci=bounds, r_loop_basis="records"
-        )
-
-    return list(map(completed, sections))
 
 
 def for_system(site: Site, result: Result) -> Result:

@@ -1,8 +1,4 @@
-"""Sorts meters into phases where the known ones do not cover all. Which group is called a is arbitrary.
-
-A voltage falls most with the total current of its own phase: that of its own main, and through the
-transformer that of the other mains. So each main is sorted, and then named like those before it.
-"""
+"""Sorts meters into phases where the known ones do not cover all. Which group is called a is arbitrary."""
 
 from itertools import permutations
 
@@ -12,6 +8,7 @@ from ...estimation.batch.wires import Wires
 
 _ROUNDS = 6  # of sorting one main; the fit mends what is then still wrong
 _RIDGE = 1e-3  # keeps a total that is empty, or all one home's, from getting a slope
+_KEPT = 0.1  # of what the currents explain: it decides where the source is steady, or the readings are few
 
 
 def group_phases(falls: np.ndarray, rises: np.ndarray, mains: np.ndarray, wires: Wires) -> np.ndarray:
@@ -19,7 +16,22 @@ def group_phases(falls: np.ndarray, rises: np.ndarray, mains: np.ndarray, wires:
 
     `mains` numbers the main that each channel is on.
     """
-    count = wires.phases
+    if wires.has_neutral:
+        phases = _by_currents(falls, rises, mains, wires.phases)
+    else:
+        phases = _by_source(falls, rises)
+    if (
+        wires.phases == 3
+        and _lowers_next_phase(falls, rises @ np.eye(3)[phases], phases) == wires.has_neutral
+    ):
+        return (-phases) % 3
+    return phases
+
+
+def _by_currents(falls: np.ndarray, rises: np.ndarray, mains: np.ndarray, count: int) -> np.ndarray:
+    """A voltage falls most with the total current of its own phase: that of its own main, and through the
+    transformer that of the other mains. So each main is sorted, and then named like those before it.
+    """
     phases, totals = np.zeros(len(mains), int), np.zeros((len(falls), count))
     names = np.array(list(permutations(range(count))))
     for main in sorted(np.unique(mains), key=lambda main: -(mains == main).sum()):
@@ -32,8 +44,22 @@ def group_phases(falls: np.ndarray, rises: np.ndarray, mains: np.ndarray, wires:
             groups = (near[:, np.argsort(renamed)] + far).argmax(axis=1)
         phases[mains == main] = groups
         totals += own_rises @ np.eye(count)[groups]
-    is_backwards = count == 3 and _lowers_next_phase(falls, totals, phases) == wires.has_neutral
-    return (-phases) % 3 if is_backwards else phases
+    return phases
+
+
+def _by_source(falls: np.ndarray, rises: np.ndarray) -> np.ndarray:
+    """On three wires a load lowers all phases, and through the transformer the next one most. What the
+    currents leave unexplained is the source's own unbalance, which all meters of a phase share.
+    """
+    apart = without_common(falls)
+    explained = rises @ np.linalg.solve(rises.T @ rises + _RIDGE * np.eye(rises.shape[1]), rises.T @ apart)
+    left = np.where(np.isnan(falls), 0, apart - (1 - _KEPT) * explained)
+    phases, alike = _seeded(left, 3), left.T @ left
+    np.fill_diagonal(alike, 0)
+    for _ in range(_ROUNDS):
+        members = np.eye(3)[phases]
+        phases = (alike @ members / np.maximum(members.sum(axis=0) - members, 1)).argmax(axis=1)
+    return phases
 
 
 def without_common(falls: np.ndarray) -> np.ndarray:
@@ -43,7 +69,7 @@ def without_common(falls: np.ndarray) -> np.ndarray:
 
 
 def _seeded(falls: np.ndarray, count: int) -> np.ndarray:
-    """Through the neutral, load on one phase raises the others: the most opposed voltages are the seeds."""
+    """The most opposed voltages are the seeds."""
     apart = without_common(falls)
     alike = apart.T @ apart
     seeds = [int(alike.min(axis=0).argmin())]

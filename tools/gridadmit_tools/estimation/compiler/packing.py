@@ -74,11 +74,12 @@ def compile_table(site: Site, lean: bool = False) -> bytes:
     return data + struct.pack("<I", crc32(data))
 
 
-def equations_of_means(site: Site) -> set[int]:
-    """The table's equations that hold only for the mean of their phases, as a meter gives one power."""
+def equations_of_means(site: Site) -> dict[int, int]:
+    """The table's equations that a total leaves only the mean of their phases, each with its lower meter."""
     if not any(meter.has_totals for meter in site.meters):
-        return set()
-    return {index for index, one in enumerate(Equations(Skeleton(site)).equations) if one.is_of_means}
+        return {}
+    equations = enumerate(Equations(Skeleton(site)).equations)
+    return {index: one.lower for index, one in equations if one.is_of_means}
 
 
 def state_bytes(table: Table) -> int:
