@@ -142,6 +142,14 @@ def test_nem12_adds_meters_of_other_units_and_intervals(tmp_path):
     assert_allclose(read(tmp_path, files, meters=HOME).values[:, 3], np.array(WATTS) + 40)
 
 
+def test_nem12_from_a_german_spreadsheet(tmp_path):
+    text = nem12(
+        ("E1", "KWH", KWH, ACTUAL), ("E2", "KWH", [1.125] * 48, ACTUAL), MEAN_VOLTS, configuration="E1E2V1"
+    )
+    files = {"export.csv": "Meter data\n\n" + text["export.csv"].replace(",", ";").replace(".", ",")}
+    assert_allclose(read(tmp_path, files, meters=HOME).values[:, 3], np.array(WATTS) + 2250)
+
+
 def test_nem12_leaves_out_substitutes(tmp_path):
     variable = "V,,,20260502030000,\n400,1,10,A,,\n400,11,14,S14,32,\n400,15,48,A,,"
     found = read(tmp_path, nem12(("E1", "KWH", KWH, variable), MEAN_VOLTS), meters=HOME)

@@ -11,8 +11,8 @@ from ...errors import InputError, Problem
 from ..tabular.words import quoted
 from .network import MAX_MODEL_BYTES, read_text
 
-_MOST_NESTED = 50
-_MOST_SCRIPTS = 10_000
+_MOST_NESTED = 50  # scripts; real models nest a few deep, and Python's stack holds this many
+_MOST_SCRIPTS = 10_000  # read in all, as scripts that each call the next twice would never end
 _VALUE = r"""("[^"]*"|'[^']*'|\([^)]*\)|\[[^\]]*\]|\{[^}]*\}|[^\s,)\]}"']+)"""
 _CODE = re.compile(r"""(?:"[^"]*"|'[^']*'|[^!/]|/(?!/))*""")
 _FIRST_WORD = re.compile(r"""\s*(~|"[^"]*"|[^\s=,]*)\s*(=?)""")

@@ -2,19 +2,18 @@
 
 import json
 
-from ..site.elements import THREE_PHASE, Transformer
+from ..site.elements import IMPEDANCE_PERCENT, RATING_KVA, RESISTANCE_PERCENT, THREE_PHASE, Transformer
 from .feeders import Feeder
 from .network import Network, Source
 
 _STANDARD_V = (120, 127, 220, 230, 240, 277, 400)
-# What site.toml accepts. Beyond it a model holds a stand-in, such as an ideal transformer.
-_RATING_KVA, _IMPEDANCE_PERCENT, _MOST_RESISTANCE_PERCENT = (1, 100_000), (0.5, 25), 10
+_ROUNDING = 0.005  # of a standard voltage: 400 V over √3 is 0.4 % above 230
 
 
 def settings_text(feeder: Feeder, network: Network) -> str:
     source, *others = feeder.sources
     nominal_v = next(
-        (v for v in _STANDARD_V if abs(source.phase_v / v - 1) < 0.005), round(source.phase_v, 1)
+        (v for v in _STANDARD_V if abs(source.phase_v / v - 1) < _ROUNDING), round(source.phase_v, 1)
     )
     root = json.dumps(feeder.root, ensure_ascii=False).replace("\x7f", "\\u007f")  # a TOML string too
     rows = [f"root = {root}", f"nominal_v = {nominal_v}"]
@@ -41,9 +40,9 @@ def _joint_plate(sources: list[Source]) -> Transformer | None:
         plate.impedance_percent,
         plate.resistance_percent,
     )
-    if not _within(rating, *_RATING_KVA) or (impedance and not _within(impedance, *_IMPEDANCE_PERCENT)):
+    if not _within(rating, *RATING_KVA) or (impedance and not _within(impedance, *IMPEDANCE_PERCENT)):
         return None
-    has_resistance = impedance and resistance and resistance <= min(impedance, _MOST_RESISTANCE_PERCENT)
+    has_resistance = impedance and resistance and resistance <= min(impedance, max(RESISTANCE_PERCENT))
     return Transformer(rating, impedance, resistance if has_resistance else None)
 
 

@@ -12,6 +12,8 @@ _STEPS = np.radians([0.0, 120.0, 240.0])
 _FACTOR_ROUNDING = 0.007  # a power factor often has two decimals
 _NEAR_ONE, _AT_ONE = 0.9, 0.99  # a power factor beside a change of sign, given many changes or a few
 _NEAR_ZERO = 0.5  # likewise
+_AT_UNITY = 0.001  # the last digit of a power factor
+_NEARLY_ALL = 0.9  # a share; a few changes of sign fall on a step of load, and show nothing
 _STRAY_SIGNS = 0.05  # of the negative factors; about zero power, so many disagree with P's sign
 _ENOUGH_CHANGES = 10  # of sign, to tell what it means
 
@@ -104,7 +106,7 @@ class Angles:
         self, factor: np.ndarray, direction: np.ndarray | None, total_q: np.ndarray | None
     ) -> np.ndarray:
         """`direction` has the sign of P, where the file gives that in some other way."""
-        factor = np.where(abs(factor) <= 1.001, np.clip(factor, -1, 1), np.nan)
+        factor = np.where(abs(factor) <= 1 + _AT_UNITY, np.clip(factor, -1, 1), np.nan)
         negative = factor < 0
         if self._pf_sign is None and negative.any():
             self._pf_sign = _meaning_of_sign(factor, direction)
@@ -135,7 +137,7 @@ def _meaning_of_sign(factor: np.ndarray, direction: np.ndarray | None) -> str:
     changes = factor[1:] * factor[:-1] < 0
     lower = np.minimum(abs(factor[1:]), abs(factor[:-1]))[changes]
     through_one = (lower > (_NEAR_ONE if len(lower) >= _ENOUGH_CHANGES else _AT_ONE)).sum()
-    if through_one > 0.9 * len(lower) and (abs(factor) > 0.999).mean() < 0.9:
+    if through_one > _NEARLY_ALL * len(lower) and (abs(factor) > 1 - _AT_UNITY).mean() < _NEARLY_ALL:
         return "reactive"
     if len(lower) >= _ENOUGH_CHANGES and (lower < _NEAR_ZERO).sum() > through_one:
         return "active"

@@ -12,7 +12,7 @@ from ..times.stamps import utc_text
 from .beat import Beat, is_same_interval
 from .forms import Form, as_power, only, with_totals_split
 from .meter_series import Series
-from .ordering import BLOCK_ROWS, MOST_CONFLICTS, Repeats, in_order
+from .ordering import BLOCK_ROWS, Repeats, in_order
 from .spool import ACTIVE, REACTIVE, VOLTS, Rows, Spool
 from .survey import Survey, Timing, survey
 
@@ -148,12 +148,10 @@ class MeterLog:
         return finished
 
     def _check_repeats(self, rows: Rows) -> None:
-        conflicts, first = self._repeats.conflicts, self._repeats.first_conflict
-        if first is None:
+        if not self._repeats.conflicts:
             return
-        what = f"has {count(conflicts, 'row')} with the time of another but other values"
-        what += f", first at {utc_text(first)}"
-        if conflicts > max(_FEW, MOST_CONFLICTS * rows.count):
+        what = self._repeats.conflicts_text()
+        if self._repeats.are_too_many(rows.count):
             raise self._refuse(
                 f"{what}. Either the times are cut short, or these are several meters. Give each its own "
                 'file, or map the column that names them in site.toml under [columns]: "its name" = "meter"'

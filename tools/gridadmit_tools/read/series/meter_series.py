@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .ordering import BLOCK_ROWS
 from .spool import Rows
-
-_BLOCK_ROWS = 1 << 14  # about 1 MB
 
 
 class Series:
@@ -21,7 +20,7 @@ class Series:
         """All its values, in blocks that start small, for a search that may end early."""
         start = 0
         while start < self.count:
-            stop = start + min(start + 16, _BLOCK_ROWS)
+            stop = start + min(start + 16, BLOCK_ROWS)
             yield self._rows.read(start, stop)["values"]
             start = stop
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...common.phrases import count
+from ..times.stamps import utc_text
 from .spool import ROW, Rows
 
 BLOCK_ROWS = 1 << 14  # about 1 MB
@@ -12,7 +14,8 @@ _MARKS_PER_BLOCK = 32  # times kept of each sorted block, to cut the merge into 
 _SAME_WITHIN = np.array([0.6] * 3 + [10.0] * 6)
 _SAME_SHARE = np.array([0.0] * 3 + [0.005] * 6)
 _SAME_POINT_SHARE = 0.001  # of a series' value, whose unit is not known yet
-MOST_CONFLICTS = 0.2  # of the rows; overlapping exports give fewer, and two meters under one name more
+_FEW_CONFLICTS = 10  # rows; a clock that is set back a little gives so many
+_MOST_CONFLICTS = 0.2  # of the rows; overlapping exports give fewer, and two meters under one name more
 
 
 @dataclass
@@ -20,6 +23,13 @@ class Repeats:
     count: int = 0  # rows that add nothing
     conflicts: int = 0  # those of them that say something else
     first_conflict: int | None = None
+
+    def are_too_many(self, rows: int) -> bool:
+        return self.conflicts > max(_FEW_CONFLICTS, _MOST_CONFLICTS * rows)
+
+    def conflicts_text(self, ticks_per_s: int = 1) -> str:
+        what = f"has {count(self.conflicts, 'row')} with the time of another but other values"
+        return f"{what}, first at {utc_text((self.first_conflict or 0) // ticks_per_s)}"
 
 
 def in_order(rows: Rows, repeats: Repeats) -> Rows:

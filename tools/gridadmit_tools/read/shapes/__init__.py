@@ -22,7 +22,7 @@ def unfolded(sheet: Sheet, meters: MeterNames) -> Sheet:
         rows.close()
     # Each reader is imported only for a sheet that may be its own, so that a plain one waits for none.
     found = None
-    if any(cells[0].strip() == "200" for _, cells in first[:3]):
+    if any(cells[0].strip() in ("200", "200.0") for _, cells in first):
         from .nem12 import as_nem12
 
         found = as_nem12(sheet, first)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from ..names.vocabulary import UNITS
 from ..tabular.sheets import NumberedRow, Sheet
 from ..tabular.words import quoted
+from . import FEWEST_INTERVALS
 from .days import DAY_MIN
 from .unfolded_sheet import UnfoldedSheet, Unfolding, clock_text, damaged
 
@@ -43,14 +44,16 @@ class _Day:
     row: int
     channel: _Channel
     date: str
-    values: list[str]
+    values: list[float | str]
     qualities: list[str] = field(default_factory=list)
 
 
 def as_nem12(sheet: Sheet, first_rows: list[NumberedRow]) -> Sheet | None:
-    """Retailers leave out the 100 record that should head the file."""
-    starts = [cells[0].strip() for _, cells in first_rows[:3]]
-    if starts[-2:] != ["200", "300"] and starts[:2] != ["200", "300"]:
+    """Retailers leave out the 100 record that should head the file, or put a title there."""
+    starts = [_field(cells[0]) for _, cells in first_rows]
+    if ("200", "300") not in zip(starts, starts[1:]) or len(
+        first_rows[starts.index("300")][1]
+    ) <= FEWEST_INTERVALS:
         return None
     return UnfoldedSheet(sheet, "NEM12", (first_rows[0][0], _HEADER), lambda: _unfold(sheet))
 
@@ -66,7 +69,7 @@ def _unfold(sheet: Sheet) -> Unfolding:
 def _days(sheet: Sheet) -> Iterator[_Day]:
     channel, day = None, None
     for number, cells in sheet.rows():
-        record, *fields = [cell.strip() for cell in cells] or [""]
+        record, *fields = [_field(cell) for cell in cells] or [""]
         try:
             if day and record == "400":
                 _take_qualities(day, fields)
@@ -80,6 +83,19 @@ def _days(sheet: Sheet) -> Iterator[_Day]:
         except ValueError as error:
             raise damaged(f"this {record} record of NEM12 {error}", sheet.label, number) from None
     yield from [day] if day else ()
+
+
+def _field(cell: str) -> str:
+    """A spreadsheet may have made 200.0 of 200."""
+    return cell.strip().removesuffix(".0")
+
+
+def _value(cell: str) -> float | str:
+    """With either decimal mark, as NEM12 groups no thousands. The reader reports what is no number."""
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return cell
 
 
 def _channel(fields: list[str]) -> _Channel:
@@ -98,7 +114,13 @@ def _day(row: int, channel: _Channel, fields: list[str]) -> _Day:
         raise ValueError(
             f"needs a date, {count} values of {channel.interval_min} min, and then their quality"
         )
-    return _Day(row, channel, fields[0], fields[1 : count + 1], [_QUALITIES.get(flag, "missing")] * count)
+    return _Day(
+        row,
+        channel,
+        fields[0],
+        list(map(_value, fields[1 : count + 1])),
+        [_QUALITIES.get(flag, "missing")] * count,
+    )
 
 
 def _take_qualities(day: _Day, fields: list[str]) -> None:
@@ -158,12 +180,11 @@ def _unit(day: _Day) -> tuple[str, float]:
     return UNITS.get(day.channel.unit.lower(), (day.channel.unit, 1.0))
 
 
-def _added(cells: Iterable[tuple[str, float]]) -> str:
-    """Each times its factor. Or the cell that is no number, for the reader to report."""
+def _added(values: Iterable[tuple[float | str, float]]) -> float | str:
+    """Each times its factor. Or the one that is no number."""
     total = 0.0
-    for cell, factor in cells:
-        try:
-            total += float(cell) * factor
-        except ValueError:
-            return cell
-    return f"{total:.9f}"
+    for value, factor in values:
+        if isinstance(value, str):
+            return value
+        total += value * factor
+    return total

@@ -8,7 +8,7 @@ from ..layout.columns import NoTable
 from ..tabular.sheets import NumberedRow, Sheet
 from ..tabular.typed_sheets import BATCH_CELLS, Batch, TypedSheet
 
-Unfolding = Iterator[tuple[int, Sequence[str]]]
+Unfolding = Iterator[tuple[int, Sequence[str | float]]]
 
 
 class UnfoldedSheet(TypedSheet):

@@ -4,12 +4,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-MAX_LINES = 50_000
-MAX_METERS = 2_000
-MIN_INTERVAL_S = 1
+MAX_LINES = 50_000  # the core numbers nodes in 16 bits
+MAX_METERS = 2_000  # more than any one transformer feeds
+MIN_INTERVAL_S = 1  # times are whole seconds
 MAX_INTERVAL_S = 3600  # the longest that utilities' load profiles have
 MAX_BOARD_INTERVAL_S = 1800  # a board polls its meters, and longer means would only lose the steps of load
-DEFAULT_INTERVAL_S = 150
+DEFAULT_INTERVAL_S = 150  # that of the paper's meters
+
+# Of any distribution transformer's plate. Beyond them stands a slip, or a model's ideal transformer.
+RATING_KVA, IMPEDANCE_PERCENT, RESISTANCE_PERCENT = (1, 100_000), (0.5, 25), (0, 10)
 
 THREE_PHASE = "three-phase"  # phases 120° apart, and a neutral
 TWO_WIRE = "two-wire"  # one voltage between two conductors

@@ -33,6 +33,7 @@ _MEASURES = {
     **dict.fromkeys(("interval_min", "volts_interval_min"), Measure({"min": 1}, small=True)),
     "accuracy_class": Measure({"%": 1, "s": 1}, small=True),  # class 0.5S
 }
+_WORST_CLASS = 10  # percent; standards end at 5, so more is another column's number
 _MID_CLASSES = {"a": 2.0, "b": 1.0, "c": 0.5}
 _CHOICES = {"measures": ("inflow", "load", "voltage"), "sampling": ("average", "snapshot")}
 _SYNONYMS = {"avg": "average", "mean": "average", "instant": "snapshot", "instantaneous": "snapshot"}
@@ -138,8 +139,10 @@ def _interval_s(row: Row, stem: str) -> int | None:
 def _accuracy_class(row: Row) -> float | None:
     cell = row.text("accuracy_class")
     value = _MID_CLASSES.get(folded(cell)) or row.value("accuracy_class", _MEASURES["accuracy_class"])
-    if value is not None and not 0 < value <= 10:
-        raise ValueError(f"accuracy_class: {quoted(cell)} is not a percentage above 0 and up to 10")
+    if value is not None and not 0 < value <= _WORST_CLASS:
+        raise ValueError(
+            f"accuracy_class: {quoted(cell)} is not a percentage above 0 and up to {_WORST_CLASS}"
+        )
     return value
 
 

@@ -10,12 +10,19 @@ from ...errors import InputError, Problem
 from ..tabular.encoding import STRAY_BYTES, find_encoding
 from ..tabular.sheets import read_head
 from ..tabular.words import folded, quoted
-from .elements import MAX_INTERVAL_S, MIN_INTERVAL_S, SYSTEMS
+from .elements import (
+    IMPEDANCE_PERCENT,
+    MAX_INTERVAL_S,
+    MIN_INTERVAL_S,
+    RATING_KVA,
+    RESISTANCE_PERCENT,
+    SYSTEMS,
+)
 from .file_options import ALL_FILES, ANY_FILE, ONE_FILE
 from .setting_values import Checks, as_choice, as_flag, as_number, as_text
 
 FILE = "site.toml"
-_MAX_BYTES = 1 << 20
+_MAX_BYTES = 1 << 20  # room for a [files] table for each of the most meters
 
 
 def read_settings(folder: Path) -> tuple[dict[str, Any], list[Problem]]:
@@ -71,9 +78,9 @@ _SITE: Checks = ALL_FILES | {
     "read_together": as_flag,
 }
 _TRANSFORMER: Checks = {
-    "rating_kva": as_number(1, 100_000),
-    "impedance_percent": as_number(0.5, 25),
-    "resistance_percent": as_number(0, 10),
+    "rating_kva": as_number(*RATING_KVA),
+    "impedance_percent": as_number(*IMPEDANCE_PERCENT),
+    "resistance_percent": as_number(*RESISTANCE_PERCENT),
 }
 # Appended to the file, these land in whichever table stands last, where nobody would read them.
 _OFTEN_MISPLACED = {*ANY_FILE, "root", "nominal_v", "system", "read_together"}

@@ -18,7 +18,7 @@ MAX_MEMBERS = 100_000  # as many as a folder may hold files
 # Readings pack to between a third and a fiftieth. Past a first allowance, what packs far better is none.
 MAX_RATIO = 200
 _ALLOWANCE_BYTES = 64 << 20
-_PIECE_BYTES = 1 << 20
+_PIECE_BYTES = 1 << 20  # unpacked at a time, which bounds the memory
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from xml.etree import ElementTree
 # By row and column: an error such as #REF!, or a formula that was never worked out.
 Unvalued = dict[int, dict[int, str]]
 
-_PIECE_BYTES = 1 << 20
-_TAIL_BYTES = 1 << 13
+_PIECE_BYTES = 1 << 20  # scanned at a time, which bounds the memory
+_TAIL_BYTES = 1 << 13  # a few rows of 26 cells
 _ROW_END = re.compile(rb"(?s).*</(?:\w+:)?row>")
 _FILLED = re.compile(rb""" r=["']([A-Z]{1,3})(\d+)["'][^>]*(?<!/)><(?!/)""")
 _BEYOND_Z = re.compile(rb""" r=["'][A-Z][A-Z]""")

@@ -9,6 +9,7 @@ from .stamps import utc_text
 
 _SLOT_S = 900  # clocks change on the quarter hour
 _EPOCH = datetime(1970, 1, 1)
+_LEAST_SET_BACK_S = 1500  # the hour, less an interval of 30 min and its jitter
 _MOST_HELD = 200_000  # rows; a doubled hour has 7,200 at most
 
 
@@ -114,7 +115,7 @@ class LocalClock:
         self._steps[1] += int((steps > 0).sum())
         self._steps[-1] += int((steps < 0).sum())
         if not zone_known:
-            jumps = np.flatnonzero((abs(steps) >= 1500) & (abs(steps) < 3600))
+            jumps = np.flatnonzero((abs(steps) >= _LEAST_SET_BACK_S) & (abs(steps) < 3600))
             for at in jumps[_when_clocks_go_back(times[jumps]) & _when_clocks_go_back(times[jumps + 1])]:
                 self._set_back.setdefault(int(np.sign(steps[at])), times[at : at + 2].tolist())
 

@@ -17,6 +17,9 @@ from ..tabular.words import folded
 EARLIEST = 631_152_000  # 1990
 LATEST = 4_102_444_800  # 2100
 _SERIAL_OF_1970 = 25_569  # in a spreadsheet's count of days
+_LATEST_SERIAL = 100_000  # days, in 2173; as Unix seconds it is in 1970
+_ROUNDING_MS = 10  # of a whole second that a spreadsheet holds as a fraction of its day
+_NEXT_READING_S = 7200  # twice the longest interval
 # Only abbreviations with one meaning. Others (EST, CST, IST) count as local time.
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1}
 _ZONE_HOURS |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3}
@@ -169,14 +172,14 @@ def parse_times(texts: np.ndarray, order: str | None) -> Stamps:
         if spelling.is_number or spelling.spans.keys() & {"fraction", "late_fraction"}:
             stamps.ms[rows] = np.rint(1000 * np.where(valid, seconds - whole, 0))
         stamps.seconds[rows], stamps.valid[rows] = whole, valid
-    stamps.fractional = bool((abs(stamps.ms) > 10).any())
+    stamps.fractional = bool((abs(stamps.ms) > _ROUNDING_MS).any())
     return stamps
 
 
 def _from_numbers(texts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A spreadsheet's serial days (local), or Unix time in seconds, ms, µs or ns."""
     values = np.array([float(text.replace(",", ".")) for text in texts.tolist()])
-    unix = values > 1e5
+    unix = values > _LATEST_SERIAL
     per_second = 1000.0 ** np.searchsorted([1e11, 1e14, 1e17], values)
     return np.where(unix, values / per_second, (values - _SERIAL_OF_1970) * 86400), unix
 
@@ -250,7 +253,7 @@ def find_date_order(blocks: Iterable[np.ndarray], needed: DateOrderNeeded) -> st
 def _midnights(stamps: Stamps) -> int:
     seconds = stamps.seconds[stamps.valid]
     is_new_day = (np.diff(seconds // 86400) != 0) | (np.diff((seconds - 1) // 86400) != 0)  # or after 24:00
-    return int((is_new_day & (abs(np.diff(seconds)) <= 7200)).sum())
+    return int((is_new_day & (abs(np.diff(seconds)) <= _NEXT_READING_S)).sum())
 
 
 def utc_text(seconds: int) -> str:

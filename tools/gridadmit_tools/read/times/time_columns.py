@@ -13,9 +13,11 @@ from .stamps import DateOrderNeeded, kind_of, parse_times
 
 _TIME_WORDS = (
     r"time|dat[aeu]|zeit|stamp|tijd|fecha|hora|heure|horodat|clock|read.?at|epoch|unix|utc|yy|hh:mm"
+    r"|^(0\W0\W)?1\W0\W0(\W255)?$"  # the clock's OBIS code
     r"|last.?(changed|updated)|^(ts|t|dt|tag|day|(interval|period)?.?(start|end)|ende|from|to|von|bis)$"
 )
 _OF_THE_DATABASE = r"creat|insert|receiv|export|import|upload|modif|ingest|^_start|^_stop"
+_SAME_PACE = 2  # a ratio of two clocks' usual steps; rounding to whole minutes parts them by less
 # What a spreadsheet makes of a time when it saves the file again.
 _SPOILT = {
     r"(.* )?\d\d?:\d\d[.,]\d+": "are minutes and seconds: a spreadsheet has cut the hours off",
@@ -123,7 +125,8 @@ def _disagreement(chosen: list[_Candidate], other: list[_Candidate]) -> str:
     if _standing(chosen) != _standing(other):
         return ""
     ours, theirs = _paces(chosen), _paces(other)
-    if not ours or not theirs or any(0.5 < one / another < 2 for one in ours for another in theirs):
+    ratios = [one / another for one in ours for another in theirs]
+    if not ratios or any(1 / _SAME_PACE < ratio < _SAME_PACE for ratio in ratios):
         return ""
     used, unused = (listing([one.name for one in choice]) for choice in (chosen, other))
     return (

@@ -13,6 +13,8 @@ from ..supply_level import SupplyLevel
 
 # What brings a voltage to phase-to-neutral volts: kV, line to line, and a register's tenths and less.
 _TO_VOLTS = (1.0, 1e3, 1 / math.sqrt(3), 1e3 / math.sqrt(3), 0.1, 0.01, 0.001)
+_OWN_ERROR = 0.02  # a share, within which are rounding and a meter's own error
+_CLEARLY_BETTER = 3  # a ratio of misfits; two right columns differ by less through their rounding
 
 
 @dataclass
@@ -65,5 +67,5 @@ def misfit(power: np.ndarray, apparent: np.ndarray) -> float:
 
 
 def fits_better(candidate: float, holder: float) -> bool:
-    """Of two misfits. It takes more than rounding or a meter's own error, which are within 2 %."""
-    return candidate < holder / 3 and holder - candidate > 0.02
+    """Of two misfits."""
+    return candidate < holder / _CLEARLY_BETTER and holder - candidate > _OWN_ERROR

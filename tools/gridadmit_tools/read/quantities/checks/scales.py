@@ -20,6 +20,7 @@ _CLOSE = (0.7, 1.1)  # that it takes to overrule a header, as a current may lack
 _THREE_PHASES = (2.2, 3.3)  # the same ratio where P is their total, and V and I are their means
 _MOST_MISFITS = 0.3  # of the rows; a load that switches between two of a row's values spoils fewer
 _MOST_AMPERES = 4000  # of a low-voltage feeder
+_MOST_HOME_AMPERES = 100  # the largest usual service fuse
 _UNIT_NAMES = {1e-3: "m", 1.0: "", 1e3: "k", 1e6: "M"}
 
 
@@ -126,7 +127,9 @@ def _are_milliamperes(evidence: Evidence, p_columns: list[Column]) -> bool:
     if usual > _MOST_AMPERES or (has_unit and not current[0].channel.scale):
         return True
     # A register counts whole mA and whole W, while amperes and kW come with decimals.
-    return usual > 100 and not any((evidence.numbers[one.index] % 1 > 0).any() for one in current + p_columns)
+    return usual > _MOST_HOME_AMPERES and not any(
+        (evidence.numbers[one.index] % 1 > 0).any() for one in current + p_columns
+    )
 
 
 def _rescale(evidence: Evidence, columns: list[Column], factor: float, witness: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from ...series.beat import Beat, Steps, is_same_interval
 from ...series.spool import Rows
 
-BLOCK_ROWS = 1 << 12
+BLOCK_ROWS = 1 << 12  # of each of a meter's series, which are all in memory at once
 # A value that is written only when it changes shows its interval in its shortest steps.
 _INTERVAL_QUANTILE = {False: 0.5, True: 0.1}
 _ONE_READING_MS = 30_000  # a logger writes its values within this; a meter's own beats start on whole minutes

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ....common.phrases import count, duration
+from ....common.phrases import duration
 from ....errors import InputError, Problem
 from ...layout.blocks import Block
 from ...layout.columns import Column, Layout
@@ -18,17 +18,16 @@ from ...names.tags import tagged_naming
 from ...quantities.by_phase import grouped
 from ...quantities.recipe import Unusable
 from ...series.meter_log import MeterLog
-from ...series.ordering import BLOCK_ROWS, MOST_CONFLICTS, Repeats, in_order
+from ...series.ordering import BLOCK_ROWS, Repeats, in_order
 from ...site.elements import Site
 from ...site.file_options import FileOptions
 from ...tabular.words import folded, listing, quoted
-from ...times.stamps import Stamps, utc_text
+from ...times.stamps import Stamps
 from ..intake import Intake, Piece, SheetReport
 from .pivot import Timeline, in_turns, pivot
 from .tracks import Track
 
-_FEW = 10  # rows; so few show no habit
-_SAME_INTERVAL = 1.5  # a ratio that jitter stays below, and that 15 min over 10 reaches
+_SAME_INTERVAL = 1.5  # a ratio of unsteady series, whose jitter stays below it; 15 min over 10 reaches it
 _HELD = "each value holds until the next of its series"
 _APART = "its voltage and its power each keep their own times"
 _SAMPLED = "the values nearest to each voltage's time make one reading"
@@ -154,10 +153,9 @@ class SeriesStore:
                 points.append(block)
             part.track.points.discard()
         points = in_order(points, repeats)
-        if repeats.first_conflict is not None:
-            what = f"has {count(repeats.conflicts, 'row')} with the time of another but another value"
-            what += f", first at {utc_text(repeats.first_conflict // 1000)}"
-            if repeats.conflicts > max(_FEW, MOST_CONFLICTS * points.count):
+        if repeats.conflicts:
+            what = repeats.conflicts_text(ticks_per_s=1000)
+            if repeats.are_too_many(points.count):
                 raise Unusable(
                     f"series {quoted(name)} {what}. Either the times are cut short, or another column tells "
                     'them apart. Map that in site.toml under [columns], to "meter", "phase" or "series"'
