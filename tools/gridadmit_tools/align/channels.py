@@ -7,6 +7,11 @@ from ..read.site.elements import Meter
 VOLTS, WATTS, VARS = slice(0, 3), slice(3, 6), slice(6, 9)  # of a reading's nine values
 
 
+def listed_channels(meter: Meter) -> list[int]:
+    """Before the correction."""
+    return ["abc".index(name) for name in meter.phases or "abc"]
+
+
 def true_phases(meter: Meter) -> list[int]:
     """0 is phase a."""
     listed = meter.phases or "abc"

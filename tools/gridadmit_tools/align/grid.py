@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .screen import Block
-from .timing import Timing
+from .timing import COMPLETE, Timing
 
-# The share of a step's readings that must be there. A mean of fewer is of another time than the other
-# meters' means; asking for more loses steps.
-COMPLETE = 0.85
+REACH = 4  # standard deviations, beyond which a bell has no weight to speak of
 
 
 @dataclass(frozen=True)
@@ -17,6 +15,7 @@ class Grid:
     first: float  # the middle of step 0, in true time
     step_s: int
     steps: int
+    spread_s: float = 0  # the standard deviation of a bell-shaped window about each step, if it has one
 
     def middle_of(self, steps: np.ndarray) -> np.ndarray:
         return self.first + self.step_s * steps
@@ -39,6 +38,13 @@ class Resampler:
 
     def add(self, block: Block) -> None:
         place = (block.times - (self.grid.first + self._timing.delay_s)) / self.grid.step_s
+        if self.grid.spread_s:
+            reach = int(REACH * self.grid.spread_s / self.grid.step_s + 0.5)
+            for steps in np.rint(place).astype(int) + np.arange(-reach, reach + 1)[:, None]:
+                self._add(
+                    steps, bell(self.grid, self._timing, (place - steps) * self.grid.step_s), block.values.T
+                )
+            return
         before = np.floor(place if self._smooth else place + 0.5).astype(int)
         late = place - before if self._smooth else np.zeros(len(place))
         self._add(before, 1 - late, block.values.T)
@@ -62,6 +68,12 @@ class Resampler:
             columns = np.add.reduceat(columns, starts, axis=1)
         self._weights[steps] += weights
         self._sums[:, steps] += columns
+
+
+def bell(grid: Grid, timing: Timing, offsets_s: np.ndarray) -> np.ndarray:
+    """The weights of readings that lie so far from a step. A mean has some of the window's spread already."""
+    variance = grid.spread_s**2 - timing.is_mean * timing.interval_s**2 / 12
+    return np.exp(-(offsets_s**2) / (2 * variance)) * grid.step_s / np.sqrt(2 * np.pi * variance)
 
 
 def currents(means: np.ndarray) -> np.ndarray:

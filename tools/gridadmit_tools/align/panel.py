@@ -1,17 +1,18 @@
 """All meters' voltages and currents on one grid."""
 
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..read.readings import Readings
-from ..read.site.elements import Site
+from ..read.site.elements import Meter, Site
 from .channels import VOLTS, true_phases
-from .grid import Grid, Resampler, currents
-from .schedule import Schedule
-from .screen import Screen
+from .grid import REACH, Grid, Resampler, currents
+from .overlap import overlaps
+from .schedule import Schedule, reading_times
+from .screen import Block, Screen
+from .timing import Timing, is_paired
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,19 @@ class Panel:
     phase: np.ndarray  # [channel]
     volts: np.ndarray  # [step, channel]; NaN where readings are missing
     amps: np.ndarray  # likewise, each as a phasor against its own voltage
-    off_schedule: Counter[int]  # readings that were left out for their time, by the meter's index
+    # [meter, meter]: the share of the second's load steps that shows in the first's voltage, and in its power
+    volts_overlap: np.ndarray
+    power_overlap: np.ndarray
 
     @property
     def has_q(self) -> np.ndarray:
         return np.array([one.has_q and one.measures != "voltage" for one in self.site.meters])[self.meter]
+
+    @property
+    def timing_losses(self) -> np.ndarray:
+        """[channel]: the share of its load's steps that its own voltage misses, or the others' if more."""
+        shares = self.volts_overlap[np.ix_(self.meter, self.meter)]
+        return np.maximum(abs(1 - np.diag(shares)), abs(1 - shares.mean(axis=0)))
 
     def without(self, meters: Iterable[int]) -> "Panel":
         return self._with_channels(~np.isin(self.meter, list(meters)))
@@ -43,32 +52,40 @@ class Panel:
 def panel_of(
     readings: Readings, site: Site, meters: Iterable[int], grid: Grid, schedule: Schedule | None = None
 ) -> Panel:
-    """With a schedule, each step has just the readings that keep to it. Without, all are smoothed."""
+    """With a schedule, the steps are good enough for a fit. Without, they are for a rough comparison."""
     channels = [(index, phase) for index in meters for phase in true_phases(site.meters[index])]
     meter, phase = np.array(channels, int).reshape(-1, 2).T
     shape = grid.steps, len(meter)
-    panel = Panel(site, grid, meter, phase, np.empty(shape, "f4"), np.empty(shape, "c8"), Counter())
+    volts, amps = np.empty(shape, "f4"), np.empty(shape, "c8")
+    panel = Panel(site, grid, meter, phase, volts, amps, *_overlaps(readings, site, grid))
     for index in np.unique(meter).tolist():
-        means, panel.off_schedule[index] = _means(readings, site, index, grid, schedule)
+        means = _means(readings, site.meters[index], grid, schedule)
         own = meter == index
         panel.volts[:, own], panel.amps[:, own] = means[VOLTS][phase[own]].T, currents(means)[phase[own]].T
     return panel._with_channels(np.isfinite(np.diff(panel.volts, axis=0)).sum(axis=0) > 0)
 
 
-def _means(
-    readings: Readings, site: Site, index: int, grid: Grid, schedule: Schedule | None
-) -> tuple[np.ndarray, int]:
-    """And how many readings were off the schedule."""
-    meter = site.meters[index]
-    screen, missed = Screen(readings, meter), 0
-    # An instant at the end of a step belongs to that step, as a mean with the same stamp does.
-    timing = screen.timing._replace(is_mean=True) if schedule else screen.timing
-    resampler = Resampler(grid, timing, smooth=not schedule)
-    start, stop = (grid.end_of(step) + int(timing.delay_s) for step in (-1, grid.steps - 1))
-    for piece in screen.in_pieces(start, stop):
-        block = piece.usable
-        if schedule:
-            holds = schedule.holds(meter, block.times)
-            block, missed = block.where(holds), missed + int((~holds).sum())
-        resampler.add(block)
-    return resampler.means(), missed
+def _overlaps(readings: Readings, site: Site, grid: Grid) -> list[np.ndarray]:
+    if not grid.spread_s:
+        return [np.broadcast_to(1.0, (len(site.meters),) * 2)] * 2
+    volts, power = zip(*(reading_times(readings, meter) for meter in site.meters))
+    return np.vsplit(overlaps(grid, volts + power, power), 2)
+
+
+def _means(readings: Readings, meter: Meter, grid: Grid, schedule: Schedule | None) -> np.ndarray:
+    screen, plain = Screen(readings, meter), schedule if not grid.spread_s else None
+    margin_s = round(REACH * grid.spread_s) + 2 * grid.step_s
+    period = grid.end_of(-1) - margin_s, grid.end_of(grid.steps - 1) + margin_s
+    means = _resampled((piece.usable for piece in screen.in_pieces(*period)), screen.timing, grid, plain)
+    if not is_paired(readings.site, meter):
+        volts = _resampled([screen.volts_between(*period)], screen.volts_timing, grid, plain)[VOLTS]
+        means[VOLTS] = np.where(np.isnan(means[VOLTS]), np.nan, volts)
+    return means
+
+
+def _resampled(blocks: Iterable[Block], timing: Timing, grid: Grid, plain: Schedule | None) -> np.ndarray:
+    # An instant at the end of a plain step belongs to that step, as a mean with the same stamp does.
+    resampler = Resampler(grid, timing._replace(is_mean=True) if plain else timing, smooth=not plain)
+    for block in blocks:
+        resampler.add(block.where(plain.holds(timing, block.times + timing.shift_s)) if plain else block)
+    return resampler.means()

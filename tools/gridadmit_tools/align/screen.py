@@ -10,8 +10,8 @@ from gridadmit_lite.stream import rules
 from ..read.readings import Readings
 from ..read.site.corrections import apply_correction, true_times
 from ..read.site.elements import Meter
-from .channels import VOLTS, WATTS, is_read
-from .timing import timing_of
+from .channels import VOLTS, WATTS, is_read, listed_channels
+from .timing import is_paired, retimed, timing_of, volts_timing_of
 
 # A spike is this many times the size that 98 % of a value's steps stay under. It is at least these volts, W
 # and var, so that the last digit of a quiet voltage is none.
@@ -47,23 +47,24 @@ class Screen:
 
     def __init__(self, readings: Readings, meter: Meter) -> None:
         self._readings, self._meter, self._is_read = readings, meter, is_read(meter)
-        self.timing = timing_of(readings.site, meter)
+        self.timing, self.volts_timing = (
+            timing_of(readings.site, meter),
+            volts_timing_of(readings.site, meter),
+        )
         self._last, self._repeats = np.zeros(len(self._is_read)), 0
 
     def between(self, start: int, stop: int) -> Screened:
         """The readings whose true time is in [start, stop)."""
         raw = raw_readings(self._readings, self._meter, start, stop)
-        times, values = apply_correction(self._meter.correction, *raw)
-        nominal_v, values = self._readings.site.nominal_v, np.asfortranarray(values)
-        values[:, ~self._is_read] = np.repeat((nominal_v, 0.0, 0.0), 3)[~self._is_read]
-        block, within = Block(times, values), _is_possible(values, nominal_v)
-        calm = np.ones(len(times), bool)
-        for first, last in self._meter.disturbed:
-            calm[raw.times.searchsorted(first) : raw.times.searchsorted(last, "right")] = False
-        possible, disturbed = block.where(within & calm), block.where(within & ~calm)
-        return Screened(
-            possible, self._is_frozen(possible.values), len(times) - len(possible.times), disturbed
-        )
+        possible, disturbed = self._sorted_out(raw)
+        refused = len(raw.times) - len(possible.times)
+        return Screened(possible, self._is_frozen(possible.values), refused, disturbed)
+
+    def volts_between(self, start: int, stop: int) -> Block:
+        """The possible voltages at their own times, with no power."""
+        raw = _as_stored(self._readings, self._meter, start, stop)
+        raw.values[:, VOLTS.stop :] = 0
+        return self._sorted_out(raw)[0]
 
     def in_pieces(self, start: int, stop: int) -> Iterator[Screened]:
         """The same, a bounded piece at a time. Pieces without readings are passed over."""
@@ -72,6 +73,17 @@ class Screen:
             piece = self.between(low, min(low + piece_s, stop))
             if len(piece.possible.times) or piece.refused:
                 yield piece
+
+    def _sorted_out(self, raw: Block) -> tuple[Block, Block]:
+        """The corrected readings that are within the limits: of a sound supply, and of a disturbed one."""
+        times, values = apply_correction(self._meter.correction, *raw)
+        nominal_v, values = self._readings.site.nominal_v, np.asfortranarray(values)
+        values[:, ~self._is_read] = np.repeat((nominal_v, 0.0, 0.0), 3)[~self._is_read]
+        block, within = Block(times, values), _is_possible(values, nominal_v)
+        calm = np.ones(len(times), bool)
+        for first, last in self._meter.disturbed:
+            calm[raw.times.searchsorted(first) : raw.times.searchsorted(last, "right")] = False
+        return block.where(within & calm), block.where(within & ~calm)
 
     def _is_frozen(self, values: np.ndarray) -> np.ndarray:
         if not len(values):
@@ -85,7 +97,24 @@ class Screen:
 
 
 def raw_readings(readings: Readings, meter: Meter, start: int, stop: int) -> Block:
-    """Those whose true time is in [start, stop), with the meter's own stamps and values."""
+    """Those whose true time is in [start, stop), with the meter's own stamps and values.
+
+    A voltage of another timing is brought to that of the power, so that each row is whole.
+    """
+    site, rows = readings.site, _as_stored(readings, meter, start, stop)
+    if is_paired(site, meter):
+        return rows
+    power, own = timing_of(site, meter), volts_timing_of(site, meter)
+    margin_s, channels = power.interval_s + 2 * own.interval_s, listed_channels(meter)
+    times, values = _as_stored(readings, meter, start - margin_s, stop + margin_s)
+    low, high = rules.volts_limits(site.nominal_v)
+    kept = ((values[:, channels] > low) & (values[:, channels] < high)).all(axis=1)
+    rows = rows.where(np.isfinite(rows.values[:, WATTS]).any(axis=1))
+    rows.values[:, channels] = retimed(times[kept], values[kept][:, channels], own, rows.times, power)
+    return rows
+
+
+def _as_stored(readings: Readings, meter: Meter, start: int, stop: int) -> Block:
     fix = meter.correction
     rate = fix.clock_drift_ppm * 1e-6
     low, high = (round((t + fix.clock_offset_s - rate * fix.clock_since) / (1 - rate)) for t in (start, stop))

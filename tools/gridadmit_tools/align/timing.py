@@ -1,19 +1,66 @@
-"""How often a meter reads, and which moment a reading stands for."""
+"""How often a series is read, and which time a reading stands for."""
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..read.site.elements import Meter, Site
+
+# The share of a span that readings must cover. A mean of less is of another time than the other meters'
+# means; asking for more loses steps.
+COMPLETE = 0.85
 
 
 class Timing(NamedTuple):
     interval_s: int
     is_mean: bool  # else each value is an instant
+    shift_s: int = 0  # a reading ends this long after its stamp
 
     @property
     def delay_s(self) -> float:
-        """A mean stands for the middle of the interval that its stamp ends."""
-        return self.interval_s / 2 if self.is_mean else 0
+        """From a reading's moment to its stamp. A mean stands for the middle of its interval."""
+        return self.is_mean * self.interval_s / 2 - self.shift_s
+
+    def __str__(self) -> str:
+        return f"{self.interval_s} s {'means' if self.is_mean else 'instants'}"
 
 
 def timing_of(site: Site, meter: Meter) -> Timing:
-    return Timing(meter.interval_s or site.interval_s, meter.sampling == "average")
+    """Of its power, which its rows follow. A voltage meter's rows follow its voltage."""
+    sampling = meter.volts_sampling if meter.measures == "voltage" else None
+    return Timing(meter.interval_s or site.interval_s, (sampling or meter.sampling) == "average")
+
+
+def volts_timing_of(site: Site, meter: Meter) -> Timing:
+    interval_s = meter.volts_interval_s or timing_of(site, meter).interval_s
+    return Timing(interval_s, (meter.volts_sampling or meter.sampling) == "average", meter.volts_shift_s)
+
+
+def is_paired(site: Site, meter: Meter) -> bool:
+    """Whether each row's voltage and power are of the same time."""
+    if meter.measures == "voltage":
+        return True
+    return not meter.volts_apart and volts_timing_of(site, meter) == timing_of(site, meter)
+
+
+def retimed(
+    stamps: np.ndarray, values: np.ndarray, timing: Timing, to: np.ndarray, as_of: Timing
+) -> np.ndarray:
+    """[stamp, column]: the values as a series with the stamps `to` and the timing `as_of` would have them.
+
+    Each reading holds for one interval about its moment. NaN where too little of a new one is covered.
+    """
+    if not len(stamps):
+        return np.full((len(to), values.shape[1]), np.nan)
+    halves = np.array([-0.5, 0.5])
+    edges = np.maximum.accumulate(np.add.outer(stamps - timing.delay_s, halves * timing.interval_s).ravel())
+    ends = np.add.outer(halves * as_of.interval_s, to - as_of.delay_s)
+    widths = np.diff(edges)[::2]
+
+    def integrals(column: np.ndarray | int) -> np.ndarray:
+        running = np.append(0, np.cumsum(column * widths)).repeat(2)[1:-1]
+        return np.diff(np.interp(ends, edges, running), axis=0)[0]
+
+    covered = integrals(1)
+    covered[covered < COMPLETE * as_of.interval_s] = np.nan
+    return np.column_stack([integrals(column) / covered for column in values.T])

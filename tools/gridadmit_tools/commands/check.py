@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..align.schedule import ReadingTimes, reading_times
 from ..common import phrases
 from ..common.phrases import count, duration
 from ..conclude.result import Finding, MeterHealth
@@ -20,6 +21,7 @@ from ..read.times.stamps import utc_text
 from ..show.terminal import Progress, format_findings, format_paragraph, format_table
 
 _WORTH_A_WORD = 0.02  # of a meter's readings being unusable; fewer only stand in the table
+_LEAST_SCHEDULED_S = 60  # faster meters are polled, at no set times
 _MOST_LAYOUTS = 20  # a few screens
 _OF_THE_SUPPLY = ("lost_neutral", "voltage")  # kinds of finding that need no estimate
 
@@ -38,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
             result = solve(prepared, progress=progress, method="stream").result
             warnings = [*unused_records, *prepared.readings.notes, *_findings(site, result.meters)]
             rejected = {meter.meter: meter.rejected for meter in result.meters}
-            tables += _readings(prepared.readings, rejected)
+            tables += _readings(prepared.readings, rejected) + _timings(prepared.readings)
     except InputError:
         # What could be read is the best guide to what went wrong.
         with Progress() as progress, read_source(args.site, progress) as readings:
@@ -166,6 +168,27 @@ def _periods(readings: Readings, rejected: dict[str, int]) -> str:
             ]
         rows.append((meter.name, *cells))
     return format_table(header, rows, "<<><<>>>>")
+
+
+def _timings(readings: Readings) -> list[str]:
+    """Meters that record alike share a row."""
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for meter in readings.site.meters:
+        if readings[meter.name].count:
+            volts, power = map(_timing, reading_times(readings, meter))
+            alike.setdefault((volts, "-" if meter.measures == "voltage" else power), []).append(meter.name)
+    rows = [(*key, phrases.listing(names, 3)) for key, names in alike.items()]
+    if len(rows) > _MOST_LAYOUTS:
+        rows[_MOST_LAYOUTS:] = [
+            ("others", "", count(sum(map(len, [*alike.values()][_MOST_LAYOUTS:])), "meter"))
+        ]
+    return [format_table(("voltage", "power", "of"), rows, "<<<")] if rows else []
+
+
+def _timing(series: ReadingTimes) -> str:
+    if not len(series.ends) or series.timing.interval_s < _LEAST_SCHEDULED_S:
+        return str(series.timing)
+    return f"{series.timing}, at +{series.offset_s} s"
 
 
 def _findings(site: Site, health: Sequence[MeterHealth]) -> list[str]:

@@ -19,8 +19,8 @@ class BatchFit:
 
     def __init__(self, prepared: Prepared, studies: list[tuple[Subsite, Study]]) -> None:
         diagnoses = prepared.diagnoses.items()
-        unfit = {m for m, one in diagnoses if not one.usable or one.suggested_node or one.is_off_schedule}
         self._site = prepared.site
+        unfit = {m for m, one in diagnoses if not one.usable or one.suggested_node}
         self._fitted = [_Fitted(subsite, study, unfit) for subsite, study in studies]
         self._of_meter = {name: one for one in reversed(self._fitted) for name in one.subsite.own}
         self._of_line = {name: one for one in reversed(self._fitted) for name in one.nodes}

@@ -14,7 +14,7 @@ from .meter_health import diagnosed
 from .result import Period, Result, TreeDifference
 from .supply_events import voltage_events, with_a_neutral, with_dangers, without_open_loops
 from .systems import for_system, streamed, without_totals
-from .withholding import withheld
+from .withholding import in_step_only, withheld
 
 if TYPE_CHECKING:
     from .batch_result import BatchFit
@@ -24,7 +24,7 @@ def conclude(
     prepared: Prepared, document: Entry, fit: "BatchFit | None" = None, notes: Iterable[str] = ()
 ) -> Result:
     """`document` is the core's. Under the batch fit it gives the counts, the supply and the unseen lines."""
-    core, bad_joints = Result.from_json(document), None
+    core, bad_joints = in_step_only(prepared, Result.from_json(document)), None
     if not fit:
         core = streamed(prepared.site, core)
     meters = diagnosed(prepared, core.meters, with_phases=fit is not None)

@@ -1,4 +1,4 @@
-"""Takes back what was estimated for lines whose place in the feeder the readings contradict."""
+"""Takes back what was estimated from readings that cannot show it."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -6,8 +6,10 @@ from typing import TypeVar
 
 from gridadmit_lite import Estimator, Table
 
+from ..align.schedule import is_in_step
 from ..diagnose.prepared import Prepared
-from .result import Cable, Line, Section
+from .result import Cable, Line, Result, Section, Supply
+from .result.cables import OUT_OF_STEP
 
 _Cable = TypeVar("_Cable", bound=Cable)
 
@@ -15,11 +17,27 @@ _Cable = TypeVar("_Cable", bound=Cable)
 def withheld(
     prepared: Prepared, sections: list[Section], lines: list[Line], harmless: Collection[str] = ()
 ) -> tuple[list[Section], list[Line]]:
-    """Such sections and lines become what they are without any readings.
+    """Of lines whose place the readings contradict. The `harmless` meters put none in doubt."""
+    return _taken_back(prepared, sections, lines, _doubted_lines(prepared, harmless), "topology")
 
-    The `harmless` meters put no line in doubt, wherever they are.
-    """
-    doubted = _doubted_lines(prepared, harmless)
+
+def in_step_only(prepared: Prepared, core: Result) -> Result:
+    """The stream takes a row's voltage and power to be of one time. Where they are not, R comes out low."""
+    apart = [meter for meter in prepared.site.meters if not is_in_step(prepared.readings, meter)]
+    names, nodes = {meter.name for meter in apart}, {meter.node for meter in apart}
+    doubted = {line for one in core.sections if nodes & {one.from_node, one.to_node} for line in one.lines}
+    sections, lines = _taken_back(prepared, core.sections, core.lines, doubted, OUT_OF_STEP)
+    supply = [
+        Supply(meter=one.meter, node=one.node, reason=OUT_OF_STEP) if one.meter in names else one
+        for one in core.supply
+    ]
+    return replace(core, sections=sections, lines=lines, supply=supply)
+
+
+def _taken_back(
+    prepared: Prepared, sections: list[Section], lines: list[Line], doubted: set[str], cause: str
+) -> tuple[list[Section], list[Line]]:
+    """The doubted lines and their sections become what they are without any readings."""
     if not doubted:
         return sections, lines
     # Sections that overlap are solved together, so one passes its error on to the others.
@@ -27,17 +45,19 @@ def withheld(
     doubted.update(line for section in spoilt for line in section.lines)
     unread, feet = Estimator(Table(prepared.table)).solve(), {section.to_node for section in spoilt}
     bare_sections = {
-        one["to"]: _bare(Section.from_json(one)) for one in unread.sections() if one["to"] in feet
+        one["to"]: _bare(Section.from_json(one), cause) for one in unread.sections() if one["to"] in feet
     }
-    bare_lines = {one["line"]: _bare(Line.from_json(one)) for one in unread.lines() if one["line"] in doubted}
+    bare_lines = {
+        one["line"]: _bare(Line.from_json(one), cause) for one in unread.lines() if one["line"] in doubted
+    }
     return (
         [bare_sections.get(section.to_node, section) for section in sections],
         [bare_lines.get(line.name, line) for line in lines],
     )
 
 
-def _bare(unread: _Cable) -> _Cable:
-    return replace(unread, missing=["topology", *(cause for cause in unread.missing if cause == "records")])
+def _bare(unread: _Cable, cause: str) -> _Cable:
+    return replace(unread, missing=[cause, *(other for other in unread.missing if other == "records")])
 
 
 def _doubted_lines(prepared: Prepared, harmless: Collection[str]) -> set[str]:

@@ -6,8 +6,9 @@ fit, that is asked about each home. Each meter gets one verdict from it all.
 
 from dataclasses import replace
 
+from ..align.voltage_timing import find_voltage_timing
 from ..common.progress import Progress, portions
-from ..estimation.batch.scope import LEAST_HOMES, homes_schedule
+from ..estimation.batch.scope import has_homes
 from ..estimation.compiler import compile_table
 from ..read.readings import Readings
 from ..read.site.elements import Site
@@ -26,14 +27,14 @@ def diagnose(readings: Readings) -> dict[str, Diagnosis]:
 
 def examine(readings: Readings, progress: Progress | None = None, with_fit: bool = True) -> Prepared:
     """The whole diagnosis, and the site as it amends it."""
-    has_homes = sum(meter.measures == "load" for meter in readings.site.meters) >= LEAST_HOMES
-    comparing, checking = portions(progress, 1, 2 if with_fit and has_homes else 0)
+    with_fit = with_fit and has_homes(readings.site, readings)
+    comparing, checking = portions(progress, 1, 2 if with_fit else 0)
     comparing("comparing", 0)
     events = mark_supply_events(readings)
+    find_voltage_timing(readings)
     symptoms = symptoms_of(readings, comparing)
     diagnoses = _verdicts(symptoms)
     site = _amended(readings, diagnoses)
-    with_fit = with_fit and homes_schedule(site, readings) is not None
     if not with_fit and all(meter.phase_listed for meter in site.meters):
         return Prepared(site, readings, compile_table(site), diagnoses, [], events)
     from .homes import check_homes  # other sites need not wait for the batch fit's modules

@@ -34,7 +34,6 @@ class Home(NamedTuple):
     is_stranger: bool = False  # no other meter sees its load
     scale: float = 1.0  # what its power must be multiplied by
     scale_error: float = 0.0  # the relative standard error of that
-    is_off_schedule: bool = False  # most of its readings are of other times than the others'
 
 
 @dataclass(frozen=True)

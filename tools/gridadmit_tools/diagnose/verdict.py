@@ -33,7 +33,6 @@ _STRANGER = (
     "The other meters see little or none of its load. It may be on another feeder, or read several times too "
     "much power."
 )
-_OFF_SCHEDULE = "It does not read at the same times as the others, so the fit has little or nothing from it."
 _TIE = "As many meters side with it as against it, so the fault may lie with the one nearer the source."
 
 
@@ -50,7 +49,6 @@ class Diagnosis:
     difference: Entry | None = None  # from the records' tree, in which it has a part
     phases_basis: str = "listed"  # or guessed; or by the readings: confirmed, found
     suggested_node: str | None = None  # near which a home's load is drawn, if not where it is recorded
-    is_off_schedule: bool = False
 
     @property
     def correction(self) -> Correction:
@@ -94,7 +92,6 @@ def verdict(symptoms: Symptoms) -> Diagnosis:
         difference=symptoms.difference,
         phases_basis=_phases_basis(found, home.phase_is_sure),
         suggested_node=home.node,
-        is_off_schedule=home.is_off_schedule,
     )
     before = _faults(meter, given, symptoms.interval_s, period)
     faults = _faults(meter, found.correction, symptoms.interval_s + _CLOCK_Z * clock.error_s, period)
@@ -123,7 +120,6 @@ def verdict(symptoms: Symptoms) -> Diagnosis:
         (_TIE, clock_tie or (not phases.outvoted and phases != Phases(outvoted=False))),
         (_OPPOSES, symptoms.currents.opposes and not symptoms.difference),
         (_UNMATCHED, clock.unmatched),
-        (_OFF_SCHEDULE, home.is_off_schedule),
         (_LEFT_OUT, not diagnosis.usable),
     )
     diagnosis.notes += [note for note, applies in remarks if applies]

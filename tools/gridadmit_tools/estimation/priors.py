@@ -29,6 +29,8 @@ SUPPLY_OHM = (0.006, 0.0005, 0.015, 0.001)
 
 VOLTAGE_GAIN_SPREAD = 0.003  # relative: anywhere within ±0.5 %, which is 0.5 %/√3
 MODEL_SPREAD = 0.003  # of an impedance: what the model leaves out, and what all meters' gains have in common
+# Of what differing times take from a slope: some streets have more brief loads than others.
+TIMING_LOSS_SPREAD = 0.4
 # Q over P in a home's steps, where Q is not read, and its spread: from heaters at 0 to motors at about 0.6.
 TAN_PHI, TAN_PHI_SPREAD = 0.15, 0.2
 # Where a meter gives one power, of the part that a phase usually takes, over an equal part. A home's

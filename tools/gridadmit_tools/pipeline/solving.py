@@ -13,7 +13,7 @@ from ..conclude.result import Result
 from ..conclude.result.cables import BATCH_FIT
 from ..diagnose.prepared import Prepared
 from ..errors import InputError
-from ..estimation.batch.scope import LEAST_HOMES, MOST_CHANNELS, homes_schedule
+from ..estimation.batch.scope import LEAST_HOMES, MOST_CHANNELS, has_homes
 from ..estimation.batch.subsites import has_too_large_a_feeder
 from ..estimation.stream.feeding import feed
 from ..read.opening import Source
@@ -21,9 +21,9 @@ from .preparing import after_preparing, examined, read
 
 METHODS = ("auto", "stream", BATCH_FIT)
 
-_NO_SHARED_TIMES = (
-    f"at least {LEAST_HOMES} load meters, and half of all meters, must read at the same times, and no more "
-    "often than once a minute"
+_TOO_FEW_HOMES = (
+    f"at least {LEAST_HOMES} meters, and half of all, must be load meters that read no more often than once "
+    "a minute"
 )
 _TOO_FEW_READINGS = "the meters share too few readings"
 _TOO_LARGE = (
@@ -114,10 +114,10 @@ def _solved_by_batch(
 
 def _without_batch_fit(prepared: Prepared, is_required: bool) -> list[str]:
     """The notes of a site that the batch fit did not take, or the InputError that says why."""
-    has_homes = homes_schedule(prepared.site, prepared.readings) is not None
-    notes = [_TOO_LARGE] if has_homes and has_too_large_a_feeder(prepared.site) else []
+    suits = has_homes(prepared.site, prepared.readings)
+    notes = [_TOO_LARGE] if suits and has_too_large_a_feeder(prepared.site) else []
     if is_required:
-        cause = _TOO_FEW_READINGS if has_homes else _NO_SHARED_TIMES
+        cause = _TOO_FEW_READINGS if suits else _TOO_FEW_HOMES
         raise InputError(*notes or [f"the batch fit (method 'joint') cannot work: {cause}. Use 'auto'"])
     return notes
 

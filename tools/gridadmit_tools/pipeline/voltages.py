@@ -9,6 +9,7 @@ import numpy as np
 from gridadmit_lite import Estimator, Table
 from gridadmit_lite.results.voltages import sweep
 
+from ..align.screen import raw_readings
 from ..common.phrases import Entry, count, listing
 from ..common.progress import Progress
 from ..diagnose.prepared import Prepared
@@ -71,7 +72,7 @@ def readings_near(prepared: Prepared, time: int) -> Estimator:
             continue
         reach = _NEAR_INTERVALS * (meter.interval_s or prepared.site.interval_s) + _NEAR_MARGIN_S
         ahead = clock_error_s(meter.correction, time)
-        stamps, values = prepared.readings[meter.name].between(time + ahead - reach, time + ahead + reach + 1)
+        stamps, values = raw_readings(prepared.readings, meter, time - reach, time + reach + 1)
         if len(stamps):
             # The earlier ones stand in, should the core reject the nearest.
             stop = int(np.argmin(np.abs(stamps - (time + ahead)))) + 1

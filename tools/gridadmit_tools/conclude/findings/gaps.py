@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ...common.phrases import count, listing
 from ..result import Finding, Line, MeterHealth, Result, Section
-from ..result.cables import OTHER_SYSTEM
+from ..result.cables import OTHER_SYSTEM, OUT_OF_STEP
 from ..result.finding import Level, finding
 from .wording import lines_in
 
@@ -14,6 +14,11 @@ _MISSING: dict[str, tuple[Level, str, str]] = {
         "check",
         "R is withheld on {these}, where the readings contradict the records' tree",
         "Put lines.csv or meters.csv right, and estimate again.",
+    ),
+    OUT_OF_STEP: (
+        "check",
+        "R is withheld on {these}, where a meter's voltage and power are of different times",
+        "Log both as means of the same intervals, or both as instants. Only the batch fit takes other times.",
     ),
     "consistent_readings": (
         "act",

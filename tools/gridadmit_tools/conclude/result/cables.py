@@ -16,6 +16,7 @@ CONDUCTORS |= {name: f"conductor {name}" for name in THREE_WIRES}
 ConductorName = Literal["a", "b", "c", "n", "L1", "L2", "L3"]
 FROM_READINGS = ("measured", "apportioned")  # the bases that rest on readings, the stronger first
 BATCH_FIT = "joint"  # as the JSON and `method=` spell it
+OUT_OF_STEP = "out_of_step"  # in `missing`, or as a supply's reason: V and P are of different times
 OTHER_SYSTEM = "system"  # in `missing`, or as a supply's reason: the readings contradict that setting
 _URGENT_WARNINGS = (*CONDUCTORS.values(), "changed", "inspect")
 

@@ -21,10 +21,6 @@ def amend_homes(panel: Panel, guesses: dict[int, int], progress: Progress) -> tu
     strangers = fit.feeder.amendments.strangers
     homes |= {one.meter: _home(fit, one) for one in suggestions}
     homes |= dict.fromkeys(strangers, Home(is_stranger=True))
-    used = fit.steps_used()
-    for meter, missed in panel.off_schedule.items():
-        if missed > used[meter] and meter not in strangers:
-            homes[meter] = homes.get(meter, Home())._replace(is_off_schedule=True)
     return homes, fit.restarted()  # without its covariance, which may take 200 MB
 
 

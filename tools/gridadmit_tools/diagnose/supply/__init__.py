@@ -10,12 +10,12 @@ import numpy as np
 
 from gridadmit_lite.stream.neutral import HIGH
 
-from ...align.channels import WATTS
+from ...align.channels import WATTS, listed_channels
 from ...align.supply_events import KINDS, LOW, NO_SUPPLY, is_dropout, kinds_of
-from ...align.timing import timing_of
+from ...align.timing import timing_of, volts_timing_of
 from ...read.readings import Readings
 from ...read.site.elements import Meter, Site
-from .spells import Spells, channels_of, pieces_of
+from .spells import Spells, pieces_of
 from .street import Street
 from .watching import watched
 
@@ -62,7 +62,8 @@ def _events(readings: Readings) -> list[SupplyEvent]:
 
 
 def _with_disturbances(site: Site, meter: Meter, events: list[SupplyEvent]) -> Meter:
-    margin_s = 3 * timing_of(site, meter).interval_s // 2  # the means on either side hold a part of it
+    interval_s = max(timing(site, meter).interval_s for timing in (timing_of, volts_timing_of))
+    margin_s = 3 * interval_s // 2  # the means on either side hold a part of it
     own = [one.spells[meter.name] for one in events if one.kind in _DISTURBING and meter.name in one.spells]
     spans = sorted((span.first - margin_s, span.last + margin_s) for spells in own for span in spells.spans)
     return replace(meter, disturbed=tuple(spans))
@@ -70,17 +71,18 @@ def _with_disturbances(site: Site, meter: Meter, events: list[SupplyEvent]) -> M
 
 def _leaves_the_limits(readings: Readings, meter: Meter) -> bool:
     nominal_v = readings.site.nominal_v
-    blocks = (values[:, channels_of(meter)] for values in readings[meter.name].blocks())
+    blocks = (values[:, listed_channels(meter)] for values in readings[meter.name].blocks())
     return any(((volts > HIGH * nominal_v) | (volts < LOW * nominal_v)).any() for volts in blocks)
 
 
 def _spells_of(readings: Readings, meter: Meter) -> dict[str, Spells]:
-    series, interval_s = readings[meter.name], timing_of(readings.site, meter).interval_s
-    pieces = partial(pieces_of, series, interval_s)
+    last, interval_s = 0, volts_timing_of(readings.site, meter).interval_s
+    pieces = partial(pieces_of, readings, meter)
     found = {kind: Spells() for kind in KINDS}
     gap_s = max(_LEAST_S, 2.5 * interval_s)  # one lost reading is no gap
-    nominal_v, channels = readings.site.nominal_v, channels_of(meter)
+    nominal_v, channels = readings.site.nominal_v, listed_channels(meter)
     for times, values in pieces():
+        last = times[-1]
         volts, watts = values[:, channels], values[:, WATTS][:, channels]
         kinds = np.where(is_dropout(volts, watts, nominal_v), -1, kinds_of(volts, nominal_v))
         for number, kind in enumerate(KINDS):
@@ -89,5 +91,5 @@ def _spells_of(readings: Readings, meter: Meter) -> dict[str, Spells]:
     found["phase_lost_upstream"].absorb(found["phase_lost"], gap_s)
     for spells in found.values():
         spells.spans = [span for span in spells.spans if span.last - span.first >= _LEAST_S]
-        spells.stands = bool(spells.spans) and spells.spans[-1].last == series.last
+        spells.stands = bool(spells.spans) and spells.spans[-1].last == last
     return found | watched(readings.site, meter, pieces())

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...read.series.meter_series import Series
+from ...align.channels import VOLTS
+from ...align.timing import volts_timing_of
+from ...read.readings import Readings
 from ...read.site.elements import Meter
 
 Piece = tuple[np.ndarray, np.ndarray]  # a meter's own stamps, and its values as it gave them
@@ -54,12 +56,15 @@ def whole(spans: Iterable[Span]) -> Span:
     return Span(min(firsts), max(lasts), min(lowest), max(highest))
 
 
-def pieces_of(series: Series, interval_s: int) -> Iterator[Piece]:
-    piece_s = _READINGS_AT_ONCE * interval_s
-    for start in range(series.first or 0, (series.last or 0) + 1, piece_s):
-        if len((piece := series.between(start, start + piece_s))[0]):
+def pieces_of(readings: Readings, meter: Meter) -> Iterator[Piece]:
+    series = readings[meter.name]
+    piece_s = _READINGS_AT_ONCE * volts_timing_of(readings.site, meter).interval_s
+    for start in range(series.first or 0, (series.last or -1) + 1, piece_s):
+        if len((piece := rows_with_volts(readings, meter, start, start + piece_s))[0]):
             yield piece
 
 
-def channels_of(meter: Meter) -> list[int]:
-    return ["abc".index(name) for name in meter.phases or "abc"]
+def rows_with_volts(readings: Readings, meter: Meter, start: int, stop: int) -> Piece:
+    times, values = readings[meter.name].between(start, stop)
+    kept = np.isfinite(values[:, VOLTS]).any(axis=1) if meter.volts_apart else slice(None)
+    return times[kept], values[kept]

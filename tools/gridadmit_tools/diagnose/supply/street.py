@@ -7,10 +7,11 @@ import numpy as np
 
 from gridadmit_lite.stream.neutral import IMPOSSIBLE, LARGE_SWING, SMALL_SHIFT
 
-from ...align.timing import timing_of
+from ...align.channels import listed_channels
+from ...align.timing import volts_timing_of
 from ...read.readings import Readings
 from ...read.site.elements import SPLIT_PHASE, THREE_WIRE, TWO_WIRE
-from .spells import Piece, Spells, channels_of, pieces_of
+from .spells import Piece, Spells, pieces_of, rows_with_volts
 
 _MOST_MOMENTS = 50  # at which all meters are compared; more would only take longer
 _MOST_USUAL_V = 0.08  # per unit, off the nominal voltage. A median beyond it is the fault's own
@@ -31,7 +32,7 @@ class Street:
         if self._site.system in (TWO_WIRE, THREE_WIRE):  # no star point
             return {}
         star = 2 if self._site.system == SPLIT_PHASE else 3  # phases that show it alone
-        homes = [name for name, meter in self._meters.items() if len(channels_of(meter)) < star]
+        homes = [name for name, meter in self._meters.items() if len(listed_channels(meter)) < star]
         ups = [times for name in set(risen) & set(homes) for times, _ in self._swings(name, signs=(1,))]
         if not ups or not len(moments := _some(np.concatenate(ups))):
             return {}
@@ -97,10 +98,10 @@ class Street:
     def _swings_at(self, name: str, moments: np.ndarray) -> np.ndarray:
         """[moment, phase], from the nearest readings. NaN where there is none within an interval."""
         meter = self._meters[name]
-        reach_s, channels = timing_of(self._site, meter).interval_s, channels_of(meter)
+        reach_s, channels = volts_timing_of(self._site, meter).interval_s, listed_channels(meter)
         volts = np.full((len(moments), len(channels)), np.nan)
         for row, moment in enumerate(moments):
-            times, values = self._readings[name].between(moment - reach_s + 1, moment + reach_s)
+            times, values = rows_with_volts(self._readings, meter, moment - reach_s + 1, moment + reach_s)
             if len(times):
                 volts[row] = values[abs(times - moment).argmin(), channels]
         return self._per_unit(name, volts)
@@ -118,8 +119,8 @@ class Street:
 
     def _volts(self, name: str) -> Iterator[Piece]:
         meter = self._meters[name]
-        for times, values in pieces_of(self._readings[name], timing_of(self._site, meter).interval_s):
-            yield times, values[:, channels_of(meter)]
+        for times, values in pieces_of(self._readings, meter):
+            yield times, values[:, listed_channels(meter)]
 
 
 def _some(times: np.ndarray) -> np.ndarray:

@@ -10,10 +10,11 @@ from gridadmit_lite.algebra.floats import zeros
 from gridadmit_lite.state.neutral import NEUTRAL_TERMS, danger_of
 from gridadmit_lite.stream import neutral as rules
 
-from ...align.timing import timing_of
+from ...align.channels import listed_channels
+from ...align.timing import is_paired, volts_timing_of
 from ...estimation.compiler import compile_table
 from ...read.site.elements import THREE_WIRE, Meter, Site
-from .spells import Piece, Span, Spells, channels_of
+from .spells import Piece, Span, Spells
 
 # A joint that closes for less than this has not opened twice.
 _SAME_SPELL_S = 600
@@ -21,15 +22,16 @@ _SAME_SPELL_S = 600
 
 def watched(site: Site, meter: Meter, pieces: Iterable[Piece]) -> dict[str, Spells]:
     """By the core's flag. A neutral's spell lasts until it is seen to carry current again."""
-    if meter.has_totals:  # a guess of each phase's load is no evidence
-        meter = replace(meter, measures="voltage")
+    interval_s = volts_timing_of(site, meter).interval_s
+    if meter.has_totals or not is_paired(site, meter):  # a guess of each phase's load is no evidence
+        meter = replace(meter, measures="voltage", interval_s=interval_s)
     alone = replace(site, root=meter.node, lines=(), meters=(meter,))
     kept = zeros(NEUTRAL_TERMS)
     watch = rules.NeutralWatch(Table(compile_table(alone)), kept)
     found = {"lost_neutral": Spells(), "overvoltage": Spells()}
-    gap_s, was_open = max(_SAME_SPELL_S, 1.5 * timing_of(site, meter).interval_s), False
+    gap_s, was_open = max(_SAME_SPELL_S, 1.5 * interval_s), False
     for times, values in pieces:
-        volts = values[:, channels_of(meter)]
+        volts = values[:, listed_channels(meter)]
         wanted, row = _wanted_rows(volts / site.nominal_v), 0
         while row < len(times):
             if not danger_of(kept, 0):

@@ -12,7 +12,9 @@ _MAX_DRIFT = 5e-3  # s/s, or 7 minutes a day; a steeper line through the lags is
 _MIN_DRIFT_S = 3  # over the whole period; the lags themselves are good to a second or so
 # A jump costs the meter all its readings, so one below this, or below one step, is let pass.
 _MIN_JUMP_S = 30
-_OFFSET_Z = 2.5  # only counts the clocks that differ, to tell whether the site's are synchronised
+# Only counts the clocks that differ, to tell whether the site's are synchronised. Chance takes one in seven
+# beyond it, and it takes one in three.
+_OFFSET_Z = 1.5
 # One clock among hundreds that agree needs this, as a home's own loads make its standard error too small.
 _LONE_OFFSET_Z = 6
 

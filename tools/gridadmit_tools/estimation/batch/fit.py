@@ -7,14 +7,13 @@ import numpy as np
 from .circuit import Circuit, Joint, Slopes
 from .common_load import without_common_load
 from .feeder import Feeder
-from .noise import Noise
+from .noise import STEPS_PER_SAMPLE, Noise
 from .prior import CircuitPrior
 from .steps import steps_of
 
-# Steps count for less than independent ones would. Each shares a reading with the next; and metered load goes
-# a little with unmetered load, which no number of steps averages out. Found by trial: a larger first figure
-# or a smaller second widens the intervals, and leans harder on the records.
-_STEPS_PER_SAMPLE, _MOST_EFFECTIVE_SAMPLES = 1.25, 2700
+# Metered load goes a little with unmetered load, which no number of steps averages out. Found by trial: a
+# smaller figure widens the intervals, and leans harder on the records.
+_MOST_EFFECTIVE_SAMPLES = 2700
 _MOST_ROUNDS = 8  # bounds the time of a fit that does not settle
 _ROUGH_ROUNDS = 4  # enough to judge phases, places and changes by
 _SETTLED = 0.5  # standard errors that any unknown may still move; the last move is made all the same
@@ -37,7 +36,7 @@ class Fit:
     def settle(self, rounds: int = _MOST_ROUNDS) -> None:
         """Ends before its last move, so that evidence, covariance and move all belong to the same values."""
         for done in range(1, rounds + 1):
-            self._noise.learn(self.evidence.scatter, len(self.steps.x))
+            self._noise.learn(self.evidence)
             self._look()
             self._solve()
             moved = self.moved()
@@ -106,7 +105,7 @@ class Fit:
     def _look(self) -> None:
         self.steps = steps_of(self.circuit, self.span, self.outliers)
         # The effective sample size, over the number of steps.
-        self.efficiency = 1 / (_STEPS_PER_SAMPLE + len(self.steps.x) / _MOST_EFFECTIVE_SAMPLES)
+        self.efficiency = 1 / (STEPS_PER_SAMPLE + len(self.steps.x) / _MOST_EFFECTIVE_SAMPLES)
         evidence = self._noise.weigh(self.steps, self.circuit.transfer())
         self.evidence = without_common_load(evidence, self.feeder.panel.meter[self.feeder.loads])
 

@@ -14,6 +14,8 @@ _LEAST_VARIANCE = 1e-4  # V² or A²; keeps an output that is explained exactly 
 _FREE = 1e3  # V² or A²: the variance of what may take any value
 _ROUNDS = 3  # of learning, in each round of the fit, which goes on from them
 _TAIL = 8  # degrees of freedom of a step's Student t, which makes a restless step count for less
+STEPS_PER_SAMPLE = 1.25  # each shares a reading with the next, so they count for less than independent ones
+_RUN = 4  # steps that an error may last, in the estimate of that for each output
 _CELLS_AT_ONCE = 1 << 20  # bounds the memory
 _FIRST_VOLTS, _FIRST_AMPS = 0.03, 10.0  # V² and A² of an output's own noise, until it is learnt
 
@@ -28,6 +30,7 @@ class Evidence:
     gram: np.ndarray  # [x, x]
     weights: np.ndarray  # [output, output]: the mean inverse covariance
     scatter: np.ndarray  # [output, output]: the residuals' covariance
+    bunching: np.ndarray  # [output]: see _bunching
 
 
 class Noise:
@@ -39,9 +42,9 @@ class Noise:
         by_phase = np.pad(phases[:, None] == phases, (0, outputs - len(phases)))
         self._weights = self._inverse(np.diag(self._own) + by_phase)
 
-    def learn(self, scatter: np.ndarray, steps: int) -> None:
+    def learn(self, evidence: Evidence) -> None:
         """A factor counts if it stands above what chance gives (the Marchenko-Pastur edge)."""
-        outputs = len(scatter)
+        scatter, (steps, outputs) = evidence.scatter, evidence.pull.shape
         edge = (1 + np.sqrt(outputs / steps)) ** 2
         # With more factors than Ledermann's bound, each output's own noise is left open.
         most = max(1, int(outputs + 0.5 - np.sqrt(2 * outputs + 0.25)))
@@ -53,10 +56,12 @@ class Noise:
             self._weights = self._inverse(np.diag(self._own) + factors @ factors.T)
             misfit = ((self._weights @ scatter) * self._weights).sum(axis=1) / np.diag(self._weights)
             self._own = np.maximum(self._own * misfit, _LEAST_VARIANCE)
+        more = np.maximum(evidence.bunching / STEPS_PER_SAMPLE - 1, 0) / np.diag(self._weights)
+        self._weights = self._inverse(np.diag(self._own + more) + factors @ factors.T)
 
     def weigh(self, steps: Steps, transfer: np.ndarray) -> Evidence:
         """A missing output may have any value. A missing current is one more factor, in that step only."""
-        outputs, count = len(transfer), len(steps.x)
+        outputs, count, transfer = len(transfer), len(steps.x), transfer * steps.overlap
         residuals = steps.outputs - steps.x @ transfer.T
         real, imaginary = np.hsplit(steps.x, 2)
         squares = np.einsum("tl,tl->l", real, real)
@@ -88,11 +93,28 @@ class Noise:
             x.T @ x,
             self._weights - weighted @ covariance @ weighted.T / count,
             (residuals.T @ residuals + effects @ covariance @ effects.T) / count,
+            _bunching(pull, steps),
         )
 
     def _inverse(self, covariance: np.ndarray) -> np.ndarray:
         """The source's voltage is left free: the feeder's load moves it, and so does everyone else's."""
         return np.linalg.inv(covariance + _FREE * np.outer(self._source, self._source))
+
+
+def _bunching(pull: np.ndarray, steps: Steps) -> np.ndarray:
+    """For each output, the variance of its slope on its own current, over what an even noise would give.
+
+    It is above 1 where the noise comes with the meter's own load steps, or lasts (a sandwich estimate).
+    """
+    loads = len(steps.own_output) // 2
+    own, currents = steps.own_output[:loads], steps.x[:, :loads]
+    scores = pull[:, own] * currents
+    scores -= currents**2 * scores.sum(axis=0) / ((currents**2).sum(axis=0) + 1e-12)
+    runs = np.lib.stride_tricks.sliding_window_view(scores, min(_RUN, len(scores)), axis=0).sum(axis=2)
+    even = _RUN * (pull[:, own] ** 2).mean(axis=0) * (currents**2).mean(axis=0)
+    bunching = np.ones(pull.shape[1])
+    bunching[own] = (runs**2).mean(axis=0) / (even + 1e-12)
+    return bunching
 
 
 def _fill_in(precision: np.ndarray, pull: np.ndarray, absent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ import numpy as np
 from gridadmit_lite.fit.priors import ANGLE_SPREAD
 from gridadmit_lite.table import R_SPREAD
 
-from ..priors import MODEL_SPREAD, NEUTRAL_SPREAD
+from ..priors import MODEL_SPREAD, NEUTRAL_SPREAD, TIMING_LOSS_SPREAD
 from .circuit import Joint
 from .feeder import R_NEUTRAL, R_PHASE, UNSEEN, X_PHASE
 from .fit import Fit
@@ -53,6 +53,8 @@ class Paths:
         self._values, self._covariance = values[kept], fit.covariance[kept, kept].copy()
         self._parts, self._first_joint = values[circuit.cables].reshape(-1, 4), circuit.excesses.start
         self._medians, self._spreads = fit.prior.medians, fit.prior.first_spreads
+        behind = fit.feeder.behind  # [channel, stretch]
+        self._timing_losses = fit.feeder.panel.timing_losses @ behind / behind.sum(axis=0)
 
     def excess(self, joint: Joint) -> tuple[float, float]:
         """Ohms and variance."""
@@ -86,13 +88,15 @@ class Paths:
         guessed = _scattered(recorded, self._spreads[stretches].max(axis=0, initial=R_SPREAD))
         ohms = self._values[places] @ factors + recorded[0] @ _OF_PARTS
         angle = ANGLE_SPREAD * self._parts[stretches, R_PHASE] @ shares[:, R_PHASE] * X_1
+        timing = TIMING_LOSS_SPREAD * self._timing_losses[stretches].max(initial=0) * ohms
         priors = shares * self._medians[stretches]
         return Run(
             ohms,
             factors.T @ self._covariance[places[:, None], places] @ factors
             + within
             + guessed
-            + np.outer(angle, angle),
+            + np.outer(angle, angle)
+            + np.outer(timing, timing),
             (priors.sum(axis=0) + recorded[0]) @ _OF_PARTS,
             _scattered(priors, self._spreads[stretches]) + guessed,
             ((NEUTRAL_SPREAD / 2 * shares * self._parts[stretches]) ** 2).sum(axis=0)[[R_PHASE, X_PHASE]],

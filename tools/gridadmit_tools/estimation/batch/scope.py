@@ -6,7 +6,8 @@ import numpy as np
 
 from ...align.grid import Grid
 from ...align.panel import Panel, panel_of
-from ...align.schedule import Schedule, usual_schedule
+from ...align.schedule import Schedule, reading_times, schedule_for
+from ...align.timing import timing_of
 from ...read.readings import Readings
 from ...read.site.elements import Site
 from ...read.site_time import true_span
@@ -21,14 +22,11 @@ _LONGEST_MERGED_S = 900  # faster readings are merged, up to this, to span a lon
 _LEAST_PRESENT = 0.3  # of the channels, for a step to be used; each absent current is one more unknown in it
 
 
-def homes_schedule(site: Site, readings: Readings) -> Schedule | None:
-    """That of the site's load meters, if those that keep it are at least half of its meters."""
+def has_homes(site: Site, readings: Readings) -> bool:
+    """Whether slow load meters are at least half of the site's meters."""
     homes = [meter for meter in site.meters if meter.measures == "load" and readings[meter.name].count]
-    enough = max(LEAST_HOMES, len(site.meters) / 2)
-    if len(homes) < enough:
-        return None
-    schedule, keeping = usual_schedule(readings, homes)
-    return schedule if schedule.step_s >= _LEAST_INTERVAL_S and keeping >= enough else None
+    slow = sum(timing_of(site, meter).interval_s >= _LEAST_INTERVAL_S for meter in homes)
+    return slow >= max(LEAST_HOMES, len(site.meters) / 2)
 
 
 def is_too_large(site: Site) -> bool:
@@ -50,8 +48,9 @@ def batch_panel(
 ) -> Panel | None:
     """These meters' latest readings before `until`. None if the site or its readings do not suit the fit."""
     spans = [span for index in meters if (span := true_span(site.meters[index], readings))]
-    if not spans or is_too_large(site) or not (schedule := homes_schedule(site, readings)):
+    if not spans or is_too_large(site) or not has_homes(site, readings):
         return None
+    schedule = schedule_for([one for index in meters for one in reading_times(readings, site.meters[index])])
     firsts, lasts = np.sort(spans, axis=0).T.tolist()
     last = lasts[len(lasts) // 2]  # a meter that runs on after the others does not count
     last = last if until is None else min(last, until - 1)
@@ -66,9 +65,10 @@ def _grid(schedule: Schedule, first: int, last: int, most: int) -> Grid:
     """Up to `most` steps, the last of which holds the stamp `last`."""
     merged = min((last - first) // (schedule.step_s * most) + 1, _LONGEST_MERGED_S // schedule.step_s)
     step_s = schedule.step_s * max(1, merged)
+    spread_s = schedule.spread_s * step_s / schedule.step_s
     start, end = ((stamp - schedule.step_s // 2 - schedule.offset_s) // step_s for stamp in (first, last))
     steps = min(end - start + 1, most)
-    return Grid(schedule.offset_s + (end - steps + 1.5) * step_s, step_s, steps)
+    return Grid(schedule.offset_s + (end - steps + 1.5) * step_s, step_s, steps, spread_s)
 
 
 def _channels(site: Site) -> int:

@@ -22,6 +22,7 @@ class Steps:
     numbers: np.ndarray  # in the panel
     outputs: np.ndarray
     x: np.ndarray  # the loads' currents: real parts, then imaginary parts
+    overlap: np.ndarray  # [output, x]: the share of each that the output's timing lets it see
     absent: np.ndarray  # for the outputs, then for the loads
     own_output: np.ndarray  # for each x, its meter's voltage
     # A current is a power over a voltage, so an error in that voltage is in both. For each x: the sum of
@@ -47,12 +48,15 @@ def steps_of(circuit: Circuit, span: slice, outliers: np.ndarray | None) -> Step
     kept = np.sort(order[is_usable(absent)[order] & (np.cumsum((2.0 * missing[order]) ** 3) < _MOST_WORK)])
     currents, loads = currents[kept], feeder.loads
     echo = np.where(absent[kept], 0, amps[kept] / np.nan_to_num(volts[kept], nan=1)).sum(axis=0)[loads]
+    meters, own_output = panel.meter, np.tile(loads, 2)
+    overlap = np.vstack((panel.volts_overlap[meters], panel.power_overlap[meters[feeder.totals]]))
     return Steps(
         kept + (span.start or 0),
         np.hstack((falls[kept], currents[:, feeder.totals].real), dtype=float),
         np.hstack((currents[:, loads].real, currents[:, loads].imag), dtype=float),
+        overlap[:, meters[own_output]],
         absent[kept][:, np.concatenate((circuit.channel_of, loads))],
-        np.tile(loads, 2),
+        own_output,
         np.concatenate((echo.real, echo.imag)),
     )
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import groupby
 
+from ...align.timing import is_paired, volts_timing_of
 from ...common.phrases import duration
 from ...conclude.result import MeterHealth
 from ...read.site.elements import Meter, Site
@@ -46,6 +47,8 @@ def _reads(site: Site, meter: Meter, health: MeterHealth) -> str:
     reads = [meter.measures, f"{meter.interval_s or site.interval_s} s"]
     if meter.sampling == "snapshot":
         reads.append("snapshots")
+    if not is_paired(site, meter):
+        reads.append(f"V: {volts_timing_of(site, meter)}")
     if meter.phases not in (None, "abc"):
         reads.append(f"phase {meter.phases}")
     if not meter.has_q and meter.measures != "voltage" and health.used:
