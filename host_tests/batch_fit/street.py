@@ -43,6 +43,7 @@ class Street:
     empty: tuple[int, ...] = ()
     panels: tuple[int, ...] = ()  # homes on phase a with large solar panels, all under the same clouds
     homes_on_a_main: int = 24
+    step_s: int = STEP_S  # of the power flow; `write` takes only the usual one
 
     def __post_init__(self):
         rng = np.random.default_rng(self.seed)
@@ -56,8 +57,8 @@ class Street:
         self.phases = ["abc" if home % 5 == 3 else "abc"[rng.integers(3)] for home in range(self.homes)]
         self.phases = ["a" if home in self.panels else on for home, on in enumerate(self.phases)]
         scenario, times = (
-            Scenario(step_s=STEP_S, days=self.steps / 96),
-            START + STEP_S * np.arange(self.steps),
+            Scenario(step_s=self.step_s, days=self.steps * self.step_s / 86_400),
+            START + self.step_s * np.arange(self.steps),
         )
         neighbourhood = Neighbourhood(scenario, times, rng)
         loads = [neighbourhood.node_load(np.array([p in on for p in "abc"], int)) for on in self.phases]
@@ -167,7 +168,7 @@ class Street:
         )
         volts = volts * rng.uniform(0.995, 1.005, len(on)) + rng.normal(0, 0.03, volts.shape)
         power = power * scale * rng.uniform(0.99, 1.01, len(on)) * rng.normal(1, 0.002, power.shape)
-        kept, gap = rng.random(len(volts)) > 0.02, rng.integers(len(volts) * 15 // 16)
+        kept, gap = rng.random(len(volts)) > 0.02, rng.integers(max(1, len(volts) * 15 // 16))
         kept[gap : gap + len(volts) // 25] = False
         table = np.column_stack(
             (START + STEP_S * np.arange(1, len(volts) + 1), volts, power.real, power.imag)

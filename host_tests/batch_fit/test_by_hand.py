@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 
 from gridadmit_tools import estimate
-from gridadmit_tools.align.schedule import Schedule
 from gridadmit_tools.estimation.batch.circuit import Circuit, Joint
 from gridadmit_tools.estimation.batch.feeder import Amendments, Feeder
 from gridadmit_tools.estimation.batch.scope import batch_panel
 from gridadmit_tools.pipeline import prepare
-from gridadmit_tools.read.site.elements import Correction, Meter
 
 from .street import START, STEP_S, Street
 
@@ -82,12 +80,6 @@ def test_balanced_loads_show_the_phases_and_not_the_neutral(tmp_path):
     assert {(one["method"], one["r_basis"], one["r_loop_basis"]) for one in sections} == {
         ("joint", "measured", "unknown")
     }
-
-
-@pytest.mark.parametrize(("ahead_s", "kept"), [(0, True), (91, True), (400, False), (3600, True)])
-def test_a_small_clock_correction_keeps_a_meter_on_the_schedule(ahead_s, kept):
-    meter = Meter("m", "n", "load", interval_s=STEP_S, correction=Correction(clock_offset_s=ahead_s))
-    assert Schedule(STEP_S, 0).holds(meter, np.array([START - ahead_s])).tolist() == [kept]
 
 
 def test_slopes_are_those_of_the_transfer(tmp_path):

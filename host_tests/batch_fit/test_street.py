@@ -1,7 +1,6 @@
 """The batch fit against power-grid-model, through the public `estimate`."""
 
 import json
-import re
 
 import numpy as np
 import pytest
@@ -215,15 +214,12 @@ def test_wild_values_and_long_gaps_do_no_harm(street, tmp_path):
     assert not result["high_resistance"] and not any("changed" in one["flags"] for one in result["sections"])
 
 
-def test_a_meter_off_the_schedule_is_left_out_and_many_leave_the_site_to_the_stream(street, tmp_path):
+def test_no_meter_is_dropped_for_unsteady_stamps(street, tmp_path):
     readings = street.write(tmp_path) / "readings"
     change_rows(readings / "M1.csv", lambda n, row: [row[0] + (120 if n % 2 else -120), *row[1:]])
     result = estimate(tmp_path)
-    assert by_node(result["sections"])["H1"]["missing"] == ["consistent_readings"]
-    assert any(re.search("same times", note) for note in result["meters"][2]["notes"])
-    for file in readings.iterdir():
-        change_rows(file, lambda n, row: [row[0] + 60 * (n % 5), *row[1:]])
-    assert "joint" not in {section["method"] for section in estimate(tmp_path)["sections"]}
+    assert by_node(result["sections"])["H1"]["r_loop_basis"] == "measured"
+    assert_loops(street, result, median=3, without=street.empty)
 
 
 def test_too_few_readings_give_the_records(street, tmp_path):

@@ -16,7 +16,7 @@ from ..read.site.elements import Meter, Site
 from ..read.site_time import true_span
 from .channels import VARS, VOLTS, WATTS, true_phases
 from .screen import Screen
-from .timing import is_paired, retimed, timing_of, volts_timing_of
+from .timing import Timing, is_paired, retimed, timing_of, volts_timing_of
 
 _LEAST_INTERVAL_S = 60  # faster readings are polled, and one poll has both
 _MOST_STEPS = 3000  # the last ones; bounds the time
@@ -79,9 +79,11 @@ def _fits(readings: Readings, rivals: list[Meter]) -> np.ndarray:
     volts = power if is_paired(site, meter) else screen.volts_between(start, stop)
     phases = true_phases(meter)
     drawn = np.hstack((power.values[:, WATTS][:, phases], power.values[:, VARS][:, phases]))
+    # The power over one interval of the slower series, about each voltage's moment.
+    about = Timing(max(screen.timing.interval_s, screen.volts_timing.interval_s), is_mean=False)
+    moments = (volts.times - volts_timing_of(site, one).delay_s for one in rivals)
     retimings = [
-        retimed(power.times, drawn, timing_of(site, one), volts.times, volts_timing_of(site, one))
-        for one in rivals
+        retimed(power.times, drawn, timing_of(site, one), at, about) for one, at in zip(rivals, moments)
     ]
     loads, falls = np.diff(retimings, axis=1), np.diff(volts.values[:, VOLTS][:, phases], axis=0)
     known = np.isfinite(loads).all(axis=(0, 2)) & (

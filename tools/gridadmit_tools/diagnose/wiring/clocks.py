@@ -12,9 +12,10 @@ _MAX_DRIFT = 5e-3  # s/s, or 7 minutes a day; a steeper line through the lags is
 _MIN_DRIFT_S = 3  # over the whole period; the lags themselves are good to a second or so
 # A jump costs the meter all its readings, so one below this, or below one step, is let pass.
 _MIN_JUMP_S = 30
-# Only counts the clocks that differ, to tell whether the site's are synchronised. Chance takes one in seven
-# beyond it, and it takes one in three.
-_OFFSET_Z = 1.5
+# A site's clocks are not synchronised if the squares of their differences, in standard errors, sum to more
+# than twice what chance gives, and a margin for few meters. No single one counts for more than 3².
+_CHANCE_RATIO, _CHANCE_MARGIN, _MOST_SQUARE = 2, 5, 9
+_LEAST_ERROR_S = 0.4  # stamps are whole seconds
 # One clock among hundreds that agree needs this, as a home's own loads make its standard error too small.
 _LONE_OFFSET_Z = 6
 
@@ -30,10 +31,6 @@ class Clock:
     jumps: bool = False
     unmatched: bool = False
     outvoted: bool = True  # False: as many meters side with this clock as against it
-
-    @property
-    def significant(self) -> bool:
-        return abs(self.ahead_s) > max(1, _OFFSET_Z * self.error_s)
 
 
 def find_clocks(neighbours: Neighbours) -> dict[int, Clock]:
@@ -55,7 +52,7 @@ def find_clocks(neighbours: Neighbours) -> dict[int, Clock]:
     # Through a drifting meter, the error of its drift would pass to every meter below it.
     groups = neighbours.group(neighbours.order, relate, is_poor=lambda link: link.drift != 0)
     # Where most clocks agree, a small difference is noise. Elsewhere it is the best guess.
-    synchronised = 3 * sum(link.significant for _, link in groups.links.values()) <= len(groups.links)
+    synchronised = _agree([link for _, link in groups.links.values()])
     clocks = {}
     for members in groups.members:
         against_first = {members[0]: Clock()}
@@ -72,6 +69,11 @@ def find_clocks(neighbours: Neighbours) -> dict[int, Clock]:
     for meter, outvoted in groups.blame(conflicts):
         clocks[meter] = Clock(jumps=True, outvoted=outvoted)
     return clocks | dict.fromkeys(neighbours.unmatched(), Clock(unmatched=True))
+
+
+def _agree(links: list[Clock]) -> bool:
+    squares = (min((link.ahead_s / max(link.error_s, _LEAST_ERROR_S)) ** 2, _MOST_SQUARE) for link in links)
+    return sum(squares) <= _CHANCE_RATIO * len(links) + _CHANCE_MARGIN
 
 
 def _snapped_offset(base: Clock, link: Clock) -> float:
