@@ -20,9 +20,8 @@ from .timing import Timing, is_paired, retimed, timing_of, volts_timing_of
 
 _LEAST_INTERVAL_S = 60  # faster readings are polled, and one poll has both
 _MOST_STEPS = 3000  # the last ones; bounds the time
-_LEAST_STEPS = 30  # fewer show too little of the noise
-# Chi-square by which a timing must fit better than the one that it replaces: four standard errors.
-_CLEARLY = 16
+_CLEARLY_Z = 3  # standard errors by which a timing must fit better than the one that it replaces
+_RUNS = 50  # of steps, whose scatter gives that error
 _WILD_SHARE = 0.01  # the largest steps are cut back to the rest, so that no spike decides
 
 _ADVICE = "The readings show that. If it is wrong, state sampling and volts_sampling in meters.csv."
@@ -41,9 +40,9 @@ def find_voltage_timing(readings: Readings) -> None:
             key = timing_of(site, meter), volts_timing_of(site, meter), meter.volts_sampling
             families[key].append(index)
     for family in families.values():
-        fits = np.array([_fits(readings, _rivals(site, meters[index])) for index in family])
-        usual = _best(fits.sum(axis=0), 0)
-        for index, own in zip(family, fits):
+        misfits = np.array([_misfits(readings, _rivals(site, meters[index])) for index in family])
+        usual = _best(misfits.sum(axis=0), 0)
+        for index, own in zip(family, misfits):
             meters[index] = _rivals(site, meters[index])[_best(own, usual)]
     readings.site = replace(site, meters=tuple(meters))
     told: dict[tuple[str, bool], list[str]] = defaultdict(list)
@@ -64,15 +63,18 @@ def _rivals(site: Site, meter: Meter) -> list[Meter]:
     return rivals
 
 
-def _best(fits: np.ndarray, standing: int) -> int:
-    return int(fits.argmax()) if fits.max() > fits[standing] + _CLEARLY else standing
+def _best(misfits: np.ndarray, standing: int) -> int:
+    """From [rival, run], by Vuong's test."""
+    best = int(misfits.sum(axis=1).argmin())
+    gains = misfits[standing] - misfits[best]
+    return best if gains.sum() > _CLEARLY_Z * gains.std() * np.sqrt(len(gains)) else standing
 
 
-def _fits(readings: Readings, rivals: list[Meter]) -> np.ndarray:
-    """For each, the chi-square of the voltage's steps that the power's explain, over the meter's phases."""
-    site, meter, fits = readings.site, rivals[0], np.zeros(len(rivals))
+def _misfits(readings: Readings, rivals: list[Meter]) -> np.ndarray:
+    """[rival, run]: the chi-square of the voltage's steps that the power's leave, over all phases."""
+    site, meter, misfits = readings.site, rivals[0], np.zeros((len(rivals), _RUNS))
     if not (span := true_span(meter, readings)):
-        return fits
+        return misfits
     screen, stop = Screen(readings, meter), span[1] + 1
     start = max(span[0], stop - _MOST_STEPS * screen.volts_timing.interval_s)
     power = screen.between(start, stop).usable
@@ -89,16 +91,16 @@ def _fits(readings: Readings, rivals: list[Meter]) -> np.ndarray:
     known = np.isfinite(loads).all(axis=(0, 2)) & (
         np.diff(volts.times) < 1.5 * screen.volts_timing.interval_s
     )
-    if known.sum() < _LEAST_STEPS:
-        return fits
+    if known.sum() < _RUNS:
+        return misfits
     loads, falls = _clipped(loads[:, known]), _clipped(falls[known])
     for phase, fall in enumerate(falls.T):
         own = loads[:, :, phase :: len(phases)]  # [rival, step, P and Q]
-        cross = fall @ own
-        explained = np.einsum("ri,rij,rj->r", cross, np.linalg.pinv(own.transpose(0, 2, 1) @ own), cross)
-        if (left := fall @ fall - explained.max()) > 0:
-            fits += explained * len(fall) / left
-    return fits
+        slopes = np.linalg.pinv(own.transpose(0, 2, 1) @ own) @ (fall @ own)[:, :, None]
+        squares = (fall - (own @ slopes)[:, :, 0]) ** 2
+        if (variance := squares.mean(axis=1).min()) > 0:
+            misfits += np.add.reduceat(squares, np.arange(_RUNS) * len(fall) // _RUNS, axis=1) / variance
+    return misfits
 
 
 def _clipped(steps: np.ndarray) -> np.ndarray:
