@@ -85,7 +85,9 @@ class Street:
     def home_loop(self, home, opened=True):
         return self.loop(self.path(f"H{home}"), self.phases[home], opened)
 
-    def write(self, folder, head=True, records="sheet", q=True, steps=None, repeats=1, **wrong) -> Path:
+    def write(
+        self, folder, head=True, records="sheet", q=True, steps=None, repeats=1, totals=False, **wrong
+    ) -> Path:
         """`records` is sheet, lengths or none. What is `wrong` goes by home: listed, parents and scales."""
         folder, rng = Path(folder), np.random.default_rng(self.seed + 1)
         (folder / "readings").mkdir(parents=True)
@@ -104,7 +106,7 @@ class Street:
             on, scale = self.phases[home], wrong.get("scales", {}).get(home, 1)
             meters.append((f"M{home}", f"H{home}", "load", wrong.get("listed", {}).get(home, on)))
             self._write_readings(
-                folder / f"readings/M{home}.csv", rng, 1 + home, on, q, steps, repeats, scale
+                folder / f"readings/M{home}.csv", rng, 1 + home, on, q, steps, repeats, scale, totals
             )
         _write_rows(folder / "meters.csv", meters)
         return folder
@@ -160,7 +162,7 @@ class Street:
         supplied = out["source"]["p"] + 1j * out["source"]["q"]
         return out["node"]["u"][:, [0, *homes]], np.concatenate((supplied, loads), axis=1)
 
-    def _write_readings(self, file, rng, column, on, q, steps, repeats, scale):
+    def _write_readings(self, file, rng, column, on, q, steps, repeats, scale, totals=False):
         """Gain errors, noise, steps of 0.1 V, lost readings and one outage."""
         phases = ["abc".index(phase) for phase in on]
         volts, power = (
@@ -170,10 +172,14 @@ class Street:
         power = power * scale * rng.uniform(0.99, 1.01, len(on)) * rng.normal(1, 0.002, power.shape)
         kept, gap = rng.random(len(volts)) > 0.02, rng.integers(max(1, len(volts) * 15 // 16))
         kept[gap : gap + len(volts) // 25] = False
+        ends = [f"_{phase}" * (len(on) > 1) for phase in on]
+        names = [f"v{end}" for end in ends]
+        if totals and len(on) > 1:
+            power, ends = power.sum(axis=1), ["_total"]
+        names += [part + end for part in "pq"[: 1 + q] for end in ends]
         table = np.column_stack(
             (START + STEP_S * np.arange(1, len(volts) + 1), volts, power.real, power.imag)
         )
-        names = [part + f"_{phase}" * (len(on) > 1) for part in "vpq"[: 2 + q] for phase in on]
         row = ",".join(["%d", *("%.1f" if name[0] == "v" else "%.0f" for name in names)]) + "\n"
         cells = table[kept, : 1 + len(names)].ravel().tolist()
         file.write_text(",".join(["time", *names]) + "\n" + row * kept.sum() % tuple(cells))

@@ -82,8 +82,9 @@ def test_balanced_loads_show_the_phases_and_not_the_neutral(tmp_path):
     }
 
 
-def test_slopes_are_those_of_the_transfer(tmp_path):
-    with prepare(Street(homes=6, steps=30).write(tmp_path, q=False)) as prepared:
+@pytest.mark.parametrize("options", [{"q": False}, {"totals": True}])
+def test_slopes_are_those_of_the_transfer(tmp_path, options):
+    with prepare(Street(homes=6, steps=30).write(tmp_path, **options)) as prepared:
         panel = batch_panel(prepared.site, prepared.readings, range(len(prepared.site.meters)))
     circuit = Circuit(Feeder(panel, Amendments(places={2: 1})), [Joint(1, 0), Joint(2, 3)])
     circuit.values = np.random.default_rng(0).uniform(0.5, 1.5, len(circuit.values))
