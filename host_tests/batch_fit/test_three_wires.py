@@ -24,9 +24,10 @@ def street():
 @pytest.fixture(scope="module")
 def site(street, tmp_path_factory):
     folder = street.write(tmp_path_factory.mktemp("three-wire"))
-    plate = f"impedance_percent = {abs(SOURCE_OHM) / 1.3225e-3}\nresistance_percent = {SOURCE_OHM.real / 1.3225e-3}"
-    with open(folder / "site.toml", "a") as file:  # 1 % of 230² V² / 400 kVA is 1.3225 mΩ
-        file.write(f"[transformer]\nrating_kva = 400\n{plate}\n")
+    z = SOURCE_OHM / 1.3225e-3  # in percent of 230² V² / 400 kVA
+    with open(folder / "site.toml", "a") as file:
+        file.write(f"[transformer]\nrating_kva = 400\nimpedance_percent = {abs(z)}\n")
+        file.write(f"resistance_percent = {z.real}\n")
     return folder
 
 

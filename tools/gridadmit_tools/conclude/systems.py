@@ -8,11 +8,13 @@ from ..errors import InputError
 from ..estimation.compiler import equations_of_means
 from ..estimation.priors import NEUTRAL_SPREAD, NEUTRAL_TO_PHASE
 from ..read.site.elements import THREE_PHASE, THREE_WIRE, Site
-from .result import Cable, Estimate, Result, Section, Supply
+from .result import Cable, Estimate, MeterHealth, Result, Section, Supply
 from .result.cables import OTHER_SYSTEM
 
 _Cable = TypeVar("_Cable", bound=Cable)
 
+# Meters' flags that rest on how one phase's load moves the others, and so on the system.
+_BY_THE_CIRCUIT = ("reversed_q", "ct_ratio", "wrong_phase", "phase_rotation", "misplaced")
 _NO_STREAM = (
     f'the cables of a site with system = "{THREE_WIRE}" take the batch fit (method "auto" or "joint"), and '
     "that takes at least three load meters with readings of the same days. If all meters are between the "
@@ -93,9 +95,16 @@ def for_system(site: Site, result: Result) -> Result:
         ],
         lines=[replace(_recorded(line), paper=None) for line in result.lines],
         supply=[Supply(meter=one.meter, node=one.node, reason=OTHER_SYSTEM) for one in result.supply],
+        meters=list(map(_unblamed, result.meters)),
+        tree=[],
         high_resistance=result.high_resistance and [],
         fault_levels=[],
     )
+
+
+def _unblamed(meter: MeterHealth) -> MeterHealth:
+    flags = [flag for flag in meter.flags if flag not in _BY_THE_CIRCUIT]
+    return meter if flags == meter.flags else replace(meter, flags=flags, notes=[], suggested_node=None)
 
 
 def _recorded(cable: _Cable) -> _Cable:

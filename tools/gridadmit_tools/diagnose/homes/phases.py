@@ -60,7 +60,7 @@ def _likeliest(panel: Panel, known: np.ndarray) -> np.ndarray:
     rises = np.where(np.isnan(falls), 0, np.nan_to_num(_steps(panel.amps.real)))
     if set(range(count)) <= set(known) or (known == UNKNOWN).sum() < _LEAST_TO_GROUP:
         return _spread(_distances(without_common(falls), rises, np.isfinite(falls) * 1.0), known, count)
-    groups = group_phases(falls, rises, _mains(panel.site)[panel.meter], wires)
+    groups = group_phases(falls, rises, wires)
     turn = np.bincount((known - groups)[known != UNKNOWN] % count, minlength=1).argmax()
     return np.where(known == UNKNOWN, (groups + turn) % count, known)
 
@@ -74,14 +74,6 @@ def _spread(distances: np.ndarray, known: np.ndarray, count: int) -> np.ndarray:
         phases[channel] = phase = int(nearest[:, channel].argmin())
         nearest[phase] = np.minimum(nearest[phase], distances[channel])
     return phases
-
-
-def _mains(site: Site) -> np.ndarray:
-    """For each meter, a number for the line by which it leaves the root."""
-    mains = {site.root: 0}
-    for number, line in enumerate(site.lines, 1):
-        mains[line.child] = mains[line.parent] or number
-    return np.array([mains[meter.node] for meter in site.meters])
 
 
 def _steps(levels: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from math import copysign, hypot, sqrt
 
 import numpy as np
 
-from ...read.site.elements import THREE_PHASE
+from ...read.site.elements import THREE_PHASE, THREE_WIRE
 from ..comparing.links import only
 from ..comparing.pairs import REFERENCE_P, REFERENCE_V, STEPS_PER_SAMPLE, P, Q, V
 from ..comparing.regression import solve_scaled
@@ -130,10 +130,13 @@ def _drop_z(survey: Survey, meter: int) -> float:
         return float((slopes[block] * weights).sum() / hypot(sqrt(variance), tolerance, 1e-15))
 
     by_x = z_of(slice(3, 6), np.ones((3, 3)))
-    if survey.neighbours.site.system != THREE_PHASE:
-        return float(np.clip(by_x, -MAX_SECTION_Z, MAX_SECTION_Z))
-    if len(seen) < 3:  # the neutral mixes the other phases' P into what looks like X
+    system = survey.neighbours.site.system
+    if (
+        system in (THREE_PHASE, THREE_WIRE) and len(seen) < 3
+    ):  # the other phases' P mixes into what looks like X
         return float(np.clip(by_x, _INDUCTIVE_PRIOR_Z - STRONG_Z, STRONG_Z - _INDUCTIVE_PRIOR_Z))
+    if system != THREE_PHASE or survey.neighbours.meters[meter].has_totals:
+        return float(np.clip(by_x, -MAX_SECTION_Z, MAX_SECTION_Z))
     of_p, of_q = z_of(slice(3), _NEXT_LESS_PREVIOUS), z_of(slice(3, 6), _NEXT_LESS_PREVIOUS)
     by_neutral = -copysign(min(abs(of_p), abs(of_q)), of_p * of_q)
     return float(np.clip((by_x + by_neutral) / sqrt(2), -MAX_SECTION_Z, MAX_SECTION_Z))

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...align.panel import Panel
-from ...read.site.elements import THREE_WIRE, Site
+from ...read.site.elements import Site
+from ...read.site.system import has_only_a_sum
 from ..priors import SUPPLY_OHM, Prior, line_priors
 from .wires import WIRES
 
@@ -122,13 +123,8 @@ class Feeder:
 
 
 def _split_channels(panel: Panel) -> list[np.ndarray]:
-    """Those of each meter that gives one power for several phases.
-
-    On three wires every such meter does: it sees the conductors' currents, and not those between them.
-    """
-    site = panel.site
-    powered = ((index, meter) for index, meter in enumerate(site.meters) if meter.measures != "voltage")
-    split = (index for index, meter in powered if meter.has_totals or site.system == THREE_WIRE)
+    """Those of each meter that has only the sum of its phases' powers."""
+    split = (index for index, meter in enumerate(panel.site.meters) if has_only_a_sum(panel.site, meter))
     return [channels for index in split if len(channels := np.flatnonzero(panel.meter == index)) > 1]
 
 

@@ -2,7 +2,7 @@
 
 from ...errors import InputError, Problem
 from ..tabular.words import listing
-from .elements import SPLIT_PHASE, THREE_PHASE, THREE_WIRE, TWO_WIRE, Site
+from .elements import SPLIT_PHASE, THREE_PHASE, THREE_WIRE, TWO_WIRE, Meter, Site
 from .settings import FILE
 
 _PHASES = {SPLIT_PHASE: "two legs, a and b", TWO_WIRE: "one voltage"}
@@ -33,6 +33,15 @@ def check_board(site: Site) -> None:
             f'Use `gridadmit estimate`. If all meters are between the same two conductors, write "{TWO_WIRE}"'
         )
         raise InputError(Problem(cause, FILE))
+
+
+def has_only_a_sum(site: Site, meter: Meter) -> bool:
+    """Whether it reads several phases, and only the sum of their powers was measured.
+
+    On three wires that always holds: a meter sees the conductors' currents, and not those between them.
+    """
+    is_polyphase = meter.measures != "voltage" and len(meter.phases or "abc") > 1
+    return is_polyphase and (meter.has_totals or site.system == THREE_WIRE)
 
 
 def is_open(site: Site) -> bool:
