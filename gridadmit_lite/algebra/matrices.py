@@ -1,20 +1,15 @@
 """Packed symmetric matrices: on ulab or numpy where there is one, else in plain Python."""
 
-from sys import implementation
-
 from .floats import zeros
+from .library import ON_ARRAYS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
 
-try:
-    ON_ARRAYS = bool(__import__("ulab" if implementation.name == "micropython" else "numpy"))
-    if ON_ARRAYS:  # a program hides the module by setting it to None
-        from .arrays import blend, invert, take_out, times
-except (ImportError, AttributeError):  # a firmware may have ulab without some of its functions
-    ON_ARRAYS = False
-if not ON_ARRAYS:
+if ON_ARRAYS:
+    from .arrays import blend, invert, take_out, times
+else:
     from .packed import blend, invert, take_out, times  # type: ignore[assignment]
 
 __all__ = ["ON_ARRAYS", "along", "blend", "diagonal", "dot", "invert", "place", "take_out", "times"]

@@ -1,6 +1,5 @@
 """Each conductor's R in terms of an equation's columns, as tuples of (column, factor)."""
 
-from ..algebra.matrices import place
 from ..state.equation import (
     A_ABOVE,
     B_ABOVE,
@@ -56,9 +55,9 @@ def passing_rise(equation: "Equation", passing: list, watched: int) -> tuple:
 def product_of(left: tuple, right: tuple, packed: "array") -> float:
     total = 0.0
     for row, factor in left:
-        start = place(row, 0)
         for column, other in right:
-            total += factor * other * packed[start + column if column <= row else place(column, row)]
+            high, low = (row, column) if column <= row else (column, row)
+            total += factor * other * packed[(high * (high + 1) >> 1) + low]
     return total
 
 

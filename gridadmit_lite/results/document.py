@@ -1,13 +1,11 @@
-"""The estimate as the objects of the JSON result, made one at a time."""
+"""The estimate as the objects of the JSON result, made one at a time. Each kind imports its own code."""
 
 from json import dumps
 
-from ..solve.health import describe
 from ..solve.paper import PaperMethod
 from ..table import HAS_LENGTH, NONE, R0, R1, X0, X1
 from .conductors import add_change, add_conductors, add_loop
 from .impedances import COLD, HOT, Impedances, interval
-from .supply import describe_supplies
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -83,6 +81,8 @@ class Document:
             yield found
 
     def meters(self) -> "Iterator[Entry]":
+        from ..solve.health import describe
+
         for meter in range(self._table.meters):
             self._tick()
             found, phases = describe(self._state, meter), self._table.meter(meter).phases
@@ -90,6 +90,8 @@ class Document:
             yield found
 
     def supply(self) -> "Iterator[Entry]":
+        from .supply import describe_supplies
+
         return describe_supplies(self._table, self._state.supplies)
 
     def impedance(self, node: int) -> "tuple | None":

@@ -1,8 +1,6 @@
 """What `Estimator.solve` returns: the JSON's objects, and the network that they make."""
 
-from .admittance import positive_sequence, three_phase
 from .document import Document
-from .voltages import sweep
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,10 +10,16 @@ if TYPE_CHECKING:
 
 class Result(Document):
     def admittance(self) -> "Iterator[tuple]":
+        from .admittance import positive_sequence
+
         return positive_sequence(self._table, self.impedance)
 
     def admittance_abc(self) -> "Iterator[tuple]":
+        from .admittance import three_phase
+
         return three_phase(self._table, self.impedance)
 
     def voltages(self) -> "Iterator[dict[str, Any]]":
+        from .voltages import sweep
+
         return sweep(self._table, self.impedance, self._state.latest, self._tick)

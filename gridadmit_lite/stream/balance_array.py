@@ -17,8 +17,6 @@ if TYPE_CHECKING:
 class Balancer:
     def __init__(self, state: "State", coverage: "array") -> None:
         balance, self._fading = state.balance, 1 - keep_of(state)
-        if not coverage:
-            return
         self._coverage = in_rows(coverage, 1)
         currents = in_rows(state.cells.currents, CURRENT_TERMS)[: len(coverage)]
         self._phases, self._load = [currents[:, phase:6:3] for phase in range(3)], currents[:, :1]

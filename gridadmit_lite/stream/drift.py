@@ -8,6 +8,7 @@ filter for both.
 from math import sqrt
 
 from ..fit.tuning import TUNINGS
+from .gate import NEW_LEVEL
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,12 +19,7 @@ _FIRST_DRIFT = 0.03  # until the residuals have been seen
 _LARGEST_STEP = 10.0  # times the usual drift: more is a spike, or a new joint
 _SLOWEST, _FASTEST = 0.01, 0.35
 _LONGEST_S = 12 * 3600  # the meters' gains move with the day's warmth
-# A new level is one noisy window. It follows quickly, or that window's error would stay in every row.
-_NEW_LEVEL, _YOUNG_LEVEL = 0.15, 2.0
-
-
-def begin_level(equation: "Equation") -> None:
-    equation.band.age, equation.band.follow = 0, _NEW_LEVEL
+_YOUNG_LEVEL = 2.0  # over its age in windows: a young level follows twice as fast as a running mean would
 
 
 def follow_drift(equation: "Equation", windows: int) -> None:
@@ -37,7 +33,7 @@ def follow_drift(equation: "Equation", windows: int) -> None:
         usual, rows = band.drift**2, bin(equation.phases).count("1") * windows
         drift = min(tuning.drift * squares / (rows * noise), _LARGEST_STEP * usual)
         band.drift = max(sqrt(usual + (drift - usual) / min(past.blocks + 1, _BLOCKS)), _SLOWEST)
-    young = min(_YOUNG_LEVEL / (band.age + 1), _NEW_LEVEL)
+    young = min(_YOUNG_LEVEL / (band.age + 1), NEW_LEVEL)
     band.follow = min(max(band.drift, young, equation.window_s / _LONGEST_S), _FASTEST)
 
 

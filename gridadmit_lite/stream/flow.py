@@ -3,15 +3,15 @@
 from .lane import Lane
 from .rules import FIRST_READINGS, is_on_grid
 from .screen import Screen
-from .supply import Watch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from ..state.equation import Equation
     from ..state.site import State
-    from .gate import EndBlock
+    from .lane import EndBlock
 
 # Readings in a sum before it is folded into the mean. A sum this short cannot stall in single precision.
 _FOLD_EVERY = 256
@@ -20,7 +20,8 @@ _FOLD_EVERY = 256
 class Stream:
     """It holds nothing that is learnt once it is flushed, and can then be dropped and made again.
 
-    `end_block` is called with each equation whose block is full, and runs that of blocks.py.
+    `end_block` is called with each equation whose block is full, and the window. It runs that of blocks.py
+    and returns True; or it returns False, runs it after the reading, and then calls `take_up`.
     """
 
     def __init__(self, state: "State", tick: "Callable[[], object]", end_block: "EndBlock") -> None:
@@ -32,7 +33,11 @@ class Stream:
             tuple(lane.windows for grid, lane in enumerate(self._lanes) if is_on_grid(table, meter, grid))
             for meter in range(table.meters)
         ]
-        self._watches = {meter: Watch(table, meter, supply) for meter, supply in state.supplies.items()}
+        self._watches = {}
+        for meter, supply in state.supplies.items():
+            from .supply import Watch  # many tables have no such meter
+
+            self._watches[meter] = Watch(table, meter, supply)
 
     def add(self, meter: int, time: int, v: "Any", p: "Any", q: "Any") -> bool:
         reading = self._screen.check(meter, time, v, p, q)
@@ -49,6 +54,9 @@ class Stream:
             self.flush()
             self._means.fold(meter)
         return True
+
+    def take_up(self, equation: "Equation", window: int) -> None:
+        self._lanes[equation.table.equation(equation.index).grid].take_up(equation, window)
 
     def flush(self) -> None:
         for lane in self._lanes:

@@ -1,18 +1,16 @@
 """Takes one equation's windows through its pass band and its gate against spikes, into its moments."""
 
-from .drift import begin_level
 from .rules import block_windows
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
     from typing import Any
 
     from ..state.equation import Equation
 
-    EndBlock = Callable[[Equation], object]
-
 WARM_UP = 16  # windows before there is any model to test a spike against
+# The share of each row by which a new level moves. It is one noisy window, whose error must not stay.
+NEW_LEVEL = 0.15
 _LONGEST_SPIKE = 3  # windows
 _HALF_WEIGHT = 5.0  # times the noise. By trial: less is more accurate, but slower to leave a wrong model
 _ANY_SQUARES = 1e20
@@ -21,11 +19,19 @@ _ANY_SQUARES = 1e20
 class Gate:
     """`kernel` has the inner loops, and `others` are the meters that it waits for."""
 
-    def __init__(self, equation: "Equation", kernel: "Any", end_block: "EndBlock") -> None:
-        self.equation, self.kernel, self._end_block = equation, kernel, end_block
+    def __init__(self, equation: "Equation", kernel: "Any") -> None:
+        self.equation, self.kernel = equation, kernel
         self.others = equation.table.equation(equation.index).others
         self.block = block_windows(equation.window_s)
         self._rows = bin(equation.phases).count("1")  # in a window
+
+    def begins_block(self, window: int) -> bool:
+        """If so, the last block has to be ended before this window is added."""
+        return window // self.block != self.equation.band.last // self.block
+
+    def has_warmed_up(self) -> bool:
+        """The first block is ended as soon as it is long enough for a model."""
+        return not self.equation.past.blocks and self.equation.band.fresh >= WARM_UP
 
     def add(self, window: int, joined: int) -> None:
         """Takes the window that has just closed; all of the equation's meters are complete in it."""
@@ -42,10 +48,7 @@ class Gate:
     def enter(self, window: int, joined: int) -> bool:
         """False if the running level says nothing: it is from before the window in which a meter `joined`."""
         band = self.equation.band
-        last = band.last
-        if window // self.block != last // self.block:
-            self._end_block(self.equation)
-        follows = band.started > 0 and joined <= last < window
+        follows = band.started > 0 and joined <= band.last < window
         band.last, band.started = window, 1
         return follows
 
@@ -64,7 +67,7 @@ class Gate:
     def rebase(self, rows: "Any") -> None:
         """The level starts again from this window."""
         self.kernel.rebase(rows)
-        begin_level(self.equation)
+        self.equation.band.age, self.equation.band.follow = 0, NEW_LEVEL
 
     def usual_squares(self) -> float:
         """The squared residuals at which a window counts for half. At first all count alike."""
@@ -79,5 +82,3 @@ class Gate:
         band.age += windows
         equation.recent.windows += windows
         equation.recent.weight += weight
-        if not equation.past.blocks and band.fresh >= WARM_UP:
-            self._end_block(equation)

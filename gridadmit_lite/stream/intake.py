@@ -22,10 +22,7 @@ class Intake:
     def __init__(self, state: "State") -> None:
         self._state = state
         kernel = Kernel(state.table, state.cells, state.means.sums)
-        self.gates = [
-            RunGate(equation, kernel.of(equation), lambda full: end_block(full, int))
-            for equation in state.equations
-        ]
+        self.gates = [RunGate(equation, kernel.of(equation)) for equation in state.equations]
 
     def note_newest(self, meter: int, time: int, values: "Any", stuck_at: int) -> None:
         """A meter's newest possible reading, and when it was last frozen, or 0."""
@@ -56,7 +53,20 @@ def replace_moments(equation: "Equation", moments: "Any", rows: int) -> None:
 
 
 class RunGate(Gate):
-    """A gate that also takes a run of windows, all of which have passed, within one block."""
+    """A gate that also takes a run of windows, all of which have passed, within one block.
+
+    It ends the blocks itself.
+    """
+
+    def enter(self, window: int, joined: int) -> bool:
+        if self.begins_block(window):
+            end_block(self.equation, int)
+        return super().enter(window, joined)
+
+    def count(self, windows: int, weight: float) -> None:
+        super().count(windows, weight)
+        if self.has_warmed_up():
+            end_block(self.equation, int)
 
     def longest_run(self, most: int) -> int:
         return most if self.equation.past.blocks else WARM_UP - self.equation.band.fresh

@@ -1,23 +1,37 @@
 """One grid of windows, with the equations that use it. A site has a second for its fast meters."""
 
-from ..algebra.matrices import ON_ARRAYS
+from ..algebra.library import ON_ARRAYS
+from ..table import NONE
 from .gate import Gate
 from .windows import AWAITED, WHOLE, Windows
 from .wiring_sums import SAMPLE_EVERY, sample_wiring
 
 if ON_ARRAYS:
-    from .balance_array import Balancer
     from .kernel_array import Kernel
 else:
-    from .balance import Balancer  # type: ignore[assignment]
     from .kernel_pure import Kernel  # type: ignore[assignment]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
     from collections.abc import Callable
+    from typing import Any
 
+    from ..state.equation import Equation
     from ..state.site import State
-    from .gate import EndBlock
+
+    EndBlock = Callable[[Equation, int], bool]
+
+
+def _balancer(state: "State", coverage: "array") -> "Any":
+    """None unless some meter has an inflow meter above it."""
+    if all(upstream == NONE for upstream in state.balance.feeders):
+        return None
+    if ON_ARRAYS:
+        from .balance_array import Balancer
+    else:
+        from .balance import Balancer  # type: ignore[assignment]
+    return Balancer(state, coverage)
 
 
 class Lane:
@@ -25,16 +39,26 @@ class Lane:
         self, state: "State", grid: int, tick: "Callable[[], object]", end_block: "EndBlock"
     ) -> None:
         table, (clock, cells) = state.table, state.grids[grid]
-        self._clock, self._volts, self._tick = clock, cells.volts, tick
+        self._clock, self._volts, self._tick, self._end_block = clock, cells.volts, tick, end_block
         # The first grid has every meter, and adds up the means and the balance.
         self.kernel = Kernel(table, cells, state.means.sums[:] if grid else state.means.sums)
-        self._balancer = None if grid else Balancer(state, self.kernel.coverage)
+        self._balancer = None if grid else _balancer(state, self.kernel.coverage)
         self.windows = Windows(table, grid, clock, cells, self.kernel, self._hand_over)
         own = (equation for equation in state.equations if table.equation(equation.index).grid == grid)
-        self._gates = [Gate(equation, self.kernel.of(equation), end_block) for equation in own]
+        self._gates = [Gate(equation, self.kernel.of(equation)) for equation in own]
+
+    def take_up(self, equation: "Equation", window: int) -> None:
+        """Goes on with a window that had to wait for the end of the equation's block."""
+        if window != self._clock.head - 2:  # all readings paused there, and the next window has closed too
+            return
+        self.kernel.combine()
+        for gate in self._gates:
+            if gate.equation is equation:
+                self._tick()
+                (self._sample if equation.band.last == window else self._add)(gate, window)
 
     def _hand_over(self, window: int, standings: bytearray) -> None:
-        tick, joined, coverage = self._tick, self._clock.joined, self.kernel.coverage
+        tick, coverage = self._tick, self.kernel.coverage
         if self._balancer:
             self._balancer.add()
         for gate in self._gates:
@@ -47,6 +71,14 @@ class Lane:
                         break
                 else:
                     tick()
-                    gate.add(window, joined)
-                    if not window % SAMPLE_EVERY:
-                        sample_wiring(equation, gate.kernel, self._volts)
+                    if not gate.begins_block(window) or self._end_block(equation, window):
+                        self._add(gate, window)
+
+    def _add(self, gate: Gate, window: int) -> None:
+        gate.add(window, self._clock.joined)
+        if not gate.has_warmed_up() or self._end_block(gate.equation, window):
+            self._sample(gate, window)
+
+    def _sample(self, gate: Gate, window: int) -> None:
+        if not window % SAMPLE_EVERY:
+            sample_wiring(gate.equation, gate.kernel, self._volts)

@@ -1,15 +1,12 @@
 """Running sums of one equation, from which solve/wiring.py tells a miswired meter."""
 
-from array import array
-
-from ..algebra.floats import TYPECODE
-from ..algebra.matrices import blend
 from ..fit.conductors import resistance, value_of
 from ..state.equation import EVERY_PHASE, R_MUTUAL, R_PHASE, X_PHASE
 from ..state.windows import SLOPE, VOLT_TERMS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
     from typing import Any
 
     from ..state.equation import Equation
@@ -18,7 +15,7 @@ SAMPLE_EVERY = 7  # windows
 _KEEP = 0.995
 
 
-def sample_wiring(equation: "Equation", kernel: "Any", volts: array) -> None:
+def sample_wiring(equation: "Equation", kernel: "Any", volts: "array") -> None:
     if not equation.past.blocks:
         return
     a, b, c = _unbalance(volts, VOLT_TERMS * equation.upper + SLOPE)
@@ -32,10 +29,12 @@ def sample_wiring(equation: "Equation", kernel: "Any", volts: array) -> None:
         own = value_of(resistance(equation, phase if equation.cores else EVERY_PHASE), values)
         terms.append(current * ((own + values[R_MUTUAL]) * current - residual))
     terms += (a * a, b * b, c * c, x * x + y * y + z * z)
-    blend(equation.wiring, _KEEP, array(TYPECODE, terms), 1.0)
+    sums = equation.wiring
+    for at, term in enumerate(terms):
+        sums[at] = _KEEP * sums[at] + term
 
 
-def _unbalance(volts: array, at: int) -> tuple:
+def _unbalance(volts: "array", at: int) -> tuple:
     a, b, c = volts[at : at + 3]
     mean = (a + b + c) / 3
     return a - mean, b - mean, c - mean

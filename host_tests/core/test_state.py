@@ -122,15 +122,24 @@ def test_a_state_moves_between_lean_and_full_equations_with_its_values_and_count
     assert_close(section(lean)["r_ohm"], section(full)["r_ohm"], rel=5e-3)
 
 
-def test_a_stream_holds_nothing_that_is_learnt():
-    steady, rested = fed(readings(500)), fed([])
-    stream = Stream(rested.learnt, int, lambda full: end_block(full, int))
+def test_a_stream_holds_nothing_that_is_learnt_and_a_block_may_end_after_the_reading():
+    steady, rested, waiting = fed(readings(500)), fed([]), []
+    watch = NeutralWatch(rested.table, rested.learnt.neutrals)
+
+    def new_stream():
+        return Stream(rested.learnt, int, lambda *full: bool(waiting.append(full)))
+
+    stream = new_stream()
     for index, reading in enumerate(readings(500)):
-        NeutralWatch(rested.table, rested.learnt.neutrals).add(*reading)
+        watch.add(*reading)
         stream.add(*reading)
-        if index % 37 == 0:
+        if waiting or index % 37 == 0:
             stream.flush()
-            stream = Stream(rested.learnt, int, lambda full: end_block(full, int))
+            stream = new_stream()
+        while waiting:
+            equation, window = waiting.pop()
+            end_block(equation, int)
+            stream.take_up(equation, window)
     stream.flush()
     for ours, theirs in zip(rested.state(), steady.state()):
         assert_close(list(ours), list(theirs), rel=1e-4, absolute=1e-9)

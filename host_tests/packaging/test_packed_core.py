@@ -36,6 +36,13 @@ except FormatError as error:
     found.append([repr(error).partition("(")[0], isinstance(error, TopologyError)])
 print(json.dumps(found))
 """
+_HEAP = """
+import gc
+from gridadmit_lite import Estimator, Table
+estimator = Estimator(Table(open("cable", "rb")))
+gc.collect()
+print(gc.mem_alloc())
+"""
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +67,7 @@ def test_it_gives_what_the_sources_give(folders, runtime):
 
 def test_it_takes_two_thirds_of_the_heap_or_less(folders, unix_port):
     def heap(folder):
-        (folder / "heap.py").write_text("import gc, gridadmit_lite\ngc.collect()\nprint(gc.mem_alloc())")
+        (folder / "heap.py").write_text(_HEAP)
         return int(unix_port.output(folder / "heap.py"))
 
     plain, packed = folders

@@ -53,6 +53,10 @@ def _replay(heap: _Heap) -> "Iterator[None]":
         file.readinto(data)
     table = Table(data)
     estimator = Estimator(table)
+    if heap.measurable:  # as in a short heap, so that the peak is the least that it needs
+        estimator.loader.plenty = sys.maxsize
+        estimator.make_room()
+        estimator.resume()
     heap.look()
 
     print("#stage adding readings")

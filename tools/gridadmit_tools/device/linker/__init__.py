@@ -17,7 +17,7 @@ from .bundle import Program
 from .methods import detach_methods
 from .parts import VIEW, merge_parts
 from .shrink import shrink
-from .symbols import Trees, import_late, imported_by, joined, module_of, symbol_for
+from .symbols import Trees, imported_by, joined, module_of, symbol_for
 
 Texts = dict[str, str]  # of modules: by path, and within this file also by dotted name
 
@@ -27,10 +27,11 @@ _PUBLIC_CLASSES = ("Estimator", "Table", "Result", "Document")
 _FIRMWARE = f"{BOARD}.firmware"
 # Their classes stay in memory, and so do those of all that they import.
 _RESIDENT = [_FIRMWARE, f"{BOARD}.health", f"{BOARD}.wire", f"{CORE}.table"]
-_WITHOUT_ULAB = (f"{CORE}.algebra.packed", f"{CORE}.stream.balance", f"{CORE}.stream.kernel_pure")
-# They are loaded when the largest objects of a result have been written.
-_END_OF_THE_RESULT = (f"{CORE}.solve.health", f"{CORE}.results.supply")
-_NETWORK = (f"{CORE}.results.admittance", f"{CORE}.results.voltages")  # which few programs ask for
+# They are imported under a condition that mostly holds: there is no ulab, or the table needs them.
+_USUAL = [
+    f"{CORE}.{name}" for name in "algebra.packed stream.balance stream.kernel_pure stream.supply".split()
+]
+_LOADER = f"{CORE}.loading"
 _VIEWS = f"{CORE}.view"
 _EQUATION, _ZEROS = (
     symbol_for(f"{CORE}.state.equation", "Equation"),
@@ -66,11 +67,10 @@ def large_modules(sources: Texts) -> Texts:
 
 
 def packed_core(sources: Texts) -> Texts:
-    """In one piece and without the firmware, for those who use it at the prompt or in a program."""
+    """Without the firmware, for those who use it at the prompt or in a program."""
     core = {name: text for name, text in _by_module(sources).items() if name.startswith(f"{CORE}.")}
     trees = shrink(core, _PUBLIC_CLASSES)
     foreign = _foreign_names(trees, _PUBLIC_CLASSES)
-    import_late(trees[f"{CORE}.results.result"], _NETWORK)
     tree = _joined(trees)
     number_attributes(tree, foreign)
     program = Program(tree)
@@ -91,12 +91,11 @@ def small_modules(sources: Texts) -> Texts:
 def _firmware(sources: Texts) -> Texts:
     """One module stays in memory, and each of the others is whole by itself."""
     trees = shrink(_by_module(sources))
-    del trees[CORE], trees[f"{CORE}.estimator"]  # stages.py takes their place
+    del trees[CORE]
     public, foreign, needs = _loaded_by_name(trees), _foreign_names(trees, ()), imported_by(trees)
     resident = list(_RESIDENT)
     for module in resident:
         resident += set(needs[module]) - set(resident)
-    import_late(trees[f"{CORE}.results.document"], _END_OF_THE_RESULT)
     tree = _joined(trees)
     classes = {
         one.name for one in tree.body if isinstance(one, ast.ClassDef) and module_of(one.name) in resident
@@ -107,7 +106,7 @@ def _firmware(sources: Texts) -> Texts:
     return _by_path(program.bundles(BOARD, public, dict.fromkeys(program.needed_by(classes), _FIRMWARE)))
 
 
-def _joined(trees: Trees, fallbacks: Collection[str] = _WITHOUT_ULAB) -> ast.Module:
+def _joined(trees: Trees, fallbacks: Collection[str] = _USUAL) -> ast.Module:
     tree = joined(trees, fallbacks)
     merge_parts(tree, _EQUATION, _ZEROS, symbol_for(_VIEWS, "View"))
     return tree
@@ -139,11 +138,11 @@ def _loaded_by_name(trees: Trees) -> set[str]:
 
 
 def _foreign_names(trees: Trees, public_classes: Collection[str]) -> set[str]:
-    """The core meets only plain types and ulab. What the firmware meets on a board cannot be listed here."""
+    """The core's layers meet only plain types and ulab. What its loader and the firmware meet has no list."""
     names = {*OF_ULAB, *(name for owner in _PLAIN_TYPES for name in dir(owner))}
     for module, tree in trees.items():
         public = [node for node in tree.body if getattr(node, "name", "") in public_classes]
-        for scope in [tree] if module.startswith(BOARD) else public:
+        for scope in [tree] if module.startswith((BOARD, _LOADER)) else public:
             for node in ast.walk(scope):
                 names.add(getattr(node, "attr", None) or getattr(node, "name", None) or "")
     return {name for name in names if not name.startswith("_")}

@@ -44,17 +44,6 @@ def imported_by(trees: Trees) -> dict[str, list[str]]:
     }
 
 
-def import_late(tree: ast.Module, modules: Collection[str]) -> None:
-    """Moves the imports from those modules into the functions that need them."""
-    late = [node for node in tree.body if isinstance(node, ast.ImportFrom) and node.module in modules]
-    tree.body = [node for node in tree.body if node not in late]
-    for function in [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]:
-        used = {node.id for node in ast.walk(function) if isinstance(node, ast.Name)}
-        for statement in late:
-            if names := [copy(alias) for alias in statement.names if _local(alias) in used]:
-                function.body.insert(0, ast.ImportFrom(statement.module, names, 0))
-
-
 def joined(trees: Trees, fallbacks: Collection[str]) -> ast.Module:
     """Takes absolute imports, and spoils `trees`.
 
