@@ -10,7 +10,7 @@ from struct import pack, unpack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .stages import StagedEstimator as Estimator
+    from gridadmit_lite.estimator import Estimator
 
 _HEADER = "<4sIIII"
 _HEADER_SIZE = 20

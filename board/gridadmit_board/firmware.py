@@ -11,7 +11,6 @@ from gridadmit_lite.stream.neutral import NeutralWatch
 
 from .clock import ticks_diff, ticks_ms
 from .lines import Lines
-from .stages import unload_all_but
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,11 +18,11 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
     from typing import Any
 
+    from gridadmit_lite.estimator import Estimator
     from gridadmit_lite.table import Table
 
     from .clock import Clock
     from .health import Health
-    from .stages import StagedEstimator
     from .wire import Wire
 
 _READING = "<Hq9f"  # meter, time and values
@@ -42,7 +41,7 @@ def load(module: str) -> "Any":
 class Firmware:
     if TYPE_CHECKING:  # all set by start.assemble
         table: Table
-        estimator: StagedEstimator
+        estimator: Estimator
         clock: Clock
         health: Health
         dangers: list[
@@ -157,7 +156,7 @@ class Firmware:
                 self.save()
         finally:
             self.system.end()
-            unload_all_but(())  # whoever imports the core next needs the whole of it
+            self.estimator.loader.forget_all_but(())  # whoever imports the core next needs the whole of it
         self.feed()
         print("gridadmit: stopped" + (", not saved" if self.unsaved else ""))
 
@@ -170,7 +169,9 @@ class Firmware:
             busy = self._step_tasks()
             for task in self.idle_tasks:
                 busy = task.step(clock.now) or busy
-            busy = self._learn() or busy
+            if self._learn():
+                busy = True
+                self._learn()  # the end of a block is a job too, and has let readings queue up
             # One job at a time, so that the queue has to last for only one.
             if self._requests:
                 self._answer()

@@ -6,13 +6,14 @@ import sys
 from array import array
 
 from gridadmit_lite.algebra.floats import FLOAT_BYTES
+from gridadmit_lite.estimator import Estimator
+from gridadmit_lite.loading import Loader
 from gridadmit_lite.table import Table
 
 from .checkpoint import restore
 from .clock import Clock
 from .firmware import load
 from .lines import Lines
-from .stages import StagedEstimator
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -83,8 +84,10 @@ def assemble(firmware: "Firmware") -> None:
     gc.collect()
     table = firmware.table = _open_table("table" in extras)
     firmware.impedances = array("f", bytes(16 * table.nodes))
-    estimator = firmware.estimator = StagedEstimator(table, firmware.tick, "code" in extras)
-    from gridadmit_lite.algebra.matrices import ON_ARRAYS
+    loader = Loader(0 if "code" in extras else sys.maxsize, True)
+    estimator = firmware.estimator = Estimator(table, loader)
+    estimator.tick = firmware.tick
+    from gridadmit_lite.algebra.library import ON_ARRAYS
 
     config["ulab"] = ON_ARRAYS and sys.implementation.name == "micropython"
     firmware.sequence, firmware.saved, firmware.problems["state"] = restore(estimator, table.fingerprint)
@@ -105,4 +108,4 @@ def assemble(firmware: "Firmware") -> None:
         load("answer")
         load("status")
         estimator.meter_health(0)
-    estimator.keep_loaded(_DONE_WITH)
+    loader.keep_loaded(_DONE_WITH)

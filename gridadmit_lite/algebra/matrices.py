@@ -12,7 +12,7 @@ if ON_ARRAYS:
 else:
     from .packed import blend, invert, take_out, times  # type: ignore[assignment]
 
-__all__ = ["ON_ARRAYS", "along", "blend", "diagonal", "dot", "invert", "place", "take_out", "times"]
+__all__ = ["along", "blend", "diagonal", "dot", "invert", "place", "take_out", "times"]
 
 
 def place(row: int, column: int) -> int:

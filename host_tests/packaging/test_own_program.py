@@ -58,13 +58,14 @@ estimator.tick = lambda: asked.add(estimator.meter_health(1)["meter"])
 os.chdir("/")
 feed([estimator], 0, 1000)
 first = estimator.solve()
-lines, before = first.lines(), first.impedance(1)
-print(next(lines)["r_ohm"], sum(1 for _ in lines), next(first.voltages())["v"], next(first.admittance()))
+before = first.impedance(1)
+for line in first.lines():
+    print(line["r_ohm"])
 feed([estimator], 1000, 1700)
 show(estimator)
 print(asked, first.impedance(1) == before != estimator.solve().impedance(1))
 """
-    found = printed(bytecode, 200, HELPERS + program)
+    found = printed(bytecode, 180, HELPERS + program)
     assert found == printed(bytecode, LARGE_KB, HELPERS + program)
     assert found.endswith("{'M1'} True\n")
 

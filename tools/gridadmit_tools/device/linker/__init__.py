@@ -26,7 +26,7 @@ _CORE_NAMES = {"Estimator": "estimator", "Table": "table", "FormatError": "table
 _PUBLIC_CLASSES = ("Estimator", "Table", "Result", "Document")
 _FIRMWARE = f"{BOARD}.firmware"
 # Their classes stay in memory, and so do those of all that they import.
-_RESIDENT = [_FIRMWARE, f"{BOARD}.health", f"{BOARD}.wire", f"{CORE}.table"]
+_RESIDENT = [_FIRMWARE, f"{BOARD}.health", f"{BOARD}.wire", f"{CORE}.table", f"{CORE}.estimator"]
 # They are imported under a condition that mostly holds: there is no ulab, or the table needs them.
 _USUAL = [
     f"{CORE}.{name}" for name in "algebra.packed stream.balance stream.kernel_pure stream.supply".split()
