@@ -10,7 +10,7 @@ from struct import pack, unpack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from gridadmit_lite.estimator import Estimator
+    from gridadmit_lite.stages import Stages
 
 _HEADER = "<4sIIII"
 _HEADER_SIZE = 20
@@ -22,7 +22,7 @@ def _path(fingerprint: int, slot: int, kind: str = "state") -> str:
     return f"gridadmit/{kind}-{fingerprint:08x}.{slot}"
 
 
-def _write(path: str, mode: str, estimator: "Estimator", sequence: int, now: int) -> None:
+def _write(path: str, mode: str, estimator: "Stages", sequence: int, now: int) -> None:
     crc = 0
     with open(path, mode) as file:
 
@@ -42,7 +42,7 @@ def _write(path: str, mode: str, estimator: "Estimator", sequence: int, now: int
         raise OSError("checkpoint does not read back")
 
 
-def save(estimator: "Estimator", fingerprint: int, sequence: int, now: int) -> None:
+def save(estimator: "Stages", fingerprint: int, sequence: int, now: int) -> None:
     """After an OSError, try again with the same `sequence`: the other slot is the only good one."""
     path = _path(fingerprint, sequence & 1)
     try:
@@ -80,7 +80,7 @@ def _check(path: str) -> "tuple[int, int, int] | None":
     return None
 
 
-def restore(estimator: "Estimator", fingerprint: int) -> "tuple[int, int, str | None]":
+def restore(estimator: "Stages", fingerprint: int) -> "tuple[int, int, str | None]":
     """Restore the newest good slot. Returns its sequence number and time (or zeros), and what went wrong."""
     slots = []
     problem = None

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
     from typing import Any
 
-    from gridadmit_lite.estimator import Estimator
+    from gridadmit_lite.stages import Stages
     from gridadmit_lite.table import Table
 
     from .clock import Clock
@@ -41,12 +41,10 @@ def load(module: str) -> "Any":
 class Firmware:
     if TYPE_CHECKING:  # all set by start.assemble
         table: Table
-        estimator: Estimator
+        estimator: Stages
         clock: Clock
         health: Health
-        dangers: list[
-            str | None
-        ]  # each meter's flag from the watch on its neutral; a new list after every change
+        dangers: list[str | None]  # each meter's flag from the neutral watch; a new list after every change
         system: Any  # the module `hardware` or `gateway`
         feed: Callable[[], None]  # the watchdog
         console: Wire

@@ -6,8 +6,8 @@ import sys
 from array import array
 
 from gridadmit_lite.algebra.floats import FLOAT_BYTES
-from gridadmit_lite.estimator import Estimator
 from gridadmit_lite.loading import Loader
+from gridadmit_lite.stages import Stages
 from gridadmit_lite.table import Table
 
 from .checkpoint import restore
@@ -84,8 +84,8 @@ def assemble(firmware: "Firmware") -> None:
     gc.collect()
     table = firmware.table = _open_table("table" in extras)
     firmware.impedances = array("f", bytes(16 * table.nodes))
-    loader = Loader(0 if "code" in extras else sys.maxsize, True)
-    estimator = firmware.estimator = Estimator(table, loader)
+    loader = Loader(0 if "code" in extras else sys.maxsize, "gridadmit_")
+    estimator = firmware.estimator = Stages(table, loader)
     estimator.tick = firmware.tick
     from gridadmit_lite.algebra.library import ON_ARRAYS
 

@@ -23,15 +23,16 @@ Texts = dict[str, str]  # of modules: by path, and within this file also by dott
 
 CORE, BOARD = "gridadmit_lite", "gridadmit_board"
 _CORE_NAMES = {"Estimator": "estimator", "Table": "table", "FormatError": "table", "TopologyError": "table"}
-_PUBLIC_CLASSES = ("Estimator", "Table", "Result", "Document")
+_PUBLIC_CLASSES = ("Estimator", "Stages", "Table", "Result", "Document")
 _FIRMWARE = f"{BOARD}.firmware"
 # Their classes stay in memory, and so do those of all that they import.
-_RESIDENT = [_FIRMWARE, f"{BOARD}.health", f"{BOARD}.wire", f"{CORE}.table", f"{CORE}.estimator"]
+_RESIDENT = [_FIRMWARE, f"{BOARD}.health", f"{BOARD}.wire"]
+_RESIDENT += [f"{CORE}.table", f"{CORE}.loading", f"{CORE}.stages"]
 # They are imported under a condition that mostly holds: there is no ulab, or the table needs them.
 _USUAL = [
     f"{CORE}.{name}" for name in "algebra.packed stream.balance stream.kernel_pure stream.supply".split()
 ]
-_LOADER = f"{CORE}.loading"
+_LOADERS = (f"{CORE}.loading", f"{CORE}.sharing")
 _VIEWS = f"{CORE}.view"
 _EQUATION, _ZEROS = (
     symbol_for(f"{CORE}.state.equation", "Equation"),
@@ -91,7 +92,7 @@ def small_modules(sources: Texts) -> Texts:
 def _firmware(sources: Texts) -> Texts:
     """One module stays in memory, and each of the others is whole by itself."""
     trees = shrink(_by_module(sources))
-    del trees[CORE]
+    del trees[CORE], trees[f"{CORE}.estimator"], trees[f"{CORE}.sharing"]  # they serve other programs
     public, foreign, needs = _loaded_by_name(trees), _foreign_names(trees, ()), imported_by(trees)
     resident = list(_RESIDENT)
     for module in resident:
@@ -142,7 +143,7 @@ def _foreign_names(trees: Trees, public_classes: Collection[str]) -> set[str]:
     names = {*OF_ULAB, *(name for owner in _PLAIN_TYPES for name in dir(owner))}
     for module, tree in trees.items():
         public = [node for node in tree.body if getattr(node, "name", "") in public_classes]
-        for scope in [tree] if module.startswith((BOARD, _LOADER)) else public:
+        for scope in [tree] if module.startswith((BOARD, *_LOADERS)) else public:
             for node in ast.walk(scope):
                 names.add(getattr(node, "attr", None) or getattr(node, "name", None) or "")
     return {name for name in names if not name.startswith("_")}
