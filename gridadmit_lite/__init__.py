@@ -1,7 +1,7 @@
 """Low-voltage line impedances from unsynchronised meters. docs/reference/api.md lists what is public.
 
 The layers, each of which imports only those before it:
-table, algebra, state, fit, then stream and solve side by side, results, loading, then sharing and stages, estimator.
+table, algebra, state, fit, stream beside solve, results, loading, sharing beside stages, estimator.
 """
 
 import gc

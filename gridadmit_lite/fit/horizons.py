@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from ..state.equation import Equation
     from .regression import Tick
 
-MIN_BLOCK = 10  # windows
+MIN_BLOCK = 10  # windows: in fewer, the rows hardly outnumber an equation's columns
 YOUNG = 400  # rows, below which a block's own noise says little. By trial: more delays the first change
 
 
@@ -50,5 +50,5 @@ class Comparison:
 
 
 def weight_of(equation: "Equation", noise: float) -> float:
-    # A block's own noise is itself uncertain: a lucky one must not outweigh the rest.
+    # A block's own noise is itself uncertain: a lucky one must not have over 1 / 0.3 times the weight.
     return 1 / (0.7 * noise + 0.3 * equation.past.noise)

@@ -27,7 +27,7 @@ _UNLIKE_CABLES = 0.4
 _JOINT_SPREAD = 0.7  # of a phase's R about the mean
 # The two terms of the cores' shape, as parts of X, and their spread. Four cores in a square give 0.17.
 ANY_SHAPE = (0.0, 0.0, 0.15)
-_LAG_SPREAD = 0.5  # windows
+_LAG_SPREAD = 0.5  # windows: a slope stands for a lag only within about that
 # A joint that has been seen to open may be of any size, and any flow may pass it. Priors are then so many
 # times wider; more would be lost in single precision.
 _AFTER_CHANGE = 10.0
@@ -56,7 +56,7 @@ class Priors:
             if flow.tie != UNTIED:
                 self._tie(at, flow, neutral)
                 continue
-            self._r = max(flow.r if index else r, 1e-4)
+            self._r = max(flow.r if index else r, 1e-4)  # ohms: less than a metre of any cable
             self._expect(0.0, _FLAT * self._r + 1.0, (at + R_PHASE, 1.0))
             spread = self._free * _NEUTRAL_SPREAD * max(self._r, neutral)
             self._expect(0.0, spread, (at + R_MUTUAL, 1.0), (at + R_PHASE, -1.0))
@@ -70,7 +70,7 @@ class Priors:
     def _reactance(self, at: int, flow: "Flow") -> tuple:
         """Returns what is expected of X, and its spread."""
         phase, mutual, x = (at + X_PHASE, 1.0), (at + X_MUTUAL, 1.0), flow.x
-        self._x = self._x_reach = max(x, 0.02 * self._r)
+        self._x = self._x_reach = max(x, 0.02 * self._r)  # the X / R of the thinnest cables
         if flow.x_basis == LENGTHS:
             # Cable or overhead line? Xm, which unbalance shows even where Q is tied to P, tells.
             self._expect(0.0, _MUTUAL_X_SPREAD * self._x, mutual, (at + X_PHASE, -1.0))
@@ -90,7 +90,7 @@ class Priors:
     def _tie(self, at: int, flow: "Flow", neutral: float) -> None:
         to, r, spread = PER_FLOW * flow.tie, self._r, self._free * flow.share_spread
         self._expect(0.0, spread * r, (at + R_PHASE, 1.0), (to + R_PHASE, -flow.share))
-        x, neutral = (self._x, self._x_reach), max(neutral, 0.5 * r)
+        x, neutral = (self._x, self._x_reach), max(neutral, 0.5 * r)  # no neutral is twice as thick
         for column, (size, reach) in ((X_PHASE, x), (R_MUTUAL, (neutral, neutral)), (X_MUTUAL, x)):
             own = (at + column, 1.0), (to + column, -flow.share)
             by_r = (at + R_PHASE, -size / r), (to + R_PHASE, flow.share * size / r)

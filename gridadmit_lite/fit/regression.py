@@ -37,13 +37,13 @@ def noise_of(squares: float, signal: float, rows: float) -> float:
 
 
 def inflation_of(equation: "Equation", scatter: float, blocks: float) -> float:
-    """From the sum of the squared departures of so many blocks, each in its textbook variances."""
+    """The variance inflation factor, from the sum of so many blocks' squared z-scores."""
     tuning = TUNINGS[equation.kind]
     return max(tuning.least, (tuning.inflation * ASSUMED_BLOCKS + scatter) / (ASSUMED_BLOCKS + blocks))
 
 
 def penalty(equation: "Equation", rows: float) -> float:
-    """How many times the textbook variance the true one is."""
+    """The true variance, over the one that independent rows would give."""
     inflation = inflation_of(equation, equation.past.scatter, equation.past.scatter_blocks)
     return inflation * (1 + FEW_ROWS / rows + rows / TUNINGS[equation.kind].enough)
 
@@ -91,7 +91,7 @@ class Fit:
             if equation.cores:
                 self.alike = self._hold_phases_alike(equation, tick)
             found, spread, neutral = abs(self.values[R_PHASE]), self.spread(R_PHASE), self.values[R_MUTUAL]
-            if spread < 0.5 * max(self.r, found):
+            if spread < 0.5 * max(self.r, found):  # R is two standard errors from 0, and so sets a scale
                 self.r = found + spread
         # At a fixed power factor, what little else moves in Q is the lines' own losses, which mislead.
         active, shared = moments[diagonal(R_PHASE)] + _TINY, moments[place(X_PHASE, R_PHASE)]

@@ -60,14 +60,14 @@ def add_conductors(found: "Entry", note: "Note | None", r: "Estimate", recorded:
         flags: list[str] = []
         conductor = conductors[name] = {"r_ohm": value, "r_ci": interval(value, spread**2), "flags": flags}
         if watched == NEUTRAL:
-            limit, doubt = (
+            limit, error = (
                 max(_NEUTRAL_BUILD * sound, HOT * recorded),
                 spread + _NEUTRAL_BUILD * sqrt(r.variance),
             )
         else:
             fellow = _PHASE_BUILD * min(spreads[(watched + 1) % 3], spreads[(watched + 2) % 3])
-            limit, doubt = _PHASE_BUILD * sound, sqrt(spread * spread + fellow * fellow)
-        if value - _HIGH_SIGMAS * doubt > limit:
+            limit, error = _PHASE_BUILD * sound, sqrt(spread * spread + fellow * fellow)
+        if value - _HIGH_SIGMAS * error > limit:
             flags.append("high")
         _add_change(conductor, note, last, now)
         if changes.spells[watched] > _SPELLS or (

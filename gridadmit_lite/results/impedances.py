@@ -16,12 +16,12 @@ Estimate = namedtuple("Estimate", "value variance basis")
 COLD, HOT = 0.88, 1.2
 _Z95 = 1.96
 # The readings decide a value when they leave at most this much of its prior variance, and
-# this relative spread.
+# this relative standard error. The first halves the records' interval.
 _DECIDED, _SURE = 0.25, 0.2
 
 
 def interval(value: float, variance: float) -> list:
-    """Leans upward as it widens, because the errors of records are factors."""
+    """Leans upward as it widens, because the errors of records are factors: about as a log-normal does."""
     reach = _Z95 * sqrt(variance)
     lean = min(reach / value, 0.5) if value else 0.0
     return [max(0.0, value - reach * (1 - 0.42 * lean)), value + reach * (1 + 0.6 * lean)]

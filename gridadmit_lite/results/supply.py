@@ -28,10 +28,10 @@ if TYPE_CHECKING:
     from ..state.supply import Supply
     from ..table import Meter, Table
 
-# `doubt` names the largest part of R's variance, as the reason if that is too large.
-_Value = namedtuple("_Value", "r variance doubt x x_variance x_decided")
+# `reason` names the largest part of R's variance, for where that is too large.
+_Value = namedtuple("_Value", "r variance reason x x_variance x_decided")
 
-_SURE = 0.15  # relative spread
+_SURE = 0.15  # the largest relative standard error that is shown: twice it is the least rise that is flagged
 # The relative spread from the voltage gain, which counts twice, and from loads that follow the voltage.
 _VOLTS_ERROR = 0.008
 _TILT, _TILT_SPREAD = 0.05, 0.1  # Q over P of the steps, where the meter gives no Q: most are of heaters
@@ -73,7 +73,7 @@ def _describe(found: "dict[str, Any]", meter: "Meter", loops: "dict[str, array]"
     elif sum(sums[SUNNY_STEPS] for sums in loops.values()) > steps:
         found["reason"] = "solar"
     elif values:
-        found["reason"] = values[max(sorted(values), key=lambda name: loops[name][PP])].doubt
+        found["reason"] = values[max(sorted(values), key=lambda name: loops[name][PP])].reason
     else:
         found["reason"] = "too_few_steps"
 
@@ -111,13 +111,13 @@ def _value(sums: "array", meter: "Meter") -> _Value:
     is_late = late * late > 9 * late_noise
     if is_late:
         r += late
-    doubts = (
+    parts = (
         (loop.noise, "too_few_steps"),
         (from_x, "q_movement"),
         (from_late, "out_of_step" if is_late else "too_few_steps"),
         ((_SHARED_OHM * meter.interval_s) ** 2, "too_slow"),
     )
     gain = _VOLTS_ERROR**2 + (meter.accuracy / 100) ** 2 / 3
-    variance = sum(part for part, _ in doubts) + gain * r * r
+    variance = sum(part for part, _ in parts) + gain * r * r
     x_decided = loop.x_variance < min(0.25 * loop.x_prior_variance, (_SURE * x) ** 2)
-    return _Value(r, variance, max(doubts)[1], x, loop.x_variance + gain * x * x, x_decided)
+    return _Value(r, variance, max(parts)[1], x, loop.x_variance + gain * x * x, x_decided)

@@ -24,11 +24,11 @@ if TYPE_CHECKING:
     Tick = Callable[[], object]
 
 _LIMIT = 0.1  # either side of nominal, as in EN 50160
-_STALE_INTERVALS = 3
+_STALE_INTERVALS = 3  # a reading so old is not of now; one or two may be lost on a sound link
 _STALE_MARGIN_S = 60  # meters' clocks differ
 _LEAF_WEIGHT = 3  # a cable that ends has a customer there; a node on the way may be only a joint
-# A meter's voltage is good to about 0.3 %. A drop is as doubtful as that across this many ohms.
-_METER_DOUBT_OHM = 0.1
+# A meter's voltage is good to about 0.3 %. A drop is as uncertain as that across this many ohms.
+_METER_ERROR_OHM = 0.1
 _TURNS = (1, -0.5 - 0.8660254j, -0.5 + 0.8660254j)  # each phase's voltage angle
 _SPLIT_TURNS = (1, -1, 1)
 _UNKNOWN = float("nan")
@@ -40,16 +40,16 @@ def sweep(
     """Yields one object for each node, the root first. A metered phase shows its own reading."""
     tick = tick or int  # int() does nothing
     # The arrays come first, while a small heap still has gaps for them.
-    doubt = array("f", bytes(4 * table.nodes))
-    weight, flows = doubt[:], [(doubt[:], doubt[:]) for _ in range(3)]
+    variance = array("f", bytes(4 * table.nodes))
+    weight, flows = variance[:], [(variance[:], variance[:]) for _ in range(3)]
     metered = []
     for phase in range(3):
         volts, inflows, loads = _fresh_readings(table, latest, phase)
         metered.append(volts)
         _line_currents(table, inflows, loads, flows[phase], weight, tick)
-    _currents_to_drops(table, impedance, flows, doubt, tick)
+    _currents_to_drops(table, impedance, flows, variance, tick)
     for volts, (drops, levels) in zip(metered, flows):
-        _hang_from_meters(table, volts, drops, doubt, weight, levels, tick)
+        _hang_from_meters(table, volts, drops, variance, weight, levels, tick)
     nominal = table.nominal_v
     for node in range(table.nodes):
         tick()
@@ -131,19 +131,19 @@ def _currents_to_drops(
     table: "Table",
     impedance: "Impedance",
     flows: "list[tuple[Floats, Floats]]",
-    doubt: "Floats",
+    variance: "Floats",
     tick: "Tick",
 ) -> None:
-    """Overwrites the real parts with the drops, and `doubt` with their variances, in units of a meter's."""
+    """Overwrites the real parts with the drops, and `variance` with theirs, in units of a meter's."""
     turns = _SPLIT_TURNS if table.system == SPLIT_PHASE else _TURNS
     for node in range(1, table.nodes):
         tick()
         line = sequence_impedances(impedance, node)
         if line is None:
-            doubt[node] = -1
+            variance[node] = -1
             continue
         z1, z0 = line
-        doubt[node] = abs(z1) / _METER_DOUBT_OHM
+        variance[node] = abs(z1) / _METER_ERROR_OHM
         currents = [complex(real[node], imag[node]) for real, imag in flows]
         neutral_drop = (z0 - z1) / 3 * sum(i * turn for i, turn in zip(currents, turns))
         for current, turn, (drops, _) in zip(currents, turns, flows):
@@ -154,7 +154,7 @@ def _hang_from_meters(
     table: "Table",
     volts: "dict[int, float]",
     drops: "Floats",
-    doubt: "Floats",
+    variance: "Floats",
     weight: "Floats",
     levels: "Floats",
     tick: "Tick",
@@ -162,22 +162,22 @@ def _hang_from_meters(
     """Weighted least squares on a tree, in two passes. Fills `levels` with the volts above nominal.
 
     On the way up, `levels[n] / weight[n]` is what the meters at and below n say of n.
-    Nothing crosses a line of unknown impedance, whose doubt is negative.
+    Nothing crosses a line of unknown impedance, whose variance is negative.
     """
     for node in range(table.nodes):
         weight[node] = node in volts
         levels[node] = volts[node] - table.nominal_v if node in volts else 0
     for node in range(table.nodes - 1, 0, -1):
         tick()
-        if doubt[node] >= 0:
+        if variance[node] >= 0:
             parent = table.parent(node)
-            passed = 1 / (1 + weight[node] * doubt[node])
+            passed = 1 / (1 + weight[node] * variance[node])
             levels[parent] += (levels[node] + weight[node] * drops[node]) * passed
             weight[parent] += weight[node] * passed
     for node in range(table.nodes):
         tick()
-        if node and doubt[node] >= 0:
+        if node and variance[node] >= 0:
             from_above = levels[table.parent(node)] - drops[node]
-            levels[node] = (from_above + levels[node] * doubt[node]) / (1 + weight[node] * doubt[node])
+            levels[node] = (from_above + levels[node] * variance[node]) / (1 + weight[node] * variance[node])
         else:
             levels[node] = levels[node] / weight[node] if weight[node] else _UNKNOWN

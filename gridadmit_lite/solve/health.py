@@ -11,9 +11,9 @@ if TYPE_CHECKING:
 
     from ..state.site import State
 
-_SILENT_S = 3600
-_STUCK_MEMORY_S = 30 * 86400
-_STRAY_WINDOWS = 3
+_SILENT_S = 3600  # or six readings, if that is longer: shorter gaps are common on a sound link
+_STUCK_MEMORY_S = 30 * 86400  # so that a monthly look at the result sees it
+_STRAY_WINDOWS = 3  # away from the site's clock; a burst of late readings is over sooner
 
 
 def _is_to_blame(state: "State", meter: int, test: "Any") -> bool:
@@ -29,7 +29,7 @@ def _is_to_blame(state: "State", meter: int, test: "Any") -> bool:
 
 
 def _wiring_faults(state: "State", meter: int) -> "list[str]":
-    """A CT explains a drop that runs the wrong way only if the feeder does not say otherwise."""
+    """A CT explains a drop that runs the wrong way only if the upstream meter does not say otherwise."""
     own = [equation for equation in state.equations_of[meter] if equation.lower == meter]
     refuted = link_of(state, meter) in (FITS, "misplaced")
     flags = [] if refuted else [fault for fault in map(power_fault, own) if fault]

@@ -9,7 +9,7 @@ from ..fit.horizons import fit_both
 from ..fit.priors import ANGLE_SPREAD, GAIN_PER_CLASS, R_SPREADS, X_SPREADS, X_TO_R, X_TO_R_SPREAD
 from ..state.equation import PER_FLOW, R_MUTUAL, R_PHASE, X_MUTUAL, X_PHASE
 from ..table import DATA_SHEET, NONE, NOTHING, R0, R1, UNTIED, X0, X1
-from .doubts import by_time_of_day, elsewhere, odd_phase
+from .confounding import by_time_of_day, elsewhere, odd_phase
 from .gains import voltage_errors
 from .shape import usual_shape
 from .smoother import Smoother
@@ -24,22 +24,27 @@ if TYPE_CHECKING:
     from ..state.equation import Equation
     from ..state.site import State
 
-_ZERO_SEQUENCE_SPREAD = 0.5
+_ZERO_SEQUENCE_SPREAD = 0.5  # relative: the earth takes an unknown part of the neutral's current
 # The relative error of an impedance from what the model leaves out, which no number of days averages out.
 # By trial, like the next one: they trade the intervals' width for their coverage.
 _MODEL = 0.004
 _UNREAD_Q = 0.3  # without Q, R takes up X·tan φ
 _MISFIT = 0.05  # where R differs by the time of day by more than this share, it is said
 _SHARED = 2.0  # a junction is seen by several equations that share their errors
+# Relative standard errors below which a value counts: a section's R or a junction's X, a loop that stands in
+# for R, the zero sequence, and a segment that sets the scale of the others.
+# A vaguer value is largely its prior's, or unseen load's.
+_SHOWN, _LOOP_SHOWN, _ZERO_SHOWN, _SCALE_SHOWN = 0.1, 0.05, 0.2, 0.3
+_X_LEFT = 0.95  # of X's prior variance. With more left, taking the prior out would only magnify the rounding
 
 
 def solve(state: "State", tick: "Callable[[], object]") -> Solution:
-    joint, shape = _Joint(state, tick), usual_shape(state.equations)
+    network, shape = _Network(state, tick), usual_shape(state.equations)
     notes: dict[int, Note] = {}
     for equation in state.equations:
         tick()
         try:
-            note = joint.observe(equation, fit_both(equation, tick, shape))
+            note = network.observe(equation, fit_both(equation, tick, shape))
         except ValueError:  # singular, though the priors should not let it be
             note = Note(equation, "consistent_readings", None)
         node = state.table.meter(equation.lower).node
@@ -47,8 +52,8 @@ def solve(state: "State", tick: "Callable[[], object]") -> Solution:
             notes[node] = note
     for part in (R1, X1, R0, X0):
         tick()
-        joint.share_out(part)
-    return Solution([smoother.shares() for smoother in joint.parts], notes)
+        network.share_out(part)
+    return Solution([smoother.shares() for smoother in network.parts], notes)
 
 
 def _rank(note: Note) -> tuple:
@@ -78,7 +83,7 @@ def _figures(equation: "Equation", fit: "Fit", lasting: float, has_q: bool) -> "
     return figures
 
 
-class _Joint:
+class _Network:
     def __init__(self, state: "State", tick: "Callable[[], object]") -> None:
         table = self._table = state.table
         self._voltage_errors = voltage_errors(state)
@@ -110,20 +115,20 @@ class _Joint:
                 continue
             at = PER_FLOW * index
             if flow.tie == UNTIED:
-                doubt = lasting + (flow.share_spread / flow.share) ** 2 + (odd_ohms / (3 * r)) ** 2
-                self._observe_flow(fit, at, flow.segment, flow.share, doubt, risk, has_q)
-            # A junction counts where the readings, not the prior, place it, and place it on the path.
+                variance = lasting + (flow.share_spread / flow.share) ** 2 + (odd_ohms / (3 * r)) ** 2
+                self._observe_flow(fit, at, flow.segment, flow.share, variance, risk, has_q)
+            # A junction counts where the readings halve its prior's spread, and place it about on the path.
             elif fit.spread(at) < 0.5 * flow.share_spread * r and -0.1 * r < fit.values[at] < 1.1 * r:
                 self._observe_flow(fit, at, flow.segment, 1.0, lasting, risk, has_q)
         if fit.flows[0].share_spread:
-            return Note(equation, None if spread < 0.1 * r else "load", None)
+            return Note(equation, None if spread < _SHOWN * r else "load", None)
         figures = _figures(equation, fit, lasting + risk, has_q)
         figures[FIGURES + R_PHASES + odd] += odd_ohms**2
         figures[FIGURES + R_LOOP] += (odd_ohms / 3) ** 2
         if misfit > max(spread, _MISFIT * r) ** 2:
             return Note(equation, "fit", figures)
-        shows_loop = figures[FIGURES + R_LOOP] < (0.05 * figures[R_LOOP]) ** 2
-        return Note(equation, None if spread < 0.1 * r else "unbalance" if shows_loop else "load", figures)
+        shows_loop = figures[FIGURES + R_LOOP] < (_LOOP_SHOWN * figures[R_LOOP]) ** 2
+        return Note(equation, None if spread < _SHOWN * r else "unbalance" if shows_loop else "load", figures)
 
     def _is_miswired(self, equation: "Equation", fit: "Fit") -> bool:
         if power_fault(equation) or is_rotated(equation) or is_late(equation):
@@ -145,9 +150,9 @@ class _Joint:
         r, x, x_variance = fit.values[at + R_PHASE], fit.values[at + X_PHASE], fit.spread(at + X_PHASE) ** 2
         observe(R1, r, fit.spread(at + R_PHASE) ** 2 + (0.0 if has_q else (_UNREAD_Q * x) ** 2))
         if at:
-            if x_variance < (0.1 * fit.values[X_PHASE]) ** 2 and fit.q_moves:
+            if x_variance < (_SHOWN * fit.values[X_PHASE]) ** 2 and fit.q_moves:
                 observe(X1, x, x_variance + (ANGLE_SPREAD * r) ** 2)
-        elif x_variance < 0.95 * fit.priors.x_spread**2 and fit.q_moves:
+        elif x_variance < _X_LEFT * fit.priors.x_spread**2 and fit.q_moves:
             # The smoother brings the records in again, so take them out here.
             precision = fit.priors.x_spread**-2
             variance = 1 / (1 / x_variance - precision)
@@ -156,7 +161,7 @@ class _Joint:
             observe(X1, value, variance * (1 + variance * precision) + (ANGLE_SPREAD * r) ** 2)
         for part, column in ((R0, R_PHASE), (X0, X_PHASE)):
             value, variance = fit.combined(((at + column, 1.0), (at + column + R_MUTUAL, 3.0)))
-            if sqrt(variance) < 0.2 * value:
+            if sqrt(variance) < _ZERO_SHOWN * value:
                 observe(part, value, variance)
 
     def share_out(self, part: int) -> None:
@@ -177,7 +182,7 @@ class _Joint:
                 guessed.append(k)
         smoother.solve(priors, spreads)
         # Lengths give only proportions; the measured segments give their scale.
-        known = [k for k in guessed if smoother.variances[k] < (0.3 * smoother.values[k]) ** 2]
+        known = [k for k in guessed if smoother.variances[k] < (_SCALE_SHOWN * smoother.values[k]) ** 2]
         before = sum(priors[k] for k in known)
         if before:
             scale = sum(smoother.values[k] for k in known) / before

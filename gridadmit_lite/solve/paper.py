@@ -17,8 +17,7 @@ if TYPE_CHECKING:
 
 _KINDS = ("estimate", "upper_bound", "equivalent", "equivalent")
 _FEASIBLE_BAND = 0.05  # V_min and V_max, either side of nominal
-_ZERO_CURRENT_A = 1e-6
-_ZERO_POWER_W = 1e-3
+_ZERO_CURRENT_A, _ZERO_POWER_W = 1e-6, 1e-3  # far below what a meter resolves, and so only rounding
 _Q_BOUNDS, _BRANCHES = 3, 6
 
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from array import array
     from collections.abc import Callable
 
-_ROUNDS = 4
+_ROUNDS = 4  # of reweighting; a fixed number bounds a board's time
 # Degrees of freedom of the prior: a bad joint is far outside any normal spread. By trial: fewer follow noise.
 _TAIL = 4.0
 _SMALLEST = 0.02  # of its prior: no segment comes out below this

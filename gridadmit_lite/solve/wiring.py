@@ -9,8 +9,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..state.equation import Equation
 
-_LEAST_SAMPLES = 30
+_LEAST_SAMPLES = 30  # from which a correlation is about normal
 _MOST_OHMS = 2.5  # of a section without records; more means that the currents are read too small
+_MOST_RATIO = 200  # times the records' R: less than the 1000 of kW read as W, and more than any joint gives
+_LEAST_BLOCKS = 3  # the first models rest on a few steps of load
 _SWAPS = ((1, 2, 0), (2, 0, 1), (0, 2, 1), (2, 1, 0), (1, 0, 2))
 
 
@@ -21,6 +23,7 @@ def is_rotated(equation: "Equation") -> bool:
         return False
     best = max(sums[PRODUCTS + a] + sums[PRODUCTS + 3 + b] + sums[PRODUCTS + 6 + c] for a, b, c in _SWAPS)
     straight = max(0.0, sums[PRODUCTS] + sums[PRODUCTS + 4] + sums[PRODUCTS + 8])
+    # As a correlation: by two standard errors, and 0.1 more for samples that repeat each other.
     return best - straight > (0.1 + 2 / sqrt(sums[SAMPLES])) * sqrt(sums[UPPER] * sums[LOWER])
 
 
@@ -32,16 +35,16 @@ def lag_s(equation: "Equation") -> int:
 def is_late(equation: "Equation") -> bool:
     """By more than a reading interval, and by more than the lag's own slack at the gate."""
     lag, slack = equation.model.values[equation.lag], equation.model.slack[equation.lag]
-    return equation.past.blocks > 2 and abs(lag) > max(1 / 3, slack)
+    return equation.past.blocks >= _LEAST_BLOCKS and abs(lag) > max(1 / 3, slack)
 
 
 def power_fault(equation: "Equation") -> "str | None":
     """Of the lower meter, where its own current is the first flow."""
     own = equation.flows()[0]
-    if equation.past.blocks < 3 or own.current != equation.lower:
+    if equation.past.blocks < _LEAST_BLOCKS or own.current != equation.lower:
         return None
     r, margin, sums = equation.model.values[R_PHASE], 4 * sqrt(equation.model.variance), equation.wiring
-    if r - margin > max(200 * own.r, _MOST_OHMS):
+    if r - margin > max(_MOST_RATIO * own.r, _MOST_OHMS):
         return "power_scale"
     if r < -margin:
         return "reversed_ct"

@@ -11,10 +11,10 @@ if TYPE_CHECKING:
 
 # Of a meter's last window: two differences between the phases for P, two for Q, and 1 if it was whole.
 LAST_TERMS, WAS_WHOLE = 5, 4
-# For P and then for Q: the windows counted, the meter's squares, and the products and squares of its feeder
-# and of the rest, which is the feeder less all the meters next below it. Then the products of P with the
-# feeder's turned by a right angle and mirrored in two ways, which show a meter whose phases are mixed up.
-WINDOWS, OWN, WITH_FEEDER, FEEDER, WITH_REST, REST = range(6)
+# For P and then for Q: the windows counted, the meter's squares, and the products and squares of its
+# upstream meter and of the rest, which is that one less all the meters next below it. Then the products of P
+# with the upstream P, turned by a right angle and mirrored in two ways: they show phases that are mixed up.
+WINDOWS, OWN, WITH_UPSTREAM, UPSTREAM, WITH_REST, REST = range(6)
 ACTIVE, REACTIVE, MIXED, SUM_TERMS = 0, 6, 12, 15
 
 
@@ -22,14 +22,14 @@ class Balance:
     """Kept by stream/balance.py."""
 
     def __init__(self, table: "Table") -> None:
-        self.feeders = _feeders(table)
+        self.upstreams = _upstreams(table)
         self.last = zeros(LAST_TERMS * table.meters)
         self.sums = zeros(SUM_TERMS * table.meters)
 
 
-def _feeders(table: "Table") -> array:
+def _upstreams(table: "Table") -> array:
     """Only three-phase meters of power take part."""
-    feeders, inflows, lowers = array("H", [NONE] * table.meters), {}, []
+    upstreams, inflows, lowers = array("H", [NONE] * table.meters), {}, []
     for meter in range(table.meters if table.system == THREE_PHASE else 0):
         record = table.meter(meter)
         if record.phases == ALL_PHASES and record.kind != VOLTAGE:
@@ -40,5 +40,5 @@ def _feeders(table: "Table") -> array:
         while node and inflows.get(node, meter) == meter:
             node = table.parent(node)
         if inflows.get(node, meter) != meter:
-            feeders[meter] = inflows[node]
-    return feeders
+            upstreams[meter] = inflows[node]
+    return upstreams

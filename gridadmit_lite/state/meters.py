@@ -26,6 +26,7 @@ class Tally:
 
     @property
     def lacks_q(self) -> bool:
+        """In over 2 % of its readings. The jumps between Q and none would then pass for steps."""
         return 50 * self.without_q > self.used
 
 

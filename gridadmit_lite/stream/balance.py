@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
     from ..state.site import State
 
-_MEMORY_S = 3 * 86400
+_MEMORY_S = 3 * 86400  # long enough for varied load, and a meter that was mended is cleared in a week
 LEAST_STEP = 0.02  # of the current; a smaller one may be a load that follows its voltage
 
 
@@ -21,11 +21,11 @@ def keep_of(state: "State") -> float:
 
 def differences(a: "Any", b: "Any", c: "Any") -> tuple:
     """Of the phases' currents. Like the next two, it takes floats or arrays of them alike."""
-    return a - b, (a + b - 2 * c) * 0.57735
+    return a - b, (a + b - 2 * c) * 0.57735  # 1 / √3, so that both have the same scale
 
 
 def share_terms(size: "Any", x: "Any", y: "Any", u: "Any", v: "Any", r: "Any", s: "Any") -> tuple:
-    """From the steps of the meter (x, y) and their squares' sum, of its feeder (u, v), and of the rest."""
+    """From the steps of the meter (x, y) and their squares' sum, the upstream one (u, v), and the rest."""
     return 1.0, size, x * u + y * v, u * u + v * v, x * r + y * s, r * r + s * s
 
 
@@ -45,14 +45,14 @@ class Balancer:
         balance, currents, keep = self._state.balance, self._state.cells.currents, keep_of(self._state)
         steps, sums = _steps(balance.last, currents, self._coverage), balance.sums
         rests = steps[:]
-        for meter, feeder in enumerate(balance.feeders):
-            if feeder != NONE and steps[meter] and steps[feeder]:
-                (a, b, c, d), (x, y, u, v) = rests[feeder], steps[meter]
-                rests[feeder] = a - x, b - y, c - u, d - v
-        for meter, feeder in enumerate(balance.feeders):
-            if feeder != NONE and steps[meter] and steps[feeder]:
+        for meter, upstream in enumerate(balance.upstreams):
+            if upstream != NONE and steps[meter] and steps[upstream]:
+                (a, b, c, d), (x, y, u, v) = rests[upstream], steps[meter]
+                rests[upstream] = a - x, b - y, c - u, d - v
+        for meter, upstream in enumerate(balance.upstreams):
+            if upstream != NONE and steps[meter] and steps[upstream]:
                 least = (LEAST_STEP * currents[CURRENT_TERMS * meter]) ** 2
-                own, upper, rest, at = steps[meter], steps[feeder], rests[feeder], SUM_TERMS * meter
+                own, upper, rest, at = steps[meter], steps[upstream], rests[upstream], SUM_TERMS * meter
                 for power, k in ((ACTIVE, 0), (REACTIVE, 2)):
                     x, y, u, v = own[k], own[k + 1], upper[k], upper[k + 1]
                     if (size := x * x + y * y) > least:

@@ -23,13 +23,13 @@ class Balancer:
         sums, last = in_rows(balance.sums, SUM_TERMS), in_rows(balance.last, LAST_TERMS)
         self._shares = [sums[:, term:MIXED:REACTIVE] for term in range(REACTIVE)]
         self._mixed = [sums[:, term : term + 1] for term in range(MIXED, SUM_TERMS)]
-        # Laid out as `last`: each meter's own steps, those of its feeder, and that feeder's rest.
+        # Laid out as `last`: each meter's own steps, those of its upstream meter, and that one's rest.
         self._steps = own, upper, rest = last * 0, last * 0, last * 0
         self._columns = [_columns(rows) for rows in (last, own, upper, rest)]
         self._families = []
-        for feeder in set(balance.feeders) - {NONE}:
-            lowers = [meter for meter, other in enumerate(balance.feeders) if other == feeder]
-            self._families.append((own[feeder], [(own[k], upper[k], rest[k]) for k in lowers]))
+        for upstream in set(balance.upstreams) - {NONE}:
+            lowers = [meter for meter, other in enumerate(balance.upstreams) if other == upstream]
+            self._families.append((own[upstream], [(own[k], upper[k], rest[k]) for k in lowers]))
 
     def add(self) -> None:
         (last_x, last_y, was_whole), (x, y, known), (u, v, upper_known), (r, s, _) = self._columns
@@ -41,12 +41,12 @@ class Balancer:
         for step, last, now in zip((x, y), (last_x, last_y), differences(*self._phases)):
             step += (now - last) * known
             last[:] = now
-        for feeder, lowers in self._families:
-            left = feeder
+        for upstream, lowers in self._families:
+            left = upstream
             for own, _, _ in lowers:
                 left = left - own
             for _, upper, rest in lowers:
-                upper += feeder
+                upper += upstream
                 rest += left
         size = x * x + y * y
         counted = known * upper_known * (size > (self._load * LEAST_STEP) ** 2)

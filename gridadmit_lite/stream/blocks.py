@@ -8,7 +8,7 @@ from ..fit.horizons import MIN_BLOCK, YOUNG, Comparison, recent_rows, weight_of
 from ..fit.regression import Fit, inflation_of, penalty
 from ..fit.tuning import TUNINGS
 from ..state.equation import PER_FLOW, R_MUTUAL, R_PHASE, SHAPE, SHIFT_S, SHIFTS, WATCHED, X_PHASE
-from .change import CHANGE, DROP, HOLD, MISFIT, judge, note_change
+from .change import CHANGE, DROP, HOLD, MISFIT, MOST_SCATTER, judge, note_change
 from .drift import follow_drift, mark
 from .gate import WARM_UP
 
@@ -17,13 +17,19 @@ if TYPE_CHECKING:
     from ..fit.regression import Tick
     from ..state.equation import Equation
 
-_HORIZON_S = 90 * 86400
+_HORIZON_S = 90 * 86400  # over which the past fades: R follows the seasons' warmth
 _STALE_SHARE, _MOST_STALE = 6, 12  # the model is fitted again once a sixth of the blocks, or twelve, are new
+_NOISE_PACE = 0.25  # of the way to a block's own noise, in logarithms: it follows within about a day
+_NOISE_GROWTH = 1.5  # times, at a dropped block, or a lasting rise of the noise would drop every one
+_AFTER_CHANGE = 0.2  # the weight of the blocks that showed a change: the first is partly from before it
+_SCATTER_KEEP = 0.99  # at each block: a hundred of them give the scatter to a seventh
 
 # The gate, by trial: a tighter one also drops real steps of load, and hides a joint that has just failed.
 _GATE, _GATE_SLACK = 8.0, 0.6  # standard deviations of a window's residual, and a share of each term
+_SLACK_SIGMAS = 2.5  # standard errors of each coefficient, which the gate allows on top
 _OPENING = 30  # times, at once: the worse a joint, the more of its windows a gate keeps out
-# A spike in Q barely moves the voltage, yet would decide X. So Q may depart this many times its usual.
+# A spike in Q barely moves the voltage, yet would decide X. So Q may depart this many times its usual,
+# which is taken as at least so many amps for each volt.
 _Q_LEAP, _LEAST_Q = 14.0, 1e-3
 
 
@@ -64,18 +70,17 @@ def _weigh(equation: "Equation", tick: "Tick") -> None:
     if verdict == DROP:
         equation.band.started = 0
         if shift.noise > MISFIT * past.noise:
-            past.noise *= 1.5  # or a lasting rise of the noise would drop every block
+            past.noise *= _NOISE_GROWTH
         _empty_recent(equation)
     elif verdict == CHANGE:
         note_change(equation, shift)
         clear(past.by_shift)
-        # The first of these blocks is partly from before the change, so they must soon be outweighed.
-        _merge(equation, shift.noise, 0.2)
+        _merge(equation, shift.noise, _AFTER_CHANGE)
         past.blocks = 2
         _refit(equation, tick)
     elif verdict != HOLD:
-        past.scatter = 0.99 * past.scatter + equation.recent.scatter
-        past.scatter_blocks = 0.99 * past.scatter_blocks + equation.recent.held
+        past.scatter = _SCATTER_KEEP * past.scatter + equation.recent.scatter
+        past.scatter_blocks = _SCATTER_KEEP * past.scatter_blocks + equation.recent.held
         _merge(equation, comparison.noise, 1.0)
         if equation.model.stale >= min(past.blocks // _STALE_SHARE, _MOST_STALE):
             _refit(equation, tick)
@@ -99,13 +104,13 @@ def _pool(equation: "Equation", tick: "Tick") -> None:
 
 
 def _note_scatter(equation: "Equation", comparison: Comparison) -> None:
-    """How far the newest block's own R lies from the model's, in its textbook variances."""
+    """How far the newest block's own R lies from the model's, as a squared z-score."""
     recent, past = equation.recent, equation.past
     added = comparison.information - recent.information
     scatter = inflation_of(equation, past.scatter, past.scatter_blocks)
     if added > 0:
         variance = comparison.noise / added + equation.model.variance / penalty(equation, past.rows)
-        scatter = min(((comparison.score - recent.score) / added) ** 2 / variance, 10 * scatter)
+        scatter = min(((comparison.score - recent.score) / added) ** 2 / variance, MOST_SCATTER * scatter)
     recent.score, recent.information = comparison.score, comparison.information
     recent.scatter += scatter
 
@@ -128,7 +133,7 @@ def _merge(equation: "Equation", noise: float, trust: float) -> None:
     for watched in range(WATCHED):
         spells[watched] *= keep
     past.rows = max(keep * past.rows + trust * recent_rows(equation), YOUNG)
-    past.noise *= (noise / past.noise) ** 0.25
+    past.noise *= (noise / past.noise) ** _NOISE_PACE
     past.blocks += recent.held
     equation.model.stale += recent.held
     _empty_recent(equation)
@@ -145,7 +150,7 @@ def _adopt(equation: "Equation", fit: Fit) -> None:
     model.gate = _GATE * sqrt(past.noise * (1 - TUNINGS[equation.kind].keep ** 2))
     for k in range(fit.size):
         model.values[k] = fit.values[k]
-        model.slack[k] = _GATE_SLACK * abs(fit.values[k]) + 2.5 * fit.spread(k)
+        model.slack[k] = _GATE_SLACK * abs(fit.values[k]) + _SLACK_SIGMAS * fit.spread(k)
         model.direction[k] = fit.covariance[place(k, R_PHASE)] / fit.covariance[diagonal(R_PHASE)]
     model.values[fit.size] = -1.0
     for start, _, _ in equation.passing():  # a new joint may lie in their way too

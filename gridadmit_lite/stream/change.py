@@ -21,26 +21,37 @@ if TYPE_CHECKING:
 # The blocks join the past, wait for more, are left out, or begin a new past.
 MERGE, HOLD, DROP, CHANGE = range(4)
 
-# All by trial, and all trade a change's delay for false flags.
-_ONE_CONDUCTOR, _ALL_PHASES = 0.35, 0.17  # the least relative shifts that are a change
-_FALL = 1.6  # times the sigmas: joints fail upward, so false alarms are better spent there
-# The tuning's sigmas grow for shorter blocks, which give more chances of a false flag. They grow twice as
-# fast with unseen load: in a short block, one of its steps may coincide with the only step that is seen.
+# The sizes below were chosen on simulated feeders. Each trades a change's delay for false flags.
+# The least shifts that are a change, as shares of R. Weeks of warming and unseen load give less.
+_ONE_CONDUCTOR, _ALL_PHASES = 0.35, 0.17
+_LEAST_SCALE = 0.5  # of the phases' R: a conductor that is fitted near 0 would have huge relative shifts
+_FALL = 1.6  # times the z-score that a rise needs: joints fail upward, so false alarms are better spent there
+# The z-score that is needed grows by these shares for each factor of e by which the blocks are shorter, as
+# they give more chances of a false flag. It grows twice as fast with unseen load: in a short block, one of
+# its steps may coincide with the only step that is seen.
 _PER_LOG_PLAIN, _PER_LOG = 0.083, 0.167
-_SUSPECT_RISE, _SUSPECT_FALL = 0.7, 1.4  # the sigmas from which the blocks are held
-_PLAIN_TO_SEE = 1.3  # times the sigmas: one block fewer will do
-_CHANGE_BLOCKS, _MAX_HELD, _SETTLED = 3, 12, 6
-# However short the blocks: unseen appliances run for minutes, and a model needs hours of varied load.
-_CHANGE_S, _SETTLED_S = 1500, 6 * 3600
-_SPELL_SIZE, _SPELL_SIGMAS = 0.28, 5.0  # a block so far off, as a part of R and in sigmas, is in a spell
-MISFIT, _OFFSET = 4.0, 2.0  # times the usual noise
-_CLEAR_LEAD = 4.0  # variances; until then, later blocks must say which conductor it is
+# The z-scores from which blocks are held. They are low, since a change is lost once it has joined the past.
+_SUSPECT_RISE, _SUSPECT_FALL = 0.7, 1.4
+_CHANGE_BLOCKS = 3  # that a change must last: one spell of unseen load can straddle two
+_PLAIN_TO_SEE = 1.3  # times the z-score that is needed: one block fewer will then do
+_CHANGE_S = 1500  # however short the blocks, since unseen appliances run for minutes
+_MAX_HELD = 12  # blocks; a shift that is still unsure then is too small to matter, and the model must go on
+# The past must be this long for a change to be reported. Before that, the model lacks varied load.
+_SETTLED_BLOCKS, _SETTLED_S = 6, 6 * 3600
+# A block so far off, as a share of R and as a z-score, is in a spell. It stands alone, so it must be surer.
+_SPELL_SIZE, _SPELL_SIGMAS = 0.28, 5.0
+MISFIT = 4.0  # times the usual noise variance: twice the usual residual is more than a busy day gives
+_UNEXPLAINED = 0.5  # of the squares: a joint would explain most of them
+_OFFSET = 2.0  # times the usual noise variance: the level's offset is then as large as the noise
+_CLEAR_LEAD = 4.0  # variances, or a z-score of 2; until then, later blocks must say which conductor it is
+MOST_SCATTER = 10  # times the usual squared z-score: one wild block must not widen the limits for weeks
+_SCATTER_KEEP = 0.98  # at each block: fifty of them give the scatter to a fifth
 _KEPT_ROWS = 2000  # what the past counts for after a change, so that new blocks soon catch up
-_FORGET = 0.99999  # not quite all, to stay positive in single precision
+_FORGET = 0.99999  # of the changed conductor's information: not quite all, to stay positive in single floats
 
 
 class Shift:
-    """Of one watched thing over some blocks: in `ohms`, and in `textbook` standard deviations."""
+    """Of one watched thing over some blocks: in `ohms`, and as a `z_score` that takes rows as independent."""
 
     def __init__(
         self, equation: "Equation", watched: int, score: float, information: float, noise: float
@@ -48,12 +59,12 @@ class Shift:
         self.watched, self.score, self.information, self.noise = watched, score, information, noise
         values, past = equation.model.values, equation.past.moments
         self.before = value_of(resistance(equation, watched), values)
-        self.scale = max(abs(self.before), 0.5 * abs(values[R_PHASE]), 1e-9)
+        self.scale = max(abs(self.before), _LEAST_SCALE * abs(values[R_PHASE]), 1e-9)
         self.least = _ALL_PHASES if watched == EVERY_PHASE else _ONE_CONDUCTOR
         self.known = square_of(rise(equation, watched), past)
         seen = _is_seen(information, equation.recent.moments) and _is_seen(self.known, past)
         self.ohms = score / information if seen else 0.0
-        self.textbook = self.ohms / sqrt(noise / information + 1 / self.known) if seen else 0.0
+        self.z_score = self.ohms / sqrt(noise / information + 1 / self.known) if seen else 0.0
 
 
 def judge(equation: "Equation", comparison: "Comparison") -> tuple:
@@ -63,7 +74,7 @@ def judge(equation: "Equation", comparison: "Comparison") -> tuple:
     for watched in _watched(equation):
         score, information, explained = _evidence(equation, comparison, passing, watched)
         shifts.append(Shift(equation, watched, score, information, comparison.noise_after(explained)))
-    best = min(shifts, key=lambda shift: (shift.noise, -abs(shift.textbook)))
+    best = min(shifts, key=lambda shift: (shift.noise, -abs(shift.z_score)))
     noise, whole = best.noise, comparison.noise_after(0.0)
     # Calm blocks are no surer than usual ones. What is left beside a far larger shift is mostly its doing.
     chance = max(noise * (noise / whole), usual)
@@ -76,7 +87,7 @@ def judge(equation: "Equation", comparison: "Comparison") -> tuple:
     per_log = _PER_LOG_PLAIN if equation.kind % TOGETHER == PLAIN else _PER_LOG
     caution = 1 + per_log * log(SHIFT_S / _block_s(equation))
     sigmas, needed = _sigmas(equation, passing, best, chance), caution * TUNINGS[equation.kind].sigmas
-    unexplained = noise > MISFIT * usual and noise > 0.5 * whole
+    unexplained = noise > MISFIT * usual and noise > _UNEXPLAINED * whole
     if unexplained or (sigmas > needed and best.before > 0 > best.before + best.ohms):
         return DROP, best  # no resistance explains them: a meter has failed
     _note_spell(equation, newest, caution * _SPELL_SIGMAS)
@@ -92,9 +103,9 @@ def judge(equation: "Equation", comparison: "Comparison") -> tuple:
     if is_suspect and may_wait:
         return HOLD, best
     for shift in shifts:
-        scatter = min(shift.textbook**2, 10 * _inflation(equation, shift.watched))
-        changes.scatter[shift.watched] = 0.98 * changes.scatter[shift.watched] + scatter
-    changes.scatter_blocks = 0.98 * changes.scatter_blocks + 1
+        scatter = min(shift.z_score**2, MOST_SCATTER * _inflation(equation, shift.watched))
+        changes.scatter[shift.watched] = _SCATTER_KEEP * changes.scatter[shift.watched] + scatter
+    changes.scatter_blocks = _SCATTER_KEEP * changes.scatter_blocks + 1
     return MERGE, best
 
 
@@ -115,7 +126,7 @@ def _lead(equation: "Equation", best: Shift, shifts: list, noise: float) -> floa
 
 
 def _sigmas(equation: "Equation", passing: list, shift: Shift, noise: float) -> float:
-    """The root of twice the log of how much likelier the shift is than none, less the least change's share.
+    """The likelihood-ratio statistic of the shift against none, as a z-score, less the least change's part.
 
     A huge shift that is barely sure rests on next to no current, so it is taken for a doubling at most. But
     a real one magnifies the unseen load's noise too, which speaks for it.
@@ -175,7 +186,7 @@ def note_change(equation: "Equation", shift: Shift) -> None:
     """The past keeps all that it knows of everything else."""
     past, changes, watched = equation.past, equation.changes, shift.watched
     changes.spells[watched] += changes.at[watched] > 0  # it has changed before
-    if past.blocks >= max(_SETTLED, _SETTLED_S // _block_s(equation)):
+    if past.blocks >= max(_SETTLED_BLOCKS, _SETTLED_S // _block_s(equation)):
         changes.at[watched] = equation.band.last * equation.window_s // equation.table.window_s or 1
         changes.before[watched], changes.r_before = shift.before, equation.model.values[R_PHASE]
     # Other flows may pass the joint too.
@@ -208,7 +219,7 @@ def _note_spell(equation: "Equation", shift: Shift, sigmas: float) -> None:
     calmest = min(_inflation(equation, watched) for watched in _watched(equation))
     limit = sigmas * sqrt(max(calmest, TUNINGS[equation.kind].inflation))
     off = 0
-    if abs(shift.ohms) > _SPELL_SIZE * shift.scale and abs(shift.textbook) > limit:
+    if abs(shift.ohms) > _SPELL_SIZE * shift.scale and abs(shift.z_score) > limit:
         off = shift.watched + 1 if shift.ohms > 0 else -shift.watched - 1
         changes.spells[shift.watched] += off != changes.off
     changes.off = off

@@ -14,10 +14,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..state.equation import Equation
 
-_BLOCKS = 6  # over which the drift is averaged
-_FIRST_DRIFT = 0.03  # until the residuals have been seen
+_BLOCKS = 6  # over which the drift is averaged: two days of logged readings, so that day and night count
 _LARGEST_STEP = 10.0  # times the usual drift: more is a spike, or a new joint
-_SLOWEST, _FASTEST = 0.01, 0.35
+# The share of a row by which the level moves: at first, at least, and at most. Faster leaves little signal.
+_FIRST_DRIFT, _SLOWEST, _FASTEST = 0.03, 0.01, 0.35
 _LONGEST_S = 12 * 3600  # the meters' gains move with the day's warmth
 _YOUNG_LEVEL = 2.0  # over its age in windows: a young level follows twice as fast as a running mean would
 

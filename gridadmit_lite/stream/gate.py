@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 WARM_UP = 16  # windows before there is any model to test a spike against
 # The share of each row by which a new level moves. It is one noisy window, whose error must not stay.
 NEW_LEVEL = 0.15
-_LONGEST_SPIKE = 3  # windows
+_LONGEST_SPIKE = 3  # windows: a bad reading is in two of them, and a short run of them in three
 _HALF_WEIGHT = 5.0  # times the noise. By trial: less is more accurate, but slower to leave a wrong model
 _ANY_SQUARES = 1e20
 

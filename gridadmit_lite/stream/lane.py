@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 def _balancer(state: "State", coverage: "array") -> "Any":
     """None unless some meter has an inflow meter above it."""
-    if all(upstream == NONE for upstream in state.balance.feeders):
+    if all(upstream == NONE for upstream in state.balance.upstreams):
         return None
     if ON_ARRAYS:
         from .balance_array import Balancer

@@ -27,7 +27,7 @@ IN_PLACE = 0.02  # a shift that meters' gain errors and a sound street can give
 LARGE_SWING = 0.13  # of one phase up, and another down
 SMALL_SHIFT, _OWN_JUMPS = 0.05, 0.035
 _NOISE = 0.002  # in a jump, from the meter's rounding and the grid's flicker
-_LEAST_LEVEL, MOST_LEVEL = 0.8, 1.4  # of a supply that is on, and of the nominal voltage
+_LEAST_LEVEL, MOST_LEVEL = 0.8, 1.4  # below, a phase is missing; above, the nominal voltage is another one
 
 _LOST_OHM = 15  # a neutral of this much carries next to nothing. The supply's loop shows a lesser joint
 _MISFIT = 0.9  # of a shift. Balanced loads miss it by all of it, and a meter without Q by much
@@ -35,9 +35,9 @@ _METER_SIEMENS = 2e-5  # a meter's own watt on each phase, which is all that an 
 _SHIFT_PER_DROP = 4  # a load on a sound cable shifts the star point by about so many times the supply's drop
 _LEAST_S = 5  # a short circuit shifts the star point too, until its fuse blows
 _MEAN_S = 60  # one reading of this interval has lasted long enough
-_DAY_S = 86400
+_DAY_S = 86400  # of evidence, to clear a flag: a neutral may open only under the evening's load
 _CARRYING_S = 6 * 3600  # one sight of current counts for most of a night, when loads are small
-_WRAP_S = 1 << 22
+_WRAP_S = 1 << 22  # a float holds such seconds exactly
 _SIN_120 = 0.8660254
 
 

@@ -8,8 +8,8 @@ if TYPE_CHECKING:
 
     from ..table import Meter, Table
 
-VOLTS_BAND = 0.5  # either side of nominal
-MAX_POWER = 2e6  # per phase, in W or var
+VOLTS_BAND = 0.5  # per unit, either side of nominal: beyond it no ordinary load runs
+MAX_POWER = 2e6  # per phase, in W or var: more than a low-voltage transformer gives
 # What loggers write for "over range", as far as it is below MAX_POWER. Less than the first is always fine.
 USUAL_POWER = 32767.0
 _OVERFLOW_CODES = (32767, 32768, 65535, 99999, 999999)
@@ -60,7 +60,7 @@ def is_on_grid(table: "Table", meter: int, grid: int) -> bool:
 
 
 def least_window_s(interval_s: int, polled: bool) -> int:
-    """Meters on their own beats need more smoothing. Even the fastest lag each other a second or two."""
+    """Meters on their own clocks need more smoothing. Even the fastest lag each other a second or two."""
     return max(NARROWEST_S, (2 if polled else 3) * interval_s)
 
 

@@ -143,6 +143,7 @@ def learn(
             return
         sums[at.LIMIT] = limit * (1 + _PACE * (_INSIDE - (abs(residual) <= limit)))
         cut = _cut(residual, max(limit, sums[at.GRAIN]))  # a meter's rounding is no outlier
+        # The share inside is a mean of the last 50 steps. It is held to a half, or a residual would soar.
         sums[at.INSIDE] += ((cut == residual) - sums[at.INSIDE]) / min(sums[at.STEPS] + 1, 50)
         residual = cut / max(sums[at.INSIDE], 0.5)
     late = _cut(v_around - r * p_around - x * q_around, 2 * limit + abs(expected))

@@ -1,4 +1,4 @@
-"""Puts every meter's readings on one grid of triangular windows, whatever its own beat.
+"""Puts every meter's readings on one grid of triangular windows, whatever its own timing.
 
 Time is cut into cells. Window w is centred on the edge between cells w-1 and w, and covers both.
 """

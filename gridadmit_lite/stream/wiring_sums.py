@@ -11,8 +11,8 @@ if TYPE_CHECKING:
 
     from ..state.equation import Equation
 
-SAMPLE_EVERY = 7  # windows
-_KEEP = 0.995
+SAMPLE_EVERY = 7  # windows: neighbours repeat each other, and a prime avoids the loads' own periods
+_KEEP = 0.995  # at each sample: after some 200 of them, a meter that was rewired is cleared
 
 
 def sample_wiring(equation: "Equation", kernel: "Any", volts: "array") -> None:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 # All by trial: they trade the intervals' width for their coverage.
 _SHIFT_SIGMAS = 2.5  # beyond so many standard deviations, R differs by the time of day
 # Loads that move with the section's own, such as solar, need not lie where the rest of their flow does.
-_ELSEWHERE = 0.35  # so much of the drop that is put down to them is in doubt, up to the readings' own spread
+_ELSEWHERE = 0.35  # so much of the drop that is put down to them is uncertain, up to R's standard error
 _ELSEWHERE_IN_ONE = 0.7  # and of what one phase has beyond the others, if the phases are not alike
 
 
@@ -33,7 +33,7 @@ def by_time_of_day(equation: "Equation") -> float:
 
 
 def odd_phase(equation: "Equation", fit: "Fit") -> tuple:
-    """The phase in which other flows move most with its own current, and the ohms that are in doubt there.
+    """The phase in which other flows move most with its own current, and the ohms that are uncertain there.
 
     Their drop passes for a joint, as where a phase carries only solar. A change that was seen does not.
     """
