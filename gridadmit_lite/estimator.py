@@ -48,10 +48,10 @@ class Estimator(Stages):
         return own_parts(self.learnt)
 
     def _new_stream(self) -> "Stream":
-        stream = super()._new_stream()
         from .stream.neutral import NeutralWatch
 
         self._watch = NeutralWatch(self.table, self._state.neutrals)
+        stream = super()._new_stream()
         if not self.loader.is_short():
             from .stream.blocks import end_block
 

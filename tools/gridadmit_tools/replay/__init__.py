@@ -5,10 +5,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from ..common.phrases import listing
 from ..conclude.building import conclude
 from ..errors import InputError
 from ..estimation.compiler import ram_bytes
 from ..pipeline import Prepared, Progress
+from ..read.site.system import check_board
 from .runtime import OutOfMemory, Run, Runtime, install_core, kilobytes, open_runtime, run_core
 from .stream import merged_readings
 
@@ -26,6 +28,12 @@ def replay(
 
     `packed` has the files of the core as `compile --core` writes it.
     """
+    check_board(prepared.site)
+    if split := [meter.name for meter in prepared.site.meters if meter.has_totals]:
+        raise InputError(
+            f"a board needs the power of each phase, and the files give one total for {listing(split)}. "
+            "Use `gridadmit estimate`"
+        )
     if heap and not runtime.fixed_heap:
         raise InputError(f"{runtime.path} cannot be held to a heap size: use a MicroPython unix port")
     if packed and runtime.name != "micropython":

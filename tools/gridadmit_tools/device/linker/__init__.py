@@ -29,9 +29,8 @@ _FIRMWARE = f"{BOARD}.firmware"
 _RESIDENT = [_FIRMWARE, f"{BOARD}.health", f"{BOARD}.wire"]
 _RESIDENT += [f"{CORE}.table", f"{CORE}.loading", f"{CORE}.stages"]
 # They are imported under a condition that mostly holds: there is no ulab, or the table needs them.
-_USUAL = [
-    f"{CORE}.{name}" for name in "algebra.packed stream.balance stream.kernel_pure stream.supply".split()
-]
+_USUAL = [f"{CORE}.algebra.packed"]
+_USUAL += [f"{CORE}.stream.{name}" for name in ("balance", "kernel_pure", "supply")]
 _LOADERS = (f"{CORE}.loading", f"{CORE}.sharing")
 _VIEWS = f"{CORE}.view"
 _EQUATION, _ZEROS = (
