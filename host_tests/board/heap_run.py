@@ -51,20 +51,24 @@ class HeapRig:
         settings = {"board": {"poll_s": self.poll_s, "serial": {"bus": bus}}}
         self.wiring = read_wiring(replace(site, meters=tuple(wired), settings=settings), averaged=not polled)
         self.flash()
-        self._replies = f"{meters} {self.poll_s} {len(simulation.at_meters)}"
-
-        registers = np.zeros((*simulation.at_meters.shape[:2], 15), ">f4")
-        registers[..., [0, 1, 2, 6, 7, 8, 12, 13, 14]] = simulation.at_meters.round(1)
-        with open(folder / "replies", "wb") as file:
-            for poll in registers:
-                for unit, values in enumerate(poll, 1):
-                    body = bytes([unit, 4, 60]) + values.tobytes()
-                    file.write(body + struct.pack(">H", FramerRTU.compute_CRC(body)))
+        self.play(simulation.at_meters)
         (folder / "port").mkdir()
         for source in (Path(__file__).parent / "quick_port").glob("*.py"):
             bytecode = compile_module(source, source.name, CURRENT_MPY, "-O3")
             (folder / "port" / source.name).with_suffix(".mpy").write_bytes(bytecode)
         os.mkfifo(folder / "console")
+
+    def play(self, values: np.ndarray) -> None:
+        """By poll and meter: V, P and Q."""
+        polls, meters, _ = values.shape
+        self._replies = f"{meters} {self.poll_s} {polls}"
+        registers = np.zeros((polls, meters, 15), ">f4")
+        registers[..., [0, 1, 2, 6, 7, 8, 12, 13, 14]] = values.round(1)
+        with open(self.folder / "replies", "wb") as file:
+            for poll in registers:
+                for unit, own in enumerate(poll, 1):
+                    body = bytes([unit, 4, 60]) + own.tobytes()
+                    file.write(body + struct.pack(">H", FramerRTU.compute_CRC(body)))
 
     def flash(self, mpy: int = CURRENT_MPY, lean: bool = False, frozen: bool = False) -> "HeapRig":
         """Chooses the image for the next runs."""

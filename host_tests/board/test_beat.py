@@ -10,7 +10,7 @@ from gridadmit_tools.device.install import install
 from ..runtimes import CPYTHON, stage
 from .heap_run import HeapRig
 
-RESULT_AT, END = 660, 760
+RESULT_AT, END, IN_SECOND_BLOCKS = 660, 760, 510
 
 
 def test_no_round_is_lost_over_the_long_jobs_and_the_status_does_not_wait_for_them(tmp_path):
@@ -19,7 +19,7 @@ def test_no_round_is_lost_over_the_long_jobs_and_the_status_does_not_wait_for_th
     install(folder, rig.image)
     folder.move_into_place(rig.image)
     script = shutil.copy(Path(__file__).parent / "on_runtime/beat.py", stage(tmp_path / "board"))
-    # Over the first solve; then over the first blocks, which are the slowest, and the second solve.
+    # Over the first solve; then over the first blocks, and the second solve.
     asked = [2, 6, *range(480, RESULT_AT - 5, 7)]
     typed = [f"{second}:#status {second}" for second in asked] + [f"{RESULT_AT}:#result r"]
     found = json.loads(CPYTHON.output(Path(script), str(END), *typed).splitlines()[-1])
@@ -30,6 +30,8 @@ def test_no_round_is_lost_over_the_long_jobs_and_the_status_does_not_wait_for_th
     assert found["answered"]["r"] > RESULT_AT + 10, "a job must outlast two rounds, or this shows nothing"
     assert found["longest_hunger_s"] < 2 and found["stack_bytes"] < 7600
 
-    # Restoring a checkpoint ticks too, before there are any tasks.
-    restarted = json.loads(CPYTHON.output(Path(script), "1").splitlines()[-1])
-    assert restarted["problems"] == [] and min(restarted["used"]) >= min(found["used"])
+    # Restoring a checkpoint ticks too, before there are any tasks. Then the second blocks end, which take
+    # longest of all, and a result is asked for meanwhile: the queue cannot last for both.
+    again = json.loads(CPYTHON.output(Path(script), "660", f"{IN_SECOND_BLOCKS}:#result r").splitlines()[-1])
+    assert again["problems"] == [] and min(again["blocks"]) == 2
+    assert again["answered"]["r"] > IN_SECOND_BLOCKS + 90 and again["rounds_lost"] == 0

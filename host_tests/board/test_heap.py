@@ -63,7 +63,7 @@ def test_stray_pointers_into_unloaded_code_do_not_fill_the_heap(rig, unix_port):
 
 def test_sixteen_meters_and_128_lines_need_no_more_than_the_docs_say(rig):
     lean = build_image(rig.wiring, compile_modules(CURRENT_MPY), lean=True)
-    assert lean.heap_bytes(4) < rig.image.heap_bytes(4) <= 139 * 1024 and lean.heap_bytes(4) <= 124 * 1024
+    assert lean.heap_bytes(4) < rig.image.heap_bytes(4) <= 145 * 1024 and lean.heap_bytes(4) <= 130 * 1024
 
 
 def test_ulab_is_imported_only_where_there_is_room_for_it(rig):

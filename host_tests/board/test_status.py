@@ -4,16 +4,22 @@ import io
 import json
 from unittest import mock
 
+import numpy as np
 import pytest
 
 from gridadmit_board.summary import alarms_of
 from gridadmit_lite import Estimator, Table
 from gridadmit_tools.device.console import Console
 from gridadmit_tools.device.status import format_status
+from gridadmit_tools.device.wiring import read_wiring
+from gridadmit_tools.read.site import load_site
 from gridadmit_tools.simulation import Joint
 
 from ..runtimes import UNIX
 from .heap_run import HeapRig
+from .support import HEADER, write_site
+
+SPELL_POLLS = 720  # an hour
 
 
 @pytest.fixture(scope="module")
@@ -65,3 +71,29 @@ def test_a_section_whose_conductor_is_not_known_still_raises_an_alarm():
     assert list(alarms_of(section)) == [
         {"from": "A", "to": "B", "conductor": None, "flags": ["changed"], "r_ohm": 0.02}
     ]
+
+
+def test_a_supply_that_comes_and_goes_is_named_while_it_is_sound_again(tmp_path):
+    """A house whose kettle steps by 10 A, behind a loop of 0.3 Ω that has had three spells of 0.9 Ω."""
+    site = write_site(tmp_path / "site", HEADER + "Main,House,sdm630,rs485,1\n")
+    (site / "lines.csv").unlink()
+    rig = HeapRig(tmp_path / "rig", 1, 1, days=0.01, polled=True)
+    rig.wiring = read_wiring(load_site(site))
+    polls = np.arange(7 * SPELL_POLLS)
+    amps, ohms = 1 + 10 * (polls // 4 % 2), np.where(polls // SPELL_POLLS % 2, 0.9, 0.3)
+    values = np.zeros((len(polls), 1, 9))
+    values[..., :3] = 235 + np.random.default_rng(0).normal(0, 0.05, (len(polls), 1, 3))
+    values[:, 0, 0] -= amps * ohms
+    values[:, 0, 3] = amps * values[:, 0, 0]
+    rig.flash().play(values)
+
+    assert rig.run(UNIX, 1 << 20, 5 * SPELL_POLLS - 60).complete
+    assert status_of(rig)["alarms"] == []
+    assert rig.run(UNIX, 1 << 20, 5 * len(polls) - 60).complete
+    status = status_of(rig)
+    (alarm,) = status["alarms"]
+    assert (alarm["meter"], alarm["flags"]) == ("Main", ["intermittent"])
+    assert alarm["r_ohm"] == pytest.approx(0.3, rel=0.05)
+    assert "ACT The supply above meter Main has a bad joint that comes and goes" in " ".join(
+        format_status(status).split()
+    )

@@ -14,7 +14,7 @@ from gridadmit_tools.read.site import load_site
 from gridadmit_tools.read.site.elements import Correction
 
 from ..runtimes import ROOT
-from .support import BUS, BUS_METERS, HEADER, LINES, write_site
+from .support import BUS, BUS_METERS, HEADER, LINES, gridadmit, write_site
 
 OWN = '[board.model.own]\nfunction = 3\nv = { address = [0], type = "uint16", scale = 0.1 }\n'
 OWN_WITH_P = OWN + 'p = { address = [2], type = "int32" }\n'
@@ -208,3 +208,21 @@ def test_the_examples_in_the_docs(tmp_path):
     config = wiring_of(tmp_path, meters + "M3,N8,mine,rs485,3\n", settings, lines).config
     requests = [request[:2] for request in config["maps"][3]["requests"]]
     assert requests == [(256, 3), (512, 2), (528, 2), (544, 2), (768, 6)]
+
+
+def test_text_that_comes_hourly_is_refused(tmp_path):
+    meters = "meter,node,model,link,interval_s\nM0,N0,text,console,1800\nM1,N1,text,console,3600\n"
+    (problem,) = problems_of(tmp_path, meters, "")
+    assert problem.row == 3 and "interval_s is 3600, and a board takes at most 1800" in problem.cause
+
+
+def test_nothing_for_a_board_takes_a_site_of_three_wires(tmp_path):
+    site = write_site(tmp_path / "site", settings=f'system = "three-wire"\n{BUS}')
+    (site / "readings").mkdir()
+    rows = "".join(f"{1777593600 + 150 * k},23{k % 3},231,229,{900 + k},800,700\n" for k in range(40))
+    for meter in ("M0", "M1"):
+        (site / f"readings/{meter}.csv").write_text("time,v_a,v_b,v_c,p_a,p_b,p_c\n" + rows)
+    out = tmp_path / "out"
+    for command, *options in (("flash", "--to", out), ("compile", "-o", out), ("replay",)):
+        assert 'a board cannot take system = "three-wire"' in gridadmit(command, site, *options, status=2)
+    assert not out.exists() or not any(out.iterdir())

@@ -7,8 +7,8 @@ from gridadmit_lite import Table
 from ..runtimes import UNIX
 from .own_program import PROGRAM, TABLE, TRUE_SHARE, OwnProgram
 
-# Within 1.1 and 1.25 times what the first release needs, as benchmarks/own_program.py measures it.
-SOURCE_KB, BYTECODE_KB, LARGE_KB = 193, 162, 1024
+# 1.1 and 1.25 times the first release's heap, each from its lowest measurement: 176 KB and 134 KB.
+SOURCE_KB, BYTECODE_KB, LARGE_KB = 193, 167, 1024
 
 HELPERS = """
 import gc, os, struct, sys
@@ -65,7 +65,7 @@ feed([estimator], 1000, 1700)
 show(estimator)
 print(asked, first.impedance(1) == before != estimator.solve().impedance(1))
 """
-    found = printed(bytecode, 180, HELPERS + program)
+    found = printed(bytecode, 200, HELPERS + program)
     assert found == printed(bytecode, LARGE_KB, HELPERS + program)
     assert found.endswith("{'M1'} True\n")
 

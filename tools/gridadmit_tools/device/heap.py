@@ -10,10 +10,10 @@ from gridadmit_lite import Table
 
 from ..estimation.compiler import state_bytes
 
-_CODE, _FROZEN_CODE, _COMPILER = 64_000, 34_000, 40_000
+_CODE, _FROZEN_CODE, _COMPILER = 69_500, 35_500, 40_000
 _LINK, _MAP = 700, 500
 _METER, _NODE, _QUEUED = 1170, 30, 70
-_STATUS, _STAGES, _FROZEN_STAGES = 8000, 60_000, 12_000
+_STATUS, _STAGES, _FROZEN_STAGES = 9500, 60_000, 12_000
 _ULAB, _ULAB_METER = 10_000, 2000
 # Beyond polling over a UART, which `_CODE` holds. TLS has its buffers in this heap on a Pico W.
 _MODULES = {"tcp": 600, "sunspec": 2000, "text": 5000, "p1": 10_000, "publisher": 11_000, "secure": 36_000}

@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import InputError, Problem
 from ..read.site.elements import (
     DEFAULT_INTERVAL_S,
-    MAX_INTERVAL_S,
+    MAX_BOARD_INTERVAL_S,
     SPLIT_PHASE,
     TWO_WIRE,
     Correction,
@@ -66,7 +66,7 @@ class _Reader:
         self.toml = Settings("", site.settings, None, str(site.path / "site.toml"), self.problems)
         board = self.board = self.toml.table("board", _BOARD_KEYS)
         self.averaged = averaged or "interval_s" in board.values
-        self.interval_s = board.integer("interval_s", DEFAULT_INTERVAL_S, 2, MAX_INTERVAL_S)
+        self.interval_s = board.integer("interval_s", DEFAULT_INTERVAL_S, 2, MAX_BOARD_INTERVAL_S)
         self.poll_s = board.integer("poll_s", min(5, self.interval_s // 2), 1, self.interval_s // 2)
         # A connect and a reply must both fit between two feeds of the watchdog.
         self.timeout_ms = (
@@ -239,6 +239,8 @@ class _Reader:
         if not self.text["stamps"]:
             correction = Correction(correction.order, correction.power_scale, q_sign=correction.q_sign)
         interval_s = meter.interval_s or self.site.interval_s
+        if interval_s > MAX_BOARD_INTERVAL_S:
+            raise ValueError(f"interval_s is {interval_s}, and a board takes at most {MAX_BOARD_INTERVAL_S}")
         return replace(meter, interval_s=interval_s, has_q=self.text_has_q, correction=correction)
 
     def _wiring_only(self, meter: Meter) -> Correction:
@@ -273,7 +275,7 @@ class _Reader:
         )
         if round_s > self.poll_s:
             # Single polls must come at the interval that the table states.
-            poll_s = self.poll_s if self.averaged else min(math.ceil(round_s), MAX_INTERVAL_S)
+            poll_s = self.poll_s if self.averaged else min(math.ceil(round_s), MAX_BOARD_INTERVAL_S)
             outcome = "without a rest" if self.averaged else f"every {poll_s} s"
             self.notes.append(
                 f"Reading every meter once takes about {round_s:.1f} s, longer than poll_s = {self.poll_s}. "
