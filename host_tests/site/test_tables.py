@@ -195,7 +195,9 @@ def test_a_written_site_loads_back_and_holds_no_formula(tmp_path_factory, names,
     meters = (Meter(a, b, "load", "snapshot", "ac", 60, accuracy_class=0.5, extra={"model": c}),)
     write_site(Site(folder, a, lines, meters), folder)
     site = load_site(folder)
-    assert [astuple(line) for line in site.lines] == [pytest.approx(astuple(line)) for line in lines]
+    assert [astuple(line)[:-1] for line in site.lines] == [
+        pytest.approx(astuple(line)[:-1]) for line in lines
+    ]
     assert replace(site.meters[0], row=None) == meters[0]
     with open(folder / "lines.csv", encoding="utf-8", newline="") as file:
         assert not any(cell.startswith(tuple("=+-@\t\r")) for row in csv.reader(file) for cell in row)

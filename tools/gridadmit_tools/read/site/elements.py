@@ -33,6 +33,8 @@ class Line:
     x_ohm: float | None = None
     r0_ohm: float | None = None
     x0_ohm: float | None = None
+    rating_a: float | None = None  # the current that it may carry for good
+    extra: dict[str, str] = field(default_factory=dict, compare=False)  # other columns, by lower-case name
 
 
 @dataclass(frozen=True)
@@ -99,3 +101,7 @@ class Site:
     settings: dict[str, Any] = field(default_factory=dict)  # all of site.toml
     system: str = THREE_PHASE  # one of SYSTEMS
     transformer: Transformer | None = None
+
+    @property
+    def name(self) -> str:
+        return self.settings.get("name") or self.path.resolve().name

@@ -1,5 +1,6 @@
 """Reads lines.csv."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from .rows import Row, Table, load_table
 from .topology import Edge, build_tree
 
 _REQUIRED = ("line", "from", "to")
+_READ_COLUMNS = {*_REQUIRED, *MEASURES, "formation"}
 _DEFAULT_FREQUENCY_HZ = 50.0
 
 
@@ -38,30 +40,37 @@ def read_lines(source: Path | Sheet, options: FileOptions, settings: dict[str, A
         first = first_rows.setdefault(name, row)
         if name and first is not row:
             faults.append(f"a duplicate: line {quoted(name)} is already in row {first.number}")
-        numbers = _numbers(records, row, faults)
+        details = _numbers(records, row, faults) | {"extra": _other_cells(row)}
         table.problems += [Problem(cause, table.file, row.number) for cause in faults]
         repeats = first is not row and {start, end} == {first.text("from"), first.text("to")}
         if start and end and not repeats:
             edges.append(Edge(name, start, end, row.number))
-            values.append(numbers)
+            values.append(details)
     if not edges:
         raise InputError(*table.problems or [Problem("the table lists no line", table.file)])
 
     tree = build_tree(edges, settings.get("root"), table.file)
     table.problems += tree.problems
     lines = tuple(
-        Line(edges[index].name, parent, child, *values[index]) for index, parent, child in tree.order
+        Line(edges[index].name, parent, child, **values[index]) for index, parent, child in tree.order
     )
     return Feeder(table, tree.root, lines, {node for edge in edges for node in (edge.start, edge.end)})
 
 
-def _numbers(records: Records, row: Row, faults: list[str]) -> list[float | None]:
-    """The length, then the ohms of each part."""
-    numbers: list[float | None] = []
-    for part in ("length", *PARTS):
+def _numbers(records: Records, row: Row, faults: list[str]) -> dict[str, Any]:
+    """By the fields of a Line. A bad cell gives None, and adds to `faults`."""
+
+    def read(value_of: Callable[..., float | None], *arguments: Any) -> float | None:
         try:
-            numbers.append(records.ohms(row, part, numbers[0]) if numbers else records.length_m(row))
+            return value_of(row, *arguments)
         except ValueError as error:
             faults.append(str(error))
-            numbers.append(None)
-    return numbers
+            return None
+
+    length_m = read(records.length_m)
+    ohms = {f"{part}_ohm": read(records.ohms, part, length_m) for part in PARTS}
+    return {"length_m": length_m, **ohms, "rating_a": read(records.rating_a)}
+
+
+def _other_cells(row: Row) -> dict[str, str]:
+    return {key: str(text) for key, text in row.cells.items() if text and key not in _READ_COLUMNS}

@@ -11,6 +11,7 @@ PARTS = ("r", "x", "r0", "x0")
 _MAX_LENGTH_M = 200_000  # beyond any distribution line, so the unit is wrong
 _MAX_OHM_PER_KM = 100  # 0.5 mm² of copper has 36
 _MAX_OHM = 1000  # likewise
+_MAX_RATING_A = 1_000_000  # models give a busbar 99,999 A or so
 
 _METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "kft": 304.8, "mi": 1609.344}
 _OHMS = {"ohm": 1.0, "mohm": 0.001}
@@ -38,6 +39,7 @@ _COLUMNS: dict[str, tuple[str, dict[str, float]]] = {
     "spacing": (r"(conductor_|axial_|phase_)?spacing|abstand", _MILLIMETRES),
     "strands": (r"strands|wires", {"": 1}),
     "formation": (r"formation", {"": 1}),
+    "rating": (r"(current_)?rating|ampacity", {"_a": 1}),
 }
 
 # Wires in the conductor: K of the paper's equation 1 (BICC Electric Cables Handbook),
@@ -66,7 +68,8 @@ def _measure(column: str, unit: str) -> Measure:
     units = _COLUMNS[column][1]
     family = next((one for one in (_PER_KM, _WHOLE) if unit in one), units)
     spelled = {other[1:].replace("_per_", "/"): family[other] / family[unit] for other in family if other}
-    return Measure(spelled, small=not unit.startswith("_mohm") and (column != "length" or units[unit] > 1))
+    may_be_thousands = unit.startswith("_mohm") or (column in ("length", "rating") and units[unit] <= 1)
+    return Measure(spelled, small=not may_be_thousands)
 
 
 MEASURES = {
@@ -103,6 +106,9 @@ class Records:
 
     def length_m(self, row: Row) -> float | None:
         return self._value(row, "length", _LENGTH, _MAX_LENGTH_M)
+
+    def rating_a(self, row: Row) -> float | None:
+        return self._value(row, "rating", {"_a": 1}, _MAX_RATING_A) or None  # 0: nobody knew
 
     def ohms(self, row: Row, part: str, length_m: float | None) -> float | None:
         if not self._units[part] and part != "x":

@@ -33,7 +33,7 @@ def _line_cells(line: Line) -> dict[str, object]:
             cells[f"{part}_ohm_per_km"] = short if short * line.length_m / 1000 == ohms else per_km
         else:
             cells[f"{part}_ohm"] = ohms
-    return cells
+    return cells | {"rating_a": line.rating_a, **line.extra}
 
 
 def _meter_cells(meter: Meter) -> dict[str, object]:
