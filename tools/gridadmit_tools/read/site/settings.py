@@ -70,6 +70,7 @@ def _as_toml(text: str) -> str:
 
 
 _SITE: Checks = ALL_FILES | {
+    "name": as_text,
     "root": as_text,
     "nominal_v": as_number(50, 40_000),
     "interval_s": as_number(MIN_INTERVAL_S, MAX_INTERVAL_S, whole=True),
