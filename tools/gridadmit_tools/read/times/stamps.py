@@ -5,6 +5,7 @@ digits are then read by position, for all its rows together.
 """
 
 import re
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -165,7 +166,7 @@ def parse_times(texts: np.ndarray, order: str | None) -> Stamps:
             seconds, valid = _from_fields(spelling, digits[rows], order)
             stamps.zoned[rows] = spelling.offset_s is not None
         else:
-            seconds, stamps.zoned[rows] = _from_numbers(texts[rows])
+            seconds, stamps.zoned[rows] = _from_numbers(_numbers(shape, texts[rows], digits[rows]))
             valid = np.isfinite(seconds)
         valid &= (seconds >= EARLIEST) & (seconds < LATEST)
         whole = np.floor(np.where(valid, seconds, 0) + 0.5)
@@ -176,9 +177,14 @@ def parse_times(texts: np.ndarray, order: str | None) -> Stamps:
     return stamps
 
 
-def _from_numbers(texts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _numbers(shape: str, texts: np.ndarray, digits: np.ndarray) -> np.ndarray:
+    if shape.isascii() and shape.isdigit() and len(shape) <= sys.float_info.dig:
+        return digits[:, : len(shape)] @ 10.0 ** np.arange(len(shape))[::-1]
+    return np.array([float(text.replace(",", ".")) for text in texts.tolist()])
+
+
+def _from_numbers(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A spreadsheet's serial days (local), or Unix time in seconds, ms, µs or ns."""
-    values = np.array([float(text.replace(",", ".")) for text in texts.tolist()])
     unix = values > _LATEST_SERIAL
     per_second = 1000.0 ** np.searchsorted([1e11, 1e14, 1e17], values)
     return np.where(unix, values / per_second, (values - _SERIAL_OF_1970) * 86400), unix
