@@ -47,7 +47,8 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 
         parser.add_argument("--version", action="version", version=version("gridadmit-lite"))
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, summary in _COMMANDS.items():
+    for name in [chosen] if chosen in _COMMANDS else _COMMANDS:
+        summary = _COMMANDS[name]
         # Abbreviated flags would break whenever a later release adds a similar one.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if name == chosen:
