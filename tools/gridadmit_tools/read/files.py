@@ -3,9 +3,9 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePath
+from typing import NamedTuple
 
 from ..errors import InputError, Problem
 from .tabular.formats import ARCHIVES, FORMAT_BYTES, find_format, foreign_format
@@ -32,8 +32,7 @@ NO_TABLE = "it is not a table in text, a workbook or Parquet"
 _CLUTTER = ("thumbs.db", "desktop.ini", "__macosx")
 
 
-@dataclass(frozen=True)
-class File:
+class File(NamedTuple):
     label: str  # its path below the site, through an archive as through a folder
     plain_name: PurePath  # what that would be, were the archive unpacked
     opened: Callable[[], AbstractContextManager[Path]]

@@ -1,6 +1,6 @@
 """A meter's load profile: what its own readings say of its power, before it is compared with another."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,7 @@ _MIN_RATIO, _MAX_SHARE_BELOW = 0.97, 0.01  # the ratio is never below 1, but for
 _GOOD_RATIO, _MIN_SHARE_GOOD = 1.25, 0.05  # at times a load's power factor is above 0.8
 
 
-@dataclass(frozen=True)
-class LoadProfile:
+class LoadProfile(NamedTuple):
     """Arrays are by channel. Those with two axes hold the first quarter, the whole and the last quarter."""
 
     peak_p: float

@@ -1,9 +1,9 @@
 """A bounded, cleaned sample of each meter's readings, as changes from one step of time to the next."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import lru_cache
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,8 +26,7 @@ _COMPLETE = 0.7
 _CLIP = 3  # times the mean size of a voltage's change; a tap changer's step must not outweigh the rest
 
 
-@dataclass(frozen=True)
-class Stretch:
+class Stretch(NamedTuple):
     """Step k is centred on `origin + k * step`, by the meter's clock. NaN marks a step without readings.
 
     P and Q are taken to the nominal voltage. They are then currents, which add up without the lines' losses.
@@ -38,14 +37,12 @@ class Stretch:
     fluctuations: np.ndarray  # the changes of the mean voltage: of unit size, clipped, 0 for NaN
 
 
-@dataclass(frozen=True)
-class Trace:
+class Trace(NamedTuple):
     stretches: list[Stretch]
     steps: int  # that have readings
 
 
-@dataclass(frozen=True)
-class Exports:
+class Exports(NamedTuple):
     """When a P that has lost its sign was negative."""
 
     times: np.ndarray  # by the meter's clock

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import starmap
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -33,8 +33,7 @@ _ANNOTATIONS = ("#group", "#datatype", "#default")  # InfluxDB's, above each tab
 _TEXT_CHARS = 256  # of a name or a time; the rest of a cell is cut off
 
 
-@dataclass
-class Block:
+class Block(NamedTuple):
     rows: np.ndarray  # the number of each in the file
     texts: dict[int, np.ndarray]  # by column
     numbers: dict[int, np.ndarray]

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import PurePosixPath
+from typing import NamedTuple
 
 from ..names.codes import is_code
 from ..names.column_map import Naming, channel_of, plain_naming
@@ -16,8 +16,7 @@ from ..tabular.words import folded
 from ..times.stamps import kind_of
 
 
-@dataclass
-class Header:
+class Header(NamedTuple):
     row: int
     names: list[str]
     additions: list[str]  # what other rows say of each

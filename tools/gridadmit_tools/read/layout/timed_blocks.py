@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,8 +44,7 @@ class Storage:
     decimal: str | None = None
 
 
-@dataclass
-class TimedBlock:
+class TimedBlock(NamedTuple):
     block: Block
     stamps: Stamps  # all valid
     offsets: np.ndarray | None  # from UTC, of each local time; None if the zone is not known

@@ -1,6 +1,7 @@
 """Chooses the columns that V, P and Q are made from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from ..layout.columns import Column, Layout
 from ..names.channels import MAPPED, POWERS
@@ -17,8 +18,7 @@ class Unusable(ValueError):
     """The file cannot be read as it stands. The text says why, and what settles it."""
 
 
-@dataclass
-class Recipe:
+class Recipe(NamedTuple):
     """`voltage`, `active` and `reactive` each name a quantity, "total" for a split one, or None."""
 
     voltage: str | None

@@ -1,6 +1,6 @@
 """How often something is read, and whether two quantities are read at the same times."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,7 @@ _REGULAR_SHARE = 0.7  # of the steps; losses leave more, and two intervals mixed
 _FEWEST_STEPS = 3  # fewer may be alike by chance
 
 
-@dataclass(frozen=True)
-class Beat:
+class Beat(NamedTuple):
     interval_s: int | None = None  # None with fewer than two readings
     steps: int = 0
     regular_share: float = 1.0  # of the steps, that are about one interval long

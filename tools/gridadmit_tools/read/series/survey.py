@@ -1,6 +1,6 @@
 """What a meter's ordered rows show: the beat of each quantity, and which of its columns are alive."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +14,13 @@ _STAR_POINT_MOVED = 1.4  # of the nominal voltage: with one phase dead for that 
 _YEAR_S = 366 * 86400
 
 
-@dataclass(frozen=True)
-class Timing:
+class Timing(NamedTuple):
     beat: Beat  # of the power, and of all that is read with it
     volts: Beat | None = None  # where they have a beat of their own
     reactive: Beat | None = None  # likewise
 
 
-@dataclass
-class Survey:
+class Survey(NamedTuple):
     timing: Timing
     alive: np.ndarray  # how many rows have a value, for each of the nine columns; for V, a live one
     recorded: np.ndarray  # for each phase, whether any row has a voltage, live or not

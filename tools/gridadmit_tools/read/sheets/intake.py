@@ -1,7 +1,7 @@
 """Takes the columns of one sheet, or of one meter in it, into the logs of their meters."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -51,8 +51,7 @@ class SheetReport:
         return self.storage.label
 
 
-@dataclass
-class Piece:
+class Piece(NamedTuple):
     timed: TimedBlock
     meters: list[str]
     owner: np.ndarray  # each row's place in `meters`

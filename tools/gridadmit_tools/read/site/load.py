@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,8 +23,7 @@ _NO_FOLDER = Path("tables")  # what such a site is called
 _SITE_FIELDS = ("nominal_v", "interval_s", "system")
 
 
-@dataclass(frozen=True)
-class StandIns:
+class StandIns(NamedTuple):
     """What a caller gives in place of a folder's files. Its settings go over those of site.toml."""
 
     lines: Sheet | None = None

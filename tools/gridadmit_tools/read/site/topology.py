@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ...errors import Problem
 from ..tabular.words import folded, listing, quoted
@@ -11,16 +11,14 @@ from ..tabular.words import folded, listing, quoted
 _LOOPS_TRACED = 50
 
 
-@dataclass(frozen=True)
-class Edge:
+class Edge(NamedTuple):
     name: str
     start: str
     end: str
     row: int
 
 
-@dataclass
-class Tree:
+class Tree(NamedTuple):
     root: str
     order: list[tuple[int, str, str]]  # (index of the edge, parent, child), parents first
     problems: list[Problem]

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,8 +61,7 @@ class Stamps:
         return Stamps(self.seconds[rows], self.valid[rows], self.zoned[rows], self.ms[rows], self.fractional)
 
 
-@dataclass(frozen=True)
-class _Spelling:
+class _Spelling(NamedTuple):
     spans: dict[str, _Span]  # of the fields that are digits
     date: tuple[_Span | int, ...] = ()  # three fields as they stand; a named month is its number
     orders: tuple[str, ...] = ("ymd",)  # that they may be in

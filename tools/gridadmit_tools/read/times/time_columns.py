@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +26,7 @@ _SPOILT = {
 }
 
 
-@dataclass
-class TimeColumns:
+class TimeColumns(NamedTuple):
     indexes: list[int]  # one column, or the date's and the clock's; then one of AM and PM, if there is one
     cause: str = ""  # why there is none
     note: str = ""
