@@ -8,6 +8,7 @@ from ...align.channels import true_phases
 from ...common.progress import Progress
 from ...read.readings import Readings
 from ...read.site.elements import Site
+from ...read.site.system import has_only_a_sum
 from .pairs import Pair, compare
 from .traces import Traces
 
@@ -59,6 +60,7 @@ class Neighbours:
         for index in sorted(range(len(self.meters)), key=self._rank):
             if self.traces.counts[index]:
                 at_node.setdefault(self.meters[index].node, []).append(index)
+        sums = {index for index, meter in enumerate(self.meters) if has_only_a_sum(site, meter)}
         children: dict[str, list[str]] = {}
         for line in site.lines:
             children.setdefault(line.parent, []).append(line.child)
@@ -70,7 +72,9 @@ class Neighbours:
             for index in here:
                 self.order.append(index)
                 self.above[index] = above
-                self.upstream[index] = upstream if index in inflows else inflows + upstream
+                # A sum does not show on which phase another meter's power passes.
+                passed = upstream if index in inflows else inflows + upstream
+                self.upstream[index] = [one for one in passed if index in sums or one not in sums]
             above, upstream = self._nearest(here + above), self._nearest(inflows + upstream)
             waiting += [(child, above, upstream) for child in reversed(children.get(node, []))]
 
