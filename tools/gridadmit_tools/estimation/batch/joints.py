@@ -30,8 +30,7 @@ def find_joints(fit: Fit) -> dict[Joint, float]:
     information = -shared.T @ (fit.covariance @ shared)
     fit.information(slopes, slopes, information)
     score = slopes.score(evidence.cross) * fit.efficiency - shared.T @ fit.move
-    own = fit.prior.medians[stretches, np.where(conductors == NEUTRAL, R_NEUTRAL, R_PHASE)]
-    least = np.maximum(_LEAST_OHM, _LEAST_SHARE * own)
+    least = least_ohms(fit, candidates)
     found: dict[Joint, float] = {}
     for _ in range(_MOST_JOINTS):
         precision = np.maximum(np.diag(information), 0) + JOINT_SPREAD_OHM**-2
@@ -46,6 +45,12 @@ def find_joints(fit: Fit) -> dict[Joint, float]:
         score = score - information[best] * ohms[best]
         information -= np.outer(information[best], information[best] / precision[best])
     return found
+
+
+def least_ohms(fit: Fit, joints: list[Joint]) -> np.ndarray:
+    """What each must have to count as a bad one."""
+    own = [fit.prior.medians[at, R_NEUTRAL if conductor == NEUTRAL else R_PHASE] for at, conductor in joints]
+    return np.maximum(_LEAST_OHM, _LEAST_SHARE * np.array(own))
 
 
 def stretches_of(feeder: Feeder, joint: Joint) -> list[int]:

@@ -1,6 +1,7 @@
 """From the fit's unknowns to the impedance of any run of lines, with its variance."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..priors import MODEL_SPREAD, NEUTRAL_SPREAD, TIMING_LOSS_SPREAD
 from .circuit import Joint
 from .feeder import R_NEUTRAL, R_PHASE, UNSEEN, X_PHASE
 from .fit import Fit
+from .joints import least_ohms
 
 # Every quantity of a run is a weighted sum of these: the R of the four conductors, then X1 and Xm.
 *_PHASES, R_N, X_1, X_M = _TERMS = np.eye(6)
@@ -49,7 +51,10 @@ class Paths:
     def __init__(self, fit: Fit) -> None:
         self._feeder, circuit = fit.feeder, fit.circuit
         values, kept = fit.moved(), slice(circuit.excesses.stop)
-        self.joints: list[Joint] = circuit.joints
+        self._joints = circuit.joints
+        # One that was tried beside a large one may have shrunk to nothing since.
+        remain = values[circuit.excesses] > least_ohms(fit, circuit.joints)
+        self.joints: list[Joint] = list(compress(circuit.joints, remain))
         self._values, self._covariance = values[kept], fit.covariance[kept, kept].copy()
         self._parts, self._first_joint = values[circuit.cables].reshape(-1, 4), circuit.excesses.start
         self._medians, self._spreads = fit.prior.medians, fit.prior.first_spreads
@@ -58,7 +63,7 @@ class Paths:
 
     def excess(self, joint: Joint) -> tuple[float, float]:
         """Ohms and variance."""
-        at = self._first_joint + self.joints.index(joint)
+        at = self._first_joint + self._joints.index(joint)
         return float(self._values[at]), float(
             self._covariance[at, at] + (MODEL_SPREAD * self._values[at]) ** 2
         )
@@ -79,7 +84,7 @@ class Paths:
         # Totals show a neutral only by how their unbalance goes with them, which is too frail to build on.
         neutrals = (shares * self._parts[stretches])[feeder.has_only_totals[stretches], R_NEUTRAL]
         within += np.outer(R_N, R_N) * ((NEUTRAL_SPREAD * neutrals) ** 2).sum()
-        for at, joint in enumerate(self.joints, self._first_joint):
+        for at, joint in enumerate(self._joints, self._first_joint):
             for held in shares[stretches == joint.stretch, R_PHASE]:
                 terms, covariance = self._joint_in(joint, held)
                 places, factors = np.append(places, at), np.vstack((factors, terms))
