@@ -7,7 +7,7 @@ import pytest
 from gridadmit_tools.cli import main
 from gridadmit_tools.errors import InputError
 from gridadmit_tools.pipeline.voltages import node_voltages
-from gridadmit_tools.read.site_time import parse_time
+from gridadmit_tools.read.times.period import parse_time
 from host_tests.benchmarks.voltages import errors
 
 VIENNA = ZoneInfo("Europe/Vienna")

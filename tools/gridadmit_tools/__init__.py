@@ -7,6 +7,7 @@ from .errors import InputError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from datetime import date
     from typing import Any, TypeAlias
 
     from pandas import DataFrame
@@ -27,6 +28,8 @@ def estimate(
     readings: "_Table | None" = None,
     settings: "Mapping[str, Any] | None" = None,
     method: str = "auto",
+    since: "str | date | None" = None,
+    until: "str | date | None" = None,
 ) -> "dict[str, Any]":
     """The result that `gridadmit estimate --json` prints. Raises InputError.
 
@@ -37,13 +40,17 @@ def estimate(
     readings  one table with a column that names the meter, or a mapping from meter to table
     settings  what site.toml would hold
     method    "auto", "stream" or "joint"
+    since     only later readings are used. ISO 8601, a date or a datetime; without a zone, in the site's
+    until     no later readings are used. A date is the start of that day
 
     Beside a folder, each table stands in for the folder's own, and `settings` go over its site.toml.
     """
     from . import pipeline
     from .read.opening import Tables
+    from .read.times.period import Period
 
-    return pipeline.estimate(Tables(lines, meters, readings, settings, site_dir), progress, method)
+    source = Tables(lines, meters, readings, settings, site_dir, Period(since, until))
+    return pipeline.estimate(source, progress, method)
 
 
 def frames(result: "dict[str, Any]") -> "dict[str, DataFrame]":

@@ -19,6 +19,7 @@ from ..read.site.rows import Table
 from ..read.tabular.words import listing, quoted
 from ..read.times.stamps import utc_text
 from ..show.terminal import Progress, format_findings, format_paragraph, format_table
+from .options import add_period, source_of
 
 _WORTH_A_WORD = 0.02  # of a meter's readings being unusable; fewer only stand in the table
 _LEAST_SCHEDULED_S = 60  # faster meters are polled, at no set times
@@ -28,6 +29,7 @@ _OF_THE_SUPPLY = ("lost_neutral", "voltage")  # kinds of finding that need no es
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("site", type=Path, metavar="SITE", help="the site folder, or one meter's file")
+    add_period(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -36,14 +38,14 @@ def run(args: argparse.Namespace) -> None:
     tables += [_meters(site, meters_table)] if site.path.is_dir() else []
     unused_records = _unused_records(site, lines_table)
     try:
-        with Progress() as progress, prepare(args.site, progress) as prepared:
+        with Progress() as progress, prepare(source_of(args), progress) as prepared:
             result = solve(prepared, progress=progress, method="stream").result
             warnings = [*unused_records, *prepared.readings.notes, *_findings(site, result.meters)]
             rejected = {meter.meter: meter.rejected for meter in result.meters}
             tables += _readings(prepared.readings, rejected) + _timings(prepared.readings)
     except InputError:
         # What could be read is the best guide to what went wrong.
-        with Progress() as progress, read_source(args.site, progress) as readings:
+        with Progress() as progress, read_source(source_of(args), progress) as readings:
             blocks = [*_worth_knowing([*unused_records, *readings.notes]), *tables, *_readings(readings, {})]
         print("".join(f"{block}\n\n" for block in blocks), end="", flush=True)
         raise

@@ -9,8 +9,10 @@ from typing import Any
 from ..conclude.result import Result
 from ..errors import InputError, Problem
 from ..pipeline.solving import METHODS, prepare_for, solve
+from ..read.opening import Tables
 from ..read.site.corrections import FILE_NAME, write_corrections
 from ..show.terminal import Progress, format_result, printable
+from .options import add_period, source_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -33,6 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help=f"keep the meters' corrections in the site's {FILE_NAME}",
     )
+    add_period(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -40,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--jobs must be 1 or more")
     if len(args.sites) == 1:
         with Progress() as progress:
-            only = _estimate(args.sites[0], args.write_corrections, args.method, progress)
+            only = _estimate(source_of(args, args.sites[0]), args.write_corrections, args.method, progress)
         if args.json:
             print(json.dumps(only.to_json(), allow_nan=False))
         else:
@@ -61,9 +64,11 @@ def run(args: argparse.Namespace) -> int:
     return status
 
 
-def _estimate(site: str, keep_corrections: bool, method: str, progress: Progress | None = None) -> Result:
-    if keep_corrections and os.path.isfile(site):
-        raise InputError(Problem(f"--write-corrections takes a site folder, to keep {FILE_NAME} in", site))
+def _estimate(site: Tables, keep_corrections: bool, method: str, progress: Progress | None = None) -> Result:
+    if keep_corrections and os.path.isfile(site.path or ""):
+        raise InputError(
+            Problem(f"--write-corrections takes a site folder, to keep {FILE_NAME} in", str(site.path))
+        )
     with prepare_for(method, site, progress) as prepared:
         result = solve(prepared, progress=progress, method=method).result
     if keep_corrections:
@@ -71,7 +76,7 @@ def _estimate(site: str, keep_corrections: bool, method: str, progress: Progress
     return result
 
 
-def _estimate_or_explain(site: str, keep_corrections: bool, method: str) -> dict[str, Any]:
+def _estimate_or_explain(site: Tables, keep_corrections: bool, method: str) -> dict[str, Any]:
     try:
         return _estimate(site, keep_corrections, method).to_json()
     except InputError as error:
@@ -82,10 +87,11 @@ def _estimate_or_explain(site: str, keep_corrections: bool, method: str) -> dict
 
 def _estimate_all(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
     work = partial(_estimate_or_explain, keep_corrections=args.write_corrections, method=args.method)
+    sites = [source_of(args, site) for site in args.sites]
     if args.jobs == 1:
-        yield from map(work, args.sites)
+        yield from map(work, sites)
         return
     from concurrent.futures import ProcessPoolExecutor
 
     with ProcessPoolExecutor(min(args.jobs, len(args.sites))) as pool:
-        yield from pool.map(work, args.sites)
+        yield from pool.map(work, sites)

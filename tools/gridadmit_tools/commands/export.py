@@ -4,11 +4,14 @@ import argparse
 import sys
 from pathlib import Path
 
+from ..errors import InputError
 from ..pipeline import prepare, solve
 from ..read.site import load_site
+from ..read.times.period import ALL_TIME
 from ..show.export.exporting import FORMATS, check_target, export
 from ..show.export.results import read_result
 from ..show.terminal import Progress, format_paragraph
+from .options import add_period, period_of, source_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,15 +28,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--result", type=Path, metavar="FILE", help="use what `pull --json` printed instead of the readings"
     )
+    add_period(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.result and period_of(args) != ALL_TIME:
+        raise InputError("--since and --until choose readings, and --result uses none")
     site = load_site(args.site)
     check_target(site, args.to, args.output, args.result)
     if args.result:
         result = read_result(args.result, site)
     else:
-        with Progress() as progress, prepare(args.site, progress) as prepared:
+        with Progress() as progress, prepare(source_of(args), progress) as prepared:
             result = solve(prepared, progress=progress).result
     for note in export(site, result, args.to, args.output):
         print(format_paragraph(note, indent="  "), file=sys.stderr)

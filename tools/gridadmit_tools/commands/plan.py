@@ -7,6 +7,7 @@ from typing import Any
 
 from ..planning import MAX_ADDED, plan
 from ..show.terminal import Progress, format_paragraph, format_table
+from .options import add_period, period_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -14,11 +15,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--add", required=True, type=int, metavar="N", help=f"new meters, 1 to {MAX_ADDED}")
     parser.add_argument("--no-readings", action="store_true", help="plan from the topology and records alone")
     parser.add_argument("--json", action="store_true", help="print the plan as JSON")
+    add_period(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     with Progress() as progress:
-        advice = plan(args.site, args.add, not args.no_readings, progress)
+        advice = plan(args.site, args.add, not args.no_readings, progress, period_of(args))
     print(json.dumps(advice, indent=1) if args.json else _format_plan(advice))
 
 

@@ -7,6 +7,7 @@ from ..device.modules import compile_core
 from ..pipeline.preparing import after_preparing, prepare
 from ..replay import Run, Runtime, kilobytes, open_runtime, replay
 from ..show.terminal import Progress, format_result
+from .options import add_period, source_of
 
 _SMALLEST_HEAP, _LARGEST_HEAP = 8 * 2**10, 2**30  # bytes; anything else is a slip of the unit
 
@@ -20,11 +21,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--packed", action="store_true", help="with the core as `compile --core` writes it")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.add_argument("--all-lines", action="store_true", help="list every line, however many there are")
+    add_period(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     runtime = open_runtime(args.runtime)
-    with Progress() as progress, prepare(args.site, progress) as prepared:
+    with Progress() as progress, prepare(source_of(args), progress) as prepared:
         done = replay(
             prepared, runtime, args.heap, after_preparing(progress), compile_core() if args.packed else None
         )

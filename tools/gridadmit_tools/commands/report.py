@@ -9,6 +9,7 @@ from ..show.headline import verdict
 from ..show.report.page import is_report, render
 from ..show.report.study import study_site
 from ..show.terminal import Progress, printable
+from .options import add_period, source_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -21,13 +22,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE.html",
         help="the page to write; an earlier report of that name is replaced, any other file is not",
     )
+    add_period(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     if cause := _obstacle(args.output):
         raise InputError(Problem(cause, str(args.output)))
     with Progress() as progress:
-        study = study_site(args.site, progress)
+        study = study_site(source_of(args), progress)
     write_file(args.output, render(study).encode())
     if args.output.is_file() and args.output.parent != Path("/dev"):  # the page may be on standard output
         print(f"Wrote {printable(str(args.output))}. {verdict(study.result)}")

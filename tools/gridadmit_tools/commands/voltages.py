@@ -7,6 +7,7 @@ from pathlib import Path
 from ..conclude.result import Finding
 from ..pipeline.voltages import node_voltages
 from ..show.terminal import Progress, format_findings, format_paragraph, format_voltages
+from .options import add_period, source_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,11 +19,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--all-nodes", action="store_true", help="list every node, however many there are")
     parser.add_argument("--json", action="store_true", help="print one JSON object instead of the table")
+    add_period(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     with Progress() as progress:
-        found = node_voltages(args.site, args.at, progress)
+        found = node_voltages(source_of(args), args.at, progress)
     if args.json:
         print(json.dumps(found, allow_nan=False))
         return

@@ -1,7 +1,6 @@
 """Every node's voltage at one moment: the core's sweep, fed with the readings nearest to that moment."""
 
 from datetime import datetime
-from pathlib import Path
 from statistics import median_high
 
 import numpy as np
@@ -15,8 +14,10 @@ from ..common.progress import Progress
 from ..diagnose.prepared import Prepared
 from ..errors import InputError
 from ..estimation.amended import usable_meters
+from ..read.opening import Source
 from ..read.site.corrections import clock_error_s
-from ..read.site_time import format_time, parse_time, site_zone, true_span
+from ..read.site_time import site_zone, true_span
+from ..read.times.period import format_time, parse_time
 from .preparing import prepare
 from .solving import solve
 
@@ -24,9 +25,9 @@ _NEAR_INTERVALS = 2  # of the meter's own, so that one lost reading does not lea
 _NEAR_MARGIN_S = 30  # what a clock may be off without being corrected
 
 
-def node_voltages(site_dir: Path, at: str | None = None, progress: Progress | None = None) -> Entry:
+def node_voltages(source: Source, at: str | None = None, progress: Progress | None = None) -> Entry:
     """What `gridadmit voltages --json` prints. Without `at`, the moment is the end of the readings."""
-    with prepare(site_dir, progress) as prepared:
+    with prepare(source, progress) as prepared:
         zone, meters = site_zone(prepared.site), prepared.site.meters
         spans = [
             span

@@ -11,8 +11,10 @@ from ..errors import InputError
 from ..pipeline import prepare
 from ..read.files import reading_files
 from ..read.models.origin import read_origin
+from ..read.opening import Tables
 from ..read.site import load_site
 from ..read.site.elements import THREE_WIRE, Site
+from ..read.times.period import ALL_TIME, Period
 from .experience import Evidence, weigh_readings
 from .forecast import Forecast
 from .grid import Grid, build_grid
@@ -26,6 +28,7 @@ def plan(
     add: int,
     use_readings: bool = True,
     progress: Callable[[str, float], None] | None = None,
+    period: Period = ALL_TIME,
 ) -> dict[str, Any]:
     """The JSON that `gridadmit plan --json` prints."""
     if not 1 <= add <= MAX_ADDED:
@@ -39,7 +42,7 @@ def plan(
     grid = build_grid(site, origin.customers if origin else {})
     evidence = None
     if use_readings and site.meters and reading_files(site.path):
-        with prepare(site.path, progress) as prepared:
+        with prepare(Tables(path=site.path, period=period), progress) as prepared:
             if prepared.readings.span:
                 evidence = weigh_readings(prepared, grid)
     basis, evidence = "readings" if evidence else "topology", evidence or Evidence()

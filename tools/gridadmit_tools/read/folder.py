@@ -21,16 +21,17 @@ from .site.file_options import file_options
 from .site.settings import FILE as SETTINGS_FILE
 from .tabular.sheets import open_sheets
 from .tabular.words import quoted
+from .times.period import ALL_TIME, Period
 
 
-def open_readings(site: Site, progress: Progress | None = None) -> Readings:
+def open_readings(site: Site, progress: Progress | None = None, period: Period = ALL_TIME) -> Readings:
     """Raises InputError with the problems of all files."""
-    return read_files(site, progress).or_refuse()
+    return read_files(site, progress, period).or_refuse()
 
 
-def read_files(site: Site, progress: Progress | None = None) -> Readings:
+def read_files(site: Site, progress: Progress | None = None, period: Period = ALL_TIME) -> Readings:
     """Those of the site's folder, or the one file that the site is. What cannot be read is in `problems`."""
-    return gather(site, lambda gatherer: _FileWalk(gatherer, progress).read())
+    return gather(site, period, lambda gatherer: _FileWalk(gatherer, progress).read())
 
 
 class _FileWalk:

@@ -19,6 +19,7 @@ from .site.settings import FILE as SETTINGS_FILE
 from .tabular.sheets import Sheet
 from .tabular.words import listing, quoted
 from .times.clock import ZoneError, ZoneShown
+from .times.period import Period
 from .times.stamps import utc_text
 
 if TYPE_CHECKING:
@@ -29,12 +30,12 @@ _EMPTY = "it has no rows of readings"
 Progress = Callable[[str, float], object]
 
 
-def gather(site: Site, fill: "Callable[[Gatherer], None]") -> Readings:
+def gather(site: Site, period: Period, fill: "Callable[[Gatherer], None]") -> Readings:
     """Reads what `fill` hands over, as far as it can be read, and leaves the rest in `problems`."""
     try:
-        return _gather(site, fill)
+        return _gather(site, period, fill)
     except ZoneShown as shown:
-        readings = _gather(replace(site, settings=site.settings | {"timezone": shown.zone}), fill)
+        readings = _gather(replace(site, settings=site.settings | {"timezone": shown.zone}), period, fill)
         readings.notes.append(
             f"The hour around {utc_text(shown.local)} comes twice, so times that name no zone are taken as "
             f"those of {shown.zone}. The setting 'timezone' can say otherwise."
@@ -42,8 +43,8 @@ def gather(site: Site, fill: "Callable[[Gatherer], None]") -> Readings:
         return readings
 
 
-def _gather(site: Site, fill: "Callable[[Gatherer], None]") -> Readings:
-    readings = Readings(site)
+def _gather(site: Site, period: Period, fill: "Callable[[Gatherer], None]") -> Readings:
+    readings = Readings(site, period)
     try:
         gatherer = Gatherer(readings)
         fill(gatherer)

@@ -12,6 +12,7 @@ from .readings import Readings
 from .site.elements import SPLIT_PHASE, Site
 from .site.load import SiteTables, StandIns, read_site
 from .tabular.sheets import Sheet
+from .times.period import ALL_TIME, Period
 
 _SITE_FILES = ("lines", "meters", "site", "corrections")
 _AMERICAN_V = 120.0  # the one other nominal voltage that homes have
@@ -30,6 +31,7 @@ class Tables:
     readings: object = None  # one table with a meter column, or a mapping from meter to table
     settings: object = None  # a mapping, of what site.toml would hold
     path: str | os.PathLike[str] | None = None
+    period: Period = ALL_TIME
 
 
 Source = str | os.PathLike[str] | Tables
@@ -58,10 +60,10 @@ def read_source(source: Source, progress: Progress | None = None) -> Readings:
 
     def read(site: Site) -> Readings:
         if given.readings is None:
-            return read_files(site, progress)
+            return read_files(site, progress, given.period)
         from .tables import read_tables
 
-        return read_tables(site, given.readings, progress)
+        return read_tables(site, given.readings, progress, given.period)
 
     readings = read(site)
     if _is_lone_meter(given) and readings.problems and (guess := _second_guess(site, readings)):

@@ -5,6 +5,7 @@ from dataclasses import replace
 from ..errors import InputError, Problem
 from .names.column_map import MAP_HINT
 from .quantities.supply_level import DEAD_BELOW, MOST_UNDER_FAULT
+from .series.cutting import Cut
 from .series.meter_log import MeterLog
 from .series.meter_series import Series
 from .series.spool import Rows, Spool
@@ -12,22 +13,29 @@ from .series.system import with_system
 from .series.usability import why_unusable, wrong_level_cause
 from .sheets.intake import SheetReport
 from .site.elements import Site
+from .site.file_options import time_zone
 from .site.settings import FILE as SETTINGS_FILE
 from .tabular.words import listing, quoted
+from .times.period import ALL_TIME, Period, format_time
 from .times.stamps import utc_text
 
 
 class Readings:
     """Each meter's Series by its name. Use it in a `with` block: long periods are kept in temporary files."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, period: Period = ALL_TIME) -> None:
         self.site = site
         self.span: tuple[int, int] | None = None
         self.notes: list[str] = []
         self.problems: list[Problem] = []
         self.sheets: list[SheetReport] = []
+        self._period, self._zone = period, time_zone(site.settings.get("timezone", "UTC"))
+        since, until = period.seconds(self._zone)
         self.spool = Spool()
-        self.logs = {meter.name: MeterLog(meter, site, self.spool) for meter in site.meters}
+        self.logs = {
+            meter.name: MeterLog(meter, site, self.spool, Cut(since, until, meter.correction))
+            for meter in site.meters
+        }
         self._series: dict[str, Series] = {}
 
     def __getitem__(self, meter: str) -> Series:
@@ -80,6 +88,8 @@ class Readings:
         }
         if periods:
             self.span = min(first for first, _ in periods.values()), max(last for _, last in periods.values())
+        else:
+            self._check_period()
         self._check_voltage_columns()
         self._check_levels()
         if not self.problems:
@@ -91,6 +101,12 @@ class Readings:
             self.notes += notes
         except InputError as error:
             self.problems += error.problems
+
+    def _check_period(self) -> None:
+        if times := [time for log in self.logs.values() for time in log.cut.extremes]:
+            first, last = (format_time(time, self._zone) for time in (min(times), max(times)))
+            cause = f"there are no readings {self._period}. The files run from {first} to {last}"
+            self.problems.append(Problem(cause))
 
     def _check_voltage_columns(self) -> None:
         with_voltage = {name for sheet in self.sheets if sheet.recipe.voltage for name in sheet.meters}

@@ -9,6 +9,7 @@ from .site.elements import Site
 from .site.file_options import file_options
 from .tabular.memory import MemorySheet, is_table
 from .tabular.words import quoted
+from .times.period import ALL_TIME, Period
 
 _LABEL = "readings"
 
@@ -20,7 +21,9 @@ def by_meter(readings: object) -> dict[str, object] | None:
     return None
 
 
-def read_tables(site: Site, readings: object, progress: Progress | None = None) -> Readings:
+def read_tables(
+    site: Site, readings: object, progress: Progress | None = None, period: Period = ALL_TIME
+) -> Readings:
     """From one table, or a mapping from meter to table. What cannot be read is in `problems`."""
     tables: Mapping[str, object] = by_meter(readings) or {"": readings}
     sheets = {
@@ -49,7 +52,7 @@ def read_tables(site: Site, readings: object, progress: Progress | None = None) 
 
         return gatherer.take([sheet], sheet.label, options, own, report, again)
 
-    found = gather(site, fill)
+    found = gather(site, period, fill)
     if not found.problems and not found.span:
         found.problems.append(Problem("there are no rows of readings", _LABEL))
     return found

@@ -8,6 +8,7 @@ from ...common.progress import portions
 from ...read.folder import open_readings
 from ...read.readings import Readings
 from ...read.site import load_site
+from ...read.times.period import ALL_TIME, Period
 from .. import diagnose
 from ..supply import mark_supply_events
 from .links import find_links
@@ -18,9 +19,13 @@ __all__ = ["discover", "discovered"]
 FORMAT = 1
 
 
-def discover(site_dir: str | PathLike[str], progress: Callable[[str, float], None] | None = None) -> Entry:
+def discover(
+    site_dir: str | PathLike[str],
+    progress: Callable[[str, float], None] | None = None,
+    period: Period = ALL_TIME,
+) -> Entry:
     reading, comparing = portions(progress, 1, 3)
-    with open_readings(load_site(site_dir, lines_needed=False), reading) as readings:
+    with open_readings(load_site(site_dir, lines_needed=False), reading, period) as readings:
         comparing("comparing", 0)
         mark_supply_events(readings)
         return discovered(readings)

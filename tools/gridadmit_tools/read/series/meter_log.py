@@ -10,6 +10,7 @@ from ..site.elements import MAX_INTERVAL_S, Meter, Site
 from ..tabular.words import listing, quoted
 from ..times.stamps import utc_text
 from .beat import Beat, is_same_interval
+from .cutting import Cut
 from .forms import Form, as_power, only, with_totals_split
 from .meter_series import Series
 from .ordering import BLOCK_ROWS, Repeats, in_order
@@ -23,8 +24,9 @@ _LEAST_PEAK_W = 100  # any home draws more at some time
 
 
 class MeterLog:
-    def __init__(self, meter: Meter, site: Site, spool: Spool) -> None:
+    def __init__(self, meter: Meter, site: Site, spool: Spool, cut: Cut) -> None:
         self.meter = meter
+        self.cut = cut
         self.files: list[str] = []
         self.dropped = 0
         self.notes: list[str] = []  # each goes on from "Meter M1 "
@@ -37,7 +39,7 @@ class MeterLog:
         self._repeats = Repeats()
 
     def add(self, rows: np.ndarray, form: Form) -> None:
-        if len(rows):
+        if len(rows := self.cut.roughly(rows)):
             form = form if form.needs_interval() else Form(totals=form.totals)
             if form not in self._parts:
                 self._parts[form] = Rows(self._spool)
@@ -46,6 +48,7 @@ class MeterLog:
     def finish(self) -> Series:
         """Also fills in `meter` from what the readings show. Raises InputError."""
         self._take_volts_sampling()
+        self.dropped = round(self.dropped * self.cut.share_kept)  # most have no time to place them by
         parts = self._by_phase(
             [
                 (form, part)
@@ -58,7 +61,7 @@ class MeterLog:
             for block in part.blocks(BLOCK_ROWS):
                 rows.append(block)
             part.discard()
-        rows = in_order(rows, self._repeats)
+        rows = self.cut.exactly(in_order(rows, self._repeats))
         if rows.count:
             self._check_repeats(rows)
             found = survey(rows, self._nominal_v)

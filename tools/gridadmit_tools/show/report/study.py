@@ -3,7 +3,6 @@
 import cmath
 from dataclasses import dataclass
 from datetime import tzinfo
-from pathlib import Path
 
 from gridadmit_lite import Estimator
 
@@ -12,6 +11,7 @@ from ...conclude.result import Result, Section
 from ...pipeline import Prepared, Progress, feed, prepare
 from ...pipeline.preparing import after_preparing
 from ...pipeline.solving import Solved, solve, solved_by_stream
+from ...read.opening import Source
 from ...read.site.elements import Site
 from ...read.site_time import site_zone, true_period
 from .cards import History
@@ -36,9 +36,9 @@ class Study:
     samples: dict[str, MeterSample]
 
 
-def study_site(site_dir: Path, progress: Progress | None = None) -> Study:
+def study_site(source: Source, progress: Progress | None = None) -> Study:
     estimating, drawing = portions(progress, 9, 1)
-    with prepare(site_dir, estimating) as prepared:
+    with prepare(source, estimating) as prepared:
         period = true_period(prepared.site, prepared.readings)
         solved, history = _settle(prepared, period or (0, 0), estimating)
         site, result = prepared.site, solved.result

@@ -1,0 +1,26 @@
+"""Flags that several commands share."""
+
+import argparse
+from os import PathLike
+
+from ..read.opening import Tables
+from ..read.times.period import Period
+
+
+def add_period(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--since",
+        metavar="TIME",
+        help="use only later readings. As 2026-05-01, which is that day's start, or 2026-05-01T18:30; "
+        "in the site's time zone unless it has an offset",
+    )
+    parser.add_argument("--until", metavar="TIME", help="use no later readings. May ends at 2026-06-01")
+
+
+def period_of(args: argparse.Namespace) -> Period:
+    return Period(args.since, args.until)
+
+
+def source_of(args: argparse.Namespace, site: str | PathLike[str] | None = None) -> Tables:
+    """The command's site, or another, in the period that is asked for."""
+    return Tables(path=args.site if site is None else site, period=period_of(args))
