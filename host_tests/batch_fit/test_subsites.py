@@ -1,5 +1,6 @@
 """Sites that are too large for one fit: how they are divided, and that the results do not show it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridadmit_tools import InputError, estimate
+from gridadmit_tools.align.timing import timing_of
 from gridadmit_tools.estimation.batch.subsites import subsites
 from gridadmit_tools.pipeline import prepare, solve
+from gridadmit_tools.read.site.corrections import true_times
 from gridadmit_tools.read.site.elements import Line, Meter, Site
 
 from .street import START, STEP_S, Street
@@ -56,6 +59,16 @@ def test_each_meter_is_one_subsites_own_and_no_feeder_is_cut(feeders, trunk, has
             assert line.parent in reached
             reached.add(line.child)
         assert {meter.node for meter in one.site.meters} <= reached
+
+
+def test_the_busbars_voltage_keeps_its_own_timing():
+    site = site_of([60, 60])
+    head = Meter("head", "T0", interval_s=900, volts_interval_s=600, volts_sampling="snapshot")
+    site = replace(site, meters=(replace(head, volts_shift_s=600), *site.meters))
+    for one in subsites(site):
+        shared = one.site.meters[0]
+        assert (shared.measures, str(timing_of(site, shared))) == ("voltage", "600 s instants")
+        assert true_times(shared.correction, np.array([START])) == START + 600
 
 
 @pytest.fixture(scope="module")

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
+from ...align.timing import volts_timing_of
 from ...read.site.elements import Line, Meter, Site
 from .scope import is_too_large
 
@@ -35,7 +36,7 @@ def subsites(site: Site) -> list[Subsite]:
         return whole
     at_busbar, feeders = _feeders(site)
     # A total at the busbar has the other subsites' load in it, so only its voltage is of use.
-    shared = [replace(meter, measures="voltage") for meter in at_busbar if meter.measures != "load"]
+    shared = [_as_voltage_meter(site, meter) for meter in at_busbar if meter.measures != "load"]
     groups = _grouped(feeders, _LEAST_HOMES if shared else _LEAST_WITHOUT_BUSBAR)
     if len(groups) < 2:
         return whole
@@ -54,6 +55,18 @@ def has_too_large_a_feeder(site: Site) -> bool:
 def reduced_to(site: Site, meters: Sequence[Meter]) -> Site:
     """With only these meters, and the lines from the root to them."""
     return replace(site, lines=tuple(_lines_to(site, meters)), meters=tuple(meters))
+
+
+def _as_voltage_meter(site: Site, meter: Meter) -> Meter:
+    """Such a meter has one timing, so it takes that of the voltage."""
+    timing, correction = volts_timing_of(site, meter), meter.correction
+    return replace(
+        meter,
+        measures="voltage",
+        interval_s=timing.interval_s,
+        volts_shift_s=0,
+        correction=replace(correction, clock_offset_s=correction.clock_offset_s - timing.shift_s),
+    )
 
 
 def _names(elements: Iterable[Meter | Line]) -> frozenset[str]:
