@@ -12,7 +12,7 @@ from ..pipeline.solving import METHODS, prepare_for, solve
 from ..read.opening import Tables
 from ..read.site.corrections import FILE_NAME, write_corrections
 from ..show.terminal import Progress, format_result, printable
-from .options import add_period, source_of
+from .options import add_period, add_previous, against_previous, source_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -36,14 +36,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"keep the meters' corrections in the site's {FILE_NAME}",
     )
     add_period(parser)
+    add_previous(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     if args.jobs < 1:
         raise InputError("--jobs must be 1 or more")
+    if args.previous and len(args.sites) > 1:
+        raise InputError("--previous is the result of one site, so it takes one SITE")
     if len(args.sites) == 1:
+        compare = against_previous(args)
         with Progress() as progress:
             only = _estimate(source_of(args, args.sites[0]), args.write_corrections, args.method, progress)
+        only = compare(only)
         if args.json:
             print(json.dumps(only.to_json(), allow_nan=False))
         else:

@@ -1,8 +1,13 @@
 """Flags that several commands share."""
 
 import argparse
+from collections.abc import Callable
+from functools import partial
 from os import PathLike
+from pathlib import Path
 
+from ..conclude.opening import load_result
+from ..conclude.result import Result
 from ..read.opening import Tables
 from ..read.times.period import Period
 
@@ -15,6 +20,24 @@ def add_period(parser: argparse.ArgumentParser) -> None:
         "in the site's time zone unless it has an offset",
     )
     parser.add_argument("--until", metavar="TIME", help="use no later readings. May ends at 2026-06-01")
+
+
+def add_previous(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--previous",
+        type=Path,
+        metavar="RESULT.json",
+        help="what `estimate --json` printed for the period before: each finding is new, standing or cleared",
+    )
+
+
+def against_previous(args: argparse.Namespace) -> Callable[[Result], Result]:
+    """Opens the file at once, so that a slip in its name costs no estimate."""
+    if not args.previous:
+        return lambda result: result
+    from ..conclude.history import compared
+
+    return partial(compared, previous=load_result(args.previous))
 
 
 def period_of(args: argparse.Namespace) -> Period:

@@ -1,10 +1,14 @@
 """Opens the JSON of a result: a board's, or one that any release has saved."""
 
+import json
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from ..common.phrases import Entry
 from ..errors import InputError, Problem
+from ..read.models.network import read_text
+from ..read.tabular.words import tidy
 from .findings import with_findings
 from .result import Result
 from .result.record import faults
@@ -17,6 +21,15 @@ def open_result(document: Entry) -> Result:
     """For what the core or the host has just made. Findings are drawn if it has none."""
     result = Result.from_json(document)
     return result if "findings" in document else with_findings(result)
+
+
+def load_result(path: Path) -> Result:
+    """One that any release has saved. Raises InputError."""
+    try:
+        document = json.loads(tidy(read_text(path)[0]))
+    except (ValueError, RecursionError) as error:
+        raise InputError(Problem(f"not JSON ({error}); {EXPECTED}", str(path))) from None
+    return open_checked(document, str(path))
 
 
 def open_checked(document: Any, source: str | None = None) -> Result:

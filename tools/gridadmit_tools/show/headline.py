@@ -28,6 +28,18 @@ _KINDS = {
 
 
 def verdict(result: Result) -> str:
+    return f"{_state(result)} {_news(result)}".rstrip()
+
+
+def _news(result: Result) -> str:
+    if result.baseline is None:
+        return ""
+    statuses = Counter(one.status for one in result.findings)
+    counts = [f"{statuses[status]:,} {status}" for status in ("new", "standing", "cleared")]
+    return f"Of all findings, since the previous result: {listing(counts)}."
+
+
+def _state(result: Result) -> str:
     """An all-clear needs a meter that gave readings, and something that they measured."""
     levels = Counter(finding.level for finding in result.findings)
     measured = [section for section in result.sections if section.is_measured]

@@ -3,9 +3,8 @@
 They rest on the result alone, so that a board's reads the same as the host's.
 """
 
-from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain, count
 
 from ...common.version import VERSION
 from ..result import Finding, Result
@@ -32,12 +31,14 @@ _SOURCES = (
 
 def with_findings(result: Result) -> Result:
     found = [finding for source in _SOURCES for finding in source(result)]
-    found.sort(key=lambda finding: LEVELS.index(finding.level))
-    return replace(result, version=VERSION, findings=list(_with_unique_ids(found)))
+    return replace(result, version=VERSION, findings=in_order(found))
 
 
-def _with_unique_ids(found: list[Finding]) -> Iterator[Finding]:
-    uses: Counter[str] = Counter()
+def in_order(found: list[Finding]) -> list[Finding]:
+    """The most urgent first, and news first within a level. Of two with one id, the earlier keeps it."""
+    unique: dict[str, Finding] = {}
     for finding in found:
-        uses[finding.id] += 1
-        yield finding if uses[finding.id] == 1 else replace(finding, id=f"{finding.id}#{uses[finding.id]}")
+        ids = chain([finding.id], (f"{finding.id}#{number}" for number in count(2)))
+        free = next(one for one in ids if one not in unique)
+        unique[free] = replace(finding, id=free)
+    return sorted(unique.values(), key=lambda one: (LEVELS.index(one.level), one.status == "standing"))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from .cables import BadJoint, Cable, Conductor, Estimate, Line, Section
+from .cables import BadJoint, Baseline, Cable, Conductor, Estimate, Line, Section
 from .finding import Finding
 from .meters import MeterHealth, TreeDifference
 from .record import Record, if_known
@@ -10,6 +10,7 @@ from .supply import FaultLevel, Supply, VoltageEvent
 
 __all__ = [
     "BadJoint",
+    "Baseline",
     "Cable",
     "Conductor",
     "Estimate",
@@ -50,6 +51,7 @@ class Result(Record):
     tree: list[TreeDifference] = field(default_factory=list)
     high_resistance: list[BadJoint] | None = if_known()  # only the batch fit looks for them
     fault_levels: list[FaultLevel] = field(default_factory=list)
+    baseline: dict[str, Baseline] | None = if_known()  # only after a comparison with an earlier result
 
     @property
     def has_neutral(self) -> bool:

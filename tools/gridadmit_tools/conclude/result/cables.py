@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from ...common.phrases import Entry, interval_text
 from .record import Basis, Interval, Ohms, Record, Resistance, if_known, named
@@ -221,6 +221,14 @@ class BadJoint(Record):
     conductor: ConductorName | None  # None where only the loop shows
     excess_ohm: Ohms
     excess_ci: Interval
+
+
+@dataclass(frozen=True, kw_only=True)
+class Baseline(Record):
+    """What a resistance was when it was first measured, or after its last repair."""
+
+    r_ohm: Annotated[float, lambda ohms: ohms > 0, "resistance"]
+    r_ci: Interval
 
 
 def worst_first(sections: Iterable[Section]) -> list[Section]:

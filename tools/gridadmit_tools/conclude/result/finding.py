@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from .cables import Section
-from .record import Record, named, unwritten
+from .record import Record, if_known, named, unwritten
 
 # It may hurt people; a fault in the field; a gap in what is known; for information.
 Level = Literal["safety", "act", "check", "note"]
@@ -35,10 +35,15 @@ class Finding(Record):
     lines: list[str] = field(default_factory=list)
     text: str
     action: str = named("next")
-    status: str | None = None  # against an earlier result
+    status: str | None = None  # new, standing or cleared, against an earlier result
+    clears_below: dict[str, float] | None = if_known()  # ohms, by the keys of the result's `baseline`
     title: str = unwritten()  # the start of `text`, which is set in bold
     subject: str = unwritten()  # what names it in a list
     section: str = unwritten()  # the lower node, if it is about one section
+
+    @property
+    def is_urgent(self) -> bool:
+        return self.level in ("safety", "act")
 
     @property
     def detail(self) -> str:

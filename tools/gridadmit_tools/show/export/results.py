@@ -1,24 +1,18 @@
 """Reads a saved result and checks that it belongs to the site."""
 
-import json
 from dataclasses import replace
 from pathlib import Path
 
-from ...conclude.opening import EXPECTED, open_checked
+from ...conclude.opening import load_result
 from ...conclude.result import Result
 from ...errors import InputError, Problem
-from ...read.models.network import read_text
 from ...read.site.elements import Site
-from ...read.tabular.words import listing, tidy
+from ...read.tabular.words import listing
 
 
 def read_result(path: Path, site: Site) -> Result:
     """The result, with its lines in the site's order."""
-    try:
-        document = json.loads(tidy(read_text(path)[0]))
-    except (ValueError, RecursionError) as error:
-        raise InputError(Problem(f"not JSON ({error}); {EXPECTED}", str(path))) from None
-    result = open_checked(document, str(path))
+    result = load_result(path)
     saved = {line.name: line for line in result.lines}
     ends = {line.name: (line.parent, line.child) for line in site.lines}
     differences = {

@@ -51,7 +51,8 @@ def format_findings(findings: list[Finding], every: bool = False) -> str:
 
 def _format_finding(finding: Finding) -> str:
     indent = " " * _LABEL_WIDTH
-    text = format_paragraph(finding.text, finding.level.upper().ljust(_LABEL_WIDTH), indent)
+    status = f"[{finding.status}] " if finding.status else ""
+    text = format_paragraph(status + finding.text, finding.level.upper().ljust(_LABEL_WIDTH), indent)
     if finding.action:
         text += "\n" + format_paragraph(f"Next: {finding.action}", indent, indent)
     return text
