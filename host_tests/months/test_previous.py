@@ -147,6 +147,7 @@ def test_a_result_of_any_release_serves_as_the_previous(path):
 def test_a_joint_opens_in_a_simulated_street_and_is_repaired(tmp_path, capsys):
     homes = {"lines": 12, "inflow_meters": 1, "load_meters": 12, "households": 24, "loaded_share": 1.0}
     options = homes | {"days": 20, "step_s": 300, "interval_s": 900, "clock_error_s": 0, "real_cables": True}
+    options |= {"records": False}
     simulate(tmp_path / "bad", **options, joints=(Joint("L2", "n", ohm=0.08, from_day=9),))
     simulate(tmp_path / "mended", **options | {"days": 7, "start": 1_777_593_600 + 20 * 86400})
     saved, found = tmp_path / "result.json", []

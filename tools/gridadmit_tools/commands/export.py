@@ -4,14 +4,12 @@ import argparse
 import sys
 from pathlib import Path
 
-from ..errors import InputError
 from ..pipeline import prepare, solve
 from ..read.site import load_site
-from ..read.times.period import ALL_TIME
 from ..show.export.exporting import FORMATS, check_target, export
 from ..show.export.results import read_result
 from ..show.terminal import Progress, format_paragraph
-from .options import add_period, period_of, source_of
+from .options import add_period, refuse_period, source_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -32,11 +30,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.result and period_of(args) != ALL_TIME:
-        raise InputError("--since and --until choose readings, and --result uses none")
     site = load_site(args.site)
     check_target(site, args.to, args.output, args.result)
     if args.result:
+        refuse_period(args)
         result = read_result(args.result, site)
     else:
         with Progress() as progress, prepare(source_of(args), progress) as prepared:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..conclude.opening import load_result
 from ..conclude.result import Result
+from ..errors import InputError
 from ..read.opening import Tables
 from ..read.times.period import Period
 
@@ -42,6 +43,11 @@ def against_previous(args: argparse.Namespace) -> Callable[[Result], Result]:
 
 def period_of(args: argparse.Namespace) -> Period:
     return Period(args.since, args.until)
+
+
+def refuse_period(args: argparse.Namespace) -> None:
+    if args.since or args.until:
+        raise InputError("--since and --until choose readings, and --result uses none")
 
 
 def source_of(args: argparse.Namespace, site: str | PathLike[str] | None = None) -> Tables:

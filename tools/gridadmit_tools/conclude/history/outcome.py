@@ -23,30 +23,34 @@ class Outcomes:
 
     def of(self, old: Finding) -> Finding:
         """Cleared, and then a note whatever it was; or standing, with the reason."""
-        limits = old.clears_below or self._limits(old)
+        limits = {} if self._has_new_records(old) else old.clears_below or self._limits(old)
         if witnesses := [self.now[key] for key in limits if key in self.now]:
             is_mended = any(one.high < limits[one.key] for one in witnesses)
             reason = "" if is_mended else _UNMENDED
         else:
             reason = "" if self._is_judged(old) else _UNJUDGED
         text = old.text.removesuffix(_UNJUDGED).removesuffix(_UNMENDED)
-        title = text.partition(". ")[0].removesuffix(".")
         if reason:
-            return replace(
-                old, status="standing", title=title, text=text + reason, clears_below=limits or None
-            )
-        title = f"No longer so: {title}"
+            return replace(old, status="standing", text=text + reason, clears_below=limits or None)
+        title = f"No longer so: {old.title}"
         return replace(
             old, status="cleared", level="note", title=title, text=f"{title}.", action="", clears_below=None
         )
 
     def _limits(self, old: Finding) -> dict[str, float]:
         """The ohms that a repair brings some resistance below. A joint does not heal by going unnoticed."""
-        if not is_of_resistance(old) or old.kind == "differs_from_records" or self._comes_and_goes(old):
+        if not is_of_resistance(old) or self._comes_and_goes(old):
             return {}
         behind = [one for one in self.then.values() if _is_about(old, one)]
         risen = {one.key: (earlier + one.ohm) / 2 for one in behind if (earlier := _before_rise(one))}
         return risen or {one.key: min(one.low, (1 - _LEAST_REPAIR) * one.ohm) for one in behind}
+
+    def _has_new_records(self, old: Finding) -> bool:
+        now, then = (
+            [line.r_records_ohm for line in result.lines if line.name in old.lines]
+            for result in (self.result, self.previous)
+        )
+        return old.kind == "differs_from_records" and now != then
 
     def _comes_and_goes(self, old: Finding) -> bool:
         """The value that it had may be that of a good spell."""

@@ -1,9 +1,10 @@
 """One thing to tell the user."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Literal, get_args
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self, get_args
 
+from ...common.phrases import Entry
 from .cables import Section
 from .record import Record, if_known, named, unwritten
 
@@ -40,6 +41,11 @@ class Finding(Record):
     title: str = unwritten()  # the start of `text`, which is set in bold
     subject: str = unwritten()  # what names it in a list
     section: str = unwritten()  # the lower node, if it is about one section
+
+    @classmethod
+    def from_json(cls, entry: Entry) -> Self:
+        title = entry["text"].partition(". ")[0].removesuffix(".")
+        return replace(super().from_json(entry), title=title)
 
     @property
     def is_urgent(self) -> bool:

@@ -10,6 +10,17 @@ from ...read.site.elements import Site
 from ...read.tabular.words import listing
 
 
+def read_tree(path: Path) -> Result:
+    """For a result that stands in for its site, so that its lines must be one tree from the top down."""
+    result = load_result(path)
+    reached = {line.from_node for line in result.lines[:1]}
+    for line in result.lines:
+        if line.from_node not in reached or line.to_node in reached:
+            raise InputError(Problem(f"its lines are not one tree, from {line.name} on", str(path)))
+        reached.add(line.to_node)
+    return result
+
+
 def read_result(path: Path, site: Site) -> Result:
     """The result, with its lines in the site's order."""
     result = load_result(path)

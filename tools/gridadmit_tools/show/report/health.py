@@ -15,6 +15,8 @@ from .samples import SLOTS, MeterSample
 _SLOT_WIDTH, _HEIGHT = 2.5, 12  # pixels
 _FULL = 0.75  # of the readings due in a slot. A few lost ones do not make it patchy
 _STATES = {"full": "delivering", "patchy": "patchy", "frozen": "frozen", "gap": "nothing"}
+_DELIVERY = "first to last reading of the site"
+_FROM_READINGS = ("reads", _DELIVERY, "volts")  # columns
 _FLAG_WORDS = {
     "reversed_ct": "reversed CT",
     "stuck": "frozen",
@@ -25,21 +27,24 @@ _FLAG_WORDS = {
 }
 
 
-def meter_table(site: Site, health: list[MeterHealth], samples: dict[str, MeterSample]) -> Markup:
+def meter_table(site: Site, health: list[MeterHealth], samples: dict[str, MeterSample] | None) -> Markup:
+    """Without `samples`, only what the result itself says."""
     listed = {meter.name: meter for meter in site.meters}
-    sampled = [samples.get(one.meter) for one in health]
+    sampled = [(samples or {}).get(one.meter) for one in health]
     keys = [(tag(f"rect.{state}", width=26, height=_HEIGHT), meaning) for state, meaning in _STATES.items()]
     columns = [
         column("Meter", health, lambda one: one.meter, "name"),
         column("Node", health, lambda one: one.node, "name"),
         column("reads", health, lambda one: _reads(site, listed[one.meter], one), "text"),
-        column("first to last reading of the site", sampled, _picture, "picture"),
+        column(_DELIVERY, sampled, _picture, "picture"),
         column("used", health, lambda one: f"{one.used:,}"),
         column("rejected", health, lambda one: f"{one.rejected:,}"),
         column("volts", sampled, _volts),
         column("clock", health, _clock),
         column("state", health, _badges, "warning"),
     ]
+    if samples is None:
+        return html_table(Table([one for one in columns if one.title not in _FROM_READINGS]))
     return join(legend(*keys), html_table(Table(columns)))
 
 

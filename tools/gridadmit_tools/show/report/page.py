@@ -69,7 +69,7 @@ def _scope(study: Study) -> str:
     parts = [count(len(study.site.lines), "line")] * bool(study.site.lines)
     parts.append(count(len(study.site.meters), "meter"))
     if study.period is None:
-        return " · ".join([*parts, "no readings"])
+        return " · ".join([*parts, "a saved result" if study.is_saved else "no readings"])
     first, last = (datetime.fromtimestamp(time, study.zone) for time in study.period)
     length = duration(study.period[1] - study.period[0])
     return " · ".join([*parts, f"{length} of readings, {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M %Z}"])
@@ -79,7 +79,7 @@ def _chapters(study: Study) -> Iterator[tuple[str, str, Content]]:
     site, result = study.site, study.result
     sections = result.sections
     # The batch fit's sections overlap, and have no drop of their own to draw.
-    carded = [section for section in sections if not section.is_from_batch_fit]
+    carded = [section for section in sections if not (section.is_from_batch_fit or study.is_saved)]
     if len(carded) > _MOST_CARDS:
         carded = worst_first(carded)[:_MOST_CARDS]
     links = {section.to_node: f"#section-{place}" for place, section in enumerate(carded)}
@@ -125,7 +125,7 @@ def _finding(finding: Finding, target: str | None) -> Markup:
     action = tag("p.next", tag("span", "Next"), " ", _with_commands(finding.action), " ", link)
     return tag(
         f"li.{finding.level}",
-        tag("span.level", finding.level),
+        tag("span.level", finding.level, finding.status and tag("span.status", finding.status)),
         tag("div", tag("p", title, " ", _with_commands(finding.detail)), action if finding.action else None),
     )
 
@@ -157,10 +157,11 @@ def _meters(study: Study) -> Content:
     site, health = study.site, study.result.meters
     about = "Volts: the lowest and highest reading. Clock: how far it is ahead (+) of the others."
     worst = [meter for meter in health if meter.is_faulty][:MOST_ROWS]
+    samples = None if study.is_saved else study.samples
     return (
         tag("p.about", about),
-        meter_table(site, worst, study.samples) if worst and len(health) > MOST_ROWS else None,
-        folded(len(health), "meter", meter_table(site, health, study.samples), MOST_ROWS),
+        meter_table(site, worst, samples) if worst and len(health) > MOST_ROWS else None,
+        folded(len(health), "meter", meter_table(site, health, samples), MOST_ROWS),
     )
 
 

@@ -2,7 +2,8 @@
 
 import cmath
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import UTC, datetime, tzinfo
+from pathlib import Path
 
 from gridadmit_lite import Estimator
 
@@ -12,7 +13,7 @@ from ...pipeline import Prepared, Progress, feed, prepare
 from ...pipeline.preparing import after_preparing
 from ...pipeline.solving import Solved, solve, solved_by_stream
 from ...read.opening import Source
-from ...read.site.elements import Site
+from ...read.site.elements import Line, Meter, Site
 from ...read.site_time import site_zone, true_period
 from .cards import History
 from .drops import Cloud, clouds
@@ -34,6 +35,7 @@ class Study:
     clouds: dict[str, Cloud]
     history: History
     samples: dict[str, MeterSample]
+    is_saved: bool = False  # drawn from a result alone
 
 
 def study_site(source: Source, progress: Progress | None = None) -> Study:
@@ -48,6 +50,21 @@ def study_site(source: Source, progress: Progress | None = None) -> Study:
     paper = _paper(site, solved.estimator, sections)
     drops = clouds(site, sections, usable) if solved.method == "stream" else {}
     return Study(site, site_zone(site), period, result, paper, drops, history, samples)
+
+
+def study_saved(result: Result, path: Path) -> Study:
+    """Without the readings, so without what is drawn from them. `path` names the page."""
+    fed = {line.to_node for line in result.lines}
+    tops = [line.from_node for line in result.lines if line.from_node not in fed]
+    root = next(iter(tops or [meter.node for meter in result.meters]), "")
+    lines = tuple(Line(line.name, line.from_node, line.to_node, line.length_m) for line in result.lines)
+    site = Site(path, root, lines, tuple(Meter(one.meter, one.node) for one in result.meters))
+    try:
+        first, last = (datetime.fromisoformat(t or "") for t in (result.period.since, result.period.until))
+    except ValueError:
+        return Study(site, UTC, None, result, {}, {}, {}, {}, is_saved=True)
+    period = int(first.timestamp()), int(last.timestamp())
+    return Study(site, last.tzinfo or UTC, period, result, {}, {}, {}, {}, is_saved=True)
 
 
 def _settle(prepared: Prepared, period: tuple[int, int], progress: Progress | None) -> tuple[Solved, History]:
