@@ -1,6 +1,6 @@
-"""The host API: `estimate`, `frames` for its result, and the `InputError` that they raise."""
+"""The host API: `estimate`, `frames` for its result, `headroom`, and the `InputError` that they raise."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 
 from .errors import InputError
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     _Table: TypeAlias = DataFrame | Mapping[Any, Any]
 
-__all__ = ["InputError", "estimate", "frames"]
+__all__ = ["InputError", "estimate", "frames", "headroom"]
 
 # Each function imports what it needs when called: `gridadmit --help` need not wait for numpy.
 
@@ -58,3 +58,30 @@ def frames(result: "dict[str, Any]") -> "dict[str, DataFrame]":
     from .show.frames import frames
 
     return frames(result)
+
+
+def headroom(
+    site_dir: str | PathLike[str] | None = None,
+    progress: Callable[[str, float], None] | None = None,
+    *,
+    lines: "_Table | None" = None,
+    meters: "_Table | None" = None,
+    readings: "_Table | None" = None,
+    settings: "Mapping[str, Any] | None" = None,
+    method: str = "auto",
+    since: "str | date | None" = None,
+    until: "str | date | None" = None,
+    add: Mapping[str, float] | Iterable[tuple[str, float] | tuple[str, float, str]] = (),
+) -> "dict[str, Any]":
+    """What `gridadmit headroom --json` prints. Raises InputError.
+
+    add  an application: kW by node, or (node, kW, phases) for each part. What is fed in is negative
+
+    The rest is as for `estimate`. The limits are the settings `lower_limit_v` and `upper_limit_v`.
+    """
+    from .pipeline.headroom import site_headroom
+    from .read.opening import Tables
+    from .read.times.period import Period
+
+    source = Tables(lines, meters, readings, settings, site_dir, Period(since, until))
+    return site_headroom(source, progress, method, add=add).to_json()

@@ -16,6 +16,7 @@ _COMMANDS = {
     "estimate": "estimate every line's impedance",
     "report": "write the findings as one HTML page",
     "voltages": "show the voltage at every node, metered or not",
+    "headroom": "say how much more each metered node can feed in or draw",
     "discover": "propose lines.csv from the readings, or list where the records differ from them",
     "plan": "say where the next meters teach the most",
     "import": "make a site from a pandapower, power-grid-model or OpenDSS model",

@@ -73,6 +73,8 @@ _SITE: Checks = ALL_FILES | {
     "name": as_text,
     "root": as_text,
     "nominal_v": as_number(50, 40_000),
+    "lower_limit_v": as_number(25, 40_000),
+    "upper_limit_v": as_number(50, 60_000),
     "interval_s": as_number(MIN_INTERVAL_S, MAX_INTERVAL_S, whole=True),
     "frequency_hz": as_number(16, 400),
     "system": as_choice(*SYSTEMS),
