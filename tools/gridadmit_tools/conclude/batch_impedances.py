@@ -11,7 +11,6 @@ from gridadmit_lite.results.impedances import COLD, HOT, interval, is_decided
 from ..common.phrases import Entry
 from ..estimation.batch.circuit import Joint
 from ..estimation.batch.feeder import UNSEEN
-from ..estimation.batch.joints import stretches_of
 from ..estimation.batch.paths import CONDUCTOR_TERMS, R_N, X_1, X_M, Paths, Run, Value
 from ..estimation.batch.scope import LEAST_STEPS
 from ..estimation.batch.study import Study
@@ -36,7 +35,7 @@ class Impedances:
         self._has_split = self._wires.has_neutral and self._site.system != TWO_WIRE  # of a loop, to be found
         self._has_q = bool(self._feeder.panel.has_q[self._feeder.loads].any())
         self._high = {joint.stretch for joint in self._paths.joints}
-        self._maybe_high = {one for joint in self._paths.joints for one in stretches_of(self._feeder, joint)}
+        self._maybe_high = {one.stretch for places in self._paths.places.values() for one in places}
 
     def sections(self) -> list[Section]:
         return [self._section(meter, nodes) for meter, nodes in self._runs.items()]
@@ -227,16 +226,17 @@ class Impedances:
     def _joint(self, joint: Joint) -> BadJoint:
         feeder, (ohm, variance) = self._feeder, self._paths.excess(joint)
         lines = [self._site.lines[node - 1] for node in feeder.nodes_of[joint.stretch]]
-        possible = [node for stretch in stretches_of(feeder, joint) for node in feeder.nodes_of[stretch]]
-        behind = np.unique(feeder.panel.meter[feeder.behind[:, joint.stretch] > 0])
+        stretches, conductors = map(set, zip(*self._paths.places[joint]))
+        possible = sorted(node for stretch in stretches for node in feeder.nodes_of[stretch])
+        passes = feeder.behind[:, joint.stretch] * self._wires.ways[feeder.phase, joint.conductor] != 0
         return BadJoint(
             where="home" if feeder.is_service[joint.stretch] else "stretch",
             from_node=lines[0].parent,
             to_node=lines[-1].child,
             lines=[self._site.lines[node - 1].name for node in possible],
-            meters=[self._site.meters[meter].name for meter in behind],
+            meters=[self._site.meters[meter].name for meter in np.unique(feeder.panel.meter[passes])],
             conductor=cast(ConductorName, self._wires.names[joint.conductor])
-            if feeder.is_polyphase[joint.stretch]
+            if len(conductors) == 1
             else None,
             excess_ohm=ohm,
             excess_ci=interval(ohm, variance),

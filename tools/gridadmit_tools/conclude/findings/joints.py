@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from statistics import median
 
-from ...common.phrases import count, interval_text, listing, milliohms
+from ...common.phrases import count, duration, interval_text, listing, milliohms
 from ..result import BadJoint, Finding, Line, Result, Section
 from ..result.cables import CONDUCTORS
 from ..result.finding import finding
@@ -77,17 +77,19 @@ def _conductor(section: Section, name: str, lines: dict[str, Line]) -> Finding:
 
 def _placed(joint: BadJoint, result: Result, lines: dict[str, Line]) -> Finding:
     detail = f"{milliohms(joint.excess_ohm)} mΩ too much ({interval_text(joint.excess_ci, joint.excess_ohm)})"
-    is_placed = lines[joint.lines[0]].from_node == joint.from_node
+    tops = {lines[name].from_node for name in joint.lines} - {lines[name].to_node for name in joint.lines}
+    is_placed = tops == {joint.from_node} and lines[joint.lines[-1]].to_node == joint.to_node
     if joint.where == "home":
         detail += f", at meter {listing(joint.meters)} alone{': the mains are not the cause' * is_placed}."
     else:
-        detail += f", for all {count(len(joint.meters), 'meter')} behind it: {listing(joint.meters, 4)}."
+        detail += f", seen by {count(len(joint.meters), 'meter')}: {listing(joint.meters, 4)}."
     if not is_placed:
-        top = lines[joint.lines[0]].from_node
-        detail += f" It may also be in the mains from {top} on, in a conductor that no other meter is on."
-    behind = [section for section in result.sections if joint.lines[-1] in section.lines]
-    risen = [section for section in behind if "changed" in section.flags]
-    state = "has risen" if 2 * len(risen) > len(behind) else _HIGH
+        detail += " That is its likeliest place, but the readings allow it in any of the lines to inspect."
+    seeing = [section for section in result.sections if section.meter in joint.meters]
+    ages = [section.changed_age_s for section in seeing if section.changed_age_s]
+    state = _HIGH
+    if 2 * len(ages) > len(seeing):
+        state, detail = "has risen", f"{detail} It rose about {duration(min(ages))} before the last reading."
     return _finding(joint, joint.conductor, state, detail, lines, result.has_neutral)
 
 

@@ -217,8 +217,8 @@ class BadJoint(Record):
     from_node: str = named("from")
     to_node: str = named("to")
     lines: list[str]  # all that it may be in, from the top down; the likeliest lie between the two nodes
-    meters: list[str]  # behind it
-    conductor: ConductorName | None  # None where only the loop shows
+    meters: list[str]  # that see it
+    conductor: ConductorName | None  # None where it may be more than one
     excess_ohm: Ohms
     excess_ci: Interval
 

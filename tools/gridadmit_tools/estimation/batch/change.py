@@ -1,16 +1,17 @@
-"""Finds when a stretch's resistance changed, so that the time before and the time after are fitted apart."""
+"""Finds when a conductor's resistance changed, so that the times before and after are fitted apart."""
 
 import numpy as np
 
 from .feeder import SUPPLY
 from .fit import Fit
+from .joints import distinct_places
 
 _LEAST_STEPS = 48  # on either side, as each gets a fit of its own: half a day of quarter hours
 _LEAST_Z = 6.0  # standard errors; high, as every stretch is tried at every step
 # A change must exceed all of these: a share of the stretch's loop, beyond what its temperature does; a share
 # of the loop from the root, whose drift can pass for it; and ohms.
 _OF_OWN, _OF_WHOLE, _LEAST_OHM = 0.2, 0.05, 0.003
-_AT_ONCE = 64  # stretches; bounds the memory
+_AT_ONCE = 64  # places; bounds the memory
 
 
 def find_change(fit: Fit) -> int | None:
@@ -22,11 +23,10 @@ def find_change(fit: Fit) -> int | None:
     loops[SUPPLY] = 0
     least = np.maximum(np.maximum(_OF_OWN * loops, _OF_WHOLE * feeder.paths @ loops), _LEAST_OHM)
     best, when = 0.0, None
-    for first in range(SUPPLY + 1, len(loops), _AT_ONCE):
-        stretches = np.arange(first, min(first + _AT_ONCE, len(loops)))
-        slopes = fit.circuit.stretch_slopes(
-            stretches, np.tile(feeder.wires.whole_loop, (len(stretches), 1, 1))
-        )
+    places = list(distinct_places(feeder))
+    for first in range(0, len(places), _AT_ONCE):
+        stretches, conductors = np.array(places[first : first + _AT_ONCE]).T
+        slopes = fit.circuit.stretch_slopes(stretches, feeder.wires.conductors[conductors])
         flows = steps.x @ slopes.inputs  # [phase, step, stretch]
         scores = (evidence.pull @ slopes.outputs * flows).sum(axis=0)
         precision = np.einsum("pos,qos->pqs", slopes.outputs, evidence.weights @ slopes.outputs)

@@ -67,11 +67,12 @@ class Fit:
         used[panel.meter] = (~self.steps.absent[:, : len(panel.meter)]).sum(axis=0)
         return used
 
-    def add_joints(self, joints: dict[Joint, float]) -> None:
-        """Each with a first guess of its ohms. Their cables, which had taken those up, start afresh."""
-        old, self.circuit = self.circuit, Circuit(self.feeder, [*self.circuit.joints, *joints])
-        self.circuit.values = np.insert(old.values, old.excesses.stop, list(joints.values()))
-        stretches = [joint.stretch for joint in joints]
+    def set_joints(self, joints: dict[Joint, float]) -> None:
+        """Each with a first guess of its ohms. A new one's cable had taken those up, and starts afresh."""
+        old, self.circuit = self.circuit, Circuit(self.feeder, list(joints))
+        others = np.delete(old.values, old.excesses)
+        self.circuit.values = np.insert(others, old.excesses.start, list(joints.values()))
+        stretches = [joint.stretch for joint in joints if joint not in old.joints]
         self.circuit.parts()[stretches] = self.prior.medians[stretches]
 
     def information_with(self, others: Slopes) -> np.ndarray:

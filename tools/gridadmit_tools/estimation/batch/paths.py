@@ -1,7 +1,6 @@
 """From the fit's unknowns to the impedance of any run of lines, with its variance."""
 
 from dataclasses import dataclass
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..priors import MODEL_SPREAD, NEUTRAL_SPREAD, TIMING_LOSS_SPREAD
 from .circuit import Joint
 from .feeder import R_NEUTRAL, R_PHASE, UNSEEN, X_PHASE
 from .fit import Fit
-from .joints import least_ohms
+from .wires import NEUTRAL
 
 # Every quantity of a run is a weighted sum of these: the R of the four conductors, then X1 and Xm.
 *_PHASES, R_N, X_1, X_M = _TERMS = np.eye(6)
@@ -48,13 +47,13 @@ class Run:
 
 
 class Paths:
-    def __init__(self, fit: Fit) -> None:
+    """`places` has, for each of the fit's joints, where it may be, and by what chance."""
+
+    def __init__(self, fit: Fit, places: dict[Joint, dict[Joint, float]]) -> None:
+        self.places = places
         self._feeder, circuit = fit.feeder, fit.circuit
         values, kept = fit.moved(), slice(circuit.excesses.stop)
-        self._joints = circuit.joints
-        # One that was tried beside a large one may have shrunk to nothing since.
-        remain = values[circuit.excesses] > least_ohms(fit, circuit.joints)
-        self.joints: list[Joint] = list(compress(circuit.joints, remain))
+        self.joints: list[Joint] = circuit.joints
         self._values, self._covariance = values[kept], fit.covariance[kept, kept].copy()
         self._parts, self._first_joint = values[circuit.cables].reshape(-1, 4), circuit.excesses.start
         self._medians, self._spreads = fit.prior.medians, fit.prior.first_spreads
@@ -63,7 +62,7 @@ class Paths:
 
     def excess(self, joint: Joint) -> tuple[float, float]:
         """Ohms and variance."""
-        at = self._first_joint + self._joints.index(joint)
+        at = self._first_joint + self.joints.index(joint)
         return float(self._values[at]), float(
             self._covariance[at, at] + (MODEL_SPREAD * self._values[at]) ** 2
         )
@@ -84,11 +83,11 @@ class Paths:
         # Totals show a neutral only by how their unbalance goes with them, which is too frail to build on.
         neutrals = (shares * self._parts[stretches])[feeder.has_only_totals[stretches], R_NEUTRAL]
         within += np.outer(R_N, R_N) * ((NEUTRAL_SPREAD * neutrals) ** 2).sum()
-        for at, joint in enumerate(self._joints, self._first_joint):
-            for held in shares[stretches == joint.stretch, R_PHASE]:
-                terms, covariance = self._joint_in(joint, held)
-                places, factors = np.append(places, at), np.vstack((factors, terms))
-                within += covariance * self._values[at] ** 2
+        held = dict(zip(stretches.tolist(), shares[:, R_PHASE]))
+        for at, joint in enumerate(self.joints, self._first_joint):
+            terms, covariance = self._joint_in(joint, held)
+            places, factors = np.append(places, at), np.vstack((factors, terms))
+            within += covariance * self._values[at] ** 2
         recorded = feeder.line_prior[lines[unseen]].sum(axis=0, keepdims=True)
         guessed = _scattered(recorded, self._spreads[stretches].max(axis=0, initial=R_SPREAD))
         ohms = self._values[places] @ factors + recorded[0] @ _OF_PARTS
@@ -107,13 +106,24 @@ class Paths:
             ((NEUTRAL_SPREAD / 2 * shares * self._parts[stretches]) ** 2).sum(axis=0)[[R_PHASE, X_PHASE]],
         )
 
-    def _joint_in(self, joint: Joint, chance: float) -> tuple[np.ndarray, np.ndarray]:
-        """Mean and covariance of the terms for one ohm of a joint that lies in the run by this chance."""
-        ways = CONDUCTOR_TERMS[[joint.conductor]]
-        if not self._feeder.is_polyphase[joint.stretch]:
-            ways = np.array([sum(_PHASES), R_N] if self._feeder.wires.has_neutral else [sum(_PHASES) / 2])
-        mean = chance * ways.mean(axis=0)
-        return mean, chance * ways.T @ ways / len(ways) - np.outer(mean, mean)
+    def _joint_in(self, joint: Joint, held: dict[int, float]) -> tuple[np.ndarray, np.ndarray]:
+        """The terms for one ohm of a joint in its likeliest stretch, and their mean square error.
+
+        `held` has the share of each stretch that lies in the run.
+        """
+        places = self.places[joint]
+        chances, ways = np.array(list(places.values())), np.array([self._terms_of(one) for one in places])
+        inside = chances * [held.get(one.stretch, 0) for one in places]
+        is_likeliest = np.array([one.stretch == joint.stretch for one in places])
+        terms, mean = (inside * is_likeliest) @ ways / (chances @ is_likeliest), inside @ ways
+        covariance = ways.T * inside @ ways - np.outer(mean, mean)
+        return terms, covariance + np.outer(mean - terms, mean - terms)
+
+    def _terms_of(self, place: Joint) -> np.ndarray:
+        """Where only one phase is metered, the others are taken to be like it."""
+        if self._feeder.is_polyphase[place.stretch] or place.conductor == NEUTRAL:
+            return CONDUCTOR_TERMS[place.conductor]
+        return sum(_PHASES) / (1 if self._feeder.wires.has_neutral else 2)
 
 
 def _scattered(parts: np.ndarray, spreads: np.ndarray) -> np.ndarray:

@@ -9,11 +9,11 @@ from ...read.readings import Readings
 from .change import find_change
 from .feeder import Feeder
 from .fit import Fit, rough_fit
-from .joints import find_joints
+from .joints import JointSearch
 from .paths import Paths
 from .scope import batch_panel
 
-_MOST_CHANGES, _MOST_SEARCHES = 3, 2  # each costs a fit
+_MOST_CHANGES, _MOST_SEARCHES = 3, 3  # each costs a fit
 _WILD_Z = 10  # standard deviations; far beyond the tail that the steps' weights allow for
 _MEDIAN_SIZE = 0.6745  # of a normal error, in standard deviations
 
@@ -39,24 +39,26 @@ def study(start: Fit, readings: Readings, until: int | None, progress: Progress)
     feeder = fit.feeder
     earlier: list[tuple[int, Paths]] = []
     while len(earlier) < _MOST_CHANGES and (step := find_change(fit)):
-        before = Paths(_finished(rough_fit(feeder, slice(fit.span.start, step))))
+        before = _finished(rough_fit(feeder, slice(fit.span.start, step)))
         earlier.append((feeder.panel.grid.end_of(step), before))
         fit = rough_fit(feeder, slice(step + 1, None))
-    fit = _finished(fit, progress)
-    return Study(feeder, Paths(fit), fit.steps_used(), earlier[::-1])
+    return Study(feeder, _finished(fit, progress), fit.steps_used(), earlier[::-1])
 
 
-def _finished(fit: Fit, progress: Progress | None = None) -> Fit:
+def _finished(fit: Fit, progress: Progress | None = None) -> Paths:
     fit.outliers = _wild_steps(fit)
     fit.settle()
+    search = JointSearch(fit)
     for done in range(1, _MOST_SEARCHES + 1):
         if progress:
             progress("fitting", done / (done + 1))
-        if not (joints := find_joints(fit)):
+        if (joints := search.joints()).keys() == set(fit.circuit.joints):
             break
-        fit.add_joints(joints)
+        del search  # two at once would double the memory
+        fit.set_joints(joints)
         fit.settle()
-    return fit
+        search = JointSearch(fit)
+    return Paths(fit, {joint: search.places(joint) for joint in fit.circuit.joints})
 
 
 def _wild_steps(fit: Fit) -> np.ndarray:
