@@ -18,6 +18,7 @@ _MOST_ROUNDS = 8  # bounds the time of a fit that does not settle
 _ROUGH_ROUNDS = 4  # enough to judge phases, places and changes by
 _SETTLED = 0.5  # standard errors that any unknown may still move; the last move is made all the same
 _MOST_FALL = 4  # factor by which a cable's part may fall in one round, which keeps it positive
+_SMALL = 40  # rows of a matrix that is inverted faster whole than by halves
 _BLOCK = 256  # rows at once; bounds the memory
 
 
@@ -138,14 +139,19 @@ def _score(slopes: Slopes, shape_transfers: list[np.ndarray], cross: np.ndarray)
 
 
 def _invert(matrix: np.ndarray) -> None:
-    """In place, by blocks: numpy's own would hold four copies of a matrix that may take 200 MB."""
-    blocks = [slice(start, start + _BLOCK) for start in range(0, len(matrix), _BLOCK)]
-    for pivot in blocks:
-        inverse = np.linalg.inv(matrix[pivot, pivot])
-        matrix[pivot, pivot] = np.eye(len(inverse))
-        matrix[pivot] = inverse @ matrix[pivot]
-        for rows in blocks:
-            if rows != pivot:
-                column = matrix[rows, pivot].copy()
-                matrix[rows, pivot] = 0
-                matrix[rows] -= column @ matrix[pivot]
+    """In place, by the Schur complement. It must be symmetric and positive definite.
+
+    numpy's own takes three times as long, and would hold four copies of a matrix that may take 200 MB.
+    """
+    if len(matrix) <= _SMALL:
+        matrix[:] = np.linalg.inv(matrix)
+        return
+    half = len(matrix) // 2
+    first, across, second = matrix[:half, :half], matrix[:half, half:], matrix[half:, half:]
+    _invert(first)
+    explained = first @ across
+    second -= across.T @ explained
+    _invert(second)
+    across[:] = -explained @ second
+    first -= across @ explained.T
+    matrix[half:, :half] = across.T

@@ -108,12 +108,16 @@ def _bunching(pull: np.ndarray, steps: Steps) -> np.ndarray:
     """
     loads = len(steps.own_output) // 2
     own, currents = steps.own_output[:loads], steps.x[:, :loads]
-    scores = pull[:, own] * currents
-    scores -= currents**2 * scores.sum(axis=0) / ((currents**2).sum(axis=0) + 1e-12)
-    runs = np.lib.stride_tricks.sliding_window_view(scores, min(_RUN, len(scores)), axis=0).sum(axis=2)
-    even = _RUN * (pull[:, own] ** 2).mean(axis=0) * (currents**2).mean(axis=0)
+    pulls, squares = pull.take(own, axis=1), currents**2
+    scores, sizes = pulls * currents, squares.sum(axis=0)
+    scores -= squares * (scores.sum(axis=0) / (sizes + 1e-12))
+    count = max(1, len(scores) - _RUN + 1)
+    runs = scores[:count].copy()
+    for later in range(1, min(_RUN, len(scores))):
+        runs += scores[later : later + count]
+    even = _RUN * np.einsum("tl,tl->l", pulls, pulls) * sizes / len(pull) ** 2
     bunching = np.ones(pull.shape[1])
-    bunching[own] = (runs**2).mean(axis=0) / (even + 1e-12)
+    bunching[own] = np.einsum("tl,tl->l", runs, runs) / count / (even + 1e-12)
     return bunching
 
 

@@ -47,15 +47,16 @@ def steps_of(circuit: Circuit, span: slice, outliers: np.ndarray | None) -> Step
     order = np.argsort(missing, kind="stable")
     kept = np.sort(order[is_usable(absent)[order] & (np.cumsum((2.0 * missing[order]) ** 3) < _MOST_WORK)])
     currents, loads = currents[kept], feeder.loads
+    drawn = currents.take(loads, axis=1)  # stays in rows, as the outputs are
     echo = np.where(absent[kept], 0, amps[kept] / np.nan_to_num(volts[kept], nan=1)).sum(axis=0)[loads]
     meters, own_output = panel.meter, np.tile(loads, 2)
     overlap = np.vstack((panel.volts_overlap[meters], panel.power_overlap[meters[feeder.totals]]))
     return Steps(
         kept + (span.start or 0),
         np.hstack((falls[kept], currents[:, feeder.totals].real), dtype=float),
-        np.hstack((currents[:, loads].real, currents[:, loads].imag), dtype=float),
+        np.hstack((drawn.real, drawn.imag), dtype=float),
         overlap[:, meters[own_output]],
-        absent[kept][:, np.concatenate((circuit.channel_of, loads))],
+        absent[kept].take(np.concatenate((circuit.channel_of, loads)), axis=1),
         own_output,
         np.concatenate((echo.real, echo.imag)),
     )
