@@ -19,7 +19,7 @@ from .screen import Screen
 from .timing import Timing, is_paired, retimed, timing_of, volts_timing_of
 
 _LEAST_INTERVAL_S = 60  # faster readings are polled, and one poll has both
-_MOST_STEPS = 3000  # the last ones; bounds the time
+_MOST_STEPS = 1000  # the last ones, ten days of quarter hours; bounds the time
 _CLEARLY_Z = 3  # standard errors by which a timing must fit better than the one that it replaces
 _RUNS = 50  # of steps, whose scatter gives that error
 _WILD_SHARE = 0.01  # the largest steps are cut back to the rest, so that no spike decides
@@ -83,10 +83,9 @@ def _misfits(readings: Readings, rivals: list[Meter]) -> np.ndarray:
     drawn = np.hstack((power.values[:, WATTS][:, phases], power.values[:, VARS][:, phases]))
     # The power over one interval of the slower series, about each voltage's moment.
     about = Timing(max(screen.timing.interval_s, screen.volts_timing.interval_s), is_mean=False)
-    moments = (volts.times - volts_timing_of(site, one).delay_s for one in rivals)
-    retimings = [
-        retimed(power.times, drawn, timing_of(site, one), at, about) for one, at in zip(rivals, moments)
-    ]
+    lags = [timing_of(site, one).delay_s - volts_timing_of(site, one).delay_s for one in rivals]
+    moments = np.add.outer(lags, volts.times - screen.timing.delay_s)
+    retimings = np.split(retimed(power.times, drawn, screen.timing, moments.ravel(), about), len(rivals))
     loads, falls = np.diff(retimings, axis=1), np.diff(volts.values[:, VOLTS][:, phases], axis=0)
     known = np.isfinite(loads).all(axis=(0, 2)) & (
         np.diff(volts.times) < 1.5 * screen.volts_timing.interval_s
