@@ -19,7 +19,7 @@ _COMMANDS = {
     "headroom": "say how much more each metered node can feed in or draw",
     "discover": "propose lines.csv from the readings, or list where the records differ from them",
     "plan": "say where the next meters teach the most",
-    "import": "make a site from a pandapower, power-grid-model or OpenDSS model",
+    "import": "make a site for each transformer of a map, a register or a network model",
     "export": "write the estimates as CSV, a Y-bus, or a network model",
     "compile": "write the table that the core reads",
     "replay": "stream the readings through the core on MicroPython",

@@ -1,4 +1,4 @@
-"""gridadmit import MODEL SITE"""
+"""gridadmit import MODEL SITE, where a map or a register may stand for the model"""
 
 import argparse
 import sys
@@ -6,8 +6,10 @@ from collections import defaultdict
 from pathlib import Path
 
 from ..common.phrases import count
+from ..read.assets.settings import read_import_settings
+from ..read.importing.sites import import_sites
 from ..read.models.feeders import Feeder
-from ..read.models.importing import import_model
+from ..read.models.network import Repair
 from ..read.tabular.words import listing
 from ..show.terminal import format_paragraph, format_table
 
@@ -20,7 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "model",
         type=Path,
         metavar="MODEL",
-        help="JSON of pandapower or power-grid-model, or an OpenDSS master file",
+        help="a map or a folder of its layers, CIM, a table of spans, JSON of pandapower or "
+        "power-grid-model, or an OpenDSS master file",
     )
     parser.add_argument(
         "site",
@@ -29,13 +32,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the folder to make; with several transformers, one in it for each",
     )
     parser.add_argument("--transformer", metavar="NAME", help="import only what this transformer feeds")
+    parser.add_argument(
+        "--settings", type=Path, metavar="FILE", help="TOML that says what a map's or a table's names mean"
+    )
+    parser.add_argument(
+        "--cable-types", type=Path, metavar="FILE", help="your own table of R, X and rating by cable type"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
-    sites, refusals, notes = import_model(args.model, args.site, args.transformer)
+    settings = read_import_settings(args.settings, args.cable_types)
+    sites, refusals, notes, repairs = import_sites(args.model, args.site, args.transformer, settings)
     print(_table(sites), end="\n\n")
     following = "Next: list the meters in meters.csv. `gridadmit plan SITE --add N` says where to put them."
-    for note in (*notes, *_remarks(sites), following):
+    if meters := sum(len(feeder.meters) for feeder in sites.values()):
+        following = f"Next: `gridadmit fleet {args.site} EXPORT -o OUT`, for {count(meters, 'meter')}."
+    for note in (*_by_kind(repairs), *notes, *_remarks(sites), following):
         print(format_paragraph(note, indent="  "))
     sys.stdout.flush()
     for refusal in refusals:
@@ -57,6 +69,16 @@ def _sizes(feeders: list[Feeder]) -> list[str]:
     lines = [line for feeder in feeders for line in feeder.lines]
     loads = sum(sum(feeder.customers.values()) for feeder in feeders)
     return [f"{size:,}" for size in (len(lines), loads, sum(line.r0_ohm is not None for line in lines))]
+
+
+def _by_kind(repairs: list[Repair]) -> list[str]:
+    elements = defaultdict(list)
+    for repair in repairs:
+        elements[repair.kind].append(repair.element)
+    return [
+        f"{kind[0].upper()}{kind[1:]} ({len(names):,}): {listing(dict.fromkeys(names), limit=5)}."
+        for kind, names in elements.items()
+    ]
 
 
 def _remarks(sites: dict[Path, Feeder]) -> list[str]:

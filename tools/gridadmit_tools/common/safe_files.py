@@ -25,5 +25,7 @@ def write_file(path: Path, data: bytes) -> None:
         if path.exists():
             shutil.copymode(path, partial)
         os.replace(partial, path)
+    except OSError as error:  # a full disk names no file, and other errors the partial one
+        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)

@@ -2,14 +2,15 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ...errors import InputError, Problem
-from ..site.elements import MAX_LINES, Line
+from ..site.elements import MAX_LINES, Line, Meter
+from ..site.geometry import Geometry
 from ..site.topology import Edge, build_tree
 from ..tabular.words import listing, quoted, tidy
-from .network import Branch, Network, Source
+from .network import Branch, Network, Repair, Source
 
 _LOW_VOLTAGE_V = 1000 / 3**0.5 + 1  # 1 kV between phases
 _LONGEST_NAME = 150  # leaves room for an identifier
@@ -23,6 +24,8 @@ class Feeder:
     members: list[list[Branch]]  # for each line, the model's branches that it stands for
     customers: dict[str, int]
     remarks: dict[str, str]  # what the user should know, and the elements that it is about
+    meters: list[Meter] = field(default_factory=list)
+    geometry: Geometry = field(default_factory=Geometry)
 
     @property
     def name(self) -> str:
@@ -33,6 +36,7 @@ class Found(NamedTuple):
     feeders: list[Feeder]
     refused: list[tuple[str, list[str]]]  # each transformer whose network makes no site, with the causes
     notes: list[str]  # on what was left out
+    unsupplied: list[Repair]  # every island, and every meter on one
 
 
 def find_feeders(network: Network, file: str, only: str | None = None) -> Found:
@@ -53,11 +57,14 @@ def find_feeders(network: Network, file: str, only: str | None = None) -> Found:
     for bus in network.buses:
         buses[island_of[bus]].append(bus)
     customers = Counter(node_of[bus] for bus in network.customers)
+    meters = defaultdict(list)
+    for meter in network.meters:
+        meters[island_of[meter.node]].append(meter)
     feeders, refused = [], []
     for island in wanted:
         nodes = {bus: node_of[bus] for bus in buses[island]}
         try:
-            feeders.append(_feeder(network, fed[island], branches[island], nodes, customers))
+            feeders.append(_feeder(network, fed[island], branches[island], nodes, customers, meters[island]))
         except InputError as error:
             refused.append((fed[island][0].name, [problem.cause for problem in error.problems]))
 
@@ -76,7 +83,27 @@ def find_feeders(network: Network, file: str, only: str | None = None) -> Found:
         for why, found in left_out.items()
         if found
     ]
-    return Found(feeders, refused, notes)
+    unsupplied = [
+        repair
+        for island in buses
+        if island not in fed and not only
+        for repair in _unsupplied(network, branches.get(island, []), meters[island], supplies.get(island, []))
+    ]
+    return Found(feeders, refused, notes, unsupplied)
+
+
+def _unsupplied(
+    network: Network, branches: list[Branch], meters: list[Meter], idle: list[Source]
+) -> list[Repair]:
+    """What one part of the network holds that makes no site."""
+    at = network.positions.get
+    found = [
+        Repair("transformer that feeds no line", s.name, "", at(s.bus)) for s in idle if s.plate or at(s.bus)
+    ]
+    if branches:
+        text = f"no transformer feeds {listing((b.name for b in branches), 'line', limit=len(branches))}"
+        found.append(Repair("island", branches[0].name, text, at(branches[0].ends[0])))
+    return found + [Repair("meter without a supply", meter.name, "", at(meter.node)) for meter in meters]
 
 
 def shares(members: Sequence[Branch]) -> list[float]:
@@ -142,18 +169,19 @@ def _feeder(
     branches: list[Branch],
     node_of: dict[str, str],
     customers: Counter[str],
+    meters: list[Meter],
 ) -> Feeder:
     if faults := dict.fromkeys(branch.fault for branch in branches if branch.fault):
         named = (listing((b.name for b in branches if b.fault == fault), "line") for fault in faults)
         raise InputError(*(f"{lines}: {fault}" for lines, fault in zip(named, faults)))
-    names = _distinct({node: network.buses[node] for node in node_of.values()})
+    names = distinct_names({node: network.buses[node] for node in node_of.values()})
     between = defaultdict(list)
     for branch in branches:
         between[frozenset(node_of[end] for end in branch.ends)].append(branch)
     bundles = list(between.values())
     if len(bundles) > MAX_LINES:
         raise InputError(f"{len(bundles):,} lines; a site holds at most {MAX_LINES:,}")
-    titles = _distinct({bundle[0].key: " + ".join(b.name for b in bundle) for bundle in bundles})
+    titles = distinct_names({bundle[0].key: " + ".join(b.name for b in bundle) for bundle in bundles})
     edges = [
         Edge(titles[first.key], names[node_of[first.ends[0]]], names[node_of[first.ends[1]]], 0)
         for first, *_ in bundles
@@ -177,10 +205,18 @@ def _feeder(
     members = [bundles[index] for index, _, _ in tree.order]
     loads = {name: customers[node] for node, name in names.items() if customers[node]}
     joined = [(network.buses[bus], names[node]) for bus, node in node_of.items() if bus != node]
-    return Feeder(sources, root, lines, members, loads, _remarks(sources, lines, members, joined))
+    name_of = {bus: names[node] for bus, node in node_of.items()}
+    placed = [replace(meter, node=name_of[meter.node]) for meter in meters]
+    feeder = Feeder(sources, root, lines, members, loads, _remarks(sources, lines, members, joined), placed)
+    feeder.geometry.nodes = {names[n]: network.positions[n] for n in names if n in network.positions}
+    for line, (first, *_) in zip(lines, members):
+        if first.route:
+            step = 1 if name_of[first.ends[0]] == line.parent else -1
+            feeder.geometry.lines[line.name] = list(first.route[::step])
+    return feeder
 
 
-def _distinct(names: dict[str, str]) -> dict[str, str]:
+def distinct_names(names: dict[str, str]) -> dict[str, str]:
     """Models need not name things uniquely. Names that repeat get the identifier added."""
     names = {key: tidy(name[:_LONGEST_NAME]) or key for key, name in names.items()}
     uses = Counter(name.casefold() for name in names.values())
@@ -202,7 +238,17 @@ def _line(name: str, parent: str, child: str, members: list[Branch]) -> Line:
     for impedances in ([member.z1 for member in members], [member.z0 for member in members]):
         z = in_parallel(impedances, weights)
         records += [_record(z.real, length_m), _record(z.imag, length_m)] if z else [None, None]
-    return Line(name, parent, child, length_m, *records)
+    r, x, r0, x0 = records
+    return Line(name, parent, child, length_m, r, x, r0, x0, _rating_a(members, weights), members[0].extra)
+
+
+def _rating_a(members: list[Branch], weights: list[float]) -> float | None:
+    """Parallel cables share a current by their impedances, and the first to be full sets the limit."""
+    whole = in_parallel([member.z1 for member in members], weights)
+    limits = [b.rating_a * abs(b.z1 / whole) for b in members if b.rating_a and b.z1 and whole]
+    if len(limits) == len(members):
+        return _rounded(min(limits))
+    return members[0].rating_a if len(members) == 1 else None
 
 
 def _record(ohms: float, length_m: float | None) -> float | None:

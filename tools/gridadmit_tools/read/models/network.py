@@ -1,10 +1,12 @@
-"""A network model as it is switched, whichever program it came from."""
+"""A network as it is switched, whichever model, map or register it came from."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from ...errors import InputError, Problem
-from ..site.elements import THREE_PHASE, Transformer
+from ..site.elements import THREE_PHASE, Meter, Transformer
+from ..site.geometry import Position
 
 MAX_MODEL_BYTES = 100_000_000  # a model is parsed in memory, at many times its size
 PARTS = ("r", "x", "r0", "x0")
@@ -26,6 +28,9 @@ class Branch:
     is_line: bool = True
     by_conductor: bool = False  # it has a place for each conductor's R
     fault: str = ""  # why no site can hold it
+    rating_a: float | None = None
+    extra: dict[str, str] = field(default_factory=dict, compare=False)  # further columns for lines.csv
+    route: tuple[Position, ...] = ()  # from its first end to its second
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,15 @@ class Source:
     system: str = THREE_PHASE
 
 
+class Repair(NamedTuple):
+    """Where the sites differ from the register as it stands: what was joined, dropped or left out."""
+
+    kind: str  # in words that can head a list
+    element: str
+    text: str = ""
+    position: Position | None = None
+
+
 @dataclass
 class Network:
     frequency_hz: float | None
@@ -49,6 +63,10 @@ class Network:
     sources: list[Source] = field(default_factory=list)
     customers: list[str] = field(default_factory=list)  # the bus of each load and generator
     frequency_is_default: bool = False
+    meters: list[Meter] = field(default_factory=list)  # each with a bus's identifier as its node
+    positions: dict[str, Position] = field(default_factory=dict)  # of the buses
+    repairs: list[Repair] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # how the files were understood
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ def read_lines(source: Path | Sheet, options: FileOptions, settings: dict[str, A
         first = first_rows.setdefault(name, row)
         if name and first is not row:
             faults.append(f"a duplicate: line {quoted(name)} is already in row {first.number}")
-        details = _numbers(records, row, faults) | {"extra": _other_cells(row)}
+        details: dict[str, Any] = _numbers(records, row, faults) | {"extra": _other_cells(row)}
         table.problems += [Problem(cause, table.file, row.number) for cause in faults]
         repeats = first is not row and {start, end} == {first.text("from"), first.text("to")}
         if start and end and not repeats:

@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError, Problem
-from ..tabular.encoding import STRAY_BYTES, find_encoding
-from ..tabular.sheets import read_head
 from ..tabular.words import folded, quoted
 from .elements import (
     IMPEDANCE_PERCENT,
@@ -20,9 +18,9 @@ from .elements import (
 )
 from .file_options import ALL_FILES, ANY_FILE, ONE_FILE
 from .setting_values import Checks, as_choice, as_flag, as_number, as_text
+from .toml_file import read_toml
 
 FILE = "site.toml"
-_MAX_BYTES = 1 << 20  # room for a [files] table for each of the most meters
 
 
 def read_settings(folder: Path) -> tuple[dict[str, Any], list[Problem]]:
@@ -30,18 +28,7 @@ def read_settings(folder: Path) -> tuple[dict[str, Any], list[Problem]]:
     path = next((path for path in sorted(folder.iterdir()) if path.name.lower() == FILE), None)
     if path is None:
         return {}, []
-    import tomllib
-
-    data = read_head(path, FILE, _MAX_BYTES, _MAX_BYTES)
-    text = data.decode(find_encoding(data, None), STRAY_BYTES)
-    try:
-        stated = tomllib.loads(_as_toml(text))
-    except (ValueError, RecursionError) as error:
-        # The parser's message is left out: it can quote a password.
-        row = re.search(r"at line (\d+)", str(error))
-        cause = "is set twice" if re.search("overwrite|twice", str(error)) else "is not valid TOML"
-        hint = 'Write name = value, with text in straight quotation marks, as in timezone = "Europe/Vienna"'
-        raise InputError(Problem(f"this {cause}. {hint}", FILE, int(row[1]) if row else None)) from None
+    stated, text = read_toml(path, FILE)
     checker = _Checker(text, FILE)
     return checker.site(stated), checker.problems
 
@@ -61,12 +48,6 @@ def _as_parsed(value: Any) -> Any:
     if isinstance(value, tzinfo):
         return str(value)
     return value.item() if getattr(value, "shape", None) == () else value  # numpy's scalars
-
-
-def _as_toml(text: str) -> str:
-    """Undoes what editors and web pages do to it: line ends, and no-break spaces around a name."""
-    text = re.sub(r"\r\n?", "\n", text)
-    return re.sub(r"(?m)^[\w \t\xa0]*=[ \xa0]*", lambda name: name[0].replace("\xa0", " "), text)
 
 
 _SITE: Checks = ALL_FILES | {

@@ -1,7 +1,7 @@
 """Orders the listed lines into a tree, or says everything that keeps them from being one."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from ...errors import Problem
@@ -26,7 +26,7 @@ class Tree(NamedTuple):
 
 def build_tree(edges: Sequence[Edge], stated_root: str | None, file: str) -> Tree:
     """Lines that are already listed parents first keep their order."""
-    parts = _Parts()
+    parts = Parts()
     neighbours: dict[str, list[tuple[int, str]]] = {}
     closing = []
     for index, edge in enumerate(edges):
@@ -55,22 +55,22 @@ def build_tree(edges: Sequence[Edge], stated_root: str | None, file: str) -> Tre
     return Tree(root, order, problems)
 
 
-class _Parts:
+class Parts:
     """Which nodes are joined so far (union-find)."""
 
     def __init__(self) -> None:
-        self._leader: dict[str, str] = {}
-        self._size: dict[str, int] = {}
+        self._leader: dict[Hashable, Hashable] = {}
+        self._size: dict[Hashable, int] = {}
 
-    def find(self, node: str) -> str:
+    def find(self, node: Hashable) -> Hashable:
         while node in self._leader:
             node = self._leader[node]
         return node
 
-    def size(self, node: str) -> int:
+    def size(self, node: Hashable) -> int:
         return self._size.get(self.find(node), 1)
 
-    def join(self, one: str, other: str) -> bool:
+    def join(self, one: Hashable, other: Hashable) -> bool:
         small, large = sorted((self.find(one), self.find(other)), key=self.size)
         if small == large:
             return False
@@ -80,7 +80,7 @@ class _Parts:
 
 
 def _choose_root(
-    edges: Sequence[Edge], parts: _Parts, stated: str | None, file: str
+    edges: Sequence[Edge], parts: Parts, stated: str | None, file: str
 ) -> tuple[str, list[Problem]]:
     fed = {edge.end for edge in edges}
     starts = dict.fromkeys(edge.start for edge in edges)

@@ -2,21 +2,20 @@
 
 import json
 
+from ..models.feeders import Feeder
+from ..models.network import Network, Source
 from ..site.elements import IMPEDANCE_PERCENT, RATING_KVA, RESISTANCE_PERCENT, THREE_PHASE, Transformer
-from .feeders import Feeder
-from .network import Network, Source
 
 _STANDARD_V = (120, 127, 220, 230, 240, 277, 400)
 _ROUNDING = 0.005  # of a standard voltage: 400 V over √3 is 0.4 % above 230
 
 
-def settings_text(feeder: Feeder, network: Network) -> str:
+def settings_text(name: str, feeder: Feeder, network: Network) -> str:
     source, *others = feeder.sources
     nominal_v = next(
         (v for v in _STANDARD_V if abs(source.phase_v / v - 1) < _ROUNDING), round(source.phase_v, 1)
     )
-    root = json.dumps(feeder.root, ensure_ascii=False).replace("\x7f", "\\u007f")  # a TOML string too
-    rows = [f"root = {root}", f"nominal_v = {nominal_v}"]
+    rows = [f"name = {_string(name)}", f"root = {_string(feeder.root)}", f"nominal_v = {nominal_v}"]
     if network.frequency_hz:
         remark = "  # only OpenDSS's default" if network.frequency_is_default else ""
         rows.append(f"frequency_hz = {network.frequency_hz:g}{remark}")
@@ -26,6 +25,10 @@ def settings_text(feeder: Feeder, network: Network) -> str:
         # Dotted keys, so that a setting which is added at the end does not land in this table.
         rows += [f"transformer.{key} = {value:.6g}" for key, value in vars(plate).items() if value]
     return "\n".join([*rows, ""])
+
+
+def _string(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")  # a TOML string too
 
 
 def _joint_plate(sources: list[Source]) -> Transformer | None:

@@ -1,0 +1,1 @@
+"""An operator's records of its assets, whether they come from a map's layers or from tables."""

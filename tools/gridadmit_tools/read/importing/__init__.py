@@ -1,0 +1,1 @@
+"""Makes site folders from a model, a map or a register."""
