@@ -7,6 +7,7 @@ from pathlib import Path
 from ..conclude.result import Finding
 from ..pipeline.voltages import node_voltages
 from ..show.terminal import Progress, format_findings, format_paragraph, format_voltages
+from ..show.terminal.voltages import format_period
 from .options import add_period, source_of
 
 
@@ -33,7 +34,9 @@ def run(args: argparse.Namespace) -> None:
     moment = found["time"].replace("T", " ")
     print(f"{found['between'].capitalize()} at {moment}; nominal {found['nominal_v']:g} V\n")
     print(format_voltages(found["nodes"], args.all_nodes))
+    if over_the_period := format_period(found):
+        print(over_the_period)
     for note in found["notes"]:
         print(format_paragraph(note))
-    if dangers:  # the table is of one moment, and must not pass for an all-clear
+    if dangers:  # the table must not pass for an all-clear
         print("\n! Read the top first: it is about safety.")

@@ -1,4 +1,4 @@
-"""The headroom with named fields. They mirror the JSON, which docs/reference/result.md describes."""
+"""The headroom and the extremes, with named fields. They mirror the JSON of docs/reference/result.md."""
 
 from dataclasses import dataclass, field
 
@@ -78,3 +78,13 @@ class Headroom(Record):
     application: Verdict | None = if_known()
     notes: list[str] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)  # those about safety
+
+
+@dataclass(frozen=True, kw_only=True)
+class Extremes(Record):
+    """Of one node's voltage over the period."""
+
+    lowest_v: float
+    highest_v: float
+    share_outside: float  # of the time, on its worst phase
+    metered: bool

@@ -29,6 +29,8 @@ def caveats(operation: Operation, found: Headroom, edges: np.ndarray) -> Iterato
             f"The voltage of {meters(operation.gains.is_odd)} is further from the other meters' than a sound "
             "meter's error. It is taken as read; check the meter, and for load that no meter sees."
         )
+    if (is_scant := np.isnan(history.panel.volts).mean(axis=0) > 1 / 2).any():
+        yield f"Less than half of the period was read at {meters(is_scant)}, so peaks may be missing there."
     yield from _of_the_period(operation)
     yield from _of_the_impedances(operation, found)
     yield from _of_the_ratings(operation)

@@ -10,16 +10,17 @@ import numpy as np
 from gridadmit_lite.fit.priors import X_TO_R
 
 from ..conclude.result import Estimate, Line, Result, Section
-from ..estimation.batch.paths import CONDUCTOR_TERMS, R_N, X_1, X_M
+from ..diagnose.prepared import Prepared
 from ..estimation.batch.wires import NEUTRAL
 from ..estimation.priors import NEUTRAL_SPREAD, SHAPE_SPREAD, SUPPLY_OHM, Prior, line_priors
 from ..read.site.elements import SPLIT_PHASE
-from .network import ROOT, Network
+from .network import CONDUCTOR_TERMS, R_N, ROOT, SHAPE_TERMS, X_1, X_M, Network
 
 Z_95 = 1.96  # standard deviations to either bound of an interval
 _R_PHASES = CONDUCTOR_TERMS[:NEUTRAL].sum(axis=0)
 _OF_PARTS = np.array([_R_PHASES, R_N, X_1, X_M])  # [part, term]; the three phases are off alike
 _GUESS_SPREAD = 0.7  # relative, of a value that comes without an interval: 2σ is a factor of 4
+_FITTED_SHAPE_SPREAD = 0.1  # of X1: one shape is fitted to cables of several builds
 # A centre-tapped winding has a third more in each leg when both are loaded, as they share its core.
 _CENTRE_TAP = 1 / 3
 
@@ -51,16 +52,18 @@ class Impedances:
     _sums: np.ndarray  # [sum, line and part]
     _sum_spreads: np.ndarray  # in ohms
     _gain: np.ndarray  # [sum, line and part]: how an ohm that a sum is off is shared out
+    _shape_spreads: np.ndarray  # [line], in ohms
 
     def draws(self, count: int, random: np.random.Generator) -> np.ndarray:
         """[draw, line, term]. Each line is drawn by itself, and then held to the sums that were measured."""
         errors = self._parts * np.expm1(self._spreads * random.normal(size=(count, *self._parts.shape)))
         allowed = self._sum_spreads * random.normal(size=(count, len(self._sums)))
         errors += ((allowed - errors.reshape(count, -1) @ self._sums.T) @ self._gain).reshape(errors.shape)
-        return self.terms + errors @ _OF_PARTS
+        shapes = random.normal(size=(count, 1, len(SHAPE_TERMS))) * self._shape_spreads[:, None]
+        return self.terms + errors @ _OF_PARTS + shapes @ SHAPE_TERMS
 
 
-def impedances_of(network: Network, result: Result) -> Impedances:
+def impedances_of(network: Network, prepared: Prepared, result: Result) -> Impedances:
     priors = line_priors(network.site)[1:]
     supply, *top = _supply(network, result)
     parts, spreads = np.array([top, *map(_line, result.lines, priors)]).transpose(1, 0, 2)
@@ -76,7 +79,28 @@ def impedances_of(network: Network, result: Result) -> Impedances:
     shared = sums * (parts * spreads).ravel() ** 2
     gain = np.linalg.solve(shared @ sums.T + np.diag(sum_spreads**2), shared)
     terms += (misses @ gain).reshape(parts.shape) @ _OF_PARTS
-    return Impedances(terms, joints, _bases(network, result), supply, parts, spreads, sums, sum_spreads, gain)
+    shapes, shape_spreads = _shapes(network, prepared)
+    x, bases = terms @ X_1, _bases(network, result)
+    terms += x[:, None] * shapes @ SHAPE_TERMS
+    return Impedances(
+        terms, joints, bases, supply, parts, spreads, sums, sum_spreads, gain, x * shape_spreads
+    )
+
+
+def _shapes(network: Network, prepared: Prepared) -> tuple[np.ndarray, np.ndarray]:
+    """[line, shape] as shares of X1, and their spreads. The result has none, but the batch fit finds them.
+
+    They move several percent of an unbalanced load's drop from one phase to another.
+    """
+    shapes, spreads = (
+        np.zeros((len(network.names), len(SHAPE_TERMS))),
+        np.full(len(network.names), SHAPE_SPREAD),
+    )
+    spreads[ROOT] = 0
+    for subsite, fit in prepared.rough_fits:
+        nodes = [network.index[line.child] for line in subsite.site.lines]
+        shapes[nodes], spreads[nodes] = fit.circuit.values[fit.circuit.shape], _FITTED_SHAPE_SPREAD
+    return shapes, spreads
 
 
 def _spread(ci: list[float] | None) -> float:

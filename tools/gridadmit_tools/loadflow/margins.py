@@ -12,6 +12,7 @@ from .watching import Watched
 _ROUNDS = 5  # each finds the currents from the voltages of the round before
 _RIVALS = 16  # the voltages that are nearest to binding; in the draws, no other takes their place
 _MOST_SHIFT = 0.25  # of a voltage. Beyond it the angle nears the limit of stability, and nothing is judged
+_RATED_SPAN = 0.02  # 95 %, of what a rating allows: the errors of the metered current and of the voltage
 _SIDES = "lower_voltage", "upper_voltage"
 
 
@@ -59,7 +60,11 @@ class Margins:
         rated, line, conductor = self._rated(ports, watts, routes, shifts[0, ports], lines, ratings, times)
         if rated < times:
             limit = Limit("rating", line, conductor)
-        bounds = float(min(low, times, rated)), float(min(max(high, times), rated))
+        low, high = (
+            min(low, times, rated * (1 - _RATED_SPAN)),
+            min(max(high, times), rated * (1 + _RATED_SPAN)),
+        )
+        bounds = float(low), float(high)
         return Margin(min(times, rated), bounds, limit)
 
     def _crossings(self, edges: np.ndarray, shifts: np.ndarray) -> np.ndarray:
@@ -74,10 +79,12 @@ class Margins:
         self, crossings: np.ndarray, lines: np.ndarray, paths: np.ndarray, flows: np.ndarray
     ) -> np.ndarray:
         """[draw]: the least crossing with other impedances and voltages, and the same currents."""
-        rivals = np.unique(np.argsort(crossings, axis=1)[:, :_RIVALS])
+        rivals = np.argsort(crossings.min(axis=0))[:_RIVALS]
         patterns = self._network.patterns[:, self._watched.phases[rivals]]
         per_ohm = np.einsum("trq,slq->ltsr", patterns, flows) * paths[rivals].T[:, None, None]
-        shifts = -np.tensordot(self._drawn_terms[:, lines], per_ohm, 2)
+        # The terms are real, and would be copied if they met complex numbers.
+        parts = np.ascontiguousarray(per_ohm).view(float)
+        shifts = -np.tensordot(self._drawn_terms.take(lines, axis=1), parts, 2).view(complex)
         return self._crossings(self._watched.drawn_edges[:, :, rivals], shifts).min(axis=(1, 2))
 
     def _rated(

@@ -9,13 +9,15 @@ from ..estimation.batch.wires import NEUTRAL, WIRES
 from ..read.site.elements import Site
 
 ROOT = 0  # the line that feeds it is the supply: the transformer and all above
+# A line's terms: the R of its four conductors, X1, the mutual X, and how the X between its cores differ.
+_TERMS = np.eye(10)
+CONDUCTOR_TERMS, (R_N, X_1, X_M), SHAPE_TERMS = _TERMS[:4], _TERMS[NEUTRAL:6], _TERMS[6:]
 
 
 class Network:
     """A line has the number of the node that it feeds. Parents come first.
 
-    A line's terms are the R of its four conductors, then X1 and the mutual X. Each current and each drop is
-    a phasor against the voltage of its own phase.
+    Each current and each drop is a phasor against the voltage of its own phase.
     """
 
     def __init__(self, site: Site) -> None:
@@ -43,7 +45,7 @@ class Network:
         """[term, phase, phase]: the drop in the first phase for one ohm and one ampere in the second."""
         conductors, turn = self.wires.conductors, self.wires.turn
         reactances = 1j * np.array([conductors[:NEUTRAL].sum(axis=0), conductors[NEUTRAL]])
-        return np.concatenate((conductors, reactances)) * turn / turn[:, None]
+        return np.concatenate((conductors, reactances, self.wires.shapes)) * turn / turn[:, None]
 
     def matrices(self, terms: np.ndarray) -> np.ndarray:
         """From [..., term] to [..., phase, phase]."""

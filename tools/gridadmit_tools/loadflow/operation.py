@@ -9,17 +9,21 @@ from ..conclude.result import Period, Result
 from ..diagnose.prepared import Prepared
 from ..errors import InputError
 from ..read.site_time import site_zone, true_period
-from .extremes import node_volts
 from .gains import Gains, voltage_gains
 from .history import History
 from .impedances import impedances_of
 from .network import Network
+from .sweep import node_volts
 
-MOST_METER_LINES = 5_000_000  # meters times lines; memory grows with it
+_MOST_METER_LINES = 5_000_000  # meters times lines; memory grows with it
+TOO_LARGE = (
+    f"the site's meters times its lines are more than {_MOST_METER_LINES:,}, which is too many for a load "
+    "flow over the period. Make a site of each feeder"
+)
 
 
 def is_too_large(prepared: Prepared) -> bool:
-    return len(prepared.site.meters) * len(prepared.site.lines) > MOST_METER_LINES
+    return len(prepared.site.meters) * len(prepared.site.lines) > _MOST_METER_LINES
 
 
 class Operation:
@@ -27,14 +31,11 @@ class Operation:
 
     def __init__(self, prepared: Prepared, result: Result, since_change: bool = False) -> None:
         if is_too_large(prepared):
-            raise InputError(
-                f"the site's meters times its lines are more than {MOST_METER_LINES:,}, which is too many "
-                "for a load flow over the period. Make a site of each feeder"
-            )
+            raise InputError(TOO_LARGE)
         ages = [one.changed_age_s for one in result.sections if one.changed_age_s and since_change]
         _, last = true_period(prepared.site, prepared.readings) or (0, 0)
         self.site, self.result, self.network = prepared.site, result, Network(prepared.site)
-        self.impedances = impedances_of(self.network, result)
+        self.impedances = impedances_of(self.network, prepared, result)
         self.history = History(prepared, self.network, round(last - min(ages)) if ages else 0)
         self.is_since_change = bool(ages)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..estimation.priors import VOLTAGE_GAIN_SPREAD
 from .answers import Addition
+from .history import History
 from .limits import ALLOWED_SHARE, edges
 from .operation import Operation
 
@@ -25,7 +26,8 @@ class Watched:
 def metered(operation: Operation, draws: int, random: np.random.Generator) -> Watched:
     history, gains = operation.history, operation.gains
     read, spreads = np.array([_edges(volts) for volts in history.voltages()]).transpose(1, 2, 0)
-    true = read / (1 + gains.errors)
+    missed = _missed(history)
+    true, spreads = read / (1 + gains.errors) + missed, np.hypot(spreads, missed)
     drawn = true * (1 + gains.draws(history.phases, draws, random))[:, None]
     drawn += spreads * random.normal(size=drawn.shape)
     return Watched(history.nodes, history.phases, history.paths, true, drawn)
@@ -65,6 +67,18 @@ def mended(watched: Watched, operation: Operation, excess: np.ndarray) -> Watche
     return replace(watched, edges=found, drawn_edges=found[None])
 
 
+def _missed(history: History) -> np.ndarray:
+    """[side, channel]: how much further out the edges of its phase are, with the times that it lacks."""
+    missed = np.zeros((2, len(history.phases)))
+    for phase in np.unique(history.phases):
+        own = np.flatnonzero(history.phases == phase)
+        volts = np.ma.masked_invalid(history.panel.volts[:, own])
+        level = (volts - volts.mean(axis=0)).mean(axis=1)
+        for channel, is_absent in zip(own, volts.mask.T):
+            missed[:, channel] = edges(level.compressed()) - edges(level.data[~is_absent])
+    return missed
+
+
 def _edges(volts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """With their spreads. A gap, or another length of the means, may hide a third of those beyond them."""
-    return edges(volts), abs(edges(volts, ALLOWED_SHARE * 2 / 3) - edges(volts, ALLOWED_SHARE * 4 / 3)) / 2
+    """With their spreads. Chance, and the length of the means, decide a fifth of those beyond them."""
+    return edges(volts), abs(edges(volts, ALLOWED_SHARE * 0.8) - edges(volts, ALLOWED_SHARE * 1.2)) / 2

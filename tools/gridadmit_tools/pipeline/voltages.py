@@ -1,4 +1,4 @@
-"""Every node's voltage at one moment: the core's sweep, fed with the readings nearest to that moment."""
+"""Every node's voltage over the period, and at one moment: the core's sweep of the readings nearest to it."""
 
 from datetime import datetime
 from statistics import median_high
@@ -11,9 +11,13 @@ from gridadmit_lite.results.voltages import sweep
 from ..align.screen import raw_readings
 from ..common.phrases import Entry, count, listing
 from ..common.progress import Progress
+from ..conclude.result import Result
 from ..diagnose.prepared import Prepared
 from ..errors import InputError
 from ..estimation.amended import usable_meters
+from ..loadflow.extremes import extremes
+from ..loadflow.limits import band_of
+from ..loadflow.operation import TOO_LARGE, Operation, is_too_large
 from ..read.opening import Source
 from ..read.site.corrections import clock_error_s
 from ..read.site_time import site_zone, true_span
@@ -48,21 +52,37 @@ def node_voltages(source: Source, at: str | None = None, progress: Progress | No
                 f"no meter has a usable reading near {format_time(time, zone)}. "
                 f"The readings run from {format_time(first, zone)} to {format_time(last, zone)}"
             )
+        period, by_node, notes = _over_the_period(prepared, solved.result)
         if at is not None and any("changed" in section.flags for section in solved.result.sections):
             solved = solve(prepared, until=time)  # today's R is not that of the time asked for
         nodes = list(sweep(moment.table, solved.impedance, moment.learnt.latest))
-    notes = [
-        f"Left out {count(len(absent), 'meter')} with no usable reading near that time: {listing(absent)}."
-    ]
+    if absent:
+        left_out = count(len(absent), "meter")
+        notes.insert(0, f"Left out {left_out} with no usable reading near that time: {listing(absent)}.")
     return {
         "format": 1,
         "time": datetime.fromtimestamp(time, zone).isoformat(),
         "nominal_v": prepared.site.nominal_v,
         "between": solved.result.loop_ends,
-        "nodes": nodes,
-        "notes": notes if absent else [],
+        "limits_v": list(band_of(prepared.site)),
+        "period": period,
+        "nodes": [node | {"period": by_node.get(node["node"])} for node in nodes],
+        "notes": notes,
         "findings": [one.to_json() for one in dangers],
     }
+
+
+def _over_the_period(prepared: Prepared, result: Result) -> tuple[Entry | None, dict[str, Entry], list[str]]:
+    """The period, each node's extremes in it, and notes."""
+    if is_too_large(prepared):
+        return None, {}, [f"Only the moment is given: {TOO_LARGE}."]
+    operation = Operation(prepared, result)
+    found = {node: one.to_json() for node, one in extremes(operation, band_of(prepared.site)).items()}
+    has_failed = any(meter.disturbed for meter in operation.history.meters)
+    note = (
+        "While the supply failed, only the metered nodes' voltages are known. The others leave that time out."
+    )
+    return operation.period.to_json(), found, [note] * has_failed
 
 
 def readings_near(prepared: Prepared, time: int) -> Estimator:

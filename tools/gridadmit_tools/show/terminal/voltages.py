@@ -18,11 +18,14 @@ def format_voltages(nodes: Sequence[Entry], all_nodes: bool = False) -> str:
     rising = sorted(known, key=lambda node: min(v for v in node["v"] if v is not None))
     listed = sorted(nodes, key=lambda node: natural(node["node"]))
     if len(nodes) > MOST_ROWS and not all_nodes:
-        extreme = {node["node"] for node in falling[:_EXTREME_NODES] + rising[:_EXTREME_NODES]}
+        orders = falling, rising, *_by_period(nodes)
+        extreme = {node["node"] for order in orders for node in order[:_EXTREME_NODES]}
         listed = [node for node in listed if node["metered"] or node["node"] in extreme]
-    blocks = [
-        format_table(("Node", "a, V", "b, V", "c, V", "from", ""), map(_voltage_cells, listed), "<>>><<")
-    ]
+    titles = ["Node", "a, V", "b, V", "c, V", "from", "lowest", "highest", "outside", ""]
+    rows = [titles, *map(_voltage_cells, listed)]
+    if not (has_period := any(node.get("period") for node in nodes)):
+        rows = [[*row[:5], row[-1]] for row in rows]
+    blocks = [format_table(rows[0], rows[1:], "<>>><" + ">>>" * has_period + "<")]
     if len(listed) < len(nodes):
         blocks.append(f"{count(len(nodes) - len(listed), 'node')} not listed; --all-nodes lists them.")
     sentences = [f"Lowest {_extreme(min, rising[0])}; highest {_extreme(max, falling[0])}."]
@@ -42,10 +45,47 @@ def format_voltages(nodes: Sequence[Entry], all_nodes: bool = False) -> str:
     return "\n\n".join([*blocks, "\n".join(map(format_paragraph, sentences))])
 
 
-def _voltage_cells(node: Entry) -> tuple[str, ...]:
+def format_period(found: Entry) -> str:
+    """What `voltages --json` says of the whole period, in a paragraph. Empty if it says nothing."""
+    falling, rising, outside = _by_period(found["nodes"])
+    if not falling:
+        return ""
+    since, until = (found["period"][end][:16].replace("T", " ") for end in ("since", "until"))
+    band, worst = "{:g}–{:g} V".format(*found["limits_v"]), outside[0]
+    names = [node["node"] for node in outside if node["period"]["share_outside"]]
+    verdict = (
+        f"Outside {band} at {count(len(names), 'node')}: {listing(names)}; longest at {worst['node']}, for "
+        f"{_share(worst['period']['share_outside'])} of the time."
+    )
+    return "\n" + format_paragraph(
+        f"From {since} to {until}, in means of ten minutes or the meters' longer ones: lowest "
+        f"{rising[0]['period']['lowest_v']:.1f} V at {rising[0]['node']}, highest "
+        f"{falling[0]['period']['highest_v']:.1f} V at {falling[0]['node']}. "
+        + (verdict if names else f"No known voltage left {band}.")
+    )
+
+
+def _by_period(nodes: Sequence[Entry]) -> tuple[list[Entry], list[Entry], list[Entry]]:
+    """Those with extremes: the highest first, the lowest first, and the longest outside first."""
+    known = [node for node in nodes if node.get("period")]
+    return (
+        sorted(known, key=lambda node: -node["period"]["highest_v"]),
+        sorted(known, key=lambda node: node["period"]["lowest_v"]),
+        sorted(known, key=lambda node: -node["period"]["share_outside"]),
+    )
+
+
+def _share(share: float) -> str:
+    return "under 0.1 %" if 0 < share < 0.001 else f"{100 * share:.1f} %"
+
+
+def _voltage_cells(node: Entry) -> list[str]:
     volts = ["-" if v is None else f"{v:.1f}" for v in node["v"]]
     source = "meter" if node["metered"] else "unknown" if set(volts) == {"-"} else "estimate"
-    return (node["node"], *volts, source, " ".join(f"! {flag.replace('_', '-')}" for flag in node["flags"]))
+    flags, period = " ".join(f"! {flag.replace('_', '-')}" for flag in node["flags"]), ["-"] * 3
+    if one := node.get("period"):
+        period = [f"{one['lowest_v']:.1f}", f"{one['highest_v']:.1f}", _share(one["share_outside"])]
+    return [node["node"], *volts, source, *period, flags]
 
 
 def _extreme(pick: Callable[..., tuple[float, str]], node: Entry) -> str:
