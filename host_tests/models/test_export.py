@@ -72,7 +72,6 @@ def test_from_readings_to_a_solved_network(tmp_path):
 def test_pandapower_keeps_every_name_and_solves_unbalanced(tmp_path):
     net = pp.from_json(str(export(chain(tmp_path, ODD_NAMES), "pandapower", tmp_path / "net.json")))
     assert list(net.line.name) == list(net.bus.name[1:]) == ODD_NAMES
-    net.ext_grid[["s_sc_max_mva", "rx_max", "r0x0_max", "x0x_max"]] = 1e6, 0.1, 0.1, 1.0
     pp.create_asymmetric_load(net, 10, p_a_mw=0.0002)
     pp.runpp_3ph(net, numba=False)
     loop_ohm = 10 * (2 * 0.01 + 0.04) / 3
@@ -115,13 +114,14 @@ def test_unknown_values_are_told_and_the_rest_still_solves(tmp_path, capsys, to)
         pp.create_load(net, 1, 0.004)
         pp.runpp(net, numba=False)
         assert (1 - net.res_bus.vm_pu[1]) * 400 == pytest.approx(0.02 * 4000 / 400, rel=1e-3)
-        assert net.line.r0_ohm_per_km.isna().all() and np.isnan(net.line.r_ohm_per_km[1])
+        pp.runpp_3ph(net, numba=False)
+        assert net.line.r0_ohm_per_km[0] == 4 * 0.02 and np.isnan(net.line.r_ohm_per_km[1])
         assert list(net.line.x_basis) == ["unknown", "unknown"]
     elif to == "opendss":
         dss = opendss(path)
         assert dss.Lines.AllNames() == ["no_x"]
         assert measured_in_opendss(dss, "root", "no_x")[0] == pytest.approx(0.02, rel=1e-4)
-        assert "X unknown, written as 0, R0 unknown" in path.read_text()
+        assert "X unknown, written as 0" in path.read_text() and "a neutral like the phases: 'no_x'" in text
     else:
         np.testing.assert_allclose(ybus_with_nodes(path)[0], [[50, -50, 0], [-50, 50, 0], [0, 0, 0]])
         assert "% X is unknown" in path.read_text()

@@ -12,7 +12,7 @@ from gridadmit_tools.read.models.network import Change
 from gridadmit_tools.read.site import load_site
 from gridadmit_tools.simulation import REAL_CABLES, Joint, simulate
 
-from .support import export, gridadmit, measured_in_opendss, opendss, said, section
+from .support import export, gridadmit, opendss, said, section
 from .test_opendss import FOUR_WIRE, import_script
 
 WIRE = "New WireData.al Rac=0.3 Runits=km GMRac=4 GMRunits=mm radius=5 radunits=mm normamps=210\n"
@@ -113,14 +113,14 @@ def test_a_service_cable_takes_its_loop(tmp_path, known, neutral_ohm):
     assert dss.Lines.RMatrix()[-1] == pytest.approx(neutral_ohm)
 
 
-def test_a_line_of_sequence_values_stays_one_and_the_export_says_so(tmp_path, capsys):
+def test_a_line_of_sequence_values_gets_a_matrix_for_a_joint_in_one_phase(tmp_path, capsys):
     site = import_script(tmp_path, "New Line.Main Bar End linecode=cable length=.1")
     sections = [section("Bar", "End", ["Main"], {"b": ["high"]}, **OHMS)]
     path = export(site, "opendss", tmp_path / "new.dss", sections=sections, Main=MAIN_OHMS)
-    assert "matrix" not in path.read_text() and "it is averaged: 'Main'" in said(capsys)
-    assert measured_in_opendss(opendss(path), "Bar", "End") == pytest.approx(
-        (0.03 + 0.02j, 0.3 + 0.08j), rel=2e-3
-    )
+    assert "averaged" not in said(capsys)
+    loops = loops_in_opendss(path, 0).real
+    assert np.diff(loops.diagonal()) == pytest.approx(np.diff([OHMS[name] for name in "abc"]), abs=1e-4)
+    assert loops.trace() / 3 == pytest.approx((2 * 0.03 + 0.3) / 3, rel=2e-3)
 
 
 def test_a_line_with_one_conductor_open_has_no_records_and_is_left_alone(tmp_path, capsys):

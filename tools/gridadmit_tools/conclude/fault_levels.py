@@ -100,8 +100,13 @@ def _narrow(loops: dict[str, _Loop], lines: list[Line]) -> None:
             loops[lower] = loops[lower].within(loops[upper].r + line.r, loops[upper].x + line.x)
 
 
-def _transformer(site: Site, plate: Transformer) -> _Loop:
-    """Where the plate is silent, the usual percentages stand in."""
+def plate_percent(site: Site, plate: Transformer) -> complex:
+    r, x = _percentages(site, plate)
+    return complex(r.value, x.value)
+
+
+def _percentages(site: Site, plate: Transformer) -> tuple[_Ohms, _Ohms]:
+    """Of R and X. Where the plate is silent, the usual ones stand in."""
     if plate.impedance_percent:
         z = _PLATE * plate.impedance_percent
     elif site.system in (THREE_PHASE, THREE_WIRE):
@@ -112,7 +117,11 @@ def _transformer(site: Site, plate: Transformer) -> _Loop:
         r = _R_PERCENT * min(1.0, z.value / 2)  # a low Z leaves less room for R
     else:
         r = _PLATE * plate.resistance_percent
-    x = z * sqrt(1 - (r.value / z.value) ** 2)
+    return r, z * sqrt(1 - (r.value / z.value) ** 2)
+
+
+def _transformer(site: Site, plate: Transformer) -> _Loop:
+    r, x = _percentages(site, plate)
     r_share, x_share = _WINDING[site.system]
     ohms = site.nominal_v**2 / (1000 * plate.rating_kva) / 100
     r, x = r * (r_share * ohms), x * (x_share * ohms)

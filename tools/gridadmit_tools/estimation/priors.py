@@ -16,7 +16,7 @@ from ..read.site.elements import Line, Meter, Site
 # A line without records, on a site that has none to go by. These are weights and starting points, and are
 # never reported: about 70 mm² of aluminium in a cable, from one house to the next but one.
 _R_OHM_PER_M, _X_OHM_PER_M, _LENGTH_M = 0.4e-3, 0.1e-3, 40.0
-_ZERO_TO_POSITIVE = 4.0  # Z0 over Z1, where all of the return is in a neutral like the phases
+ZERO_TO_POSITIVE = 4.0  # Z0 over Z1, where all of the return is in a neutral like the phases
 
 UNLISTED_SPREAD = 1.5  # of what the site does not describe: 2σ is a factor of 20 either way
 # A neutral's R over a phase's, where the records do not say, and its spread: some have half the section.
@@ -96,6 +96,6 @@ def _prior(line: Line, r_per_m: float, x_per_m: float) -> Prior:
     if line.length_m is None and line.r_ohm is not None:
         length, guess = r / r_per_m, LENGTHS
     x, x_basis = (length * x_per_m, guess) if line.x_ohm is None else (line.x_ohm, DATA_SHEET)
-    r0 = _ZERO_TO_POSITIVE * r if line.r0_ohm is None else line.r0_ohm
-    x0 = _ZERO_TO_POSITIVE * x if line.x0_ohm is None else line.x0_ohm
+    r0 = ZERO_TO_POSITIVE * r if line.r0_ohm is None else line.r0_ohm
+    x0 = ZERO_TO_POSITIVE * x if line.x0_ohm is None else line.x0_ohm
     return Prior(r, x, r0, x0, r_basis, x_basis)

@@ -49,7 +49,7 @@ class Conductors:
         line = self._with_neutral(change.conductors.get("n"), z1)
         now_z1, now_z0 = line.sequence()
         own = np.full(len(self.phases), z1 - now_z1)
-        if self._takes_conductors and (measured := self._phase_ohms(change, z1.real)):
+        if measured := self._phase_ohms(change, z1.real):
             departures = np.array(measured) - line.loops().diagonal().real
             own += departures - departures.mean()
         phases = self._on(self.phases)
@@ -61,7 +61,7 @@ class Conductors:
 
     @property
     def _takes_conductors(self) -> bool:
-        """A line of equal phases and nothing else is given by sequence values, and stays so."""
+        """A line of equal phases and nothing else is given by sequence values, and stays so while sound."""
         return self.neutral is not None or not is_balanced(self.series_ohm)
 
     def _phase_ohms(self, change: Change, mean: float) -> list[float] | None:

@@ -60,7 +60,7 @@ class OpenDssLine:
             # Until it is solved, a line with a geometry has room for three conductors only, and one with
             # sequence values ignores matrices. Changing its number of phases, and back, clears both.
             values = [f"r1=1 phases=1 phases={len(self.nodes)}"]
-            values += [f"{part}matrix=[{_lower_triangle(m)}]" for part, m in matrices.items()]
+            values += [f"{part}matrix=[{lower_triangle(m)}]" for part, m in matrices.items()]
         # OpenDSS forgets the unit when an impedance is set.
         return f"{' '.join(values)} length={self.length:.12g} units={_UNITS[self.unit]}"
 
@@ -77,5 +77,5 @@ def side_by_side(lines: list[OpenDssLine]) -> Conductors | None:
     return Conductors(nodes, series)
 
 
-def _lower_triangle(matrix: np.ndarray) -> str:
+def lower_triangle(matrix: np.ndarray) -> str:
     return " | ".join(" ".join(f"{value:.8g}" for value in row[: n + 1]) for n, row in enumerate(matrix))

@@ -10,18 +10,21 @@ from gridadmit_lite.table import Table
 from ...common.phrases import count
 from ...common.printable import printable
 from ...common.safe_files import is_in_read_only_folder, is_read_only, write_file
-from ...conclude.result import Line, Result
+from ...conclude.result import Result
 from ...conclude.result.cables import FROM_READINGS
 from ...errors import InputError, Problem
 from ...estimation.compiler import compile_table
 from ...read.models import origin
 from ...read.models.network import read_limited
 from ...read.site import write_table
-from ...read.site.elements import THREE_WIRE, Site
+from ...read.site.elements import SPLIT_PHASE, THREE_WIRE, TWO_WIRE, Site
 from ...read.tabular.words import listing
 from ..tables.flat import line_table
 from ..tables.sharing import SharedLine, shared_out
-from .new_models import node_names, opendss_script, pandapower_json, pgm_json
+from .circuit import Circuit, assumptions, circuit_of
+from .to_opendss import opendss_script
+from .to_pandapower import pandapower_json
+from .to_pgm import pgm_json
 from .write_back import write_back
 
 FORMATS = ("csv", "pandapower", "power-grid-model", "opendss", "ybus")
@@ -41,11 +44,12 @@ _WITHOUT_R = {
     "opendss": "commented out",
     "ybus": "left out",
 }
-_WITHOUT_Z0 = {
-    "pandapower": "left empty",
-    "power-grid-model": "left empty",
-    "opendss": "written as R1 or X1, so only balanced studies hold",
-}
+_AVERAGED = "A phase has a bad joint, but the format has only sequence values, in which it is averaged"
+_THREE_PHASES_ONLY = ("pandapower", "power-grid-model")
+_SIDE_BY_SIDE = (
+    "The format has three phases, so each is a copy of the two wires, with their loop as Z1 and Z0. Put the "
+    "loads on one phase, or three times their power on all."
+)
 
 
 def check_target(site: Site, to: str, target: Path, result_file: Path | None) -> None:
@@ -88,20 +92,19 @@ def export(site: Site, result: Result, to: str, target: Path) -> list[str]:
     if to == "csv":
         _write_csv(site, shared, target)
         return [wrote, *notes]
-    if site.system == THREE_WIRE:
-        notes.append("No load on three wires draws zero-sequence current, so R0 and X0 are not measured.")
-        shared = [SharedLine(replace(one.line, r_loop_basis=None), high=one.high) for one in shared]
-    shared = list(map(_with_return_path, shared))
+    if site.system == THREE_WIRE:  # its loop is two phases, and no return path
+        shared = [replace(one, line=replace(one.line, r_loop_basis=None)) for one in shared]
     imported = origin.read_origin(site.path) if to in origin.MODEL_NAMES else None
     if imported and imported.format == to:
-        return [*write_back(site, imported, shared, target), *notes]
-    lines = [one.line for one in shared]
-    if all(entry.r_ohm is None for entry in lines):
+        return [*write_back(site, imported, [one.with_return_path() for one in shared], target), *notes]
+    if all(one.line.r_ohm is None for one in shared):
         raise InputError("no line's resistance is known: the site has neither usable readings nor records")
+    if site.system == SPLIT_PHASE and to in _THREE_PHASES_ONLY:
+        raise InputError(f"{to} cannot hold two legs 180° apart. Export a split-phase site to opendss or csv")
     builders = {"pandapower": pandapower_json, "power-grid-model": pgm_json, "opendss": opendss_script}
-    build = builders.get(to, _matrix_market)
-    write_file(target, build(site, lines).encode())
-    return [wrote, *notes, *_gaps(site, lines, to)]
+    circuit = circuit_of(site, shared)
+    write_file(target, builders.get(to, _matrix_market)(circuit).encode())
+    return [wrote, *notes, *_gaps(circuit, to), *(assumptions(circuit) if to in builders else ())]
 
 
 def _write_csv(site: Site, shared: list[SharedLine], target: Path) -> None:
@@ -121,48 +124,42 @@ def _write_csv(site: Site, shared: list[SharedLine], target: Path) -> None:
     write_table(target, table.titles, rows)
 
 
-def _with_return_path(shared: SharedLine) -> SharedLine:
-    """Where only the loop was seen, a model has to hold it in R0 and X0."""
-    line = shared.line
-
-    def zero(loop: float | None, positive: float | None, given: float | None) -> float | None:
-        is_unseen = shared.has_loop and (given is None or "unbalance" in line.missing)
-        return (
-            3 * loop - 2 * positive if is_unseen and loop and positive and 3 * loop > 2 * positive else given
-        )
-
-    r0, x0 = zero(line.r_loop_ohm, line.r_ohm, line.r0_ohm), zero(line.x_loop_ohm, line.x_ohm, line.x0_ohm)
-    return replace(shared, line=replace(line, r0_ohm=r0, x0_ohm=x0))
-
-
-def _gaps(site: Site, lines: list[Line], to: str) -> Iterator[str]:
-    known = [entry for entry in lines if entry.r_ohm is not None]
+def _gaps(circuit: Circuit, to: str) -> Iterator[str]:
+    """What the site lacks, and what the format cannot hold."""
+    known = [span for span in circuit.spans if span.z1 is not None]
     gaps = {
         f"R is unknown, so the line is {_WITHOUT_R[to]} and all below it is cut off": [
-            entry.name for entry in lines if entry.r_ohm is None
+            span for span in circuit.spans if span.z1 is None
         ],
-        "X is unknown and written as 0": [entry.name for entry in known if entry.x_ohm is None],
+        "X is unknown and written as 0": [span for span in known if span.shared.line.x_ohm is None],
     }
-    if to != "ybus":
-        without_z0 = [entry.name for entry in known if None in (entry.r0_ohm, entry.x0_ohm)]
-        gaps[f"R0 or X0 is unknown and {_WITHOUT_Z0[to]}"] = without_z0
     if to in ("pandapower", "opendss"):
-        without_length = [line.name for line in site.lines if not line.length_m]
+        without_length = [span for span in circuit.spans if not span.recorded.length_m]
         gaps["The length is unknown and written as 1, with the whole line's ohms"] = without_length
-    yield from (f"{gap}: {listing(names)}." for gap, names in gaps.items() if names)
+    if to in ("pandapower", "ybus"):
+        gaps[_AVERAGED] = [span for span in known if span.loops is not None]
+    for gap, spans in gaps.items():
+        if spans:
+            yield f"{gap}: {listing([span.recorded.name for span in spans])}."
+    if circuit.site.system == TWO_WIRE and to != "opendss":
+        yield "A line's impedance is the loop of its two wires." if to == "ybus" else _SIDE_BY_SIDE
+    if circuit.site.system == SPLIT_PHASE and to == "ybus":
+        yield "A line's impedance is that of one leg, which holds while both have the same load."
+    if circuit.site.system == THREE_WIRE and to == "power-grid-model":
+        yield "power-grid-model's loads lie between phase and star point: convert those between phases."
 
 
-def _matrix_market(site: Site, lines: list[Line]) -> str:
+def _matrix_market(circuit: Circuit) -> str:
     def impedance(node: int) -> tuple[float, float | None, float | None, float | None] | None:
-        entry = lines[node - 1]
-        return None if entry.r_ohm is None else (entry.r_ohm, entry.x_ohm, None, None)
+        z1 = circuit.spans[node - 1].z1
+        return None if z1 is None else (z1.real, z1.imag, None, None)
 
-    entries = sorted(positive_sequence(Table(compile_table(site)), impedance))
-    nodes = node_names(site)
+    entries = sorted(positive_sequence(Table(compile_table(circuit.site)), impedance))
+    nodes = circuit.nodes
     rows = [
         "%%MatrixMarket matrix coordinate complex general",
         "% Positive-sequence nodal admittance in siemens, estimated by gridadmit. Series elements only.",
-        *(f"% {gap}" for gap in _gaps(site, lines, "ybus")),
+        *(f"% {gap}" for gap in _gaps(circuit, "ybus")),
         *(f"% node {number} {printable(name)}" for number, name in enumerate(nodes, 1)),
         f"{len(nodes)} {len(nodes)} {len(entries)}",
         *(f"{row + 1} {column + 1} {g!r} {b!r}" for row, column, g, b in entries),

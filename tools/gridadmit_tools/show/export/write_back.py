@@ -2,11 +2,11 @@
 
 import math
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from ...common.phrases import count
 from ...common.safe_files import write_file
-from ...conclude.result.cables import CONDUCTORS
 from ...errors import InputError, Problem
 from ...read.models.feeders import in_parallel, shares
 from ...read.models.formats import Model, open_model
@@ -16,6 +16,7 @@ from ...read.models.origin import Origin, unpack_model
 from ...read.site.elements import Site
 from ...read.tabular.words import listing
 from ..tables.sharing import SharedLine
+from .circuit import phase_names
 
 _SAME = 2e-5  # records come back from the core in single precision, rounded
 _OR_ELSE = "Give -o a new file name, or remove this file"
@@ -81,19 +82,23 @@ def _changes(
             continue
         if entry.r_ohm is None or entry.x_ohm is None:
             unknown.append(entry.name)
-        flagged = any(map(shared.flags_of, CONDUCTORS))
-        if flagged and not all(branch.by_conductor for branch in group):
+        # OpenDSS can give any line a matrix. A neutral's joint needs none, as R0 holds it.
+        unequal = dict(zip("abc", shared.unequal_phases(phase_names(site)) or ()))
+        if unequal and model.format == "opendss":
+            group = [replace(branch, by_conductor=True) for branch in group]
+        if unequal and not all(branch.by_conductor for branch in group):
             averaged.append(entry.name)
-        changes |= _changes_of_line(shared, group)
+        changes |= _changes_of_line(shared, group, unequal if shared.joint_ohms else {})
     remarks = {
         "Not written, as the model has no such line in service": absent,
         "The model's value stays where R or X is unknown": unknown,
-        "A conductor is flagged, but the model has only sequence values, in which it is averaged": averaged,
+        "A phase has a bad joint, but the model has only sequence values, in which it is averaged": averaged,
     }
     return changes, [f"{remark}: {listing(names)}." for remark, names in remarks.items() if names]
 
 
-def _changes_of_line(shared: SharedLine, group: list[Branch]) -> dict[str, Change]:
+def _changes_of_line(shared: SharedLine, group: list[Branch], phases: dict[str, float]) -> dict[str, Change]:
+    """`phases` go over its conductors' shares of their sections."""
     entry = shared.line
     r, x, r0, x0 = entry.sequences
     weights, now = shares(group), [branch.z1 for branch in group]
@@ -105,10 +110,9 @@ def _changes_of_line(shared: SharedLine, group: list[Branch]) -> dict[str, Chang
             x, x0 = (entry.x_loop_ohm,) * 2 if entry.x_loop_ohm else (x, x0)
     positive = _shared_out(r, x, now, group)
     zero = _shared_out(r0, x0, [branch.z0 for branch in group], group)
-    changes = {}
+    changes, known = {}, {name: one.r_ohm for name, one in shared.conductors.items()} | phases
     for branch, z1, z0, factor in zip(group, positive, zero, _factors(now, weights)):
-        known = shared.conductors if branch.by_conductor else {}
-        ohms = {name: one.r_ohm * factor for name, one in known.items() if one.r_ohm}
+        ohms = {name: ohm * factor for name, ohm in known.items() if ohm and branch.by_conductor}
         change = Change(*z1, *z0, conductors=ohms)
         if change != Change():
             changes[branch.key] = change
