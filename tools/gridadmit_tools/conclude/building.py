@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from ..common.phrases import Entry
 from ..diagnose.prepared import Prepared
 from ..read.site_time import site_zone, true_period
+from .extras import with_extras
 from .fault_levels import fault_levels
 from .findings import with_findings
 from .meter_health import diagnosed
@@ -53,7 +54,7 @@ def conclude(
             fault_levels(prepared.site, sections, lines, supply), prepared.site, events
         ),
     )
-    return with_findings(for_system(prepared.site, result))
+    return with_extras(with_findings(for_system(prepared.site, result)), prepared.site)
 
 
 def _homes_left_out(prepared: Prepared) -> set[str]:

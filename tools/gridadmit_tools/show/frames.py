@@ -19,7 +19,7 @@ def frames(result: Entry) -> "dict[str, DataFrame]":
     opened = open_checked(result)
     tables = {
         "sections": flat.section_table(opened.sections),
-        "lines": flat.line_table(shared_out(opened)),
+        "lines": flat.line_table(shared_out(opened), opened.meters),
         "meters": flat.meter_table(opened),
         "findings": flat.finding_table(opened.findings),
     }

@@ -85,6 +85,13 @@ def is_supply_only(result: Result) -> bool:
     )
 
 
+def whereabouts(finding: Finding, every: bool = False) -> str:
+    """The addresses, asset numbers and the like of a finding that somebody has to go out for."""
+    assets = finding.assets if finding.level != "note" else []
+    shown = assets if every or len(assets) <= _MOST_OF_A_KIND else assets[: _MOST_OF_A_KIND - 1]
+    return "; ".join(shown + [f"and {len(assets) - len(shown):,} more"] * (shown != assets))
+
+
 def in_short(findings: list[Finding]) -> list[Finding]:
     """Of many of one level and kind, the first few and one that sums up the rest."""
     groups: dict[tuple[str, str], list[Finding]] = {}

@@ -1,5 +1,6 @@
 """Findings on what is missing for a better estimate."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 from ...common.phrases import count, listing
@@ -90,8 +91,16 @@ def _no_sections(result: Result) -> Iterator[Finding]:
             "sections",
             "No line can be measured by itself" if result.supply else "Nothing can be measured yet",
             "That takes two meters, one downstream of the other.",
-            "`gridadmit plan SITE --add 2` says where meters teach the most.",
+            _first_step(result),
         )
+
+
+def _first_step(result: Result) -> str:
+    if not result.lines:
+        return "List the lines in lines.csv."
+    if not result.has_neutral:  # for which there is no plan
+        return "Add the load meters of at least three homes."
+    return "`gridadmit plan SITE --add 2` says where meters teach the most."
 
 
 def _missing(sections: list[Section], meters: list[MeterHealth]) -> Iterator[Finding]:
@@ -142,9 +151,32 @@ def _unseen_lines(result: Result) -> Iterator[Finding]:
             "meter",
             f"No meter sees {len(unseen):,} of {count(len(result.lines), 'line')}",
             f"{listing(unseen)}: a fault there would go unnoticed.",
-            "`gridadmit plan SITE --add 3` says where more meters teach the most.",
+            _places_that_see(result, set(unseen)),
             lines=unseen,
         )
+
+
+def _places_that_see(result: Result, unseen: set[str]) -> str:
+    """A line is seen between two meters. The places that bring the most lines into view come first."""
+    feeding = {line.to_node: line for line in result.lines}
+    metered, above_a_meter = {meter.node for meter in result.meters}, set[str]()
+    for node in metered:
+        while node in feeding and feeding[node].name not in above_a_meter:
+            above_a_meter.add(feeding[node].name)
+            node = feeding[node].from_node
+    reach: Counter[str] = Counter()  # by node: how many unseen lines lead down to it
+    tops = []
+    for line in (line for line in result.lines if line.name in unseen):
+        if line.name not in above_a_meter:
+            reach[line.to_node] = reach[line.from_node] + 1
+        elif line.from_node not in feeding:
+            tops.append(line.from_node)
+    passed = {line.from_node for line in result.lines}
+    places = list(dict.fromkeys(tops)) + [node for node, _ in reach.most_common() if node not in passed]
+    if not places:
+        return "Get the meters at their ends working."
+    each = "each of " * (len(places) > 1)
+    return f"A meter at {each}{listing(places)} would see {'them' if len(unseen) > 1 else 'it'}, under load."
 
 
 def _no_records(lines: list[Line]) -> Iterator[Finding]:

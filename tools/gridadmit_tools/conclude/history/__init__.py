@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from ...errors import InputError
+from ..extras import with_extras_in_findings
 from ..findings import in_order
 from ..result import Finding, Result
 from ..result.finding import finding
@@ -38,7 +39,10 @@ def compared(result: Result, previous: Result) -> Result:
         # Several homes' rises become one finding, once their joint is placed.
         and not (old.kind == "changed" and any(is_at_same_place(old, one) for one in found))
     ]
-    return replace(result, findings=in_order([*lasting, *gone, *new]), baseline=baseline_after(now, baseline))
+    result = replace(
+        result, findings=in_order([*lasting, *gone, *new]), baseline=baseline_after(now, baseline)
+    )
+    return with_extras_in_findings(result)
 
 
 def _check_same_site(result: Result, previous: Result) -> None:

@@ -207,6 +207,7 @@ class Line(Cable):
     length_m: float | None = None
     case: int | None = None  # the paper's
     paper: PaperValue | None = None
+    extra: dict[str, str] | None = if_known()  # the further columns of lines.csv
 
 
 @dataclass(frozen=True, kw_only=True)

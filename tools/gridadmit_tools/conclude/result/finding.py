@@ -38,6 +38,7 @@ class Finding(Record):
     action: str = named("next")
     status: str | None = None  # new, standing or cleared, against an earlier result
     clears_below: dict[str, float] | None = if_known()  # ohms, by the keys of the result's `baseline`
+    extra: dict[str, dict[str, dict[str, str]]] | None = if_known()  # by "lines" or "meters", name and column
     title: str = unwritten()  # the start of `text`, which is set in bold
     subject: str = unwritten()  # what names it in a list
     section: str = unwritten()  # the lower node, if it is about one section
@@ -50,6 +51,15 @@ class Finding(Record):
     @property
     def is_urgent(self) -> bool:
         return self.level in ("safety", "act")
+
+    @property
+    def assets(self) -> list[str]:
+        """Each line and meter that has further columns, as in "meter M1 (address: 4 Elm Road)"."""
+        return [
+            f"{table.removesuffix('s')} {name} ({', '.join(map(': '.join, columns.items()))})"
+            for table, rows in (self.extra or {}).items()
+            for name, columns in rows.items()
+        ]
 
     @property
     def detail(self) -> str:

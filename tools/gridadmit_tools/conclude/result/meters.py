@@ -18,6 +18,7 @@ class MeterHealth(Record):
     phases_basis: str | None = if_known()
     listed_phases: str | None = if_known()
     suggested_node: str | None = if_known()
+    extra: dict[str, str] | None = if_known()  # the further columns of meters.csv
 
     @property
     def is_faulty(self) -> bool:

@@ -10,7 +10,7 @@ from gridadmit_lite.table import Table
 from ...common.phrases import count
 from ...common.printable import printable
 from ...common.safe_files import is_in_read_only_folder, is_read_only, write_file
-from ...conclude.result import Result
+from ...conclude.result import MeterHealth, Result
 from ...conclude.result.cables import FROM_READINGS
 from ...errors import InputError, Problem
 from ...estimation.compiler import compile_table
@@ -90,7 +90,7 @@ def export(site: Site, result: Result, to: str, target: Path) -> list[str]:
         notes.append("No line has been measured yet: the values are those of the records.")
     wrote = f"Wrote {target}: {count(len(shared), 'line')}."
     if to == "csv":
-        _write_csv(site, shared, target)
+        _write_csv(site, shared, result.meters, target)
         return [wrote, *notes]
     if site.system == THREE_WIRE:  # its loop is two phases, and no return path
         shared = [replace(one, line=replace(one.line, r_loop_basis=None)) for one in shared]
@@ -107,16 +107,16 @@ def export(site: Site, result: Result, to: str, target: Path) -> list[str]:
     return [wrote, *notes, *_gaps(circuit, to), *(assumptions(circuit) if to in builders else ())]
 
 
-def _write_csv(site: Site, shared: list[SharedLine], target: Path) -> None:
+def _write_csv(site: Site, shared: list[SharedLine], meters: list[MeterHealth], target: Path) -> None:
     """Lengths and records are today's, as a board may hold older ones. Ohms get 7 digits, as a board has."""
     for one, recorded in zip(shared, site.lines):
         one.line = replace(
             one.line, length_m=recorded.length_m, r_records_ohm=recorded.r_ohm, x_records_ohm=recorded.x_ohm
         )
-    table = line_table(shared)
+    table = line_table(shared, meters)
     rows = (
         {
-            title: float(f"{cell:.7g}") if "_ohm" in title and cell is not None else cell
+            title: float(f"{cell:.7g}") if "_ohm" in title and isinstance(cell, int | float) else cell
             for title, cell in zip(table.titles, row)
         }
         for row in table.rows()

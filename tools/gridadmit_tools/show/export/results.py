@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from ...conclude.extras import with_extras
 from ...conclude.opening import load_result
 from ...conclude.result import Result
 from ...errors import InputError, Problem
@@ -37,4 +38,4 @@ def read_result(path: Path, site: Site) -> Result:
     }
     if causes := [text.format(listing(names, "line")) for text, names in differences.items() if names]:
         raise InputError(Problem(f"not a result of this site: {'; '.join(causes)}", str(path)))
-    return replace(result, lines=[saved[line.name] for line in site.lines])
+    return with_extras(replace(result, lines=[saved[line.name] for line in site.lines]), site)

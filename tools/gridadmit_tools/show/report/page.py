@@ -9,7 +9,7 @@ from pathlib import Path
 from ...common.phrases import count, duration
 from ...conclude.result import Finding, Result, Section
 from ...conclude.result.cables import worst_first
-from ..headline import coverage, in_short, verdict
+from ..headline import coverage, in_short, verdict, whereabouts
 from ..tables.readable import MOST_ROWS
 from .cards import evidence
 from .differences import tree_differences
@@ -123,10 +123,17 @@ def _finding(finding: Finding, target: str | None) -> Markup:
     link = tag("a.more", "See the readings", href=target) if target else None
     title = tag("strong", finding.title, ".") if finding.title else None
     action = tag("p.next", tag("span", "Next"), " ", _with_commands(finding.action), " ", link)
+    assets = whereabouts(finding, every=finding.is_urgent)
+    where = tag("p.next", tag("span", "Where"), " ", assets) if assets else None
     return tag(
         f"li.{finding.level}",
         tag("span.level", finding.level, finding.status and tag("span.status", finding.status)),
-        tag("div", tag("p", title, " ", _with_commands(finding.detail)), action if finding.action else None),
+        tag(
+            "div",
+            tag("p", title, " ", _with_commands(finding.detail)),
+            where,
+            action if finding.action else None,
+        ),
     )
 
 

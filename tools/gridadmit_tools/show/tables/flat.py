@@ -5,7 +5,7 @@ New columns go at the end, as spreadsheets refer to their places.
 
 from collections.abc import Sequence
 
-from ...conclude.result import Cable, Estimate, Finding, Line, Result, Section
+from ...conclude.result import Cable, Estimate, Finding, Line, MeterHealth, Result, Section
 from ...conclude.result.cables import THREE_WIRES
 from . import Column, Style, Table, column
 from .sharing import SharedLine
@@ -14,8 +14,8 @@ _SEQUENCES = ("r_ohm", "x_ohm", "r0_ohm", "x0_ohm")
 _NOTHING = Estimate(None, None, "")
 
 
-def line_table(shared: Sequence[SharedLine]) -> Table:
-    """The CSV export's."""
+def line_table(shared: Sequence[SharedLine], meters: Sequence[MeterHealth]) -> Table:
+    """The CSV export's. A line also has the further columns of the meters at its lower end."""
     lines, sections = [one.line for one in shared], [one.section for one in shared]
     columns = [
         column("line", lines, lambda line: line.name, "text"),
@@ -32,7 +32,14 @@ def line_table(shared: Sequence[SharedLine]) -> Table:
         columns += _conductor(name, values, [one.flags_of(name) for one in shared])
     columns.append(column("section_from", sections, lambda one: one and one.from_node, "text"))
     loops = [one.loop if one and one.r_loop_basis else _NOTHING for one in sections]
-    return Table([*columns, *_estimates("section_r_loop", loops)])
+    columns += _estimates("section_r_loop", loops)
+    at_node: dict[str, dict[str, str]] = {}
+    for meter in (one for one in meters if one.extra):
+        cells = at_node.setdefault(meter.node, {})
+        for title, text in {"name": meter.meter, **(meter.extra or {})}.items():
+            cells[f"meter_{title}"] = "; ".join(filter(None, [cells.get(f"meter_{title}"), text]))
+    columns = _with_extras(columns, [line.extra for line in lines])
+    return Table(_with_extras(columns, [at_node.get(line.to_node) for line in lines]))
 
 
 def section_table(sections: Sequence[Section]) -> Table:
@@ -58,18 +65,17 @@ def meter_table(result: Result) -> Table:
     """With the loop of the supply above each topmost meter, which is all that one house has."""
     meters, above = result.meters, {supply.meter: supply for supply in result.supply}
     supplies = [above.get(meter.meter) for meter in meters]
-    return Table(
-        [
-            *_fields(meters, "meter", "node", "phases", "phases_basis", style="text"),
-            *_fields(meters, "used", "rejected", "clock_offset_s"),
-            *_lists(meters, "flags", "notes"),
-            *_fields(meters, "listed_phases", "suggested_node", style="text"),
-            *_estimates("supply_r_loop", [one.loop if one else _NOTHING for one in supplies]),
-            column("supply_r_neutral_ohm", supplies, lambda one: one and one.r_neutral_ohm),
-            column("supply_conductor", supplies, lambda one: one and one.conductor, "text"),
-            column("supply_flags", supplies, lambda one: " ".join(one.flags) if one else "", "text"),
-        ]
-    )
+    columns = [
+        *_fields(meters, "meter", "node", "phases", "phases_basis", style="text"),
+        *_fields(meters, "used", "rejected", "clock_offset_s"),
+        *_lists(meters, "flags", "notes"),
+        *_fields(meters, "listed_phases", "suggested_node", style="text"),
+        *_estimates("supply_r_loop", [one.loop if one else _NOTHING for one in supplies]),
+        column("supply_r_neutral_ohm", supplies, lambda one: one and one.r_neutral_ohm),
+        column("supply_conductor", supplies, lambda one: one and one.conductor, "text"),
+        column("supply_flags", supplies, lambda one: " ".join(one.flags) if one else "", "text"),
+    ]
+    return Table(_with_extras(columns, [meter.extra for meter in meters]))
 
 
 def finding_table(findings: Sequence[Finding]) -> Table:
@@ -80,8 +86,20 @@ def finding_table(findings: Sequence[Finding]) -> Table:
             *_fields(findings, "text", style="text"),
             column("next", findings, lambda finding: finding.action, "text"),
             *_fields(findings, "status", style="text"),
+            column("where", findings, lambda finding: "; ".join(finding.assets), "text"),
         ]
     )
+
+
+def _with_extras(columns: list[Column], extras: Sequence[dict[str, str] | None]) -> list[Column]:
+    """As text. One whose title is taken gets "_" after it."""
+    by_title = {one.title: one for one in columns}
+    for name in dict.fromkeys(name for extra in extras for name in extra or ()):
+        title = name
+        while title in by_title:
+            title += "_"
+        by_title[title] = Column(title, [(extra or {}).get(name) for extra in extras], "text")
+    return list(by_title.values())
 
 
 def _conductor_names(sections: Sequence[Section]) -> Sequence[str]:

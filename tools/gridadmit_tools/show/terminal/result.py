@@ -6,7 +6,7 @@ from ...common.phrases import Entry, count, natural
 from ...conclude.opening import open_result
 from ...conclude.result import Finding, Result
 from ...conclude.result.cables import worst_first
-from ..headline import coverage, in_short, is_supply_only, verdict
+from ..headline import coverage, in_short, is_supply_only, verdict, whereabouts
 from ..tables.readable import (
     MOST_ROWS,
     NO_LOOP_TEST,
@@ -46,13 +46,15 @@ def format_result(result: Result | Entry, all_lines: bool = False, *more: str) -
 
 
 def format_findings(findings: list[Finding], every: bool = False) -> str:
-    return "\n\n".join(map(_format_finding, findings if every else in_short(findings)))
+    return "\n\n".join(_format_finding(one, every) for one in (findings if every else in_short(findings)))
 
 
-def _format_finding(finding: Finding) -> str:
+def _format_finding(finding: Finding, every: bool) -> str:
     indent = " " * _LABEL_WIDTH
     status = f"[{finding.status}] " if finding.status else ""
     text = format_paragraph(status + finding.text, finding.level.upper().ljust(_LABEL_WIDTH), indent)
+    if where := whereabouts(finding, every):
+        text += "\n" + format_paragraph(f"Where: {where}", indent, indent)
     if finding.action:
         text += "\n" + format_paragraph(f"Next: {finding.action}", indent, indent)
     return text
