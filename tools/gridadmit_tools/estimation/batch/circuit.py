@@ -14,7 +14,7 @@ from .feeder import X_PHASE, Feeder
 # A total's Q tells which appliance runs, and so on which phase. Each phase's current follows the total by
 # its gain and by these: the half of x that it follows, and the current for each ampere of that.
 SPLITS = (0, -1j), (1, 1), (1, -1j)
-_ROWS_AT_ONCE = 128  # bounds the memory
+_ROWS_AT_ONCE = 48  # unknowns; so few touch few meters, and need little memory
 
 
 class Joint(NamedTuple):

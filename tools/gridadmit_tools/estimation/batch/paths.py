@@ -59,6 +59,7 @@ class Paths:
         self._medians, self._spreads = fit.prior.medians, fit.prior.first_spreads
         behind = fit.feeder.behind  # [channel, stretch]
         self._timing_losses = fit.feeder.panel.timing_losses @ behind / behind.sum(axis=0)
+        self._runs: dict[tuple[int, ...], Run] = {}
 
     def excess(self, joint: Joint) -> tuple[float, float]:
         """Ohms and variance."""
@@ -69,6 +70,11 @@ class Paths:
 
     def run(self, nodes: list[int]) -> Run:
         """Of the lines that feed these nodes."""
+        if (key := tuple(nodes)) not in self._runs:
+            self._runs[key] = self._run(nodes)
+        return self._runs[key]
+
+    def _run(self, nodes: list[int]) -> Run:
         feeder, lines = self._feeder, np.array(nodes)
         unseen = feeder.stretch[lines] == UNSEEN
         stretches, which = np.unique(feeder.stretch[lines[~unseen]], return_inverse=True)
