@@ -32,6 +32,9 @@ ROWS = {
     "every q": "`reversed_q` on every meter of a site, all undone",
     "unsigned_p": "`unsigned_p` named",
     "apparent_q": "`apparent_q` named",
+    "frozen volts": "voltages that freeze in mid-period, named",
+    "frozen power": "P and Q that freeze in mid-period, named",
+    "new ratio": "a CT ratio that changes in mid-period, named",
     "swapped": "two swapped meters named",
     "swapped undone": "and put back",
     "elsewhere": "a meter or cable fed from elsewhere, named",
@@ -148,6 +151,24 @@ class Tally:
                 left = found[name].correction.power_scale[0] * reads
                 self.count("ct_ratio undone", abs(left - 1) < 0.1, (name, reads, found[name].notes))
 
+    def registers(self, simulation: Simulation, rng: np.random.Generator) -> None:
+        """Three meters at once, each from a time of its own."""
+        trial, after = Trial.of(simulation, self.metering), rng.uniform(0.25, 0.75, 3)
+        edits = {
+            "frozen volts": ("stuck", trials.freeze(trials.V, after[0])),
+            "frozen power": ("stuck", trials.freeze(trials.PQ, after[1])),
+            "new ratio": ("ct_ratio", trials.scale_power(rng.choice(READS), after[2])),
+        }
+        rows = {
+            meter.name: row for meter, row in zip(rng.permutation(trials.power_meters(simulation)), edits)
+        }
+        for name, row in rows.items():
+            edits[row][1](trial.logs[name].times, trial.logs[name].values)
+        found = self.run(trial, {name: edits[row][0] for name, row in rows.items()})
+        for name, row in rows.items():
+            named = found[name].flags == [edits[row][0]] and found[name].meter.spoilt
+            self.count(row, named, (name, found[name].notes))
+
     def every_q(self, simulation: Simulation) -> None:
         trial = Trial.of(simulation, self.metering)
         for log in trial.logs.values():
@@ -221,10 +242,12 @@ def try_feeder(base: Scenario, tallies: list[Tally], groups: list[str]) -> None:
             tally.every_q(awkward)
         if pair and "tree" in groups:
             tally.swap(awkward, *pair)
+        if "registers" in groups:
+            tally.registers(awkward, np.random.default_rng((base.seed, 2)))
 
 
 def main() -> None:
-    groups = ["healthy", "wiring", "quantities", "tree"]
+    groups = ["healthy", "wiring", "quantities", "tree", "registers"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--feeders", type=int, default=100)
     parser.add_argument("--days", type=float, default=7)

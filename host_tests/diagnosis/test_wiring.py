@@ -102,9 +102,9 @@ def test_several_faults_at_once_are_each_blamed_on_their_meter(tmp_path):
         Fault("M1", "clock_offset", offset_s=-7200),
         Fault("M2", "reversed_ct"),
         Fault("M3", "power_scale"),
+        Fault("M4", "stuck", from_day=0.5),
     ]
-    broken = [Fault("M4", "stuck", from_day=0.5), Fault("M5", "silent")]  # the core names these two
-    write(tmp_path, *faults, *broken, spike_share=0.005)
+    write(tmp_path, *faults, Fault("M5", "silent"), spike_share=0.005)  # the core names the silent one
     assert flags(diagnosed(tmp_path)) == {fault.meter: [fault.kind] for fault in faults}
 
 

@@ -14,7 +14,7 @@ from gridadmit_tools.simulation.scenario import line_name, node_name
 
 from .meshes import Switching, path
 
-P, Q = slice(3, 6), slice(6, 9)
+V, P, Q, PQ = slice(0, 3), slice(3, 6), slice(6, 9), slice(3, 9)
 
 
 class HeldSeries:
@@ -60,9 +60,19 @@ class Trial:
         self.site = replace(self.site, meters=tuple(meters))
 
 
-def scale_power(factor):
+def scale_power(factor, after=0.0):
+    """`after` is the share of the readings that stay as they are."""
+
     def edit(times, values):
-        values[:, 3:] *= factor
+        values[int(after * len(times)) :, PQ] *= factor
+
+    return edit
+
+
+def freeze(columns, after):
+    def edit(times, values):
+        first = int(after * len(times))
+        values[first:, columns] = values[first, columns]
 
     return edit
 

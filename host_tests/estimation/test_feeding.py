@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from gridadmit_tools.diagnose import symptoms
 from gridadmit_tools.estimation.compiler import compile_table
 from gridadmit_tools.estimation.stream import feeding
 from gridadmit_tools.pipeline import feed, prepare
@@ -17,6 +18,7 @@ _MIXED = {"lines": 14, "load_meters": 3, "voltage_meters": 1, "single_phase_mete
 @pytest.mark.parametrize("options", [{"spike_share": 0.005, "faults": _FAULTS}, _MIXED | {"snapshots": True}])
 def test_both_fronts_reach_the_same_moments(tmp_path, monkeypatch, options):
     monkeypatch.setattr(feeding, "fit_across", lambda *_: None)  # only the host has it
+    monkeypatch.setattr(symptoms, "find_register_faults", lambda *_: {})  # likewise
     simulate(tmp_path, seed=41, **(QUICK | {"days": 3} | options))
     with prepare(tmp_path) as prepared:
         batch, stream = feed(prepared), streamed(prepared)

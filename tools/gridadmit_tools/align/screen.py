@@ -32,10 +32,10 @@ class Block(NamedTuple):
 class Screened(NamedTuple):
     """As in the core, a phase that is not read has the nominal voltage and no power."""
 
-    possible: Block  # within the limits of volts and power, and not from a failure of the supply
-    frozen: np.ndarray  # for each of those: it repeats a frozen meter's values
+    possible: Block  # within the limits of volts and power, with a sound supply and a power that is trusted
+    frozen: np.ndarray  # for each of those: it repeats a frozen meter's values, or one register's
     refused: int  # how many others there were
-    disturbed: Block  # those of them that are within the limits, and tell of the failure
+    disturbed: Block  # those of them that are within the limits, so that their voltages are true
 
     @property
     def usable(self) -> Block:
@@ -58,7 +58,12 @@ class Screen:
         raw = raw_readings(self._readings, self._meter, start, stop)
         possible, disturbed = self._sorted_out(raw)
         refused = len(raw.times) - len(possible.times)
-        return Screened(possible, self._is_frozen(possible.values), refused, disturbed)
+        frozen = self._is_frozen(possible.values)
+        for span in self._meter.spoilt:
+            if span.is_frozen:
+                first, last = true_times(self._meter.correction, np.array([span.first, span.last]))
+                frozen |= (possible.times >= first) & (possible.times <= last)
+        return Screened(possible, frozen, refused, disturbed)
 
     def volts_between(self, start: int, stop: int) -> Block:
         """The possible voltages at their own times, with no power."""
@@ -75,13 +80,14 @@ class Screen:
                 yield piece
 
     def _sorted_out(self, raw: Block) -> tuple[Block, Block]:
-        """The corrected readings that are within the limits: of a sound supply, and of a disturbed one."""
+        """The corrected readings that are within the limits: the possible ones, and the disturbed ones."""
         times, values = apply_correction(self._meter.correction, *raw)
         nominal_v, values = self._readings.site.nominal_v, np.asfortranarray(values)
         values[:, ~self._is_read] = np.repeat((nominal_v, 0.0, 0.0), 3)[~self._is_read]
         block, within = Block(times, values), _is_possible(values, nominal_v)
         calm = np.ones(len(times), bool)
-        for first, last in self._meter.disturbed:
+        doubted = ((span.first, span.last) for span in self._meter.spoilt if not span.is_frozen)
+        for first, last in (*self._meter.disturbed, *doubted):
             calm[raw.times.searchsorted(first) : raw.times.searchsorted(last, "right")] = False
         return block.where(within & calm), block.where(within & ~calm)
 

@@ -34,7 +34,7 @@ def _with_phases(prepared: Prepared, health: MeterHealth, always: bool) -> Meter
 def _diagnosed(prepared: Prepared, health: MeterHealth, period: tuple[int, int] | None) -> MeterHealth:
     diagnosis, series = prepared.diagnoses[health.meter], prepared.readings[health.meter]
     overruled = set(_SETTLED_BY_HOST if diagnosis.checked else ())
-    if not diagnosis.usable or (health.used and _ends_with_the_others(prepared, health.meter, period)):
+    if not diagnosis.usable or _ends_with_the_others(prepared, health, period):
         overruled.add("silent")
     streamed = [flag for flag in health.flags if flag not in overruled]
     return replace(
@@ -46,10 +46,12 @@ def _diagnosed(prepared: Prepared, health: MeterHealth, period: tuple[int, int] 
     )
 
 
-def _ends_with_the_others(prepared: Prepared, meter: str, period: tuple[int, int] | None) -> bool:
-    last = prepared.readings[meter].last
+def _ends_with_the_others(prepared: Prepared, health: MeterHealth, period: tuple[int, int] | None) -> bool:
+    """Whether only its file's end, or the diagnosis, has cut it short."""
+    meter, last = prepared.diagnoses[health.meter].meter, prepared.readings[health.meter].last
     if period is None or last is None:
         return False
     start, end = period
-    early_s = end - (last - clock_error_s(prepared.diagnoses[meter].correction, last))
-    return 0 < early_s <= min(_EXPORTS_APART_S, _EXPORTS_APART_SHARE * (end - start))
+    early_s = end - (last - clock_error_s(meter.correction, last))
+    is_cut_short = bool(meter.spoilt or (health.used and early_s > 0))
+    return is_cut_short and early_s <= min(_EXPORTS_APART_S, _EXPORTS_APART_SHARE * (end - start))

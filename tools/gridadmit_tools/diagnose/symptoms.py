@@ -14,6 +14,7 @@ from .comparing.neighbours import Neighbours
 from .power import survey_meters
 from .power.q_signs import find_q_signs
 from .power.ratios import Ratio, find_ratios
+from .registers import RegisterFault, find_register_faults, mark_spoilt
 from .tree.differences import SWAPPED, describe, unplaced_by
 from .tree.infeeds import find_infeed
 from .tree.placement import find_placement
@@ -53,13 +54,20 @@ class Symptoms:
     checked: bool
     unit_stated: bool
     q_sign_stated: bool
+    register_faults: list[RegisterFault]
     home: Home = Home()
 
 
 def symptoms_of(readings: Readings, progress: Progress | None = None) -> list[Symptoms]:
-    """In the order of the site's meters."""
+    """In the order of the site's meters. Also marks in `readings.site` when a meter read wrongly."""
+    mark_spoilt(readings, {})
     neighbours = Neighbours(readings, portion(progress, 0, _SHARE_OF_PAIRS))
     survey = survey_meters(neighbours)
+    register_faults = find_register_faults(readings, survey)
+    mark_spoilt(readings, register_faults)
+    if readings.site != neighbours.site:
+        neighbours = Neighbours(readings)
+        survey = survey_meters(neighbours)
     placement = find_placement(readings.site, survey.flows, survey.balance)
     if placement.site != readings.site:
         neighbours.arrange(placement.site)
@@ -95,6 +103,7 @@ def symptoms_of(readings: Readings, progress: Progress | None = None) -> list[Sy
             checked=bool(neighbours.pairs_of(index)),
             unit_stated=neighbours.unit_stated(index),
             q_sign_stated=neighbours.q_sign_stated(index),
+            register_faults=register_faults.get(index, []),
         )
 
     return [symptoms(index) for index in range(len(neighbours.meters))]

@@ -68,8 +68,9 @@ class Diagnosis:
         """Whether the lines below it are in doubt as well."""
         return self.difference is not None and self.difference["kind"] == MISPLACED
 
-    def add(self, flag: str, note: str) -> None:
-        self.flags += [flag] * (flag not in self.flags)
+    def add(self, flag: str | None, note: str) -> None:
+        if flag and flag not in self.flags:
+            self.flags.append(flag)
         self.notes.append(note)
 
 
@@ -108,6 +109,8 @@ def verdict(symptoms: Symptoms) -> Diagnosis:
     needed = _wiring(_with_wiring(timed, wrong, symptoms, factor))
     if _wiring(given) not in (_wiring(Correction()), needed) or before.keys() - faults:
         diagnosis.notes.append("Its row in corrections.csv does not fit the readings, and was adjusted.")
+    for fault in symptoms.register_faults:
+        diagnosis.add(fault.flag, fault.note)
     for flag, note in _unusable_q(symptoms):
         diagnosis.add(flag, f"{note} Its Q is left out.")
     for note in _misplacements(symptoms):

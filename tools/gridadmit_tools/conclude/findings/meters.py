@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from ...common.phrases import Entry, count, duration, listing
+from ...diagnose.registers import TIME_LEFT_OUT
 from ..result import Finding, MeterHealth, Result, TreeDifference
 from ..result.finding import finding
 from .voltages import DANGERS
@@ -123,7 +124,7 @@ def _of_one_meter(
     if notes:
         yield about("note", "remark", f"meter:{meter.meter}", name, notes)
     total = meter.used + meter.rejected
-    if meter.rejected > _MOST_REJECTED * total and not is_disturbed:
+    if meter.rejected > _MOST_REJECTED * total and not is_disturbed and TIME_LEFT_OUT not in notes:
         yield about(
             "check" if meter.used else "act",
             "missing_readings",

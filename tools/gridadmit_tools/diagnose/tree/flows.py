@@ -46,7 +46,9 @@ class Flows:
         clock, middle = self._clocks.get(meter, Clock()), (self.traces.first + self.traces.last) / 2
         return middle + (times - clock.ahead_s - middle) / (1 + clock.drift)
 
-    def levels_at(self, meter: int, step: int, times: np.ndarray) -> np.ndarray:
+    def levels_at(
+        self, meter: int, step: int, times: np.ndarray, max_gap_steps: float = MAX_GAP_STEPS
+    ) -> np.ndarray:
         """The nine columns by true phase, at these times of the site's clock. NaN where there is a gap."""
         step = max(step, self.traces.intervals[meter])
         own, levels = self.traces.levels(meter, step)
@@ -55,7 +57,7 @@ class Flows:
         own = self.site_times(meter, own)
         columns = np.array([np.interp(times, own, column) for column in levels])
         gaps = np.diff(own, prepend=-np.inf, append=np.inf)[np.searchsorted(own, times)]
-        columns[:, gaps > MAX_GAP_STEPS * step] = np.nan
+        columns[:, gaps > max_gap_steps * step] = np.nan
         return self._corrected(meter, columns)
 
     def scaled(self, factors: Mapping[int, float | np.ndarray]) -> "Flows":

@@ -55,6 +55,15 @@ class Correction:
 
 
 @dataclass(frozen=True)
+class Spoilt:
+    """The first and the last stamp of a time in which the meter itself read wrongly."""
+
+    first: int
+    last: int
+    is_frozen: bool = False  # else its power is in doubt, and its voltages are true
+
+
+@dataclass(frozen=True)
 class Meter:
     """`sampling` and `interval_s` are those of its power, or of its voltage if it measures nothing else."""
 
@@ -77,6 +86,7 @@ class Meter:
     volts_shift_s: int = 0  # its voltages belong this much later than their stamps say, as the data show
     has_totals: bool = False  # it gives one power for several phases, so their shares are a guess
     disturbed: tuple[tuple[int, int], ...] = ()  # first and last stamps of each failure of its supply
+    spoilt: tuple[Spoilt, ...] = ()
 
 
 @dataclass(frozen=True)
