@@ -5,7 +5,7 @@ A meter that reads 2/3 has a share of 3/2 in its upstream meter, and those below
 
 from dataclasses import dataclass
 from itertools import combinations
-from math import exp, hypot, log
+from math import exp, hypot, log, sqrt
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..comparing.regression import Slope
 from ..comparing.significance import CERTAIN_Z, SIGNIFICANT_Z, WEAK_Z
 from ..tree.balance import Balance, families, is_abnormal, is_sound
 from ..tree.differences import RING, Difference, unplaced_by
-from ..tree.flows import Flows
+from ..tree.flows import METERS_AT_ONCE, Flows
 
 # A higher z-score would miss a small branch under a busy upstream meter, and a lower one blame sound meters.
 _WRONG_RATIO_Z = 3.3
@@ -63,12 +63,14 @@ def find_ratios(
         if not unplaced & {lower, transfer.upstream}
     }
     all_families = list(families({lower: transfer.upstream for lower, transfer in transfers.items()}))
+    # Among many meters one passes any limit by chance, so the limit rises with their number (Bonferroni).
+    least_z = sqrt(_WRONG_RATIO_Z**2 + 2 * log(max(1, len(transfers) / METERS_AT_ONCE)))
     abnormal_shares = {
         lower: share
         for upstream, lowers in all_families
         for lower in lowers
         if lower not in flows.traces.unsigned and is_abnormal(transfers[lower].gain, WEAK_Z)
-        if (share := _abnormal_share(flows, upstream, lower, lowers))
+        if (share := _abnormal_share(flows, upstream, lower, lowers, least_z))
     }
     abnormal = set(abnormal_shares)
     shares = _other_shares(flows, all_families, abnormal_shares) | abnormal_shares
@@ -114,7 +116,9 @@ def find_ratios(
     return ratios, [Difference(RING, (lower,), transfers[lower].upstream, infeed=True) for lower in lacking]
 
 
-def _abnormal_share(flows: Flows, upstream: int, lower: int, siblings: list[int]) -> Slope | None:
+def _abnormal_share(
+    flows: Flows, upstream: int, lower: int, siblings: list[int], least_z: float
+) -> Slope | None:
     """The meter's share, if it is surely not 1 and behaves as a gain."""
     family = [lower, *(other for other in siblings if other != lower)]
     link, alone = next(flows.family(upstream, family)), flows.link(upstream, lower)
@@ -128,9 +132,7 @@ def _abnormal_share(flows: Flows, upstream: int, lower: int, siblings: list[int]
         if (rise := abs(slow.value) - abs(share.value)) > WEAK_Z * hypot(slow.stderr, share.stderr):
             share = Slope(slow.value, hypot(slow.stderr, rise / 2))
     nearest = link.gain if link.gain.value > 1 else share  # what sampling takes off cannot have raised it
-    is_sure = is_abnormal(
-        Slope(nearest.value, hypot(nearest.stderr, _CORRELATED_HOMES_ERROR)), _WRONG_RATIO_Z
-    )
+    is_sure = is_abnormal(Slope(nearest.value, hypot(nearest.stderr, _CORRELATED_HOMES_ERROR)), least_z)
     return share if share.value > 0 and is_sure and is_a_gain(link) else None
 
 
