@@ -129,7 +129,7 @@ class Paths:
         """Where only one phase is metered, the others are taken to be like it."""
         if self._feeder.is_polyphase[place.stretch] or place.conductor == NEUTRAL:
             return CONDUCTOR_TERMS[place.conductor]
-        return sum(_PHASES) / (1 if self._feeder.wires.has_neutral else 2)
+        return np.sum(_PHASES, axis=0) / (1 if self._feeder.wires.has_neutral else 2)
 
 
 def _scattered(parts: np.ndarray, spreads: np.ndarray) -> np.ndarray:
