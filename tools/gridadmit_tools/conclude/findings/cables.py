@@ -19,7 +19,8 @@ def cable_findings(result: Result) -> Iterator[Finding]:
     lines = {line.name: line for line in result.lines}
     yield from filter(None, (_change(section, lines) for section in sections))
     yield from _suspect_sections(sections, lines, result.sections)
-    yield from _suspect_lines(sections, [line for line in result.lines if line.name not in placed])
+    if result.high_resistance is None:  # else the batch fit has weighed a joint against wrong records
+        yield from _suspect_lines(sections, [line for line in result.lines if line.name not in placed])
     yield from _wrong_records(sections)
     yield from _newer_flags(result.sections)
 
