@@ -37,6 +37,7 @@ class NodeHeadroom(Record):
     import_ci: Interval | None = None
     limited_by: dict[str, Binding] | None = None  # for "export" and for "import"
     basis: str = "unknown"  # of its loop: measured or records
+    is_rated: bool = False  # the transformer and every line on its way have a rating
     reason: str | None = None  # why there are no figures
     after_repair: Repair | None = None
 
@@ -60,6 +61,7 @@ class Verdict(Record):
     margin_kw: float | None = None
     margin_ci: Interval | None = None
     limited_by: Binding | None = None
+    is_rated: bool = False
     reason: str | None = None
 
 

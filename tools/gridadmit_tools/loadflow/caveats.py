@@ -73,9 +73,9 @@ def _of_the_ratings(operation: Operation) -> Iterator[str]:
     if unrated:
         which = "No cable has a" if len(unrated) == len(used) else f"{count(len(unrated), 'cable')} had no"
         named = f": {listing(unrated)}" * (len(unrated) < len(used))
-        yield f"{which} rating{named}. A cable or a fuse may allow less; give rating_a in lines.csv."
+        yield f"{which} rating{named}. Give rating_a in lines.csv, or the fuse's if that is less."
     if not site.transformer:
-        yield "The transformer has no rating, and may allow less; give [transformer] rating_kva in site.toml."
+        yield "The transformer has no rating. Give [transformer] rating_kva in site.toml."
     if site.transformer or len(unrated) < len(used):
         unseen = "other feeders" if history.is_whole else "homes and feeders without a meter"
         yield f"The ratings are set against the metered load. That of {unseen} comes on top."

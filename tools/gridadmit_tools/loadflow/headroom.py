@@ -76,6 +76,7 @@ class _Study:
             import_ci=list(map(_kw, margins["import"].bounds)),
             limited_by={way: self._binding(margin.limit) for way, margin in margins.items()},
             basis=basis,
+            is_rated=self._is_rated(bare.node),
             after_repair=self._repair(bare.node, ports),
         )
 
@@ -119,12 +120,16 @@ class _Study:
             margin_kw=_kw((margin.times - 1) * kw),
             margin_ci=[_kw((times - 1) * kw) for times in (low, high)],
             limited_by=self._binding(margin.limit),
+            is_rated=all(self._is_rated(one.node) for one in additions),
         )
 
     def _margin_of(self, additions: list[Addition]) -> Margin:
         ports = [port for one in additions for port in self._ports(one.node, one.phases)]
         watts = [1000 * one.kw / len(one.phases) for one in additions for _ in one.phases]
         return self._margins.of(ports, np.array(watts), self._ratings)
+
+    def _is_rated(self, node: str) -> bool:
+        return bool(np.isfinite(self._ratings.amps[self._network.path(self._network.index[node])]).all())
 
     def _ports(self, node: str, phases: str = "abc") -> list[int]:
         """One for each of these phases that is watched there."""

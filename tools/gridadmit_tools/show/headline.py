@@ -3,7 +3,7 @@
 from collections import Counter
 
 from ..common.phrases import count, listing
-from ..conclude.result import Finding, Result
+from ..conclude.result import Finding, Line, Result
 
 _MOST_OF_A_KIND = 5  # about a screen
 _BASES = {
@@ -31,6 +31,10 @@ def verdict(result: Result) -> str:
     return f"{_state(result)} {_news(result)}".rstrip()
 
 
+def urgent(result: Result) -> list[Finding]:
+    return [one for one in result.findings if one.level in ("safety", "act") and one.status != "cleared"]
+
+
 def _news(result: Result) -> str:
     if result.baseline is None:
         return ""
@@ -43,9 +47,9 @@ def _state(result: Result) -> str:
     """An all-clear needs a meter that gave readings, and something that they measured."""
     levels = Counter(finding.level for finding in result.findings)
     measured = [section for section in result.sections if section.is_measured]
-    if urgent := levels["safety"] + levels["act"]:
-        safety = f", {levels['safety']:,} of them for safety" if urgent > 1 else ", for safety"
-        return f"{count(urgent, 'finding')} to act on{safety if levels['safety'] else ''}."
+    if to_act := levels["safety"] + levels["act"]:
+        safety = f", {levels['safety']:,} of them for safety" if to_act > 1 else ", for safety"
+        return f"{count(to_act, 'finding')} to act on{safety if levels['safety'] else ''}."
     if not any(meter.used for meter in result.meters):
         return "Nothing was seen: no meter gave a usable reading."
     if not (measured or result.measured_supplies):
@@ -63,8 +67,7 @@ def coverage(result: Result) -> str:
     """How much of the feeder the readings decide, in one or two sentences. Empty for a supply alone."""
     if is_supply_only(result):
         return ""
-    sections, bases = result.sections, Counter[str](line.r_basis for line in result.lines)
-    shares = [f"{number:,} {words}" for basis, words in _BASES.items() if (number := bases.get(basis))]
+    sections, shares = result.sections, lines_by_basis(result).values()
     of_lines = f"{count(len(result.lines), 'line')}: {', '.join(shares)}." if result.lines else ""
     if not sections:
         return of_lines
@@ -77,6 +80,20 @@ def coverage(result: Result) -> str:
         measured = f"R is measured on {alone:,} {of_all}"
     method = ", by one batch fit of all the meters" * any(section.is_from_batch_fit for section in sections)
     return f"{measured}{method}. {of_lines}"
+
+
+def basis_of(line: Line) -> str:
+    """That of its R or of its loop, whichever the readings show better."""
+    return line.loop.basis if line.is_loop_only else line.r_basis
+
+
+def lines_by_basis(result: Result) -> dict[str, str]:
+    """How many lines have each basis, in words. The map's legend says the same as the text."""
+    bases = Counter(map(basis_of, result.lines))
+    shares = {basis: f"{bases[basis]:,} {words}" for basis, words in _BASES.items() if bases[basis]}
+    if loops := sum(line.is_loop_only and basis_of(line) == "measured" for line in result.lines):
+        shares["measured"] += f" ({loops:,} only as a loop)"
+    return shares
 
 
 def is_supply_only(result: Result) -> bool:

@@ -12,6 +12,7 @@ _REASONS = {
     "readings": "there are no usable readings from that place",
     "impedance": "a line on the way has neither an estimate nor records",
 }
+_UNRATED = "Not every rating on the way is known, so a cable, a fuse or the transformer may allow far less."
 
 
 def meaning(found: Headroom) -> str:
@@ -48,6 +49,8 @@ def headroom_table(nodes: Sequence[NodeHeadroom], limits_v: Sequence[float]) -> 
 
 
 def conclusions(found: Headroom) -> Iterator[str]:
+    if any(not (one.reason or one.is_rated) for one in found.nodes):
+        yield _UNRATED
     if limits := found.together_limited_by:
         export, draw = (_binding(limits[way], found.limits_v) for way in ("export", "import"))
         yield (
@@ -85,6 +88,8 @@ def answer(verdict: Verdict, limits_v: Sequence[float]) -> str:
     return (
         f"{word}: {asked}. The margin on the {verdict.judged_kw:g} kW {which} is {verdict.margin_kw:+.1f} kW "
         f"(95 %: {low:+.1f} to {high:+.1f}). Limit: {_binding(verdict.limited_by, limits_v)}."
+        + f" {_UNRATED}"
+        * (not verdict.is_rated)
     )
 
 

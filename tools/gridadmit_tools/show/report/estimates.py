@@ -49,11 +49,18 @@ def line_table(lines: list[Line]) -> Markup:
         records_column(r),
         excess_column(r),
         *value_columns("X", [line.x for line in lines]),
+        *_loops(lines),
         column("case", lines, lambda line: str(line.case or "-")),
         column("paper's |Z| mΩ", lines, _papers_size, "aside"),
         warning_column(lines),
     ]
     return html_table(Table(columns))
+
+
+def _loops(lines: list[Line]) -> list[Column]:
+    """Where the map shows a loop's basis, the table must have it too."""
+    value, _, basis = value_columns("loop", [line.loop for line in lines])
+    return [value, basis] * any(line.is_loop_only for line in lines)
 
 
 def _compared(symbol: str, values: list[Estimate], papers: list[list[float]]) -> list[Column]:

@@ -14,6 +14,7 @@ from ..tables.readable import MOST_ROWS
 from .cards import evidence
 from .differences import tree_differences
 from .estimates import line_table, section_tables
+from .headroom import headroom_chapter
 from .health import meter_table
 from .loops import loop_chapter, supply_chapter
 from .markup import Content, Markup, join, tag
@@ -94,6 +95,8 @@ def _chapters(study: Study) -> Iterator[tuple[str, str, Content]]:
         yield "feeder", "Feeder", (tag("p.about", about), feeder(site, result))
     if loops and not of_homes:
         yield "loops", "Conductors and loops", loops
+    if study.headroom and any(not node.reason for node in study.headroom.nodes):
+        yield "headroom", "Headroom", headroom_chapter(site, result, study.headroom)
     if supply := supply_chapter(result):
         yield "supply", "Supply", supply
     if sections:

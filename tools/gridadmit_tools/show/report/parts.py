@@ -49,7 +49,7 @@ def _cell(column: Column, text: str) -> Markup:
     if column.style == "basis":
         return tag("td", basis_badge(text))
     if column.style == "warning":
-        return tag("td", text if isinstance(text, Markup) else warning_badge(text))
+        return tag("td.warning", text if isinstance(text, Markup) else warning_badge(text))
     is_flagged = column.is_number and text.startswith("!")
     return tag(f"td.{_CLASSES[column.style]}{'.alarm' * is_flagged}", text)
 

@@ -9,7 +9,10 @@ from gridadmit_lite import Estimator
 
 from ...common.progress import portions
 from ...conclude.result import Result, Section
+from ...loadflow.answers import Headroom
+from ...loadflow.operation import is_too_large
 from ...pipeline import Prepared, Progress, feed, prepare
+from ...pipeline.headroom import headroom_of
 from ...pipeline.preparing import after_preparing
 from ...pipeline.solving import Solved, solve, solved_by_stream
 from ...read.opening import Source
@@ -35,6 +38,7 @@ class Study:
     clouds: dict[str, Cloud]
     history: History
     samples: dict[str, MeterSample]
+    headroom: Headroom | None = None
     is_saved: bool = False  # drawn from a result alone
 
 
@@ -46,10 +50,11 @@ def study_site(source: Source, progress: Progress | None = None) -> Study:
         site, result = prepared.site, solved.result
         samples = sample_readings(site, prepared.readings, drawing)
         usable = {name: sample for name, sample in samples.items() if prepared.diagnoses[name].usable}
+        headroom = None if is_too_large(prepared) else headroom_of(prepared, result)
     sections = result.sections
     paper = _paper(site, solved.estimator, sections)
     drops = clouds(site, sections, usable) if solved.method == "stream" else {}
-    return Study(site, site_zone(site), period, result, paper, drops, history, samples)
+    return Study(site, site_zone(site), period, result, paper, drops, history, samples, headroom)
 
 
 def study_saved(result: Result, path: Path) -> Study:
