@@ -9,7 +9,6 @@ from ..common.phrases import count
 from ..read.assets.settings import read_import_settings
 from ..read.importing.sites import import_sites
 from ..read.models.feeders import Feeder
-from ..read.models.network import Repair
 from ..read.tabular.words import listing
 from ..show.terminal import format_paragraph, format_table
 
@@ -42,12 +41,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     settings = read_import_settings(args.settings, args.cable_types)
-    sites, refusals, notes, repairs = import_sites(args.model, args.site, args.transformer, settings)
+    sites, refusals, notes = import_sites(args.model, args.site, args.transformer, settings)
     print(_table(sites), end="\n\n")
     following = "Next: list the meters in meters.csv. `gridadmit plan SITE --add N` says where to put them."
     if meters := sum(len(feeder.meters) for feeder in sites.values()):
         following = f"Next: `gridadmit fleet {args.site} EXPORT -o OUT`, for {count(meters, 'meter')}."
-    for note in (*_by_kind(repairs), *notes, *_remarks(sites), following):
+    for note in (*notes, *_remarks(sites), following):
         print(format_paragraph(note, indent="  "))
     sys.stdout.flush()
     for refusal in refusals:
@@ -69,16 +68,6 @@ def _sizes(feeders: list[Feeder]) -> list[str]:
     lines = [line for feeder in feeders for line in feeder.lines]
     loads = sum(sum(feeder.customers.values()) for feeder in feeders)
     return [f"{size:,}" for size in (len(lines), loads, sum(line.r0_ohm is not None for line in lines))]
-
-
-def _by_kind(repairs: list[Repair]) -> list[str]:
-    elements = defaultdict(list)
-    for repair in repairs:
-        elements[repair.kind].append(repair.element)
-    return [
-        f"{kind[0].upper()}{kind[1:]} ({len(names):,}): {listing(dict.fromkeys(names), limit=5)}."
-        for kind, names in elements.items()
-    ]
 
 
 def _remarks(sites: dict[Path, Feeder]) -> list[str]:

@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from ..site.elements import LEAST_OHM_PER_KM
 from ..site.records import PARTS, Records
 from ..tabular.words import folded, listing, quoted
 from .designations import parse_designation
@@ -106,9 +107,6 @@ def read_types(register: Register) -> dict[str, CableType]:
     return types
 
 
-_LEAST_OHM_PER_KM = 0.005  # 3,500 mm² of copper
-
-
 def check_per_km(r: float | None) -> None:
-    if r and r < _LEAST_OHM_PER_KM:
+    if r and r < LEAST_OHM_PER_KM:
         raise ValueError(f"no cable has {r:.3g} ohm/km. If that is per metre, name the field r_ohm_per_m")

@@ -30,7 +30,8 @@ _NAMES = {
     ),
     "phases": (r"phase[sn]?|fase[sn]?|phasing|fas con",),
     "state": (
-        r"(switch |normal )?(state|position)|schaltzust\w*|schaltstel\w*|zustand|stellung|stand|etat|estado",
+        r"(switch |current |present )?state|switch (status|position)|schalt(er)?(zust|stel)\w*",
+        r"normal (state?|status|position)|position|zustand|stellung|etat|estado",
     ),
     "status": (r"(asset |operating |life ?cycle )?status|betriebs(st|zu)\w*|statut|situacao",),
     "in_service": (r"in ?(service|use|betrieb|bedrijf)|active|aktiv|enabled|(is )?closed|geschlossen",),

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...errors import InputError, Problem
+from ..models.network import Repair
 from ..site.elements import Meter, Transformer
 from ..site.phase_names import PhaseNames
 from ..site.records import MEASURES
@@ -37,6 +38,7 @@ class Register:
     title: str
     table: Table
     unread: list[str]
+    records: Sequence[Record]  # as the file has them
     settings: ImportSettings
     row_noun: str = "row"
 
@@ -77,14 +79,16 @@ class Register:
     def why_off(self, row: Row) -> str | None:
         """The field that says it is open or out of service. An unknown word is refused, not guessed."""
         for field in _STATE_FIELDS:
-            if text := row.text(field):
+            is_outranked = field == "open" and row.text("state")  # normally open, but closed today
+            if (text := row.text(field)) and not is_outranked:
                 on = self._is_on(field, text)
                 if on is None:
                     cells = dict.fromkeys(other.text(field) for other in self.table.rows)
                     unknown = [cell for cell in cells if cell and self._is_on(field, cell) is None]
                     raise self.error(
                         f"{quoted(self.table.columns[field])} holds {listing(unknown, limit=20)}. Say what "
-                        f'carries current {SETTINGS_HINT}, under [states]: "its word" = "on" or "off"',
+                        f'carries current {SETTINGS_HINT}, under [states]: "its word" = "on" or "off". '
+                        'If the field is no state, put under [fields]: "its name" = "ignore"',
                         row,
                     )
                 if not on:
@@ -98,7 +102,14 @@ class Register:
             return yes == (field == "in_service")
         return is_on(text)
 
-    def is_above_low_voltage(self, row: Row) -> bool:
+    def left_out(self, row: Row) -> Repair | None:
+        """Of a cable that is no part of the low-voltage network in service."""
+        if self._is_above_low_voltage(row):
+            return Repair("above 1 kV", self.name_of(row), "left out")
+        why = self.why_off(row)
+        return Repair("out of service", self.name_of(row), f"left out: {why}") if why else None
+
+    def _is_above_low_voltage(self, row: Row) -> bool:
         try:
             volts = row.value("voltage", _VOLTS) or 0
         except ValueError:
@@ -138,7 +149,7 @@ def make_register(
     for row in rows:
         row.decimal = decimal
     unread = [name for name in names if name not in columns.values() and folded(name) not in settings.fields]
-    return Register(title, Table(file, "", 0, columns, rows, []), unread, settings, row_noun)
+    return Register(title, Table(file, "", 0, columns, rows, []), unread, records, settings, row_noun)
 
 
 def meaning(name: str, settings: ImportSettings) -> tuple[str, int] | None:

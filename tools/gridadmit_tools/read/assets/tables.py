@@ -59,10 +59,12 @@ def identify_all(paths: Iterable[Path], settings: ImportSettings) -> Iterator[Fo
 
 def _kind(header: list[str], title: str, settings: ImportSettings) -> str | None:
     fields = {found[0] for name in header if (found := meaning(name, settings))}
-    if fields & {"rating_kva", "rating_mva"} or role_named(title, is_line=False) == TRANSFORMER:
-        if fields & {"id", "transformer"} and not fields & {"type", "meter"} - {"type"}:
-            if not any(field.startswith("length") for field in fields):
-                return TRANSFORMERS
+    is_about_transformers = (
+        fields & {"rating_kva", "rating_mva"} or role_named(title, is_line=False) == TRANSFORMER
+    )
+    has_lengths = any(field.startswith("length") for field in fields)
+    if is_about_transformers and fields & {"id", "transformer"} and not has_lengths and "meter" not in fields:
+        return TRANSFORMERS
     if {"from", "to"} <= fields:
         return SPANS
     if {"meter", "node"} <= fields:

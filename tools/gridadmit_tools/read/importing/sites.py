@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -29,7 +30,7 @@ _LONGEST_FOLDER = 60  # characters, of up to four bytes: file systems take 255 b
 _DEVICE_NAMES = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)\d")  # which Windows takes for no folder
 _DEFAULT_FREQUENCY = (
     "The model sets no frequency, so its reactances and site.toml are for OpenDSS's default of 60 Hz. "
-    "If the grid runs at 50 Hz, put `Set DefaultBaseFrequency=50` before `New Circuit` and import it again."
+    "If the grid runs at 50 Hz, put `Set DefaultBaseFrequency=50` before the first `New` and import it again."
 )
 
 
@@ -37,14 +38,16 @@ class Imported(NamedTuple):
     sites: dict[Path, Feeder]
     refusals: list[str]  # why some transformers have no site
     notes: list[str]
-    repairs: list[Repair]
 
 
 def import_sites(path: Path, folder: Path, only: str | None, settings: ImportSettings) -> Imported:
     """Writes every site that can be made. Raises InputError, and writes nothing, if none can."""
     network, model = open_source(path, settings)
     _drop_repeated_meters(network)
-    found = find_feeders(network, str(path), only)
+    try:
+        found = find_feeders(network, str(path), only)
+    except InputError as error:
+        raise InputError(*error.problems, *_summary(network.repairs), *network.notes) from None
     alone = len(found.feeders) + len(found.refused) == 1
     names = list(distinct_names({str(n): feeder.name for n, feeder in enumerate(found.feeders, 1)}).values())
     places = [Path()] if alone else _subfolders(names)
@@ -60,7 +63,10 @@ def import_sites(path: Path, folder: Path, only: str | None, settings: ImportSet
             else:
                 sites[place] = feeder
         if not sites:
-            raise InputError(*(Problem(cause, str(path)) for cause in _refusals(found.refused)))
+            # A wrong guess about a layer or a field shows as a loop, so the guesses are told too.
+            raise InputError(
+                *(Problem(cause, str(path)) for cause in _refusals(found.refused)), *network.notes
+            )
         repairs = [] if model else _repairs(network, found)
         if model:
             notes += _write_origins(draft, sites, model)
@@ -70,7 +76,7 @@ def import_sites(path: Path, folder: Path, only: str | None, settings: ImportSet
     if network.frequency_is_default:
         notes.append(_DEFAULT_FREQUENCY)
     placed = {folder / place: feeder for place, feeder in sites.items()}
-    return Imported(placed, _refusals(found.refused), notes, repairs)
+    return Imported(placed, _refusals(found.refused), [*_summary(repairs), *notes])
 
 
 def _drop_repeated_meters(network: Network) -> None:
@@ -125,6 +131,16 @@ def _repairs(network: Network, found: Found) -> list[Repair]:
     ]
     opened = [Repair("out of service", b.name, "left out") for b in network.branches if not b.closed]
     return [*refused, *found.unsupplied, *opened, *network.repairs]
+
+
+def _summary(repairs: list[Repair]) -> list[str]:
+    elements = defaultdict(list)
+    for repair in repairs:
+        elements[repair.kind].append(repair.element)
+    return [
+        f"{kind[0].upper()}{kind[1:]} ({len(names):,}): {listing(dict.fromkeys(names), limit=5)}."
+        for kind, names in elements.items()
+    ]
 
 
 def _free_name(folder: Path) -> str:

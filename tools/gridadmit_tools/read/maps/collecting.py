@@ -30,10 +30,8 @@ def _add_cables(drawing: Drawing, group: Group, reader: CableReader) -> None:
         name = register.name_of(row)
         if shapely.get_num_coordinates(shape) > MAX_VERTICES:
             raise register.error(f"the cable is past the limit of {MAX_VERTICES:,} vertices", row)
-        if register.is_above_low_voltage(row):
-            drawing.note("above 1 kV", name, "left out", shape)
-        elif why := register.why_off(row):
-            drawing.note("out of service", name, f"left out: {why}", shape)
+        if left_out := register.left_out(row):
+            drawing.note(left_out.kind, name, left_out.text, shape)
             drawing.dead_routes.append(shape)
         elif not shape.length:
             drawing.note("cable without length", name, "left out", shape)

@@ -85,8 +85,7 @@ class _Joiner:
         terminal, end = contact.terminal, contact.end
         if end is not None and self._nodes.find(terminal) == self._nodes.find(end):
             return True
-        is_plain = self.touches(contact) and (end is not None or terminal not in self._attached)
-        if not self._circuits.join(terminal, 2 * contact.cable) and not is_plain:
+        if not self._circuits.join(terminal, 2 * contact.cable) and not self._is_plain(contact):
             return False
         self._attached.add(terminal)
         if end is None:
@@ -100,6 +99,13 @@ class _Joiner:
             text = f"joined to {place} of {self._cable_name(contact.cable)}, over {contact.gap_m:.2f} m"
             self._note("tee made" if end is None else "gap closed", terminal, text)
         return True
+
+    def _is_plain(self, contact: Contact) -> bool:
+        if contact.end is None:  # a joint may lie on a neighbour in the same trench
+            return self.touches(contact) and contact.terminal not in self._attached
+        # A station or a cabinet is larger than its symbol, and a loose end beside it goes in.
+        goes_in = contact.terminal >= self._end_count and contact.end not in self._attached
+        return self.touches(contact) or (goes_in and contact.gap_m < self._lengths[contact.cable] / 2)
 
     def note_doubts(self, declined: list[Contact]) -> None:
         """A loose end that stays loose, and a joint that could as well be on another cable."""

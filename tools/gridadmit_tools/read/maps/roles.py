@@ -8,9 +8,9 @@ import shapely
 
 from ...errors import InputError, Problem
 from ..assets.designations import parse_designation
-from ..assets.register import SETTINGS_HINT, Record, Register, make_register, meaning
+from ..assets.register import SETTINGS_HINT, Register, make_register, meaning
 from ..assets.settings import ImportSettings
-from ..assets.vocabulary import CABLE, CUSTOMER, IGNORE, SWITCH, TRANSFORMER, role_named
+from ..assets.vocabulary import CABLE, CUSTOMER, IGNORE, SWITCH, TRANSFORMER, is_switch_state, role_named
 from ..models.network import Repair
 from ..tabular.words import folded, listing, quoted
 from .layers import Layer
@@ -45,6 +45,10 @@ def sort_features(layers: Sequence[Layer], settings: ImportSettings, repairs: li
     lines = [group for group in groups if group.is_line and group.role != IGNORE]
     if len(lines) == 1:
         lines[0].role = CABLE
+    customers = [group for group in groups if group.role == CUSTOMER]
+    if any(group.register.has("meter") for group in customers):
+        for group in customers:  # the others are buildings, or the boxes in them
+            group.role = CUSTOMER if group.register.has("meter") else IGNORE
     for role in (CABLE, TRANSFORMER):
         if not any(group.role == role for group in groups):
             raise _none_is(role, groups, layers[0].file)
@@ -57,6 +61,7 @@ def _groups(layer: Layer, settings: ImportSettings, repairs: list[Repair]) -> li
     classes, types = ([name for name in fields if fields[name] == ours] for ours in ("class", "type"))
     members = defaultdict(list)
     dimensions = shapely.get_dimensions(layer.shapes).tolist()
+    is_mixed = 1 in dimensions and 0 in dimensions  # then its name is the town's, and says nothing of them
     for record, shape, dimension in zip(layer.records, layer.shapes, dimensions):
         if shape is None or shape.is_empty:
             name = next(
@@ -68,7 +73,10 @@ def _groups(layer: Layer, settings: ImportSettings, repairs: list[Repair]) -> li
             )
             continue
         is_line = dimension == 1
-        title, role = _class_of(record, is_line, layer.name, classes, types, settings)
+        own, typed = (
+            [record.cells[name] for name in some if name in record.cells] for some in (classes, types)
+        )
+        title, role = _class_of(is_line, layer.name, is_mixed, own, typed, settings)
         if role is None and not is_line:
             held = {fields.get(name) for name in record.cells}
             role = next((role for field, role in _POINT_FIELDS.items() if field in held), None)
@@ -85,17 +93,14 @@ def _groups(layer: Layer, settings: ImportSettings, repairs: list[Repair]) -> li
 
 
 def _class_of(
-    record: Record, is_line: bool, layer: str, classes: list[str], types: list[str], settings: ImportSettings
+    is_line: bool, layer: str, is_mixed: bool, own: list[str], typed: list[str], settings: ImportSettings
 ) -> tuple[str, str | None]:
     """The name that says what a feature is, and the role that it gives. The user's word comes first."""
-    own = [record.cells[name] for name in classes if name in record.cells]
-    typed = [record.cells[name] for name in types if name in record.cells]
     for name in (*own, layer, *typed):
         stated = settings.layers.get(folded(name))
         if stated == IGNORE or (stated and (stated == CABLE) == is_line):
             return name, stated
-    # A file's name says little of a feature that has a class of its own.
-    for name in (*(own or [layer]), *typed):
+    for name in (*own, *[layer] * (not own and not is_mixed), *typed):
         if role := role_named(name, is_line):
             return name, role
     return (own or [layer])[0], None
@@ -103,7 +108,10 @@ def _class_of(
 
 def _role_by_fields(register: Register, is_line: bool) -> str | None:
     if not is_line:
-        return SWITCH if register.has("state") else None
+        switches = register.has("state") or any(
+            is_switch_state(row.text("status")) for row in register.table.rows
+        )
+        return SWITCH if switches else None
     has_r = any(column.startswith("r_") for column in register.table.columns)
     return CABLE if has_r or any(parse_designation(row.text("type")) for row in register.table.rows) else None
 

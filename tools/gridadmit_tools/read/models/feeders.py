@@ -12,7 +12,8 @@ from ..site.topology import Edge, build_tree
 from ..tabular.words import listing, quoted, tidy
 from .network import Branch, Network, Repair, Source
 
-_LOW_VOLTAGE_V = 1000 / 3**0.5 + 1  # 1 kV between phases
+LOW_VOLTAGE_V = 1000 / 3**0.5 + 1  # 1 kV between phases
+_MOST_RATING_A = 10_000  # more is what models hold where nobody knew
 _LONGEST_NAME = 150  # leaves room for an identifier
 
 
@@ -36,7 +37,7 @@ class Found(NamedTuple):
     feeders: list[Feeder]
     refused: list[tuple[str, list[str]]]  # each transformer whose network makes no site, with the causes
     notes: list[str]  # on what was left out
-    unsupplied: list[Repair]  # every island, and every meter on one
+    unsupplied: list[Repair]  # every island and what is above 1 kV, with their meters
 
 
 def find_feeders(network: Network, file: str, only: str | None = None) -> Found:
@@ -51,7 +52,7 @@ def find_feeders(network: Network, file: str, only: str | None = None) -> Found:
     fed = {island: sources for island, sources in supplies.items() if island in branches}
     if not fed:
         raise InputError(Problem("no line in service is fed by a transformer or an external grid", file))
-    wanted = _wanted(fed, only, file)
+    wanted = dict.fromkeys(_wanted(fed, only, file))  # in order, and quick to look up
 
     buses = defaultdict(list)
     for bus in network.buses:
@@ -89,6 +90,9 @@ def find_feeders(network: Network, file: str, only: str | None = None) -> Found:
         if island not in fed and not only
         for repair in _unsupplied(network, branches.get(island, []), meters[island], supplies.get(island, []))
     ]
+    for island in [] if only else [island for island in fed if island not in wanted]:
+        names = [*(branch.name for branch in branches[island]), *(meter.name for meter in meters[island])]
+        unsupplied += [Repair("above 1 kV", name, "left out") for name in names]
     return Found(feeders, refused, notes, unsupplied)
 
 
@@ -155,7 +159,7 @@ def _supplies(sources: Sequence[Source], island_of: dict[str, str]) -> dict[str,
 
 def _wanted(fed: dict[str, list[Source]], only: str | None, file: str) -> list[str]:
     if only is None:
-        return [island for island in fed if fed[island][0].phase_v <= _LOW_VOLTAGE_V] or list(fed)
+        return [island for island in fed if fed[island][0].phase_v <= LOW_VOLTAGE_V] or list(fed)
     for spelt in (str, str.casefold):
         if named := [i for i in fed if any(spelt(source.name) == spelt(only) for source in fed[i])]:
             return named
@@ -244,6 +248,8 @@ def _line(name: str, parent: str, child: str, members: list[Branch]) -> Line:
 
 def _rating_a(members: list[Branch], weights: list[float]) -> float | None:
     """Parallel cables share a current by their impedances, and the first to be full sets the limit."""
+    if not all(0 < (member.rating_a or 0) < _MOST_RATING_A for member in members):
+        return None
     whole = in_parallel([member.z1 for member in members], weights)
     limits = [b.rating_a * abs(b.z1 / whole) for b in members if b.rating_a and b.z1 and whole]
     if len(limits) == len(members):
@@ -269,7 +275,7 @@ def _remarks(
     found = {}
     if len(sources) > 1:
         found["Several sources feed one busbar"] = listing(source.name for source in sources)
-    if sources[0].phase_v > _LOW_VOLTAGE_V:
+    if sources[0].phase_v > LOW_VOLTAGE_V:
         found["Not low voltage, on which alone the estimator has been tried"] = quoted(sources[0].name)
     if joined:
         pairs = ", ".join(f"{quoted(bus)} into {quoted(node)}" for bus, node in joined[:8])

@@ -21,8 +21,8 @@ def open_model(path: Path) -> Model:
         return _json_model(JsonFile(path))
     if path.suffix.lower() in (*_OTHER_FORMATS, ".msgpack") or "\0" in start:
         cause = (
-            "neither JSON nor an OpenDSS script. From pandapower, save it with to_json(net, FILE); "
-            "from power-grid-model, with json_serialize_to_file(FILE, input_data)"
+            "no map, CIM, table of spans, JSON or OpenDSS script. From pandapower, save it with "
+            "to_json(net, FILE); from power-grid-model, with json_serialize_to_file(FILE, input_data)"
         )
         raise InputError(Problem(cause, str(path)))
     return OpenDssModel(path)

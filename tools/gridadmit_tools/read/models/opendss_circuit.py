@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ..site.elements import SPLIT_PHASE, THREE_PHASE, TWO_WIRE, Transformer
+from ..site.elements import SPLIT_PHASE, THREE_PHASE, TWO_WIRE, Meter, Transformer
 from .network import Branch, Network, Source
 from .opendss_line import OpenDssLine, side_by_side
 
@@ -20,6 +20,7 @@ _ODD_NODES = (
 )
 # What a transformer has where the script is silent.
 _DEFAULT_KVA, _DEFAULT_X_PERCENT, _DEFAULT_R_PERCENT = 1000, 7, 0.2
+_DEFAULT_AMPERES = 400  # of a line, likewise
 
 
 class _Winding(NamedTuple):
@@ -30,7 +31,7 @@ class _Winding(NamedTuple):
     live: bool
 
 
-def read_circuit(dss: Any, spelt: dict[str, str]) -> tuple[Network, Lines]:
+def read_circuit(dss: Any, spelt: dict[str, str], loads_are_meters: bool) -> tuple[Network, Lines]:
     network = Network(dss.Solution.Frequency())
     between: dict[frozenset[str], list[tuple[Branch, OpenDssLine]]] = defaultdict(list)
     # A switch control opens its switch only once the circuit is solved.
@@ -54,6 +55,8 @@ def read_circuit(dss: Any, spelt: dict[str, str]) -> tuple[Network, Lines]:
             )
         elif kind in _CUSTOMERS and closed:
             network.customers.append(buses[0])
+            if loads_are_meters and kind == "load":
+                network.meters.append(Meter(name, buses[0], "load"))
         elif kind in ("reactor", "capacitor") and len(set(buses)) == 2:
             network.branches.append(Branch(element, name, (buses[0], buses[1]), closed=closed, is_line=False))
         elif kind == "line" and not closed:
@@ -63,7 +66,8 @@ def read_circuit(dss: Any, spelt: dict[str, str]) -> tuple[Network, Lines]:
             if dss.Lines.IsSwitch():
                 network.couplers.append((buses[0], buses[1]))
             else:
-                branch = Branch(key, name, (buses[0], buses[1]))
+                rating_a = None if (amperes := dss.Lines.NormAmps()) == _DEFAULT_AMPERES else amperes
+                branch = Branch(key, name, (buses[0], buses[1]), rating_a=rating_a)
                 between[frozenset(buses)].append((branch, OpenDssLine.active(dss)))
     lines: Lines = {}
     for bundle in between.values():

@@ -3,6 +3,7 @@
 import re
 import tempfile
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -24,8 +25,15 @@ _BUILDING = {
 _FREQUENCY_OPTIONS = {"defaultbasefrequency", "basefrequency"}
 _BUILDING_OPTIONS = {*_FREQUENCY_OPTIONS, "earthmodel", "allowduplicates"}
 _OPTION = re.compile(r"(\w+)\s*=\s*([^\s,]+)")
-_NAME = re.compile(r"""(?:\bbus\w*\s*=\s*|\b(?:line|transformer|reactor)\.)["'\[(]?([^\s.,=\])"']+)""", re.I)
+_NAME = re.compile(
+    r"""(?:\bbus\w*\s*=\s*|\b(?:line|transformer|reactor|load)\.)["'\[(]?([^\s.,=\])"']+)""", re.I
+)
 _ABOUT_A_LINE = re.compile(r"""\s*(?:\w+\s+(?:object\s*=\s*)?)?["']?line\.|\s*reconductor""", re.I)
+# Load shapes say nothing of the cables, and their files often lie on another computer.
+_NEW_SHAPE = re.compile(r"""\s*\w+\s+(?:object\s*=\s*)?["']?(loadshape\.[^\s,"']+)""", re.I)
+_SHAPE_USED = re.compile(r"""(?<![\w.])(?:daily|yearly|duty)\s*=\s*(?:"[^"]*"|[^\s,]+)""", re.I)
+_A_CIRCUIT = re.compile(r"""\s*\w+\s+(?:object\s*=\s*)?["']?circuit\.""", re.I)
+_A_SOURCE = re.compile(r"\b(?:transformer|vsource)\.", re.I)
 _MARK = "! estimated by gridadmit"
 
 
@@ -94,16 +102,36 @@ def _edit(key: str) -> str:
 def _last_row_about_a_line(statements: list[Statement]) -> int:
     row, about_a_line = 0, False
     for statement in statements:
-        first_word = statement.code.split("=")[0]
-        continues = statement.command in ("more", "m", "~") or (
-            statement.command == "=" and "." not in first_word
-        )
-        if not continues:
+        if not _continues(statement):
             defines = statement.command in ("new", "edit", "=", "select", "batchedit", "reconductor")
             about_a_line = defines and bool(_ABOUT_A_LINE.match(statement.code))
         if about_a_line:
             row = statement.master_row
     return row
+
+
+def _continues(statement: Statement) -> bool:
+    """Whether it adds to the element of the statement before."""
+    first_word = statement.code.split("=")[0]
+    return statement.command in ("more", "m", "~") or (statement.command == "=" and "." not in first_word)
+
+
+def _without_load_shapes(statements: list[Statement]) -> Iterator[Statement]:
+    """A shape keeps only its name, for whatever else refers to it."""
+    shape = None
+    for statement in statements:
+        if not _continues(statement):
+            shape = _NEW_SHAPE.match(statement.code)
+            if shape and statement.command == "new":
+                yield replace(statement, code=f'new "{shape[1]}"')
+        if not shape:
+            yield replace(statement, code=_SHAPE_USED.sub("", statement.code))
+
+
+def _lacks_only_a_circuit(statements: list[Statement]) -> bool:
+    """As operators publish their feeders, for a program that makes the circuit itself."""
+    codes = [statement.code for statement in statements if statement.command in ("new", "edit")]
+    return not any(map(_A_CIRCUIT.match, codes)) and any(map(_A_SOURCE.search, codes))
 
 
 @cache
@@ -125,13 +153,16 @@ def _load(path: Path, text: str) -> tuple[Script, Network, Lines]:
     could_change_dir = dss.Basic.AllowChangeDir()
     place: tuple[str, int | None] = str(path), None
     stated = set()
+    is_bare = _lacks_only_a_circuit(script.statements)
     with tempfile.TemporaryDirectory() as scratch:
         try:
             dss.Basic.AllowChangeDir(False)
             dss.Basic.DataPath(scratch)
-            for statement in script.statements:
+            for statement in _without_load_shapes(script.statements):
                 place = str(statement.file), statement.row
                 if statement.command in _BUILDING:
+                    if is_bare and not dss.Basic.NumCircuits() and not statement.command.startswith("clear"):
+                        dss.Text.Command("new circuit.imported")
                     dss.Text.Command(statement.code)
                 elif statement.command == "set":
                     for word, value in _OPTION.findall(statement.code):
@@ -146,7 +177,7 @@ def _load(path: Path, text: str) -> tuple[Script, Network, Lines]:
             if not dss.Basic.NumCircuits():
                 raise InputError(Problem("no New Circuit here: give the model's master file", *place))
             dss.Solution.BuildYMatrix(1, True)
-            network, lines = read_circuit(dss, _spellings(script))
+            network, lines = read_circuit(dss, _spellings(script), loads_are_meters=is_bare)
             network.frequency_is_default = not stated & _FREQUENCY_OPTIONS
             return script, network, lines
         except _engine().DSSException as error:

@@ -19,6 +19,7 @@ _FIRST_WORD = re.compile(r"""\s*(~|"[^"]*"|[^\s=,]*)\s*(=?)""")
 _ARGUMENT = re.compile(r"^\s*\w+[\s,]+(?:file\s*=\s*)?" + _VALUE, re.IGNORECASE)
 _DATA_FILE = re.compile(r"\b(?:csv|sng|dbl|pqcsv)?file\s*=\s*" + _VALUE, re.IGNORECASE)
 _DATA_PATH = re.compile(r"\bdatapath\s*=\s*" + _VALUE, re.IGNORECASE)
+_OF_SHAPES = re.compile(r"load_?shape|^shapes?\b", re.IGNORECASE)  # a script that the cables can do without
 _READ_A_FILE = ("buscoords", "latlongcoords", "uuids")
 _DEFINE = ("new", "edit", "more", "m", "~", "=")
 
@@ -107,6 +108,8 @@ class Script:
 
         name = _unquoted((_ARGUMENT.findall(code) or [""])[0])
         path = self._find(name, Path.is_file) or self._find(f"{name}.dss", Path.is_file)
+        if path is None and _OF_SHAPES.search(name.replace("\\", "/").rpartition("/")[2]):
+            return
         if path is None:
             raise refuse(f"the file {quoted(name)} is not there")
         if any(path.samefile(outer) for outer in stack):

@@ -137,7 +137,8 @@ class PandapowerModel:
         closed = switched_in and _in_service(row) and self._live(*ends)
         if closed and km is None:
             raise self._file.error(f"{title} has no length_km")
-        return Branch(key, name, ends, km and km * 1000, z1, z0, closed=closed)
+        rating_a = 1000 * (positive(row, "max_i_ka") or 0) * (positive(row, "df") or 1) * cables
+        return Branch(key, name, ends, km and km * 1000, z1, z0, closed=closed, rating_a=rating_a or None)
 
     def _sources(self, opened: set[tuple[str, str, str]]) -> Iterator[Source]:
         for table, switch, sides in (("trafo", "t", ("lv_bus",)), ("trafo3w", "t3", ("mv_bus", "lv_bus"))):

@@ -82,7 +82,7 @@ class PgmModel:
                 title = f"{component} {key}"
                 ends = self._node(title, row, "from_node"), self._node(title, row, "to_node")
                 closed = bool(row["from_status"] and row["to_status"])
-                branch = Branch(key, name_of(row, key), ends, closed=closed)
+                branch = Branch(key, name_of(row, key), ends, closed=closed, rating_a=positive(row, "i_n"))
                 if component == "link":
                     network.couplers += [ends] * closed
                 elif component == "line":

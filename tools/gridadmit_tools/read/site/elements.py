@@ -10,6 +10,7 @@ MIN_INTERVAL_S = 1  # times are whole seconds
 MAX_INTERVAL_S = 3600  # the longest that utilities' load profiles have
 MAX_BOARD_INTERVAL_S = 1800  # a board polls its meters, and longer means would only lose the steps of load
 DEFAULT_INTERVAL_S = 150  # that of the paper's meters
+LEAST_OHM_PER_KM = 0.005  # 3,500 mm² of copper: a smaller record is in another unit
 
 # Of any distribution transformer's plate. Beyond them stands a slip, or a model's ideal transformer.
 RATING_KVA, IMPEDANCE_PERCENT, RESISTANCE_PERCENT = (1, 100_000), (0.5, 25), (0, 10)

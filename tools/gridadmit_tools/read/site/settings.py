@@ -21,6 +21,7 @@ from .setting_values import Checks, as_choice, as_flag, as_number, as_text
 from .toml_file import read_toml
 
 FILE = "site.toml"
+_MOST_PROBLEMS = 30  # nobody reads more, and each is searched for in the whole file
 
 
 def read_settings(folder: Path) -> tuple[dict[str, Any], list[Problem]]:
@@ -111,6 +112,8 @@ class _Checker:
     def _checked(self, stated: dict[str, Any], checks: Checks) -> dict[str, Any]:
         good = {}
         for key, value in stated.items():
+            if len(self.problems) >= _MOST_PROBLEMS:
+                break
             name = folded(key)
             try:
                 if name in checks:
@@ -122,6 +125,8 @@ class _Checker:
         return good
 
     def _refuse(self, key: str, cause: str) -> None:
+        if len(self.problems) >= _MOST_PROBLEMS:
+            return
         starts = re.compile(rf"[\s\[\"']*{re.escape(key)}\b").match
         rows = [number for number, line in enumerate(self._lines, 1) if starts(line)]
         self.problems.append(Problem(cause, self._file, rows[0] if len(rows) == 1 else None))
