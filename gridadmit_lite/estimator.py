@@ -37,7 +37,7 @@ class Estimator(Stages):
 
     def solve(self) -> "Result":
         """The estimate so far. Readings may go on afterwards."""
-        solution = self._solution()
+        solution = self._solver()(self.learnt, self._keep_alive)
         result = self._result_of(solution)
         return result if self._stream else _ResultOnDemand(self, solution)  # type: ignore[return-value]
 

@@ -38,7 +38,7 @@ class Stages:
         return used
 
     def solve(self) -> "Document":
-        solution = self._solution()
+        solution = self._solver()(self.learnt, self._keep_alive)
         with self.make_room():
             from .results.document import Document
         return Document(self._state, solution, self._keep_alive)
@@ -108,10 +108,11 @@ class Stages:
         for equation, _ in self._put_off:
             end_block(equation, self._keep_alive)
 
-    def _solution(self) -> "Solution":
+    def _solver(self) -> "Callable[..., Solution]":
+        """The caller runs it, which leaves the firmware's polls one call more of the stack."""
         with self.make_room():
             from .solve.network import solve
-        return solve(self.learnt, self._keep_alive)
+        return solve
 
     def _keep_alive(self) -> None:
         if self.tick:

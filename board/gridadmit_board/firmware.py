@@ -29,7 +29,7 @@ _READING = "<Hq9f"  # meter, time and values
 _SLICE_MS = 25  # of a job between two steps of the tasks; a step that finds nothing takes a Pico 1 ms
 _PAUSE_MS = 150
 # Bytes of C stack, as measured on an emulated Pico, and 1 KB for the interrupts of its Wi-Fi.
-_POLL_STACK, _STATUS_STACK = 3400, 4400
+_POLL_STACK, _STATUS_STACK = 3400, 4800
 _MOST_REQUESTS = 4
 _PULL_SAVES = 3  # a day, to spare the flash
 
