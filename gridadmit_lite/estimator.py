@@ -39,7 +39,10 @@ class Estimator(Stages):
         """The estimate so far. Readings may go on afterwards."""
         solution = self._solver()(self.learnt, self._keep_alive)
         result = self._result_of(solution)
-        return result if self._stream else _ResultOnDemand(self, solution)  # type: ignore[return-value]
+        if not self._stream:  # the heap is short
+            return _ResultOnDemand(self, solution)  # type: ignore[return-value]
+        self._result = None
+        return result
 
     def state(self) -> "Iterator[Any]":
         """The runs of numbers that `save` writes."""
