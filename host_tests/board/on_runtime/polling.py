@@ -5,7 +5,7 @@ from struct import pack, unpack
 from helpers import ScriptedWire, run_all
 
 from gridadmit_board import clock, poller, rtu, tcp
-from gridadmit_board.health import Health
+from gridadmit_board.health import Health, polls_of
 from gridadmit_board.poll_means import PollMeans
 from gridadmit_board.registers import Reader, decode
 
@@ -120,7 +120,7 @@ class Rig:
         return self.readings
 
     def status(self, meter=0):
-        return self.health.describe(meter, ScriptedWire.now // 1000)
+        return polls_of(self.health, meter, ScriptedWire.now // 1000)
 
     def times(self, meter):
         return [reading[1] for reading in self.readings if reading[0] == meter]
