@@ -80,7 +80,7 @@ class Impedances:
 
     def _total(self, part: int, above: int, last: int) -> tuple:
         """Value and variance, and whether the readings decide them."""
-        values, _, priors, spreads, depth_variances, gains = self._parts[part]
+        values, _, priors, spreads, depth_variances, gains, observed = self._parts[part]
         value = prior = prior_variance = 0.0
         gain, segment, from_anchor = 1.0, last, True
         while segment != above:
@@ -93,7 +93,10 @@ class Impedances:
         variance = depth_variances[last]
         if not from_anchor and above != NONE:
             variance = abs(variance + (1 - 2 * gain) * depth_variances[above])
-        return value, variance, is_decided(value, variance, prior, prior_variance)
+        # Only the lines' priors place a junction that no reading shows. Without records they are guesses.
+        is_placed = observed[last] and (from_anchor or above == NONE or observed[above])
+        is_founded = is_placed or self._table.segment(last).r_basis != NOTHING
+        return value, variance, bool(is_founded) and is_decided(value, variance, prior, prior_variance)
 
     def _decided(self, above: int, last: int) -> int:
         return sum((self.between(part, above, last, 0).basis == "measured") << part for part in range(4))

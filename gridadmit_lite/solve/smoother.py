@@ -63,9 +63,8 @@ class Smoother:
             values[k] = max(settled[k], _SMALLEST * priors[k])
 
     def shares(self) -> Shares:
-        return Shares(
-            self.values, self.variances, self.priors, self.spreads, self._depth_variances, self._gains
-        )
+        depths = self._depth_variances, self._gains, self.precision
+        return Shares(self.values, self.variances, self.priors, self.spreads, *depths)
 
     def _settle(self, means: "array", variances: "array", held: "list[int] | tuple") -> None:
         """Widens each prior by how far its segment lies from it. Only upward is there no limit to that."""

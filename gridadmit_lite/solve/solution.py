@@ -4,7 +4,8 @@ from collections import namedtuple
 
 # One part of the impedance, in arrays by segment. `spreads` are relative to `priors`. A segment's depth is
 # the impedance from its anchor to its foot, and its gain how much of an error above reaches that foot.
-Shares = namedtuple("Shares", "values variances priors spreads depth_variances gains")
+# `observed` is the precision with which the readings give that depth, and 0 if they do not show it.
+Shares = namedtuple("Shares", "values variances priors spreads depth_variances gains observed")
 # The equation that speaks for a node's section, and what its fit lacks, if anything. `figures` is None
 # without a fit, and else an array of the values below, then of their variances.
 Note = namedtuple("Note", "equation lacks figures")
