@@ -12,7 +12,7 @@ import gridadmit_lite
 
 from ..errors import InputError
 from ..estimation.compiler import compile_table
-from ..read.site.system import check_board, check_system, doubt
+from ..read.site.system import check_system, doubt
 from .heap import Heap, heaps
 from .modules import HOME, PACKAGES, sources
 from .wiring import Wiring
@@ -82,7 +82,6 @@ def build_image(
 ) -> Image:
     """`modules` is empty for a board that has the code frozen in."""
     check_system(wiring.site)
-    check_board(wiring.site)
     if problem := doubt(wiring.site):  # a board has no readings to settle it by
         raise InputError(problem)
     table = compile_table(wiring.site, lean=lean)

@@ -15,6 +15,7 @@ from ..read.site.elements import (
     Meter,
     Site,
 )
+from ..read.site.system import check_board
 from .broker import mqtt_settings
 from .links import LONGEST_PAUSE_MS, Link, network_link, read_pin, serial_link, wifi_settings
 from .maps import BUILT_IN, RegisterMap, plan, read_map
@@ -49,6 +50,7 @@ class Wiring:
 
 def read_wiring(site: Site, averaged: bool = False) -> Wiring:
     """Every poll is a reading, unless `averaged` or site.toml asks for the means of intervals."""
+    check_board(site)
     return _Reader(site, averaged).read()
 
 
