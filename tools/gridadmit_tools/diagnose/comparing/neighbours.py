@@ -74,7 +74,9 @@ class Neighbours:
                 self.above[index] = above
                 # A sum does not show on which phase another meter's power passes.
                 passed = upstream if index in inflows else inflows + upstream
-                self.upstream[index] = [one for one in passed if index in sums or one not in sums]
+                self.upstream[index] = [
+                    one for one in passed if one not in sums or self.meters[index].has_totals
+                ]
             above, upstream = self._nearest(here + above), self._nearest(inflows + upstream)
             waiting += [(child, above, upstream) for child in reversed(children.get(node, []))]
 
