@@ -191,6 +191,13 @@ def test_opendss_has_a_stiff_source_for_each_leg(cases, tmp_path, name):
     assert error_v(cases(name), "opendss", exported(cases(name)[0], "opendss", tmp_path)) < BAR_V
 
 
+@pytest.mark.parametrize("name", POLES)
+def test_the_streams_result_serves_too_though_it_may_have_only_loops(tmp_path_factory, tmp_path, name):
+    moments = on_a_pole(folder := tmp_path_factory.mktemp("pole"), name)
+    (folder / "result.json").write_text(json.dumps(estimate(folder, method="stream")))
+    assert error_v(moments, "opendss", exported(moments[0], "opendss", tmp_path)) < BAR_V
+
+
 @pytest.mark.parametrize("name", PHASE_JOINTS)
 def test_pandapower_cannot_hold_a_joint_in_one_phase_and_the_export_says_so(cases, tmp_path, capsys, name):
     assert error_v(cases(name), "pandapower", exported(cases(name)[0], "pandapower", tmp_path)) > BAR_V

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -76,7 +76,7 @@ def phase_names(site: Site) -> tuple[str, ...]:
 
 
 def circuit_of(site: Site, lines: list[SharedLine]) -> Circuit:
-    return Circuit(site, [_span(site, recorded, shared) for recorded, shared in zip(site.lines, lines)])
+    return Circuit(site, [_span(site, *pair) for pair in zip(site.lines, map(_with_halved_loop, lines))])
 
 
 def _span(site: Site, recorded: Line, shared: SharedLine) -> Span:
@@ -94,6 +94,15 @@ def _span(site: Site, recorded: Line, shared: SharedLine) -> Span:
             back = complex((shared.line.r0_ohm - line.r_ohm) / 3, back.imag)
         loops = np.diag(np.array(phases) + 1j * z1.imag) + back
     return Span(recorded, shared, z1, z0, loops)
+
+
+def _with_halved_loop(shared: SharedLine) -> SharedLine:
+    """Where the readings gave a loop, and nothing gives its parts."""
+    line = shared.line
+    if line.r_ohm is not None or not (shared.has_loop and line.r_loop_ohm):
+        return shared
+    x_ohm = line.x_ohm or (line.x_loop_ohm and line.x_loop_ohm / 2)
+    return replace(shared, line=replace(line, r_ohm=line.r_loop_ohm / 2, x_ohm=x_ohm))
 
 
 def _zero_sequence(z1: complex, r0: float | None, x0: float | None) -> complex:
@@ -124,5 +133,8 @@ def assumptions(circuit: Circuit) -> Iterator[str]:
         yield "There is no neutral, so connect loads between phases. Z0 is not measured, and is set to Z1."
     elif names := [line.name for line in known if None in (line.r0_ohm, line.x0_ohm)]:
         yield f"R0 or X0 is unknown, and is that of a neutral like the phases: {listing(names)}."
+    halved = [line.name for line in known if line.r_basis == "unknown"]
+    if halved and site.system != TWO_WIRE:
+        yield f"Only the loop is known, and half of it is put into the neutral: {listing(halved)}."
     if names := [one.recorded.name for one in circuit.spans if one.shared.shares_a_joint]:
         yield f"A joint's ohms are spread along the lines where it is likeliest: {listing(names)}."

@@ -97,12 +97,12 @@ def export(site: Site, result: Result, to: str, target: Path) -> list[str]:
     imported = origin.read_origin(site.path) if to in origin.MODEL_NAMES else None
     if imported and imported.format == to:
         return [*write_back(site, imported, [one.with_return_path() for one in shared], target), *notes]
-    if all(one.line.r_ohm is None for one in shared):
+    circuit = circuit_of(site, shared)
+    if all(span.z1 is None for span in circuit.spans):
         raise InputError("no line's resistance is known: the site has neither usable readings nor records")
     if site.system == SPLIT_PHASE and to in _THREE_PHASES_ONLY:
         raise InputError(f"{to} cannot hold two legs 180° apart. Export a split-phase site to opendss or csv")
     builders = {"pandapower": pandapower_json, "power-grid-model": pgm_json, "opendss": opendss_script}
-    circuit = circuit_of(site, shared)
     write_file(target, builders.get(to, _matrix_market)(circuit).encode())
     return [wrote, *notes, *_gaps(circuit, to), *(assumptions(circuit) if to in builders else ())]
 
