@@ -55,7 +55,7 @@ def test_a_second_infeed_is_found_where_it_is(seed, node, meter):
 )
 def test_a_wrong_ratio_is_no_second_way(seed, meter, reads):
     readings = trial(seed)
-    trials.scale_power(reads)(None, readings.logs[meter].values)
+    trials.scale_power(reads)(readings.logs[meter].times, readings.logs[meter].values)
     found = diagnose(readings)
     assert (flags(found), kinds(found)) == ({meter: ["ct_ratio"]}, {})
     assert found[meter].correction.power_scale[0] == pytest.approx(1 / reads, rel=0.1)

@@ -9,6 +9,8 @@ _MAJORITY = 0.65
 _IDLE = 0.02  # of a channel's RMS power; the sign of a smaller reading may be the meter's own error
 # The common mode's share of the steps' squares in a three-phase load. Independent loads give a third.
 _BALANCED = 0.95
+# The mean of a battery's P, over its RMS. It gives back what it took, but for its losses and its last charge.
+_NETS_OUT = 0.35
 _MAX_LEVELS = 1000  # readings are thinned to this many, which give a share of them to about 2 %
 
 # A P that looks rectified is only examined further, so these limits trade time against lost signs that are
@@ -42,6 +44,13 @@ class LoadProfile(NamedTuple):
     @property
     def may_be_rectified(self) -> bool:
         return any(self.looks_rectified)
+
+    @property
+    def may_be_one_phase_battery(self) -> bool:
+        """Its steps are made to cancel others', so no share of them in another meter tells of a fault."""
+        rms, mean = self.rms[1], self.mean[1]
+        idle = np.count_nonzero(rms < _IDLE * rms.max())
+        return bool(idle == 2 and abs(mean).max() < _NETS_OUT * rms.max())
 
 
 def profile_of(levels: np.ndarray, changes: np.ndarray) -> LoadProfile:

@@ -56,6 +56,8 @@ def _is_mistaken(survey: Survey, meter: int) -> bool:
     lone_load = survey.neighbours.meters[meter].measures == "load"
     if exports and is_a_gain(link):
         return False
+    if lone_load and not exports and survey.sensitivities[meter].profile.may_be_one_phase_battery:
+        return True
     if lone_load and transfer.share.stderr < _MAX_STDERR and not _is_one(transfer.share):
         return True
     if lone_load and not exports and transfer.share.stderr > _MAX_STDERR_WITHOUT_EXPORT:

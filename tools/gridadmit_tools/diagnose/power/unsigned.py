@@ -1,31 +1,28 @@
 """P that has lost its sign: some meters can be set to give export as a positive value too.
 
-A regression on the voltages, Q and the neighbours' power predicts a meter's P. Where the prediction is
-negative, the steps of a rectified P go the wrong way.
+A regression on the voltages, Q and the neighbours' power predicts a meter's P. The sign is lost if the
+prediction is negative for whole spells, and the steps of P then clearly go against it.
 """
 
-from math import hypot, inf, sqrt
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from ..comparing.neighbours import Neighbours
 from ..comparing.pairs import P, Q, V
-from ..comparing.regression import Slope, solve_scaled
-from ..comparing.significance import SIGNIFICANT_Z
+from ..comparing.regression import solve_scaled
 from ..comparing.traces import Exports
 from ..tree.flows import MAX_GAP_STEPS, METERS_AT_ONCE, Flows
 
-_UNSIGNED_Z = 1.5  # few sound meters' readings look rectified, so little more evidence is needed
-_MIN_SOUND_SHARE = 0.7  # of the usual slope: near their lowest, homes run other appliances than usual
-# A floor under that share's standard error, so that a long period does not make a small shortfall
-# significant.
-_SHARE_TOLERANCE = 0.05
-_MAX_RESIDUAL_RATIO = 2  # to the fit of the signs as read. A worse guess follows a wrong tree, not an export
-_LOWEST = 0.04  # of the steps are tested even if no export is predicted, for a phase that seldom exports
-_MIN_STEPS = 12  # among those; from fewer, the standard error is itself too uncertain
-# The effective sample size for each step, which has a reading in common with the next.
-_EFFECTIVE_SHARE = 2 / 3
+# Standard errors beyond a slope of 0, which is itself halfway from a sound meter's to that of a lost sign.
+_BACKWARDS_Z = 2.5
+_MIN_EXPORT_STEPS = 6  # from fewer, a slope's standard error is itself too uncertain
+_STEPS_PER_SAMPLE = 1.5  # each has a reading in common with the next
+# The correlation of "it exports" from one reading to the next. The sun and a battery last, and the errors of
+# a prediction do not.
+_MIN_LASTING = 0.3
+_RIVAL_MISFIT = 2  # times the best fit's. A worse guess follows a wrong tree, not an export
 _GUESSED_EXPORT = 0.3  # of the time; only a start, from which the fit moves to the true share
 _ITERATIONS = 4  # of that fit; more settle the signs further, and cost time
 _LOWER_VOLTAGES = 2  # meters below whose voltages are regressors; each adds three coefficients
@@ -56,26 +53,24 @@ def _exports(neighbours: Neighbours, flows: Flows, meter: int) -> Exports | None
     known = np.isfinite(theirs).all(axis=0)
     times, own, theirs = times[known], own[:, known], theirs[:, known]
     adjoining = np.diff(times) < MAX_GAP_STEPS * step
-    if _LOWEST * adjoining.sum() < _MIN_STEPS:
+    if adjoining.sum() < _MIN_EXPORT_STEPS * len(theirs):  # so many for each coefficient
         return None
-    negative, shortfall_z = np.zeros((3, len(times)), bool), 0.0
+    negative, chi2 = np.zeros((3, len(times)), bool), 0.0
     for channel in np.flatnonzero(profile.step_rms).tolist():
         # The other phases take the neutral's part off the voltages, unless they are rectified alike.
         beside = [] if profile.is_balanced else [row for row in P if row != P[channel]]
-        read, regressors = own[P[channel]], np.vstack((own[V + Q + beside], theirs))
+        read, regression = own[P[channel]], _Regression(np.vstack((own[V + Q + beside], theirs)), adjoining)
         near = (power[flows.phase_of(meter, channel), known] for power in others.powers)
         guesses = [read < 0, *(power < np.quantile(power, _GUESSED_EXPORT) for power in near)]
-        fits = [_fit(read, guess, regressors, adjoining) for guess in guesses]
-        for fit in fits if profile.looks_rectified[channel] else ():
-            if fit.residual_squares <= _MAX_RESIDUAL_RATIO * fits[0].residual_squares:
-                share = _share_while_low(read, fit.predicted, adjoining)
-                shortfall_z = max(
-                    shortfall_z, (_MIN_SOUND_SHARE - share.value) / hypot(share.stderr, _SHARE_TOLERANCE)
-                )
-        predicted = min(fits, key=lambda fit: fit.residual_squares).predicted
-        negative[channel] = predicted < 0
-        own[P[channel], predicted < 0] *= -1
-    return Exports(times, negative) if shortfall_z > _UNSIGNED_Z else None
+        fits = [regression.with_signs(read, guess) for guess in guesses]
+        best = min(fits, key=lambda fit: fit.unexplained)
+        rivals = (fit for fit in fits if fit.unexplained <= _RIVAL_MISFIT * best.unexplained)
+        z = max(_backwards_z(read, fit.predicted, adjoining) for fit in rivals)
+        chi2 += z**2 * profile.looks_rectified[channel]
+        negative[channel] = best.predicted < 0
+        if z > _BACKWARDS_Z:  # a mere guess at these signs would pass for evidence in the next phase
+            own[P[channel], negative[channel]] *= -1
+    return Exports(times, negative) if chi2 > _BACKWARDS_Z**2 else None
 
 
 def _others(neighbours: Neighbours, flows: Flows, meter: int, times: np.ndarray, step: int) -> _Others:
@@ -97,43 +92,49 @@ def _others(neighbours: Neighbours, flows: Flows, meter: int, times: np.ndarray,
 
 
 class _Fit(NamedTuple):
-    residual_squares: float
     predicted: np.ndarray  # P with its sign
+    unexplained: float  # the share of the variance of the P that was fitted
 
 
-def _fit(read: np.ndarray, negative: np.ndarray, regressors: np.ndarray, adjoining: np.ndarray) -> _Fit:
-    """Alternating least squares: from a guess at the signs, fit the coefficients and the signs in turn.
+class _Regression:
+    """It is fitted on steps, which the daily rhythm does not bias, and judged on levels."""
 
-    The regression is on steps, which the daily rhythm does not bias.
-    """
-    moves = np.diff(regressors)[:, adjoining]
-    pseudoinverse, signed = solve_scaled(moves @ moves.T, moves), np.where(negative, -read, read)
-    for _ in range(_ITERATIONS):
-        predicted = pseudoinverse @ np.diff(signed)[adjoining] @ regressors
+    def __init__(self, regressors: np.ndarray, adjoining: np.ndarray) -> None:
+        moves = np.diff(regressors)[:, adjoining]
+        self._regressors, self._adjoining = regressors, adjoining
+        self._pseudoinverse = solve_scaled(moves @ moves.T, moves)
+
+    def _fit(self, power: np.ndarray) -> _Fit:
+        predicted = self._pseudoinverse @ np.diff(power)[self._adjoining] @ self._regressors
         predicted -= predicted.mean()
-        if (shared := predicted @ signed) <= 0:
-            return _Fit(inf, read)
-        predicted = signed.mean() + predicted * len(read) * signed.var() / shared
-        signed = np.where(predicted < 0, -read, read)
-    steps = np.diff(signed)[adjoining]
-    return _Fit(float(np.square(steps - pseudoinverse @ steps @ moves).sum()), predicted)
+        if (shared := predicted @ power / len(power)) <= 0:
+            return _Fit(abs(power), 1.0)
+        unexplained = max(0.0, 1 - shared**2 / (predicted.var() * power.var()))
+        return _Fit(power.mean() + predicted * power.var() / shared, unexplained)
+
+    def with_signs(self, read: np.ndarray, negative: np.ndarray) -> _Fit:
+        """Alternating least squares: from a guess at the signs, fit the coefficients and signs in turn."""
+        for _ in range(_ITERATIONS):
+            fit = self._fit(np.where(negative, -read, read))
+            negative = fit.predicted < 0
+        return fit
 
 
-def _share_while_low(read: np.ndarray, predicted: np.ndarray, adjoining: np.ndarray) -> Slope:
-    """The slope of the predicted steps on the read ones during export, as a share of that at other times."""
-    # A step's middle says nothing of its noise, so choosing by it leaves the slope alone.
-    middles = (predicted[1:] + predicted[:-1])[adjoining]
-    low = middles <= max(0, np.quantile(middles, _LOWEST))
-    x, y = np.diff((read, predicted))[:, adjoining]
-    now, usual = (_slope(x[when], y[when]) for when in (low, ~low))
-    if usual.value < SIGNIFICANT_Z * usual.stderr:
-        return Slope()
-    return Slope(now.value / usual.value, now.stderr / usual.value)
+def _lasts(exports: np.ndarray) -> bool:
+    centred = exports - exports.mean()
+    return bool(centred[1:] @ centred[:-1] > _MIN_LASTING * (centred @ centred))
 
 
-def _slope(x: np.ndarray, y: np.ndarray) -> Slope:
-    if np.count_nonzero(x) < _MIN_STEPS / 2:
-        return Slope()
-    value = x @ y / (x @ x)
-    residuals = y - value * x
-    return Slope(value, sqrt(residuals @ residuals / (x @ x) / (_EFFECTIVE_SHARE * (len(x) - 1))))
+def _backwards_z(read: np.ndarray, predicted: np.ndarray, adjoining: np.ndarray) -> float:
+    """By how many standard errors the predicted steps go against the read ones, during export.
+
+    Their slope is 1 if the meter is sound, and -1 if the sign is lost.
+    """
+    exports = predicted < 0
+    x, y = np.diff((read, predicted))[:, adjoining & exports[1:] & exports[:-1]]
+    if np.count_nonzero(x) < _MIN_EXPORT_STEPS or not _lasts(exports):
+        return 0.0
+    errors = y - x * (x @ y) / (x @ x)
+    # The larger of the plain variance and the sandwich's, as a few large steps may carry the slope.
+    variance = max((x @ x) * (errors @ errors) / (len(x) - 1), np.square(x * errors).sum())
+    return max(0.0, -(x @ y) / sqrt(_STEPS_PER_SAMPLE * variance + 1e-30))

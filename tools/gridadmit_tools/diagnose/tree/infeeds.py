@@ -3,6 +3,9 @@
 A home's P passes through a radial feeder as P, on its own phase, whatever the CTs' ratios and the meters'
 places. Two paths share it by their impedances, whose angles and neutrals differ. So some of it arrives as Q,
 and some on the other phases. Homes' own Q moves little, so this shows long before the lack of P does.
+
+A motor answers its neighbours' unbalance in just that way. But it has no neutral, so it carries only the
+negative sequence, where a parallel path carries the zero sequence too.
 """
 
 from collections.abc import Collection, Mapping
@@ -11,7 +14,7 @@ from math import hypot, sqrt
 import numpy as np
 
 from ..comparing.regression import solve_scaled
-from ..comparing.significance import STRONG_Z
+from ..comparing.significance import SIGNIFICANT_Z, STRONG_Z
 from .differences import RING, Difference
 from .placement import Placement
 from .trees import Tree, tree_of
@@ -50,7 +53,7 @@ def _ends(
     noise = (rows * unbalance.noise.sum(axis=0)[places]) @ rows.T
     # [injection, meter]: how far the one lowers the other's voltage.
     ohms = -solve_scaled((p @ gram @ p.T).real + noise, (p @ gram @ volts.T).real)
-    z_scores = {}
+    z_scores, effective_n = {}, unbalance.effective_n.sum()
     for place, meter in enumerate(meters):
         # A parallel path responds to a dip here, so weight the other injections by the dip that each causes.
         others = np.where(np.arange(len(meters)) == place, 0, ohms[:, place])
@@ -62,11 +65,24 @@ def _ends(
         if np.linalg.det(xx).real <= _MIN_INDEPENDENT_Q**2 * xx[0, 0].real ** 2:
             continue
         delivered = -(as_read[place] @ watts @ gram @ regressors[0]).real / xx[0, 0].real
-        if abs(delivered) > _MIN_INFEED_SHARE:
-            z_scores[meter] = _z_of_q_per_watt(gram, q[place], regressors, unbalance.effective_n.sum())
+        own = np.array([p[place], q[place]])
+        if abs(delivered) > _MIN_INFEED_SHARE and _carries_both_sequences(gram, own, regressors, effective_n):
+            z_scores[meter] = _z_of_q_per_watt(gram, q[place], regressors, effective_n)
     return sorted(
         (meter for meter in z_scores if z_scores[meter] > STRONG_Z), key=lambda meter: -z_scores[meter]
     )
+
+
+def _carries_both_sequences(
+    gram: np.ndarray, own: np.ndarray, others: np.ndarray, effective_n: float
+) -> bool:
+    """`own` and `others` are each a P and a Q. The two sequences are P + jQ and P - jQ."""
+    for sequence in ([1, 1j], [1, -1j]):
+        rows = np.array([sequence @ own, sequence @ others])
+        (squares, shared), (_, theirs) = abs(rows @ gram @ rows.conj().T)
+        if effective_n * shared**2 < SIGNIFICANT_Z**2 * (squares * theirs - shared**2):
+            return False
+    return True
 
 
 def _z_of_q_per_watt(gram: np.ndarray, q: np.ndarray, regressors: np.ndarray, effective_n: float) -> float:
