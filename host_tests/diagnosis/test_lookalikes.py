@@ -91,15 +91,21 @@ def test_a_ring_that_takes_most_of_a_branch_is_no_moved_cable(tmp_path, rng):
     assert (meter_flags(result), ring["kind"], set(ring["meters"])) == ({}, "ring", {"left", "right"})
 
 
-def test_a_switching_is_seen_though_the_listed_upstream_meter_still_carries_the_cable(tmp_path, rng):
+@pytest.mark.parametrize(
+    ("steps", "during"), [(np.r_[400:520], "left"), (np.r_[:350, 850:COUNT], "head")], ids=["away", "at home"]
+)
+def test_a_switching_is_seen_though_the_listed_upstream_meter_still_carries_the_cable(
+    tmp_path, rng, steps, during
+):
     loads = homes_at(rng, FORK)
     street = Street(rng, FORK, loads)
     for name, later in Street(rng, FORK, loads, Switching(tie=(1, 2), opened=2)).readings.items():
         for column, moved in zip(street.readings[name], later):
-            column[400:520] = moved[400:520]
+            column[steps] = moved[steps]
     result = street.estimate(tmp_path)
     assert (meter_flags(result), tree_faults(result)) == ({}, [("switched", "right")])
     assert (result["tree"][0]["listed_below"], result["tree"][0]["found_below"]) == ("head", "left")
+    assert f"UTC the readings put right below {during}," in result["tree"][0]["note"]
 
 
 def test_branches_whose_phases_move_against_each_other_are_not_rotated(tmp_path, rng):

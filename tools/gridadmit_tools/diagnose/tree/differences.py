@@ -12,6 +12,7 @@ MISPLACED = "misplaced"
 FED_FROM_ELSEWHERE = "fed_from_elsewhere"
 RING = "ring"
 SWITCHED = "switched"
+BRANCHES = "branches"
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Difference:
     meters: tuple[int, ...]
     listed_upstream: int | None = None
     upstream: int | None = None
-    span: Span | None = None  # of a switching: when `upstream` fed it
+    span: Span | None = None  # of a switching
     infeed: bool = False  # of a ring: only one end of the parallel path is known
     rivals: tuple[int, ...] = ()  # meters that could be the misplaced one as well
 
@@ -62,6 +63,11 @@ def _note(difference: Difference, entry: Entry) -> str:
             f"The readings put {first} at {there} and {others[0]} at {here}, the other way round than "
             "meters.csv. The estimate follows the readings."
         )
+    if difference.kind == BRANCHES:
+        return (
+            f"Another tree explains clearly better how the loads of {listing(entry['meters'])} move the "
+            "other homes' voltages."
+        )
     if difference.kind == RING:
         if difference.infeed:
             note = (
@@ -76,8 +82,10 @@ def _note(difference: Difference, entry: Entry) -> str:
         if listed == found:
             return f"The meters that are listed below {first} are not those that it feeds.{instead}"
         return f"The readings put {who} {found}; the records say {listed}.{instead}"
-    start, stop = (datetime.fromtimestamp(time, UTC) for time in difference.span or (0, 0))
+    *times, is_moved = difference.span or Span(0, 0, True)
+    start, stop = (datetime.fromtimestamp(time, UTC) for time in times)
+    during, otherwise = (found, listed) if is_moved else (listed, found)
     return (
-        f"From about {start:%Y-%m-%d %H:%M} to {stop:%Y-%m-%d %H:%M} UTC the readings put {first} {found}, "
-        f"and otherwise {listed}."
+        f"From about {start:%Y-%m-%d %H:%M} to {stop:%Y-%m-%d %H:%M} UTC the readings put {first} {during}, "
+        f"and otherwise {otherwise}."
     )

@@ -50,7 +50,7 @@ def find_placement(site: Site, flows: Flows, balance: Balance) -> Placement:
         if switched := list(find_switchings(unbalance, listed, inflows) if unbalance else ()):
             return Placement(
                 site,
-                [Difference(SWITCHED, (one.meter,), one.usual, one.within, one.span) for one in switched],
+                [Difference(SWITCHED, (one.meter,), one.listed, one.found, one.span) for one in switched],
             )
     ring = _ring(
         site, ancestry, listed, injections.parallel_path(listed, swapped, found) if injections else None
@@ -71,13 +71,16 @@ def placeable(site: Site, flows: Flows) -> list[int]:
     """The meters whose place can be tested.
 
     A single-phase meter on an unknown phase would seem to be on another branch. So would a meter whose sign
-    of P is restored only roughly.
+    of P is restored only roughly, and a battery that cancels the steps of its phase.
     """
     several = sum(site.meters[meter].measures == "inflow" for meter in flows.scales) > 1
     return [
         meter
         for meter in flows.scales
         if meter not in flows.traces.unsigned
+        and not (
+            site.meters[meter].measures == "load" and flows.traces.profile(meter).may_be_one_phase_battery
+        )
         and (len(flows.seen(meter)) > 1 or (several and site.meters[meter].phase_listed))
     ]
 

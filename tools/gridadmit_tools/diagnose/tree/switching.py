@@ -22,12 +22,13 @@ MISLEADING_S = 86_400  # snapshots and clouds can look like a switching for less
 class Span(NamedTuple):
     start: float
     stop: float
+    is_moved: bool  # during it; else it is moved at all other times
 
 
 class Switching(NamedTuple):
     meter: int
-    usual: int | None  # its upstream meter outside the span
-    within: int | None
+    listed: int | None  # its upstream meter in the records
+    found: int | None
     span: Span
 
 
@@ -49,9 +50,9 @@ def find_switchings(unbalance: Unbalance, listed: Tree, inflows: list[int]) -> I
     for _, slots, moved, lower, *upstreams in sorted(moves, key=lambda move: -move[0]):
         if touched.isdisjoint({lower, *upstreams} - {None}):
             touched |= {lower, *upstreams}
-            usual, within = (None if k is None else meters[k] for k in upstreams[:: 1 if moved else -1])
+            old, new = (None if k is None else meters[k] for k in upstreams)
             first, last = unbalance.times[slots][[0, -1]].tolist()
-            yield Switching(meters[lower], usual, within, Span(first - half, last + half))
+            yield Switching(meters[lower], old, new, Span(first - half, last + half, moved))
 
 
 def _when(
