@@ -8,9 +8,11 @@ from gridadmit_lite import Estimator, Table
 
 from ..align.schedule import is_in_step
 from ..diagnose.prepared import Prepared
+from ..diagnose.tree.differences import BRANCHES
 from .result import Cable, Line, Result, Section, Supply
 from .result.cables import OUT_OF_STEP
 
+_HIGH = "high_resistance"
 _Cable = TypeVar("_Cable", bound=Cable)
 
 
@@ -18,7 +20,28 @@ def withheld(
     prepared: Prepared, sections: list[Section], lines: list[Line], harmless: Collection[str] = ()
 ) -> tuple[list[Section], list[Line]]:
     """Of lines whose place the readings contradict. The `harmless` meters put none in doubt."""
-    return _taken_back(prepared, sections, lines, _doubted_lines(prepared, harmless), "topology")
+    doubted = _doubted_lines(prepared, harmless)
+    bare_sections, bare_lines = _taken_back(prepared, sections, lines, doubted, "topology")
+    if not (kept := _joints_at_homes(prepared, lines)):
+        return bare_sections, bare_lines
+    flagged = (replace(line, flags=[_HIGH]) if line.name in kept & doubted else line for line in bare_lines)
+    return bare_sections, list(flagged)
+
+
+def _joints_at_homes(prepared: Prepared, lines: list[Line]) -> set[str]:
+    """The lines of a bad joint in one home's own cable, which is a danger wherever that cable starts."""
+    kinds = {one.difference["kind"] for one in prepared.diagnoses.values() if one.difference}
+    if kinds != {BRANCHES}:
+        return set()
+    from ..diagnose.homes.branches import homes_with_long_cables  # other sites need not load the fit
+
+    own = set()
+    for _, fit in prepared.rough_fits:
+        feeder = fit.feeder
+        for stretch in feeder.stretch[feeder.meter_node[homes_with_long_cables(fit)]]:
+            if feeder.is_service[stretch] and feeder.is_listed[stretch]:
+                own |= {feeder.site.lines[node - 1].name for node in feeder.nodes_of[stretch]}
+    return {line.name for line in lines if line.name in own and _HIGH in line.flags}
 
 
 def in_step_only(prepared: Prepared, core: Result) -> Result:

@@ -35,6 +35,7 @@ class Home(NamedTuple):
     is_stranger: bool = False  # no other meter sees its load
     scale: float = 1.0  # what its power must be multiplied by
     scale_error: float = 0.0  # the relative standard error of that
+    difference: Entry | None = None  # if the homes share other cables than the records say
 
 
 @dataclass(frozen=True)

@@ -90,7 +90,7 @@ def verdict(symptoms: Symptoms) -> Diagnosis:
         found,
         _with_wiring(timed, wrong, symptoms, copysign(1, factor) if error else factor),
         checked=symptoms.checked,
-        difference=symptoms.difference,
+        difference=symptoms.difference or home.difference,
         phases_basis=_phases_basis(found, home.phase_is_sure),
         suggested_node=home.node,
     )

@@ -51,6 +51,10 @@ _DIFFERENCES = {
         "The cable to meter {first} is fed from elsewhere",
         "Check the switching, and correct lines.csv. `gridadmit discover SITE` shows more.",
     ),
+    "branches": (
+        "The homes near {two} share other cables than lines.csv says",
+        "`gridadmit discover SITE -o FILE` writes the tree that the readings show. Correct lines.csv by it.",
+    ),
     "ring": (
         "There is a closed ring or a second infeed near {two}",
         "Look for a closed link that the records have open. Estimate from a time when the feeder is radial.",

@@ -1,15 +1,17 @@
 """The feeder's tree from the readings alone. docs/reference/faults.md describes the method and the result."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from os import PathLike
 
 from ...common.phrases import Entry
 from ...common.progress import portions
+from ...estimation.batch.scope import has_homes
 from ...read.folder import open_readings
 from ...read.readings import Readings
 from ...read.site import load_site
 from ...read.times.period import ALL_TIME, Period
-from .. import diagnose
+from .. import diagnose, examine
 from ..supply import mark_supply_events
 from .links import find_links
 from .proposal import proposal
@@ -32,7 +34,11 @@ def discover(
 
 
 def discovered(readings: Readings) -> Entry:
-    found = {"format": FORMAT} | proposal(readings.site, find_links(readings))
-    diagnoses = diagnose(readings).values() if readings.site.lines else ()
-    differences = {one.difference["note"]: one.difference for one in diagnoses if one.difference}
-    return found | {"tree": list(differences.values())}
+    site, links, with_fit = readings.site, find_links(readings), has_homes(readings.site, readings)
+    if with_fit:
+        from .homes import sharing_among_homes  # other sites need not wait for the batch fit's modules
+
+        links = replace(links, sharing=sharing_among_homes(readings, links))
+    diagnoses = {} if not site.lines else examine(readings).diagnoses if with_fit else diagnose(readings)
+    differences = {one.difference["note"]: one.difference for one in diagnoses.values() if one.difference}
+    return {"format": FORMAT} | proposal(site, links) | {"tree": list(differences.values())}

@@ -11,6 +11,7 @@ from ..comparing.neighbours import Neighbours
 from ..power import survey_meters
 from ..tree.ancestry import MAX_PAIRS, Ancestry
 from ..tree.flows import Flows
+from ..tree.forks import Sharing
 from ..tree.injections import Injections
 from ..tree.trees import ancestors, by_meter
 
@@ -28,6 +29,7 @@ class Links:
     certainties: dict[int, str]
     ring: list[int]  # meters that fit no tree
     flows: Flows
+    sharing: Sharing | None = None  # of all meters, where the batch fit takes the site
 
 
 def find_links(readings: Readings) -> Links:

@@ -1,12 +1,15 @@
 """The links and junctions that were found, as the rows of a lines.csv."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count
+from math import inf
 
 from ...common.phrases import Entry, listing
-from ...read.site.elements import Site
+from ...read.site.elements import Line, Site
+from ..tree.forks import Fork, branches_below
 from ..tree.trees import listed_upstreams
-from .junctions import Fork, find_forks
+from .junctions import find_forks
 from .links import CERTAINTIES, LIKELY, SURE, UNSURE, Links
 
 # A junction is the best of many pairs, so one that just passes is only likely.
@@ -36,14 +39,37 @@ def proposal(site: Site, links: Links) -> Entry:
     return {"meters": meters, "lines": lines, "notes": list(_notes(site, links))}
 
 
+def proposed_site(site: Site, links: Links) -> Site:
+    """With the lines that were found in place of its own."""
+    lines = tuple(Line(node, top, node) for top, node, _ in _lines(site, links))
+    return replace(site, root=lines[0].parent, lines=lines) if lines else site
+
+
 def _notes(site: Site, links: Links) -> Iterator[str]:
     if lost := [meter.name for index, meter in enumerate(site.meters) if index not in links.upstreams]:
         yield f"{listing(lost)} could not be compared with the others, for lack of readings or for a fault."
     if links.ring:
         names = listing([site.meters[meter].name for meter in links.ring])
         yield f"The readings of {names} fit no tree: there is a closed ring or a second infeed."
-    if all(meter.measures != "inflow" for meter in site.meters):
+    if not links.sharing and all(meter.measures != "inflow" for meter in site.meters):
         yield "Only an inflow meter shows which meters lie below it, and this site has none."
+
+
+def _certainty(links: Links, meter: int) -> str:
+    """Of its upstream meter. A home that has none is placed by what it shares with the others."""
+    if links.sharing and links.upstreams.get(meter) is None and min(links.sharing.stderrs[meter]) < inf:
+        return SURE
+    return links.certainties.get(meter, UNSURE)
+
+
+def _forks(links: Links, upstream: int | None, lowers: list[int]) -> list[Fork]:
+    if links.sharing and lowers:
+        return branches_below(links.sharing, upstream, lowers)
+    return (
+        [Fork(meter=meter) for meter in lowers]
+        if upstream is None
+        else find_forks(links.flows, upstream, lowers)
+    )
 
 
 def _lines(site: Site, links: Links) -> Iterator[tuple[str, str, str]]:
@@ -67,14 +93,14 @@ def _lines(site: Site, links: Links) -> Iterator[tuple[str, str, str]]:
         for fork in forks:
             node = next(junctions) if fork.meter is None else site.meters[fork.meter].node
             own = SURE if fork.z > _SURE_JUNCTION_Z else LIKELY
-            link = SURE if fork.meter is None else links.certainties.get(fork.meter, UNSURE)
+            link = SURE if fork.meter is None else _certainty(links, fork.meter)
             yield top, node, max(above, own, link, key=CERTAINTIES.index)
             yield from hang(node, fork.below, own)
             yield from feed(node)
 
     def feed(node: str) -> Iterator[tuple[str, str, str]]:
         if node in families:
-            yield from hang(node, find_forks(links.flows, representatives[node], families[node]), SURE)
+            yield from hang(node, _forks(links, representatives[node], families[node]), SURE)
 
     tops = families.get(None, [])
     heads = [meter for meter in tops if meter in links.upstreams]
@@ -83,4 +109,4 @@ def _lines(site: Site, links: Links) -> Iterator[tuple[str, str, str]]:
         yield from feed(root)
     else:
         root = next(sources)
-    yield from hang(root, [Fork(meter=meter) for meter in tops], SURE)
+    yield from hang(root, _forks(links, None, tops), SURE)

@@ -19,6 +19,7 @@ _FOR_PHASE, _FOR_PLACE = 20, 40
 _STRONG_SHARE = 0.2  # of the largest gain; a smaller one may only be its echo, and waits a round
 WRONG_SCALE = 0.1  # a factor further from 1 than this is no meter's tolerance
 _UNSEEN_SCALE = 0.25  # if the others see less than this of a meter's power, it is not on their feeder
+_BRIEF_LOSS = 8  # times the usual loss by timing: what homes with fast-cycling loads have shown
 _RIDGE = 1e-3  # A²; for a home that draws nothing
 _MOST_PLACES = 1500  # nodes that are tried; bounds the time on a model of many short lines
 
@@ -32,7 +33,7 @@ class Suggestion:
     phase: int | None = None
     place: int | None = None
     scale: float | None = None
-    phase_is_sure: bool = True  # any other phase would fit much worse
+    phase_is_sure: bool = False  # any other phase would fit much worse
     other_system: bool = False  # the misfit is the whole site's, and no home's
 
 
@@ -42,6 +43,7 @@ class Inspector:
         self._fit, feeder = fit, fit.feeder
         self._enough = _FOR_PLACE / fit.efficiency
         self._enough_for_phase = _FOR_PHASE / fit.efficiency
+        self._timing_losses = feeder.panel.timing_losses
         self._transfer = fit.circuit.transfer()
         seen = np.flatnonzero(feeder.stretch[: len(feeder.site.lines) + 1] != UNSEEN)
         feet = [nodes[-1] for nodes in feeder.nodes_of]
@@ -60,7 +62,7 @@ class Inspector:
         meters, known = np.unique(self._feeder.panel.meter).tolist(), self._feeder.amendments.other_system
         if known or shows_other_system(self._fit):
             gain = 0.0 if known else self._enough
-            return [Suggestion(meter, gain, phase_is_sure=False, other_system=True) for meter in meters]
+            return [Suggestion(meter, gain, other_system=True) for meter in meters]
         return [self._inspect(meter) for meter in meters]
 
     def _inspect(self, meter: int) -> Suggestion:
@@ -77,12 +79,15 @@ class Inspector:
         in_place = gains[:, here] + [0, *(self._gain_of_voltage(channels[0], one[0]) for one in choices[1:])]
         gains[:, self._nodes > len(feeder.site.lines)] = 0  # another moved home is no place to hang on
         choice, place = np.unravel_index(gains.argmax(), gains.shape)
-        is_wrong = abs(scale - 1) > WRONG_SCALE and (scale - 1) ** 2 * precision > self._enough
+        # Meters that read at different times miss a part of each other's steps, and more of brief loads'.
+        missed = _BRIEF_LOSS * self._timing_losses[channels].max() * (scale < 1)
+        is_wrong = abs(scale - 1) > WRONG_SCALE + missed and (scale - 1) ** 2 * precision > self._enough
+        by_timing = scale_gain if 1 - missed - WRONG_SCALE < scale < 1 and missed else 0.0
         if meter in feeder.amendments.scales and (abs(scale) < _UNSEEN_SCALE or not is_wrong):
             return Suggestion(meter, self._enough, scale=scale if is_wrong else 1.0)
         if is_wrong and scale_gain > max(self._enough, gains.max(), in_place.max()):
             return Suggestion(meter, scale_gain, scale=scale)
-        if gains.max() > self._enough + 2 * max(0, gains[:, here].max()):
+        if gains.max() > self._enough + 2 * max(by_timing, gains[:, here].max()):
             phase = int(choices[choice][0]) if choice else None
             return Suggestion(meter, gains.max(), phase, int(self._nodes[place]))
         if in_place.max() > self._enough_for_phase:

@@ -1,5 +1,6 @@
-"""A first guess of single-phase meters' phases, from the voltages alone. The fit then checks it.
+"""First guesses of single-phase meters' phases. The fit then chooses among them, and checks each meter.
 
+A home's current shows on one phase of an inflow meter above it. Where that does not decide, the voltages do.
 Neighbours on one phase differ by little more than their own currents explain. So each phase spreads outwards
 from the meters whose phase is known, the clearest case first.
 """
@@ -13,16 +14,15 @@ from ...estimation.batch.wires import WIRES
 from ...read.readings import Readings
 from ...read.site.elements import TWO_WIRE, Site
 from .groups import group_phases, without_common
+from .totals import UNKNOWN, phases_by_totals
 
-UNKNOWN = -1
 # The grid of the guess. Three weeks of quarter hours bound its time; a minute smooths faster meters' timing.
 _STEPS, _LEAST_STEP_S = 2000, 60
 _LEAST_SHARED = 10  # steps, for two channels to be compared
 _FAR = 1e9  # V²: the distance of two that cannot be
 _LEAST_TO_GROUP = 6  # fewer meters may well all be on one phase
 _WILD_SHARE = 0.005  # the largest steps are cut back to the rest, so that no spike decides
-# If a smaller share of the listed phases agrees with the voltages, the fit starts from the voltages. From a
-# start that is mostly right it mends the rest.
+# A guess that agrees with this share of the phases given is not worth a fit, which mends the rest by itself.
 _MOSTLY_RIGHT = 0.85
 
 
@@ -37,20 +37,25 @@ def guessed_phases(site: Site, readings: Readings) -> dict[int, int]:
     listed = np.array([one.phase_listed for one in site.meters])[panel.meter]
     if listed.all():
         return {}
-    guess = _likeliest(panel, np.where(listed, panel.phase, UNKNOWN))
+    guess = _likeliest(panel, np.where(listed, panel.phase, phases_by_totals(panel)))
     return dict(zip(panel.meter[~listed].tolist(), guess[~listed].tolist()))
 
 
-def first_phases(panel: Panel, guesses: dict[int, int]) -> dict[int, int]:
-    """Where the fit starts from: the listed phases and the guesses, unless many of them seem wrong."""
+def rival_phases(panel: Panel, guesses: dict[int, int]) -> list[dict[int, int]]:
+    """Where the fit may start from, by meter: the listed phases and the guesses first, then their rivals."""
     single = np.bincount(panel.meter)[panel.meter] == 1
-    if single.all() or not single.any() or panel.site.system == TWO_WIRE:
-        return guesses
+    if not single.any() or panel.site.system == TWO_WIRE:
+        return [guesses]
     given = np.array([guesses.get(meter, phase) for meter, phase in zip(panel.meter, panel.phase)])
-    found = _likeliest(panel, np.where(single, UNKNOWN, given))
-    if (found == given)[single].mean() >= _MOSTLY_RIGHT:
-        return guesses
-    return dict(zip(panel.meter[single].tolist(), found[single].tolist()))
+    known = np.where(single, phases_by_totals(panel), given)
+    starts = [np.where(known == UNKNOWN, given, known)]
+    if not single.all():
+        starts.append(_likeliest(panel, known))
+    elif not any(panel.site.meters[meter].phase_listed for meter in panel.meter):
+        starts.insert(0, np.zeros_like(given))  # the groups may be branches of one phase
+    if (starts[0] == starts[-1])[single].mean() >= _MOSTLY_RIGHT:
+        del starts[1:]
+    return [dict(zip(panel.meter[single].tolist(), start[single].tolist())) for start in starts]
 
 
 def _likeliest(panel: Panel, known: np.ndarray) -> np.ndarray:
