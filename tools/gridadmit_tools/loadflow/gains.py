@@ -14,6 +14,7 @@ from .network import Network
 
 _QUIET_SHARE = 0.1  # of the period. Load that no meter sees passes for a gain, and it too is least then
 _MOST_STEPS = 200  # more add nothing
+_UNSEEN_SHARE = 0.5  # the spread of the drop that no meter shows, over the drop that they do show
 _SOUND_Z = 4  # standard deviations. A meter that is further off than this has another cause than its gain
 
 
@@ -38,8 +39,7 @@ def voltage_gains(network: Network, terms: np.ndarray, history: History) -> Gain
         own = history.phases == phase
         drops = history.paths[own] @ line_drops[:, :, phase]
         offsets, is_seen = _offsets((history.panel.volts[steps][:, own].T + drops) / nominal_v)
-        # The drop that no meter shows may be as large as the one that they do show.
-        doubts = np.where(is_seen, drops.var(axis=0).mean() / nominal_v**2, 1)
+        doubts = np.where(is_seen, drops.var(axis=0).mean() * (_UNSEEN_SHARE / nominal_v) ** 2, 1)
         variances = VOLTAGE_GAIN_SPREAD**2 + doubts
         is_odd = abs(offsets - np.median(offsets)) > _SOUND_Z * np.sqrt(variances)
         weights = np.where(is_odd, 1e-9, VOLTAGE_GAIN_SPREAD**2 / variances)

@@ -74,7 +74,7 @@ def _missed(history: History) -> np.ndarray:
         own = np.flatnonzero(history.phases == phase)
         volts = np.ma.masked_invalid(history.panel.volts[:, own])
         level = (volts - volts.mean(axis=0)).mean(axis=1)
-        for channel, is_absent in zip(own, volts.mask.T):
+        for channel, is_absent in zip(own, np.ma.getmaskarray(volts).T):
             missed[:, channel] = edges(level.compressed()) - edges(level.data[~is_absent])
     return missed
 

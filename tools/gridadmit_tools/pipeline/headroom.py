@@ -51,7 +51,7 @@ def _additions(site: Site, asked: Asked) -> list[Addition]:
 def _addition(site: Site, asked: tuple[Any, ...]) -> Addition:
     """Without phases, it is on those that the node's meters read, or else on all."""
     try:
-        node, kw, phases = (*asked, "") if len(asked) == 2 else asked
+        node, kw, phases = (*asked, "") if len(asked) == 2 and not isinstance(asked, str) else asked
         node, kw, phases = str(node), float(kw), str(phases).lower()
     except (TypeError, ValueError):
         raise InputError(f"{asked!r} is not a node, its kW, and perhaps its phases") from None
