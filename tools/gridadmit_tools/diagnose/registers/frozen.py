@@ -88,7 +88,7 @@ def _frozen_power(witnesses: Witnesses, meter: int, held: list[Run]) -> Register
     # An idle phase may rest for good, and an appliance for hours. A heater holds its P for days, but hardly
     # any load holds a P and a Q to the last digit.
     is_long = held[0].last - held[0].first > _DAY_S
-    loaded = {run.register // 3 for run in held if is_long and abs(run.value) > run.digit}
+    loaded = {run.register // 3 for run in held if is_long and run.value}
     if evidence < (-(WEAK_Z**2) if loaded else STRONG_Z**2):
         return None
     if evidence > WEAK_Z**2:
