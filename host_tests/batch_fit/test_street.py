@@ -233,3 +233,16 @@ def test_a_few_hours_give_wide_intervals_and_no_false_findings(street, tmp_path,
     result = estimate(street.write(tmp_path, steps=steps))
     assert loop_errors(street, result)[1].mean() >= 0.8
     assert not result["high_resistance"] and not meter_flags(result)
+
+
+def test_a_three_phase_home_whose_meter_stops_early_keeps_its_failing_neutral(tmp_path):
+    class OnePhaseLoaded(Street):
+        def _flow(self, source, loads, opened):
+            loads[:, 3, :2] = 0  # so that the idle phases' voltages show the neutral best
+            return super()._flow(source, loads, opened)
+
+    street = OnePhaseLoaded(homes=10, joints={("H3", "n"): 0.35})
+    change_rows(street.write(tmp_path) / "readings/M3.csv", lambda number, row: number < 250 and row)
+    result = estimate(tmp_path)
+    assert by_node(result["sections"])["H3"]["r_loop_ohm"] == pytest.approx(street.home_loop(3), rel=0.1)
+    assert [one["id"] for one in result["findings"] if one["level"] == "safety"] == ["bad_joint:H3:n"]

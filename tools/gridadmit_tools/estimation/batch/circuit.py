@@ -39,10 +39,10 @@ class Slopes:
         """`cross` is the sum of each weighted residual times each x."""
         return np.einsum("jok,jok->k", self.outputs, cross @ self.inputs)
 
-    def own_rows(self, weights: np.ndarray, own_output: np.ndarray) -> np.ndarray:
-        """[x, unknown]: the slope of each meter's weighted voltage against its own current."""
-        rows, which = np.unique(own_output, return_inverse=True)
-        return np.einsum("jxk,jxk->xk", (weights[rows] @ self.outputs)[:, which], self.inputs)
+    def own_rows(self, outputs: np.ndarray, inputs: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """[pair, unknown]: the slope of each combination of the outputs against each of these x."""
+        slopes = np.einsum("jak,jbk->abk", outputs @ self.outputs, inputs @ self.inputs[:, x])
+        return slopes.reshape(len(outputs) * len(inputs), -1)
 
     def information(self, other: "Slopes", weights: np.ndarray, gram: np.ndarray, out: np.ndarray) -> None:
         """Adds to `out`. `weights` is the outputs' inverse covariance, and `gram` the sum of x xᵀ."""

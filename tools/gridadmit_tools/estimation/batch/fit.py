@@ -1,5 +1,6 @@
 """Weighted least squares over all stretches and meters at once, by Gauss-Newton rounds."""
 
+from collections.abc import Iterator
 from copy import copy, deepcopy
 
 import numpy as np
@@ -19,6 +20,7 @@ _ROUGH_ROUNDS = 4  # enough to judge phases, places and changes by
 _SETTLED = 0.5  # standard errors that any unknown may still move; the last move is made all the same
 _MOST_FALL = 4  # factor by which a cable's part may fall in one round, which keeps it positive
 _SMALL = 40  # rows of a matrix that is inverted faster whole than by halves
+_SHORT_GAPS = 0.1  # of the steps; to count them twice widens an interval by 5 % at most
 _BLOCK = 256  # rows at once; bounds the memory
 
 
@@ -88,21 +90,28 @@ class Fit:
     def information(self, ours: Slopes, others: Slopes, out: np.ndarray) -> None:
         """Adds what the readings say of each pair of unknowns.
 
-        The mean weights and the sums of the currents each count a meter's gaps. But its voltage and its
-        current are missing together, so the second half gives back what was taken twice.
+        The mean weights and the sums of the currents each count a meter's gaps. But its voltages and its
+        currents are missing together, so the second half gives back what was taken twice.
         """
-        weights, gram, own = (
-            self.evidence.weights * self.efficiency,
-            self.evidence.gram,
-            self.steps.own_output,
-        )
+        weights, gram = self.evidence.weights * self.efficiency, self.evidence.gram
         ours.information(others, weights, gram, out)
-        absent = np.minimum(self.steps.absent[:, own].mean(axis=0), 1 - 1 / len(self.steps.x))
-        sizes = np.diag(gram) / np.diag(weights)[own] * absent / (1 - absent)
-        left = ours.own_rows(weights, own)
-        right = left if others is ours else others.own_rows(weights, own)
+        if not (gaps := list(self._gaps(weights))):
+            return
+        left = np.vstack([ours.own_rows(*gap) for gap in gaps])
+        right = left if others is ours else np.vstack([others.own_rows(*gap) for gap in gaps])
         for start in range(0, len(out), _BLOCK):
-            out[start : start + _BLOCK] += (left[:, start : start + _BLOCK].T * sizes) @ right
+            out[start : start + _BLOCK] += left[:, start : start + _BLOCK].T @ right
+
+    def _gaps(self, weights: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For each meter with long gaps: roots of its voltages' weight and of its x's sums, and which x."""
+        steps, meters = self.steps, self.feeder.panel.meter[self.steps.own_output]
+        absent = np.minimum(steps.absent[:, steps.own_output].mean(axis=0), 1 - 1 / len(steps.x))
+        for meter in np.unique(meters[absent > _SHORT_GAPS]):
+            x = np.flatnonzero(meters == meter)
+            volts, share = np.unique(steps.own_output[x]), absent[x].mean()
+            sizes, directions = np.linalg.eigh(self.evidence.gram[np.ix_(x, x)] * share / (1 - share))
+            root = np.linalg.cholesky(weights[np.ix_(volts, volts)])
+            yield np.linalg.solve(root, weights[volts]), (directions * np.sqrt(abs(sizes))).T, x
 
     def _look(self) -> None:
         self.steps = steps_of(self.circuit, self.span, self.outliers)
