@@ -14,6 +14,7 @@ _COMMANDS = {
     "demo": "write an example site, estimate it and compare with the true values",
     "check": "say how each file of a site is understood, and what is wrong",
     "estimate": "estimate every line's impedance",
+    "fleet": "estimate a whole town from one export, and list what to repair",
     "report": "write the findings as one HTML page",
     "voltages": "show the voltage at every node, metered or not",
     "headroom": "say how much more each metered node can feed in or draw",

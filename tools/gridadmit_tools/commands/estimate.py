@@ -3,6 +3,7 @@ import json
 import os
 import sys
 from collections.abc import Iterator
+from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,7 @@ from ..pipeline.solving import METHODS, prepare_for, solve
 from ..read.opening import Tables
 from ..read.site.corrections import FILE_NAME, write_corrections
 from ..show.terminal import Progress, format_result, printable
-from .options import add_period, add_previous, against_previous, source_of
+from .options import add_jobs, add_period, add_previous, against_previous, check_jobs, source_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="stream, as a board does, or joint: one batch fit of a street's meters. auto chooses",
     )
-    parser.add_argument("--jobs", type=int, default=1, metavar="N", help="estimate N sites at a time")
+    add_jobs(parser)
     parser.add_argument(
         "--write-corrections",
         action="store_true",
@@ -40,8 +41,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.jobs < 1:
-        raise InputError("--jobs must be 1 or more")
+    check_jobs(args)
     if args.previous and len(args.sites) > 1:
         raise InputError("--previous is the result of one site, so it takes one SITE")
     if len(args.sites) == 1:
@@ -81,22 +81,16 @@ def _estimate(site: Tables, keep_corrections: bool, method: str, progress: Progr
     return result
 
 
-def _estimate_or_explain(site: Tables, keep_corrections: bool, method: str) -> dict[str, Any]:
-    try:
-        return _estimate(site, keep_corrections, method).to_json()
-    except InputError as error:
-        return {"errors": [str(problem) for problem in error.problems]}
-    except Exception as error:  # whatever befalls one site, the others are still wanted
-        return {"errors": [f"{type(error).__name__}: {error}"]}
+def _as_json(site: Tables, keep_corrections: bool, method: str) -> dict[str, Any]:
+    return _estimate(site, keep_corrections, method).to_json()
 
 
 def _estimate_all(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
-    work = partial(_estimate_or_explain, keep_corrections=args.write_corrections, method=args.method)
-    sites = [source_of(args, site) for site in args.sites]
-    if args.jobs == 1:
-        yield from map(work, sites)
-        return
-    from concurrent.futures import ProcessPoolExecutor
+    from ..jobs import Failure, Runner, in_order  # which one site need not wait for
 
-    with ProcessPoolExecutor(min(args.jobs, len(args.sites))) as pool:
-        yield from pool.map(work, sites)
+    tasks = [
+        partial(_as_json, source_of(args, one), args.write_corrections, args.method) for one in args.sites
+    ]
+    with closing(Runner(args.jobs, args.timeout).run(tasks)) as outcomes:
+        for outcome in in_order(outcomes):
+            yield {"errors": outcome.causes} if isinstance(outcome, Failure) else outcome

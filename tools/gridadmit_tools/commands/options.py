@@ -12,6 +12,9 @@ from ..errors import InputError
 from ..read.opening import Tables
 from ..read.times.period import Period
 
+_TIMEOUT_S = 1800  # hundreds of times what a usual site takes
+_LONGEST_TIMEOUT_S = 30 * 86400  # within what every system's timer holds
+
 
 def add_period(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -21,6 +24,24 @@ def add_period(parser: argparse.ArgumentParser) -> None:
         "in the site's time zone unless it has an offset",
     )
     parser.add_argument("--until", metavar="TIME", help="use no later readings. May ends at 2026-06-01")
+
+
+def add_jobs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--jobs", type=int, default=1, metavar="N", help="estimate N sites at a time")
+    parser.add_argument(
+        "--timeout",
+        type=float,
+        default=_TIMEOUT_S,
+        metavar="SECONDS",
+        help=f"give up one of several sites after so long (default {_TIMEOUT_S})",
+    )
+
+
+def check_jobs(args: argparse.Namespace) -> None:
+    if args.jobs < 1:
+        raise InputError("--jobs must be 1 or more")
+    if not 0 < args.timeout <= _LONGEST_TIMEOUT_S:
+        raise InputError(f"--timeout must be above 0, and at most {_LONGEST_TIMEOUT_S}")
 
 
 def add_previous(parser: argparse.ArgumentParser) -> None:

@@ -2,6 +2,8 @@
 
 import os
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -21,11 +23,19 @@ def write_file(path: Path, data: bytes) -> None:
     path = path.resolve()
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        partial.write_bytes(data)
-        if path.exists():
-            shutil.copymode(path, partial)
-        os.replace(partial, path)
-    except OSError as error:  # a full disk names no file, and other errors the partial one
-        raise OSError(error.errno, error.strerror, str(path)) from None
+        with naming(path):
+            partial.write_bytes(data)
+            if path.exists():
+                shutil.copymode(path, partial)
+            os.replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def naming(path: str | Path) -> Iterator[None]:
+    """A full disk names no file, and other errors may name one that the user knows nothing of."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None

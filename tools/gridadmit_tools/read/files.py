@@ -41,8 +41,14 @@ class File(NamedTuple):
 
 def reading_files(site: Path) -> list[Path]:
     """All in readings/ and below, and readings.csv beside it. What desktops leave behind is skipped."""
+    tops = [path for path in site.iterdir() if without_packing(path).stem.lower() == "readings"]
+    return files_below(tops, "readings")
+
+
+def files_below(tops: list[Path], label: str) -> list[Path]:
+    """Each of `tops` is a file, or a folder of them."""
     files: list[Path] = []
-    waiting = [path for path in site.iterdir() if without_packing(path).stem.lower() == "readings"]
+    waiting = list(tops)
     seen = set()  # a link may lead back up
     while waiting:
         path = waiting.pop()
@@ -54,9 +60,7 @@ def reading_files(site: Path) -> list[Path]:
                 if not _is_clutter(inner.name):
                     waiting.append(inner)
                 if len(files) + len(waiting) > MAX_FILES:
-                    raise InputError(
-                        Problem(f"it holds more than the limit of {MAX_FILES:,} files", "readings")
-                    )
+                    raise InputError(Problem(f"it holds more than the limit of {MAX_FILES:,} files", label))
     return sorted(files)
 
 

@@ -31,25 +31,32 @@ def open_readings(site: Site, progress: Progress | None = None, period: Period =
 
 def read_files(site: Site, progress: Progress | None = None, period: Period = ALL_TIME) -> Readings:
     """Those of the site's folder, or the one file that the site is. What cannot be read is in `problems`."""
-    return gather(site, period, lambda gatherer: _FileWalk(gatherer, progress).read())
+    return gather(site, period, lambda gatherer: _walk_site(gatherer, progress))
 
 
-class _FileWalk:
-    def __init__(self, gatherer: Gatherer, progress: Progress | None) -> None:
-        self._gatherer = gatherer
-        self._site = site = gatherer.site
+def _walk_site(gatherer: Gatherer, progress: Progress | None) -> None:
+    path = gatherer.site.path
+    if path.is_dir():
+        gatherer.seen.update(inner.name for inner in path.iterdir())
+        FileWalk(gatherer, progress, path).read(reading_files(path))
+    else:
+        FileWalk(gatherer, progress, path.parent, only_meter=gatherer.site.meters[0].name).read([path])
+
+
+class FileWalk:
+    """Files are labelled by their paths below `folder`."""
+
+    def __init__(
+        self, gatherer: Gatherer, progress: Progress | None, folder: Path, only_meter: str | None = None
+    ) -> None:
+        self._gatherer, self._site, self._folder = gatherer, gatherer.site, folder
         self._progress = progress or (lambda label, fraction: None)
-        # A file that the user has named is read whatever it is called, and whatever stands beside it.
-        self._only_meter = None if site.path.is_dir() else site.meters[0].name
-        self._folder = site.path.parent if self._only_meter else site.path
+        # One meter's file is read whatever it is called, and whatever stands beside it.
+        self._only_meter = only_meter
         self._unclear: dict[Path, set[str]] = {}  # sheets that do not show the order of their dates
 
-    def read(self) -> None:
-        if self._only_meter:
-            files = [Path(self._site.path.name)]
-        else:
-            files = [path.relative_to(self._folder) for path in reading_files(self._folder)]
-            self._gatherer.seen.update(path.name for path in self._folder.iterdir())
+    def read(self, paths: list[Path]) -> None:
+        files = [path.relative_to(self._folder) for path in paths]
         self._gatherer.seen.update(file.as_posix() for file in files)
         for index, file in enumerate(files):
             self._read_path(

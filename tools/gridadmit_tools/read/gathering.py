@@ -28,14 +28,17 @@ if TYPE_CHECKING:
 _EMPTY = "it has no rows of readings"
 
 Progress = Callable[[str, float], object]
+Fill = Callable[["Gatherer"], None]
+Start = Callable[[Site, Period], Readings]  # gives empty readings, for each attempt
 
 
-def gather(site: Site, period: Period, fill: "Callable[[Gatherer], None]") -> Readings:
+def gather(site: Site, period: Period, fill: Fill, start: Start = Readings) -> Readings:
     """Reads what `fill` hands over, as far as it can be read, and leaves the rest in `problems`."""
     try:
-        return _gather(site, period, fill)
+        return _gather(start(site, period), fill)
     except ZoneShown as shown:
-        readings = _gather(replace(site, settings=site.settings | {"timezone": shown.zone}), period, fill)
+        zoned = replace(site, settings=site.settings | {"timezone": shown.zone})
+        readings = _gather(start(zoned, period), fill)
         readings.notes.append(
             f"The hour around {utc_text(shown.local)} comes twice, so times that name no zone are taken as "
             f"those of {shown.zone}. The setting 'timezone' can say otherwise."
@@ -43,8 +46,7 @@ def gather(site: Site, period: Period, fill: "Callable[[Gatherer], None]") -> Re
         return readings
 
 
-def _gather(site: Site, period: Period, fill: "Callable[[Gatherer], None]") -> Readings:
-    readings = Readings(site, period)
+def _gather(readings: Readings, fill: Fill) -> Readings:
     try:
         gatherer = Gatherer(readings)
         fill(gatherer)
@@ -161,6 +163,7 @@ class Gatherer:
         else:
             reader = SheetReader(sheet, layout, options, own, self.names, self._readings.logs, self.site)
             if not reader.has_owner():
+                self.names.note_unknown(sheet.label)
                 return self.skip(
                     sheet.label,
                     "no meter of meters.csv has that name, and no column names a meter. Rename the file, or "

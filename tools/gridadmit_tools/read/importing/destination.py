@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ...common.locks import locked
 from ...common.safe_files import write_file
 from ...errors import InputError, Problem
 
@@ -28,14 +29,15 @@ def drafting(folder: Path) -> Iterator[Path]:
     if not os.access(places[0], os.W_OK):
         raise InputError(Problem("the folder is read-only", str(places[0])))
     name = f".import-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:8]}"
+    busy = Problem("another import into this folder is running", str(folder))
     for stale in (place / name for place in (target, target.parent, places[0])):
         if stale.is_dir():
-            with _locked(stale, folder):
+            with locked(stale, busy):
                 _clear(stale)
     scratch = places[0] / name
     try:
         (scratch / _DRAFT).mkdir(parents=True)
-        with _locked(scratch, folder):
+        with locked(scratch, busy):
             try:
                 yield scratch / _DRAFT
                 _publish(scratch, target)
@@ -43,27 +45,6 @@ def drafting(folder: Path) -> Iterator[Path]:
                 _clear(scratch)
     except OSError as error:  # the user knows nothing of the hidden folder
         raise OSError(error.errno, error.strerror, str(folder)) from None
-
-
-@contextmanager
-def _locked(scratch: Path, folder: Path) -> Iterator[None]:
-    """The system lifts the lock when its process dies, which tells a leftover from an import that runs."""
-    try:
-        import fcntl
-    except ImportError:  # Windows
-        yield
-        return
-    descriptor = os.open(scratch, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(Problem("another import into this folder is running", str(folder))) from None
-        except OSError:
-            pass  # some network drives have no locks
-        yield
-    finally:
-        os.close(descriptor)
 
 
 def _publish(scratch: Path, target: Path) -> None:

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 BLOCK_CHARS = 1 << 19  # some thousands of rows, over which numpy's overhead is lost
 _CELL_CHARS = 8  # of a usual number
 _WIDE = 32  # columns; a wider sheet gets larger blocks, as each column of each block takes its time
+_MANY = 500  # meters; a sheet of more gets larger blocks too, so that each has some rows in a block
 _MOST_BLOCKS_IN_ONE = 16  # which bounds the memory
 _ROWS_COMPARED = 24  # with a last row that may be cut short
 _ANNOTATIONS = ("#group", "#datatype", "#default")  # InfluxDB's, above each table
@@ -68,13 +69,14 @@ class BlockReader:
     decimal: str | None
     check_row: Callable[[int, list[str]], bool] = lambda number, cells: True  # of rows that may be headers
     spare: set[int] = field(default_factory=set)  # columns that may turn out not to be needed
+    meters: int = 1  # that its rows may be of
     bad_rows: Tally = field(default_factory=Tally)
     bad_cells: dict[int, Tally] = field(default_factory=dict)
 
     def __iter__(self) -> Iterator[Block]:
         first = self.layout.sample[0][0]
         self._find_decimal(self.layout.sample)
-        chars = BLOCK_CHARS * min(1 + len(self.measures) // _WIDE, _MOST_BLOCKS_IN_ONE)
+        chars = BLOCK_CHARS * min(1 + len(self.measures) // _WIDE + self.meters // _MANY, _MOST_BLOCKS_IN_ONE)
         blocks: Iterator[Block]
         if isinstance(self.sheet, TextSheet):
             blocks = starmap(self._of_text, self.sheet.chunks(first, chars))

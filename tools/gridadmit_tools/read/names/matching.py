@@ -9,10 +9,12 @@ from ..tabular.formulas import unguarded
 from ..tabular.words import tidy
 
 _SERIAL_DIGITS = 5  # fewer, in a file's name, may be a month or a year
+_MOST_UNKNOWN = 1_000_000  # names; bounds the memory where a column holds no names at all
 
 
 class MeterNames:
     def __init__(self, names: Iterable[str]) -> None:
+        self.unknown: set[str] = set()  # what the readings call meters that are none of these
         self._exact = {name: name for name in names}
         self._loose: dict[str, str | None] = {}  # None where two names are alike
         for name in self._exact:
@@ -24,6 +26,10 @@ class MeterNames:
         for name in filter(str.isdigit, self._exact):
             if number := name.lstrip("0"):
                 self._serials[number] = None if number in self._serials else name
+
+    def note_unknown(self, text: str) -> None:
+        if text.strip() and len(self.unknown) < _MOST_UNKNOWN:
+            self.unknown.add(unguarded(text))
 
     def in_cell(self, text: str) -> str | None:
         text = unguarded(text)

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
+from ...common.safe_files import naming
+
 if TYPE_CHECKING:
     from tempfile import TemporaryDirectory
 
@@ -66,7 +68,7 @@ class Rows:
         self.earliest, self.latest = min(self.earliest, int(first)), max(self.latest, int(last))
         if self._path is None and not self.spool.reserve(rows.nbytes):
             path = self.spool.new_file()
-            with open(path, "wb") as copy:
+            with naming(path), open(path, "wb") as copy:
                 copy.write(self._memory.getbuffer())
             self._free_memory()
             self._path = path
@@ -118,5 +120,5 @@ class Rows:
         if self._path is None:
             yield self._memory
         else:
-            with open(self._path, mode) as file:
+            with naming(self._path), open(self._path, mode) as file:
                 yield file  # type: ignore[misc]

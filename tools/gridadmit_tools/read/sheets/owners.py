@@ -9,11 +9,12 @@ from ..quantities.recipe import Unusable
 from ..tabular.numbers import is_number
 from ..tabular.words import listing, quoted
 
+NO_SUCH_METER = "meters.csv has no such meter"
 _MOST_STRANGERS = 20  # names of unknown meters kept for the note
 
 
 def strangers_note(names: list[str]) -> list[str]:
-    return [f"its rows for {listing(names)} are not used: meters.csv has no such meter"] if names else []
+    return [f"its rows for {listing(names)} are not used: {NO_SUCH_METER}"] if names else []
 
 
 def several_meters_cause(own: str | None, names: list[str]) -> str:
@@ -74,8 +75,10 @@ class Owners:
     def _meter(self, cell: str) -> str | None:
         if self._by_column:
             name = self._named(cell) if cell.strip() else self._own
-            if name is None and cell not in self.strangers and len(self.strangers) < _MOST_STRANGERS:
-                self.strangers.append(cell)
+            if name is None:
+                self._names.note_unknown(cell)
+                if len(self.strangers) < _MOST_STRANGERS and cell not in self.strangers:
+                    self.strangers.append(cell)
             return name
         self._alias = self._alias or cell.strip()
         if cell.strip() not in ("", self._alias):

@@ -54,6 +54,7 @@ class SheetReader:
         ]
         texts = [index for index in (self._owners.column, layout.phase) if index is not None]
         self._blocks = TimedBlocks(sheet, layout, options, texts, {})
+        self._blocks.reader.meters = 1 if self._owners.column is None else len(logs)
         self._ask_for_columns()
 
     @property

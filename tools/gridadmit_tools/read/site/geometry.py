@@ -1,6 +1,7 @@
 """A site's map.geojson: where its lines run and its nodes lie, as plain GeoJSON (RFC 7946)."""
 
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -31,14 +32,14 @@ class Geometry:
 
 def write_geometry(folder: Path, geometry: Geometry) -> None:
     features = [
-        _feature({"line": name}, "LineString", [_rounded(position) for position in route])
+        feature({"line": name}, "LineString", [_rounded(position) for position in route])
         for name, route in geometry.lines.items()
     ]
-    features += [_feature({"node": name}, "Point", _rounded(at)) for name, at in geometry.nodes.items()]
+    features += [feature({"node": name}, "Point", _rounded(at)) for name, at in geometry.nodes.items()]
     write_file(folder / FILE, json.dumps({"type": "FeatureCollection", "features": features}).encode())
 
 
-def _feature(properties: dict[str, str], shape: str, coordinates: list) -> dict[str, Any]:
+def feature(properties: Mapping[str, object], shape: str, coordinates: Sequence) -> dict[str, Any]:
     geometry = {"type": shape, "coordinates": coordinates}
     return {"type": "Feature", "properties": properties, "geometry": geometry}
 
@@ -53,8 +54,8 @@ def read_geometry(folder: Path) -> Geometry:
     if not path.exists():
         return geometry
     try:
-        for feature in json.loads(read_head(path, str(path), _MAX_BYTES, _MAX_BYTES))["features"]:
-            properties, coordinates = feature["properties"], feature["geometry"]["coordinates"]
+        for one in json.loads(read_head(path, str(path), _MAX_BYTES, _MAX_BYTES))["features"]:
+            properties, coordinates = one["properties"], one["geometry"]["coordinates"]
             if properties.get("line") is not None:
                 geometry.lines[str(properties["line"])] = [_position(point) for point in coordinates]
             elif properties.get("node") is not None:

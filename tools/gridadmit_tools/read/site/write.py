@@ -56,12 +56,14 @@ def _write(path: Path, always: Sequence[str], rows: list[dict[str, object]]) -> 
     write_table(path, list(dict.fromkeys([*always, *used])), rows)
 
 
-def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
+def write_table(
+    path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]], marked: bool = True
+) -> None:
     """A CSV file, written atomically, in which no text is a formula. `read_table` gives the text back."""
     lines = [columns, *([row.get(name) for name in columns] for row in rows)]
     text = "".join(",".join(map(_cell, line)) + "\n" for line in lines)
-    # Without the mark, Excel would read names as Western text.
-    write_file(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))
+    # Without the mark, Excel would read names as Western text. With it, scripts miss the first title.
+    write_file(path, text.encode("utf-8-sig" if marked and not text.isascii() else "utf-8"))
 
 
 def _cell(value: object) -> str:

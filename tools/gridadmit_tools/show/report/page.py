@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from datetime import datetime
-from importlib.resources import files
 from pathlib import Path
 
 from ...common.phrases import count, duration
@@ -13,6 +12,7 @@ from ..headline import coverage, in_short, verdict, whereabouts
 from ..tables.readable import MOST_ROWS
 from .cards import evidence
 from .differences import tree_differences
+from .document import Chapter, document, signature
 from .estimates import line_table, section_tables
 from .headroom import headroom_chapter
 from .health import meter_table
@@ -22,10 +22,7 @@ from .parts import basis_badge, folded
 from .study import Study
 from .tree import feeder
 
-_SIGNATURE = tag("meta", name="generator", content="gridadmit report")
 _MOST_OPEN_LINES, _MOST_CARDS = 100, 24  # about two printed pages of each
-# No script runs and nothing is fetched, whatever a name in the site may hold.
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 _BASES = {
     "measured": "The readings decide the value.",
@@ -38,32 +35,12 @@ _BASES = {
 
 def render(study: Study) -> str:
     name = study.site.path.resolve().name
-    chapters = list(_chapters(study))
-    head = tag(
-        "head",
-        tag("meta", charset="utf-8"),
-        _SIGNATURE,
-        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
-        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("title", f"{name}: line impedances"),
-        tag("link", rel="icon", href="data:,"),
-        tag("style", Markup(files(__package__).joinpath("page.css").read_text(encoding="utf-8"))),
-    )
-    banner = tag(
-        "header",
-        tag("h1", name, " ", tag("span", "line impedances")),
-        tag("p.aside", _scope(study)),
-        tag("nav", (tag("a", title, href=f"#{key}") for key, title, _ in chapters)),
-    )
-    body = tag(
-        "main", (tag("section", tag("h2", title), content, id=key) for key, title, content in chapters)
-    )
-    return f"<!DOCTYPE html>\n{tag('html', head, tag('body', banner, body), lang='en')}\n"
+    return document(name, "line impedances", _scope(study), list(_chapters(study)), "report")
 
 
 def is_report(path: Path) -> bool:
     with open(path, "rb") as file:
-        return _SIGNATURE.encode() in file.read(256)
+        return signature("report").encode() in file.read(256)
 
 
 def _scope(study: Study) -> str:
@@ -76,7 +53,7 @@ def _scope(study: Study) -> str:
     return " · ".join([*parts, f"{length} of readings, {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M %Z}"])
 
 
-def _chapters(study: Study) -> Iterator[tuple[str, str, Content]]:
+def _chapters(study: Study) -> Iterator[Chapter]:
     site, result = study.site, study.result
     sections = result.sections
     # The batch fit's sections overlap, and have no drop of their own to draw.
@@ -112,7 +89,7 @@ def _chapters(study: Study) -> Iterator[tuple[str, str, Content]]:
 
 def _findings(result: Result, links: dict[str, str]) -> Markup:
     def listed(found: list[Finding]) -> Markup:
-        return tag("ol.findings", (_finding(one, links.get(one.section)) for one in found))
+        return tag("ol.findings", (finding_item(one, links.get(one.section)) for one in found))
 
     short, every = in_short(result.findings), result.findings
     return join(
@@ -122,7 +99,7 @@ def _findings(result: Result, links: dict[str, str]) -> Markup:
     )
 
 
-def _finding(finding: Finding, target: str | None) -> Markup:
+def finding_item(finding: Finding, target: str | None = None, lead: Content = None) -> Markup:
     link = tag("a.more", "See the readings", href=target) if target else None
     title = tag("strong", finding.title, ".") if finding.title else None
     action = tag("p.next", tag("span", "Next"), " ", _with_commands(finding.action), " ", link)
@@ -133,7 +110,7 @@ def _finding(finding: Finding, target: str | None) -> Markup:
         tag("span.level", finding.level, finding.status and tag("span.status", finding.status)),
         tag(
             "div",
-            tag("p", title, " ", _with_commands(finding.detail)),
+            tag("p", lead, title, " ", _with_commands(finding.detail)),
             where,
             action if finding.action else None,
         ),

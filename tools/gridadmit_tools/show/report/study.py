@@ -45,12 +45,18 @@ class Study:
 def study_site(source: Source, progress: Progress | None = None) -> Study:
     estimating, drawing = portions(progress, 9, 1)
     with prepare(source, estimating) as prepared:
-        period = true_period(prepared.site, prepared.readings)
-        solved, history = _settle(prepared, period or (0, 0), estimating)
-        site, result = prepared.site, solved.result
-        samples = sample_readings(site, prepared.readings, drawing)
-        usable = {name: sample for name, sample in samples.items() if prepared.diagnoses[name].usable}
-        headroom = None if is_too_large(prepared) else headroom_of(prepared, result)
+        return study_prepared(prepared, estimating, drawing)
+
+
+def study_prepared(
+    prepared: Prepared, estimating: Progress | None = None, drawing: Progress | None = None
+) -> Study:
+    period = true_period(prepared.site, prepared.readings)
+    solved, history = _settle(prepared, period or (0, 0), estimating)
+    site, result = prepared.site, solved.result
+    samples = sample_readings(site, prepared.readings, drawing)
+    usable = {name: sample for name, sample in samples.items() if prepared.diagnoses[name].usable}
+    headroom = None if is_too_large(prepared) else headroom_of(prepared, result)
     sections = result.sections
     paper = _paper(site, solved.estimator, sections)
     drops = clouds(site, sections, usable) if solved.method == "stream" else {}

@@ -94,7 +94,10 @@ class SeriesReader:
             self._take(timed)
             progress(self._sheet.fraction_read)
         notes = self._tracks.finish()
-        return self._with_owners(), notes + strangers_note(list(self._strangers))
+        tracks = self._with_owners()
+        for name in self._strangers:
+            self._names.note_unknown(name)
+        return tracks, notes + strangers_note(list(self._strangers))
 
     def _holds_meters(self, index: int) -> bool:
         return any(
