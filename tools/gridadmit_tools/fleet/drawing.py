@@ -59,12 +59,13 @@ def _level(site: SiteOverview) -> str:
 
 def _site(site: SiteOverview, plane: _Plane) -> Iterator[Markup]:
     geometry, of_lines, of_meters = site.geometry(), site.marks("lines"), site.marks("meters")
-    cables, homes = defaultdict(list), defaultdict(list)
+    cables: dict[str, list[list[Position]]] = defaultdict(list)
+    homes: dict[str, list[list[Position]]] = defaultdict(list)
     for name, route in geometry.lines.items():
         cables[of_lines[name].level if name in of_lines else "note"].append(route)
     for row in (row for row in site.meters if row.node in geometry.nodes):
-        level = of_meters[row.meter].level if row.meter in of_meters else "note"
-        homes[level].append([geometry.nodes[row.node]])
+        mark = of_meters.get(row.meter)
+        homes[mark.level if mark else "note"].append([geometry.nodes[row.node]])
     yield tag("title", site.name, f": {site.worst.title}" if site.worst else None)
     for level in reversed(LEVELS):
         for kind, routes in (("cable", cables[level]), ("customer", homes[level])):

@@ -58,8 +58,8 @@ def send_home(stray: Stray, sites: list[SiteOverview]) -> Finding:
         row.flags.append("misplaced")
     row.suggested_site, row.loop, row.export_kw, row.import_kw = host.name, NO_LOOP, None, None
     row.phases = None
-    if row.flags == ["misplaced"]:
-        site.findings = [one for one in site.findings if one.id != f"meter_fault:{row.meter}"]
+    explained = ("not_measured", "meter_fault") if row.flags == ["misplaced"] else ()
+    site.findings = [one for one in site.findings if one.kind not in explained or one.meters != [row.meter]]
     title = f"Meter {row.meter} is fed from {host.name}, but listed under {site.name}"
     action = "Check its address and the switching, correct the map, and run again."
     return finding("act", "topology", f"site:{row.meter}", title, detail, action, meters=[row.meter])

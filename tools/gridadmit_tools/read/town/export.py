@@ -52,7 +52,7 @@ def sort_export(sites: list[TownSite], files: list[Path], into: Path, progress: 
         alike.setdefault(repr(way), []).append(site)
     if not alike:
         problems = [Problem(cause, str(one.folder)) for one in sites for cause in one.problems]
-        raise InputError(*problems or ["no site has a meter"])
+        raise InputError(*problems or [Problem("no site has a meter")])
     steps = portions(progress, *[1] * len(alike))
     passes = [_read(group, files, into, step) for group, step in zip(alike.values(), steps)]
     with_rows = [one for one in passes if any(log.files for log in one.logs.values())]
