@@ -138,6 +138,16 @@ def test_a_recorded_length_is_shared_over_the_parts(tmp_path):
     assert_paths(imported(features, tmp_path), {"M": ("T", 55)}, "length_m")
 
 
+def test_parallel_cables_and_addresses(tmp_path):
+    features = [T, cable("A", (0, 0), (100, 0), parallel=2), home("M", (100, 0), Adresse="Ring 4")]
+    features += [cable("B", (0, 0), (0, 100)), cable("C", (0, 0), (1, 50), (0, 100), type="NAYY 4x95")]
+    (site,) = imported(features, tmp_path).values()
+    assert_paths({"T": site}, {"M": ("T", 0.0103)})
+    # B is full at 275 A, when C carries 0.669 of that, 6.9° apart.
+    assert [line.rating_a for line in site.lines] == pytest.approx([550, 275 * 1.666], rel=1e-3)
+    assert site.meters[0].extra == {"address": "Ring 4"}
+
+
 def test_a_meter_at_two_homes_is_listed(tmp_path):
     sites = imported([*street(), home("007", (280, 0))], tmp_path)
     assert_paths(sites, STREET)

@@ -97,6 +97,12 @@ def test_cim_units(tmp_path, name, kilo, metres):
     assert (site.lines[0].length_m, site.nominal_v, site.transformer.rating_kva) == (100, 230, 400)
 
 
+def test_an_empty_ssh_is_not_passed_over(tmp_path, capsys):
+    equipment_file = profile(tmp_path / "a_EQ.xml", "EquipmentCore", *town(normally_open="true"))
+    (tmp_path / "a_SSH.xml").touch()
+    assert "a_SSH.xml, row 1: damaged XML" in refused(equipment_file, tmp_path, capsys)
+
+
 def test_two_states_of_one_switch_are_refused(tmp_path, capsys):
     state(tmp_path / "day.xml", "true")
     state(tmp_path / "night.xml", "false")

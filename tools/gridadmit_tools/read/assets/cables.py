@@ -7,6 +7,7 @@ from ..tabular.words import quoted
 from .cable_types import CableTypes, check_per_km
 from .register import SETTINGS_HINT, Register
 
+_CARRIED = {"type": "type", "id": "asset", "address": "address"}  # fields, and their columns in lines.csv
 _LENGTH_FITS = 2.0  # a factor: slack and risers add far less to a route, and other units far more
 
 
@@ -41,6 +42,9 @@ class CableReader:
             )
             check_per_km(r / km if km else None)
             rating_a = self._records.rating_a(row) or of_type.rating_a
+            cables = row.value("parallel") or 1
+            if cables < 1 or cables % 1:
+                raise ValueError(f"parallel: {quoted(row.text('parallel'))} is no number of cables")
         if type_name and not r and not of_type.r:
             self._types.note_unknown(type_name)
         return Branch(
@@ -48,11 +52,11 @@ class CableReader:
             register.name_of(row),
             ("", ""),
             length_m,
-            complex(r, x) or None,
-            complex(r0, x0) or None,
+            complex(r, x) / cables or None,
+            complex(r0, x0) / cables or None,
             frozenset("abc".index(phase) + 1 for phase in register.phases(row) or "abc"),
-            rating_a=rating_a,
-            extra={name: text for name, text in (("type", type_name), ("asset", row.text("id"))) if text},
+            rating_a=rating_a and rating_a * cables,
+            extra={column: row.text(field) for field, column in _CARRIED.items() if row.text(field)},
         )
 
     def _length_m(self, row: Row, drawn_m: float | None) -> float | None:

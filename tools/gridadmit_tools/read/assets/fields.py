@@ -41,6 +41,8 @@ _NAMES = {
     "voltage": (
         r"(nominal |rated )?(voltage|spannung|spanning|tension)( k?v| level)?|[uv] ?n(om)?( k?v)?|kv",
     ),
+    "parallel": (r"(num |n )?parallel",),
+    "address": (r"ad+res+e?|anschrift|direccion|endereco", r"street|strasse|straat|rue|calle|rua"),
     "from": (r"pac 1|pn con 1",),
     "to": (r"pac 2|pn con 2",),
     "node": (rf"(lv |secondary )?(node|bus|knoten){_NUMBER}|pac",),

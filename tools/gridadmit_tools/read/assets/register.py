@@ -129,7 +129,8 @@ class Register:
             return None
 
     def meter(self, row: Row, name: str, bus: str) -> Meter:
-        return Meter(name, bus, "load", phases=self.phases(row))
+        extra = {"address": row.text("address")} if row.text("address") else {}
+        return Meter(name, bus, "load", phases=self.phases(row), extra=extra)
 
 
 def make_register(

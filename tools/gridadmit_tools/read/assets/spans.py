@@ -73,6 +73,8 @@ class _Builder:
         return self._buses[node][owner]
 
     def add_spans(self, register: Register, types: CableTypes) -> None:
+        if not register.table.rows:
+            raise register.error("the table lists no span")
         reader = CableReader(register, types)
         reader.check_length_unit()
         for row in register.table.rows:
@@ -147,14 +149,14 @@ class _Builder:
             cells = {ours: record.cells[name] for name, ours in columns.items() if name in record.cells}
             if not row.text("meter"):
                 continue  # a customer without a meter
-            meter = replace(register.meter(row, row.text("meter"), ""), extra=cells)
+            meter = register.meter(row, row.text("meter"), "")
             if why := register.why_off(row):
                 self.network.repairs.append(Repair("out of service", meter.name, f"left out: {why}"))
                 continue
             owners, named = self._buses.get(row.text("node"), {}), row.text("transformer")
             buses = [owners[named]] if named in owners else list(owners.values())
             if len(buses) == 1:
-                self.network.meters.append(replace(meter, node=buses[0]))
+                self.network.meters.append(replace(meter, node=buses[0], extra=meter.extra | cells))
                 self.network.customers.append(buses[0])
             else:
                 fault = "is under several transformers" if buses else "is on no span in service"

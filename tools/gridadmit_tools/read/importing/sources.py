@@ -24,6 +24,7 @@ _MAP_SUFFIXES = (".geojson", ".gpkg", ".shp")
 _SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg")
 _HEAD_BYTES = 1 << 16
 _ADDS_TO_EQUIPMENT = r"Model\.profile>[^<]*(SteadyStateHypothesis|Topology|ShortCircuit|Boundary)"
+_NAMED_SSH = re.compile(r"(?i)(^|[ _.-])ssh[ _.-]")
 _IS_EQUIPMENT = r"Model\.profile>[^<]*(EquipmentCore|CoreEquipment|/Equipment/)"
 
 
@@ -144,9 +145,10 @@ def _read_map(layers: list[Path], settings: ImportSettings) -> Network:
 
 
 def _is_cim(path: Path) -> bool:
-    return path.suffix.lower() in (".xml", ".rdf", ".cim") and bool(
-        re.search("22-rdf-syntax-ns|:RDF", _head(path))
-    )
+    """A file that is named as the switches' states counts whatever it holds, so that damage to it shows."""
+    if path.suffix.lower() not in (".xml", ".rdf", ".cim"):
+        return False
+    return bool(_NAMED_SSH.search(path.name) or re.search("22-rdf-syntax-ns|:RDF", _head(path)))
 
 
 def _other_profiles(path: Path) -> list[Path]:
@@ -155,11 +157,7 @@ def _other_profiles(path: Path) -> list[Path]:
     if re.search(wanted, _head(path)) and not re.search(_IS_EQUIPMENT, _head(path)):
         wanted += f"|{_IS_EQUIPMENT}"
     others = [file for file in _files_in(path.parent) if file.name != path.name and _is_cim(file)]
-    return [
-        file
-        for file in others
-        if re.search(wanted, _head(file)) or re.search(r"(?i)(^|[_.-])ssh[_.-]", file.name)
-    ]
+    return [file for file in others if _NAMED_SSH.search(file.name) or re.search(wanted, _head(file))]
 
 
 def _read_cim(profiles: list[Path]) -> Network:

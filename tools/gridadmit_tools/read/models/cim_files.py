@@ -23,7 +23,11 @@ MAX_OBJECTS = 2_000_000  # each takes about a kilobyte of memory
 _MAX_DEPTH = 16  # CIM nests three deep, and a few more for an address
 _MAX_TAG_BYTES = 1 << 20  # the parser holds a tag whole, and scans it anew with each piece
 _RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
-_SWITCHING = ("Switch.open", "ACDCTerminal.connected", "Terminal.connected", "Equipment.inService")
+_FLAGS = (
+    *("Switch.open", "Switch.normalOpen", "ACDCTerminal.connected", "Terminal.connected"),
+    *("Equipment.inService", "Equipment.normallyInService"),
+)
+_FLAG_SPELLINGS = {"true": "true", "1": "true", "false": "false", "0": "false"}
 
 
 @dataclass(slots=True)
@@ -52,12 +56,7 @@ class CimObject:
 
     def flag(self, *names: str, default: bool) -> bool:
         """The first of `names` that it has."""
-        for name in names:
-            if text := self.values.get(name):
-                if text.lower() not in ("true", "false", "1", "0"):
-                    raise self.error(f"{name} is {quoted(text)}, not true or false")
-                return text.lower() in ("true", "1")
-        return default
+        return next((self.values[name] == "true" for name in names if name in self.values), default)
 
 
 class CimFiles:
@@ -143,13 +142,19 @@ class _Reader:
     def end(self, tag: str) -> None:
         if self._depth == 3:
             name, text = tag.rpartition("}")[2], "".join(self._text).strip()
-            if name in _SWITCHING and self._object.values.get(name, text) != text:
-                raise self.error(
-                    f"another file gives {quoted(self._object.name)} another {name}. Keep one state"
-                )
+            if name in _FLAGS:
+                text = self._checked_flag(name, text)
             self._object.values[name] = text
             self._files.is_cgmes |= name == "Model.profile" and ("entsoe" in text or "-EU/" in text)
         self._depth -= 1
+
+    def _checked_flag(self, name: str, text: str) -> str:
+        flag, title = _FLAG_SPELLINGS.get(text.lower()), f"{name} of {quoted(self._object.name)}"
+        if flag is None:
+            raise self.error(f"{title} is {quoted(text)}, not true or false")
+        if self._object.values.get(name, flag) != flag:
+            raise self.error(f"{title} differs from that in another file. Keep one state")
+        return flag
 
 
 def _key(reference: str) -> str:

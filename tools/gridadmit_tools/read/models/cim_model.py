@@ -126,7 +126,11 @@ class _Builder:
         return ratings
 
     def _add_switches(self) -> None:
-        for switch in self._files.all(*_SWITCHES):
+        # One without terminals is another model's, whose states lie in the same folder.
+        switches = [switch for switch in self._files.all(*_SWITCHES) if self._terminals[switch.key]]
+        if switches and not any("Switch.open" in switch.values for switch in switches):
+            self.network.notes.append("There is no SSH profile, so the switches are in their normal states.")
+        for switch in switches:
             ends = self._ends(switch)
             if self._is_live(switch) and not switch.flag("Switch.open", "Switch.normalOpen", default=False):
                 self.network.couplers.append(ends)
