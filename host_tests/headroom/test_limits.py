@@ -1,6 +1,7 @@
 """Limits worked by hand, and what has no answer."""
 
 import csv
+import json
 from pathlib import Path
 
 import numpy as np
@@ -69,6 +70,12 @@ def test_a_cables_rating_binds_first(street, site, homes):
     }  # fmt: skip
     assert home["import_kw"] == pytest.approx(spare_a * np.quantile(volts, 0.01) / 1000, rel=0.08)
     assert home["is_rated"] and not homes[2]["is_rated"]
+
+
+def test_an_application_beyond_a_rating_is_refused(site):
+    found = headroom(site, lines=lines_of(site, {"H2": 40}), add={"H2": 11})
+    asked = json.loads(json.dumps(found))["application"]
+    assert (asked["fits"], asked["is_sure"], asked["limited_by"]["line"]) == (False, True, "H2")
 
 
 def test_the_transformers_rating_binds_all_homes_together(street, site):

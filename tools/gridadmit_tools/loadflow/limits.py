@@ -61,7 +61,7 @@ class Ratings:
         for row, conductor in np.argwhere(abs(amps) > 1e-9).tolist():
             line, current = int(lines[row]), amps[row, conductor]
             direction = round(angle_of(current) / tau * _DIRECTIONS) % _DIRECTIONS
-            found.append((self._spare_a(line, conductor, direction) / abs(current), line, conductor))
+            found.append((self._spare_a(line, conductor, direction) / float(abs(current)), line, conductor))
         return min(found)
 
     def _spare_a_of(self, line: int, conductor: int, direction: int) -> float:
