@@ -77,6 +77,8 @@ def parts(state: "State", version: int, shape: "list[int]") -> "Iterator[Any]":
     if version == 2:
         return
     yield state.neutrals
+    for tally in state.tallies:
+        yield Fields(tally, "held held_for", True)
     for meter in sorted(state.supplies):
         yield from state.supplies[meter].histories
 

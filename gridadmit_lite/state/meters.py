@@ -22,6 +22,7 @@ class Tally:
         self.in_slot = 0  # how far into its slot the newest reading lies
         self.late = 0  # very late readings in a row
         self.repeats = 0  # identical readings in a row
+        self.held = self.held_for = 0  # a bit for each register that repeats itself, and in how many readings
         self.stuck_at = 0  # when it was last found frozen
 
     @property

@@ -7,7 +7,7 @@ from ..fit.conductors import ROUNDING, passing_rise, product_of, resistance, ris
 from ..fit.horizons import recent_rows
 from ..fit.regression import inflation_of
 from ..fit.tuning import TUNINGS
-from ..state.equation import EVERY_PHASE, NEUTRAL, R_MUTUAL, R_PHASE, SHIFT_S, TOGETHER, WATCHED
+from ..state.equation import EVERY_PHASE, NEUTRAL, PER_FLOW, R_MUTUAL, R_PHASE, SHIFT_S, TOGETHER, WATCHED
 from ..table import PLAIN
 from .rules import block_windows
 
@@ -58,6 +58,7 @@ class Shift:
     ) -> None:
         self.watched, self.score, self.information, self.noise = watched, score, information, noise
         values, past = equation.model.values, equation.past.moments
+        self.is_rescaled = False  # the neutral has moved with the phases
         self.before = value_of(resistance(equation, watched), values)
         self.scale = max(abs(self.before), _LEAST_SCALE * abs(values[R_PHASE]), 1e-9)
         self.least = _ALL_PHASES if watched == EVERY_PHASE else _ONE_CONDUCTOR
@@ -75,6 +76,9 @@ def judge(equation: "Equation", comparison: "Comparison") -> tuple:
         score, information, explained = _evidence(equation, comparison, passing, watched)
         shifts.append(Shift(equation, watched, score, information, comparison.noise_after(explained)))
     best = min(shifts, key=lambda shift: (shift.noise, -abs(shift.z_score)))
+    if best.watched != EVERY_PHASE and _is_rescaled(equation, comparison, best):
+        best = shifts[-1]
+        best.is_rescaled = True
     noise, whole = best.noise, comparison.noise_after(0.0)
     # Calm blocks are no surer than usual ones. What is left beside a far larger shift is mostly its doing.
     chance = max(noise * (noise / whole), usual)
@@ -107,6 +111,16 @@ def judge(equation: "Equation", comparison: "Comparison") -> tuple:
         changes.scatter[shift.watched] = _SCATTER_KEEP * changes.scatter[shift.watched] + scatter
     changes.scatter_blocks = _SCATTER_KEEP * changes.scatter_blocks + 1
     return MERGE, best
+
+
+def _is_rescaled(equation: "Equation", comparison: "Comparison", best: Shift) -> bool:
+    """Whether all of a current's terms have moved by one factor. A new CT does that, and no joint."""
+    terms = tuple(enumerate(equation.model.values[:PER_FLOW]))
+    score, information = value_of(terms, comparison.errors), square_of(terms, equation.recent.moments)
+    noise = comparison.noise_after(score * (score / information) if information > 0 else 0.0)
+    return (best.noise - noise) * recent_rows(equation) > _CLEAR_LEAD * noise * _inflation(
+        equation, best.watched
+    )
 
 
 def _is_misled(equation: "Equation", shift: Shift) -> bool:
@@ -193,6 +207,7 @@ def note_change(equation: "Equation", shift: Shift) -> None:
     passing = equation.passing()
     others = [passing_rise(equation, passing, watched)]
     others += [((start + (R_MUTUAL if watched == NEUTRAL else R_PHASE), 1.0),) for start, _, _ in passing[1:]]
+    others += [rise(equation, NEUTRAL)] * shift.is_rescaled
     for terms in [rise(equation, watched)] + others:
         known = along(past.moments, terms, equation.size)
         information = value_of(terms, known)

@@ -13,6 +13,8 @@ MAX_POWER = 2e6  # per phase, in W or var: more than a low-voltage transformer g
 # What loggers write for "over range", as far as it is below MAX_POWER. Less than the first is always fine.
 USUAL_POWER = 32767.0
 _OVERFLOW_CODES = (32767, 32768, 65535, 99999, 999999)
+_IDLE_POWER = 100  # W or var. A larger load follows its voltage by more than the last digit
+_NO_VAR = 10  # what a meter's error of angle makes of a heater's P
 
 # In a meter's first readings there is no sure model to tell a spike by, so a leap is taken for one: of one
 # phase's volts against the others', or of the total P and Q, if it is also many times the mean step.
@@ -42,6 +44,19 @@ def is_possible_power(power: "Any") -> "Any":
 def stuck_after(interval: int, lively: bool) -> int:
     """Repeats that mean a frozen meter. Three loaded phases never rest; one idle phase may."""
     return max(8, 1800 // interval) if lively else max(24, 21600 // interval)
+
+
+def may_rest(values: "Any", register: int) -> bool:
+    """Whether one of a reading's nine values may truly hold for hours.
+
+    Whole volts may, on a stiff supply. So may a power that is small or in tens, and a heater's P.
+    """
+    value = values[register]
+    if register < 3:
+        return not value % 1
+    return (
+        abs(value) < _IDLE_POWER or not value % 10 or (register < 6 and abs(values[register + 3]) < _NO_VAR)
+    )
 
 
 def leap_values(values: "Any") -> tuple:

@@ -5,7 +5,7 @@ from struct import pack_into
 from ..algebra.floats import FLOAT_BYTES, TYPECODE
 from ..state.meters import READING_TERMS
 from ..table import ALL_PHASES, VOLTAGE
-from .rules import USUAL_POWER, is_possible_power, stuck_after, volts_limits
+from .rules import USUAL_POWER, is_possible_power, may_rest, stuck_after, volts_limits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,6 +24,8 @@ _FIRST, _LAST = -1 << 36, 1 << 36  # beyond them a time is not in seconds
 _SLOTS = 28
 _ALL_SEEN = (1 << _SLOTS) - 1
 _LATE_RUN = 3  # this many very late readings in a row mean that the clock was set back
+_LOOK_EVERY = 16  # readings, for a register that repeats itself; a look at each would slow the stream
+_EACH_QUANTITY = 0b1001001  # times the bits of the phases, gives those of their registers
 _NO_POWER = (0.0, 0.0, 0.0)
 _NINE = "9" + TYPECODE
 
@@ -114,7 +116,11 @@ class Screen:
                     return _reject(tally)
             else:
                 tally.repeats = 0
+                is_watched = tally.held or not tally.used % _LOOK_EVERY
+                frozen = is_watched and self._holds(meter, (va, vb, vc, pa, pb, pc, qa, qb, qc))
                 pack_into(_NINE, last, FLOAT_BYTES * at, va, vb, vc, pa, pb, pc, qa, qb, qc)
+                if frozen:
+                    return _reject(tally)
         tally.used += 1
         if no_q:
             tally.without_q += 1
@@ -137,6 +143,20 @@ class Screen:
                     q[channel] * scale * meter.q_sign,
                 )
         return volts, watts, reactive
+
+    def _holds(self, meter: int, values: tuple) -> bool:
+        """Whether one of its registers has frozen, while others move."""
+        tally, record = self._tallies[meter], self._table.meter(meter)
+        if not tally.held:
+            tally.held, tally.held_for = record.phases * _EACH_QUANTITY, 0
+        for k in range(READING_TERMS):
+            if values[k] != self._newest[READING_TERMS * meter + k] or may_rest(values, k):
+                tally.held &= ~(1 << k)
+        tally.held_for += 1
+        if not tally.held or tally.held_for < stuck_after(record.interval_s, False):
+            return False
+        tally.stuck_at = tally.newest or 1
+        return True
 
     def _frozen(self, meter: int, lively: float) -> bool:
         tally = self._tallies[meter]

@@ -148,6 +148,29 @@ def test_a_frozen_meter_is_flagged_and_left_out():
     assert_close(section(estimator)["r_ohm"], R, rel=0.02)
 
 
+def holding(values):
+    """From reading 400 on, and for 200 readings. `values` has one for some of the nine registers."""
+
+    def hold(reading):
+        if 400 <= (reading[1] - START) // 150 < 600:
+            nine = [values.get(k, reading[2 + k // 3][k % 3]) for k in range(9)]
+            reading[2:] = nine[:3], nine[3:6], nine[6:]
+
+    return fed(spoilt(hold))
+
+
+def test_one_frozen_register_is_flagged_after_six_hours_and_left_out_until_it_moves():
+    for values in ({1: 229.7}, {5: 1234.0, 8: 55.0}, {6: -321.0}):
+        estimator = holding(values)
+        assert "stuck" in flags(estimator)[1] and "stuck" not in flags(estimator)[0]
+        assert 200 - 144 - 16 <= estimator.meter_health(1)["rejected"] <= 200 - 144
+
+
+def test_whole_volts_an_idle_phase_and_a_heater_may_rest():
+    for values in ({1: 230.0}, {3: 0.0, 6: 0.0}, {3: 43.0, 6: -17.0}, {4: 2013.0, 7: 3.0}):
+        assert holding(values).meter_health(1)["rejected"] == 0
+
+
 def test_the_tables_corrections_undo_the_faults():
     def miswire(reading):
         time, (va, vb, vc), (pa, pb, pc), (qa, qb, qc) = reading[1:]

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from gridadmit_lite import Table
+from gridadmit_lite import Estimator, Table
 from gridadmit_lite.results.conductors import add_conductors
 from gridadmit_lite.results.impedances import Estimate
 from gridadmit_lite.solve.solution import Note
@@ -26,6 +26,7 @@ from gridadmit_tools.simulation import (
     write_folder,
 )
 
+from ..diagnosis.trials import Trial, scale_power
 from .support import QUICK, errors, streamed
 
 # Every line has a meter at its foot, so line Ln is the section that ends at node Nn.
@@ -277,3 +278,18 @@ def test_a_phase_is_high_only_beside_fellows_that_are_sure_too(fellows, flags):
     note, section = Note(SimpleNamespace(cores=4, changes=Changes()), None, figures), {"flags": []}
     add_conductors(section, note, Estimate(0.29 / 3, 0.005**2, "measured"), 0.08, 0)
     assert section["conductors"]["a"]["flags"] == flags
+
+
+@pytest.mark.parametrize("factor", [0.5, 1.5])
+def test_a_board_takes_no_new_ct_for_a_failing_neutral(factor):
+    scenario = Scenario(seed=2, days=6, step_s=50, lines=5, inflow_meters=5, households=35, real_cables=True)
+    trial = Trial.of(solve(scenario), Metering(outage_share=0.01))
+    scale_power(factor, after=0.5)(trial.logs["M1"].times, trial.logs["M1"].values)
+    estimator = Estimator(Table(compile_table(trial.site)))
+    logs = enumerate(trial.logs.values())
+    rows = [(time, k, row) for k, log in logs for time, row in zip(log.times.tolist(), log.values.tolist())]
+    for time, meter, row in sorted(rows):
+        estimator.add(meter, time, row[:3], row[3:6], row[6:])
+    neutrals = [section["conductors"]["n"] for section in estimator.solve().sections()]
+    assert any(neutrals) and not any(neutral["flags"] for neutral in neutrals if neutral)
+    assert estimator.meter_health(1)["flags"] == ["ct_ratio"]
