@@ -91,23 +91,33 @@ def test_a_discovered_three_phase_street_gives_the_loops_from_its_source(tmp_pat
     assert np.median(np.abs(errors)) < 0.04
 
 
-@pytest.mark.parametrize("is_listed", [True, False])
-def test_the_head_gives_the_phases_of_flats_whose_whole_volts_show_nothing(tmp_path, is_listed):
+def write_flats(folder, is_listed, measures="inflow"):
+    """Three blocks on short cables, whose meters give whole volts. Returns each flat's phase."""
     rng = np.random.default_rng(1)
     phases, watts = rng.integers(3, size=36), rng.exponential(300, (360, 36)).round()
     totals, busbar = watts @ np.eye(3)[phases], rng.normal(234, 1, (360, 1))
     volts = ((busbar - 0.01 * totals / 230)[:, phases] * rng.uniform(0.997, 1.003, 36)).round()
-    (tmp_path / "readings").mkdir()
+    (folder / "readings").mkdir()
     times = START + 1800 * np.arange(360)
     for k in range(36):
-        write_csv(tmp_path / f"readings/M{k}.csv", "time,v,p", zip(times, volts[:, k], watts[:, k]))
+        write_csv(folder / f"readings/M{k}.csv", "time,v,p", zip(times, volts[:, k], watts[:, k]))
     head = zip(times, *[busbar[:, 0].round()] * 3, *totals.T)
-    write_csv(tmp_path / "readings/head.csv", "time,v_a,v_b,v_c,p_a,p_b,p_c", head)
-    write_csv(tmp_path / "lines.csv", "line,from,to", [(f"L{k}", "root", f"B{k}") for k in range(3)])
+    write_csv(folder / "readings/head.csv", "time,v_a,v_b,v_c,p_a,p_b,p_c", head)
+    write_csv(folder / "lines.csv", "line,from,to", [(f"L{k}", "root", f"B{k}") for k in range(3)])
     flats = [(f"M{k}", f"B{k % 3}", "load", "abc"[phase] * is_listed) for k, phase in enumerate(phases)]
     write_csv(
-        tmp_path / "meters.csv", "meter,node,measures,phases", [("head", "root", "inflow", "abc"), *flats]
+        folder / "meters.csv", "meter,node,measures,phases", [("head", "root", measures, "abc"), *flats]
     )
-    result = estimate(tmp_path)
-    assert [meter["phases"] for meter in result["meters"][1:]] == ["abc"[phase] for phase in phases]
+    return ["abc"[phase] for phase in phases]
+
+
+@pytest.mark.parametrize("is_listed", [True, False])
+def test_the_head_gives_the_phases_of_flats_whose_whole_volts_show_nothing(tmp_path, is_listed):
+    phases, result = write_flats(tmp_path, is_listed), estimate(tmp_path)
+    assert [meter["phases"] for meter in result["meters"][1:]] == phases
     assert (meter_flags(result), result["tree"]) == ({}, [])
+
+
+def test_without_the_heads_power_those_phases_are_only_guessed(tmp_path):
+    write_flats(tmp_path, is_listed=False, measures="voltage")
+    assert {meter["phases_basis"] for meter in estimate(tmp_path)["meters"][1:]} == {"guessed"}

@@ -7,6 +7,7 @@ import numpy as np
 
 from .significance import SIGNIFICANT_Z
 
+IDLE_RIDGE = 1e-3  # A² that are added to the squares of each current, for a home that draws nothing
 _OUTLIER_CHI2 = SIGNIFICANT_Z**2
 
 

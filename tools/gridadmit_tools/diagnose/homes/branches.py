@@ -11,10 +11,10 @@ import numpy as np
 from ...estimation.batch.feeder import R_NEUTRAL, SUPPLY
 from ...estimation.batch.fit import Fit
 from ...estimation.batch.joints import JointSearch
+from ..comparing.regression import IDLE_RIDGE
 from ..comparing.significance import CERTAIN_Z
 from ..tree.forks import Sharing, branches_of
 
-_RIDGE = 1e-3  # A²; for a home that draws nothing
 LEAST_VARIANCE = 1e-4  # V² of a voltage's noise
 _TOLERANCE = 0.01  # of the shorter of two homes' loops: what the meters' gains and timing add
 
@@ -24,7 +24,7 @@ def sharing_of(fit: Fit) -> Sharing:
     feeder, evidence, wires = fit.feeder, fit.evidence, fit.feeder.wires
     loads, channels = feeder.loads, len(feeder.phase)
     gram = evidence.gram[: len(loads), : len(loads)]
-    inverse = np.linalg.inv(gram + _RIDGE * np.eye(len(loads)))
+    inverse = np.linalg.inv(gram + IDLE_RIDGE * np.eye(len(loads)))
     slopes = np.linalg.solve(evidence.weights, evidence.cross[:, : len(loads)])[:channels] @ inverse
     information = 1 / inverse.diagonal()
     on_phase = np.eye(3)[feeder.phase[loads]] * information[:, None]

@@ -7,16 +7,18 @@ of a phase share that, whichever branch they are on.
 import numpy as np
 
 from ...estimation.batch.wires import Wires
+from ..comparing.regression import IDLE_RIDGE
 
 _ROUNDS = 6  # of sorting; the fit mends what is then still wrong
-_RIDGE = 1e-3  # A²; for a home that draws nothing
 _KEPT = 0.1  # of what the currents explain: it decides where the source is steady, or the readings are few
 
 
 def group_phases(falls: np.ndarray, rises: np.ndarray, wires: Wires) -> np.ndarray:
     """From steps by [step, channel], where a missing fall is NaN and a missing rise 0."""
     apart, count = without_common(falls), wires.phases
-    explained = rises @ np.linalg.solve(rises.T @ rises + _RIDGE * np.eye(rises.shape[1]), rises.T @ apart)
+    explained = rises @ np.linalg.solve(
+        rises.T @ rises + IDLE_RIDGE * np.eye(rises.shape[1]), rises.T @ apart
+    )
     left = np.where(np.isnan(falls), 0, apart - (1 - _KEPT) * explained)
     phases, alike = _seeded(left, count), left.T @ left
     np.fill_diagonal(alike, 0)

@@ -4,13 +4,15 @@ A home's current lowers the other meters' voltages in a pattern that depends on 
 other phase and place is scored by how much of the fit's misfit it would take away.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...estimation.batch.feeder import UNSEEN, Amendments, Feeder
 from ...estimation.batch.fit import Fit
 from ...read.site.elements import TWO_WIRE
+from ..comparing.regression import IDLE_RIDGE
+from ..comparing.significance import WEAK_Z
 from .coupling import shows_other_system
 
 # The gains in chi-square that count: for one of two other phases, and for any place or scale. Found by trial:
@@ -20,7 +22,6 @@ _STRONG_SHARE = 0.2  # of the largest gain; a smaller one may only be its echo, 
 WRONG_SCALE = 0.1  # a factor further from 1 than this is no meter's tolerance
 _UNSEEN_SCALE = 0.25  # if the others see less than this of a meter's power, it is not on their feeder
 _BRIEF_LOSS = 8  # times the usual loss by timing: what homes with fast-cycling loads have shown
-_RIDGE = 1e-3  # A²; for a home that draws nothing
 _MOST_PLACES = 1500  # nodes that are tried; bounds the time on a model of many short lines
 
 
@@ -34,6 +35,7 @@ class Suggestion:
     place: int | None = None
     scale: float | None = None
     phase_is_sure: bool = False  # any other phase would fit much worse
+    visibility: float = np.inf  # the chi-square by which the other meters see its load
     other_system: bool = False  # the misfit is the whole site's, and no home's
 
 
@@ -55,7 +57,7 @@ class Inspector:
         # Only the part of a current that no other shares can speak for its home. Panels under the same clouds
         # would else be credited with the unmetered ones.
         real = slice(len(feeder.loads))
-        self._inverse_gram = np.linalg.inv(fit.evidence.gram[real, real] + _RIDGE * np.eye(real.stop))
+        self._inverse_gram = np.linalg.inv(fit.evidence.gram[real, real] + IDLE_RIDGE * np.eye(real.stop))
         self._slopes = fit.evidence.cross[:, real] @ self._inverse_gram
 
     def suggestions(self) -> list[Suggestion]:
@@ -63,7 +65,12 @@ class Inspector:
         if known or shows_other_system(self._fit):
             gain = 0.0 if known else self._enough
             return [Suggestion(meter, gain, other_system=True) for meter in meters]
-        return [self._inspect(meter) for meter in meters]
+        found = [self._inspect(meter) for meter in meters]
+        # Where the others hardly see the usual home's load, the fit has shrunk the mains to suit its phases,
+        # whatever they are.
+        if np.median([one.visibility for one in found]) < WEAK_Z**2:
+            return [replace(one, phase_is_sure=False) for one in found]
+        return found
 
     def _inspect(self, meter: int) -> Suggestion:
         feeder = self._feeder
@@ -92,7 +99,8 @@ class Inspector:
             return Suggestion(meter, gains.max(), phase, int(self._nodes[place]))
         if in_place.max() > self._enough_for_phase:
             return Suggestion(meter, in_place.max(), int(choices[in_place.argmax()][0]))
-        return Suggestion(meter, phase_is_sure=bool((in_place[1:] < -self._enough_for_phase).all()))
+        is_sure = bool((in_place[1:] < -self._enough_for_phase).all())
+        return Suggestion(meter, phase_is_sure=is_sure, visibility=precision * self._fit.efficiency)
 
     def _gains_of_current(
         self, channels: np.ndarray, loads: np.ndarray, choices: list[np.ndarray], here: int

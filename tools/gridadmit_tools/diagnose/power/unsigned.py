@@ -22,7 +22,6 @@ _STEPS_PER_SAMPLE = 1.5  # each has a reading in common with the next
 # The correlation of "it exports" from one reading to the next. The sun and a battery last, and the errors of
 # a prediction do not.
 _MIN_LASTING = 0.3
-_RIVAL_MISFIT = 2  # times the best fit's. A worse guess follows a wrong tree, not an export
 _GUESSED_EXPORT = 0.3  # of the time; only a start, from which the fit moves to the true share
 _ITERATIONS = 4  # of that fit; more settle the signs further, and cost time
 _LOWER_VOLTAGES = 2  # meters below whose voltages are regressors; each adds three coefficients
@@ -62,10 +61,8 @@ def _exports(neighbours: Neighbours, flows: Flows, meter: int) -> Exports | None
         read, regression = own[P[channel]], _Regression(np.vstack((own[V + Q + beside], theirs)), adjoining)
         near = (power[flows.phase_of(meter, channel), known] for power in others.powers)
         guesses = [read < 0, *(power < np.quantile(power, _GUESSED_EXPORT) for power in near)]
-        fits = [regression.with_signs(read, guess) for guess in guesses]
-        best = min(fits, key=lambda fit: fit.unexplained)
-        rivals = (fit for fit in fits if fit.unexplained <= _RIVAL_MISFIT * best.unexplained)
-        z = max(_backwards_z(read, fit.predicted, adjoining) for fit in rivals)
+        best = min((regression.with_signs(read, guess) for guess in guesses), key=lambda fit: fit.unexplained)
+        z = _backwards_z(read, best.predicted, adjoining)
         chi2 += z**2 * profile.looks_rectified[channel]
         negative[channel] = best.predicted < 0
         if z > _BACKWARDS_Z:  # a mere guess at these signs would pass for evidence in the next phase
@@ -109,7 +106,7 @@ class _Regression:
         predicted -= predicted.mean()
         if (shared := predicted @ power / len(power)) <= 0:
             return _Fit(abs(power), 1.0)
-        unexplained = max(0.0, 1 - shared**2 / (predicted.var() * power.var()))
+        unexplained = 1 - shared**2 / (predicted.var() * power.var())
         return _Fit(power.mean() + predicted * power.var() / shared, unexplained)
 
     def with_signs(self, read: np.ndarray, negative: np.ndarray) -> _Fit:
