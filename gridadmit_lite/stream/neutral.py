@@ -116,7 +116,9 @@ class NeutralWatch:
         if in_place and supply < MOST_LEVEL * nominal:
             kept[first + at.LEVEL] = supply
         misfit_v = _misfit_v(loads, supply, x, y) if loads else None
-        is_own = not in_place and misfit_v is not None and misfit_v < _MISFIT * shift
+        # An inverter holds its power, not its conductance, and stops when its neutral is lost.
+        draws = loads and min(loads)[0] > 0
+        is_own = draws and not in_place and misfit_v is not None and misfit_v < _MISFIT * shift
         kept[first + at.OWN_JUMPS] = jumps = kept[first + at.OWN_JUMPS] + max(0, jump) if is_own else 0
         # The loads would have shifted a lost neutral, and did not. Without power, the voltages must do.
         if is_small and (misfit_v is None or misfit_v > 2 * SMALL_SHIFT * nominal):

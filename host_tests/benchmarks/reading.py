@@ -22,8 +22,8 @@ INTERVAL_S = 150
 HEADER = "time,v_a,v_b,v_c,p_a,p_b,p_c,q_a,q_b,q_c"
 _READ = """
 import sys
-from gridadmit_tools.readings import open_readings
-from gridadmit_tools.site import load_site
+from gridadmit_tools.read.folder import open_readings
+from gridadmit_tools.read.site import load_site
 with open_readings(load_site(sys.argv[1])) as readings:
     days = range(readings.span[0], readings.span[1] + 1, 86400) if readings.span else ()
     series = [readings[meter.name] for meter in readings.site.meters]

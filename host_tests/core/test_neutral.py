@@ -47,6 +47,13 @@ def test_one_mean_is_enough_and_no_sound_reading_need_come_first():
         assert House("means", 900).read(1, *circuit(KETTLE, ohms)) == ["lost_neutral"]
 
 
+def test_a_house_that_feeds_in_is_not_blamed_for_its_neighbours_shift():
+    house = House("means", 900)
+    house.read(3, (238, 236, 237), (-349, -294, -341))
+    house.read(1, (244, 232, 239), (-1174, -1119, -1166))
+    assert not house.read(2, (254, 230, 232), (-2092, -2037, -2084))
+
+
 def test_a_small_shift_counts_only_where_the_own_loads_explain_it():
     volts, watts = circuit(SMALL, 30, 245.0)
     even = [v * v / 500 for v in volts]
