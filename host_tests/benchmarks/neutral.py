@@ -72,7 +72,7 @@ def false_flags(seeds: range) -> dict[str, int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=9000)
+    parser.add_argument("--first-seed", type=int, default=9500)
     first = parser.parse_args().first_seed
     late, false = delays(range(first, first + 300)), false_flags(range(first + 300, first + 320))
     print_table(
