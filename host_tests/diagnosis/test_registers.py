@@ -65,10 +65,10 @@ def test_a_frozen_register_is_named_with_its_time(tmp_path, meter, quantities, p
 def test_the_readings_after_a_thaw_are_used_and_a_ct_that_falls_off_is_no_empty_home(tmp_path):
     one = street()
     for quantity in (P, Q):
-        one.readings["b"][quantity][CHANGE : CHANGE + 400] = 0
+        one.readings["b"][quantity][CHANGE : CHANGE + 700] = 0
     result = one.estimate(tmp_path)
     assert_only_fault(result, "b", "stuck")
-    assert result["meters"][2]["used"] == COUNT - 400
+    assert result["meters"][2]["used"] == COUNT - 700
 
 
 @pytest.mark.parametrize("meter, factor", [("root", 0.5), ("a", 1.5), ("b", 0.5), ("c", 40)])

@@ -15,7 +15,6 @@ from .witnesses import Witness, Witnesses
 
 _TOGETHER = 0.9  # the share of a run that another must span, for both to have one cause
 _MOVED_DIGITS = 2.5  # a voltage that should have moved by so many of its steps did not just miss them
-_DAY_S = 86_400  # no appliance runs so long without a pause
 _BLOCKS, _LEAST_STEPS = 8, 24  # outside a run, to show how the misfit varies; and the steps in each
 _NOISE_DRIFT = 0.05  # by which the logarithm of a sound misfit differs from one week to the next
 
@@ -87,8 +86,7 @@ def _frozen_power(witnesses: Witnesses, meter: int, held: list[Run]) -> Register
     evidence = sum(parts)
     # An idle phase may rest for good, and an appliance for hours. A heater holds its P for days, but hardly
     # any load holds a P and a Q to the last digit.
-    is_long = held[0].last - held[0].first > _DAY_S
-    loaded = {run.register // 3 for run in held if is_long and run.value}
+    loaded = {run.register // 3 for run in held if run.is_long and run.value}
     if evidence < (-(WEAK_Z**2) if loaded else STRONG_Z**2):
         return None
     if evidence > WEAK_Z**2:

@@ -16,6 +16,7 @@ from ...read.site.elements import Meter
 # however coarse the register is.
 _STANDS_OUT = 4
 _MOST_RUNS = 8  # of one register; more are a habit, as are the nights of a solar roof
+_DAY_S = 86_400
 _READINGS_AT_ONCE = 8192  # so that memory does not grow with the period
 _START, _STOP, _FIRST, _LAST, _VALUE = range(5)  # of a run: its readings' numbers, their stamps, its value
 
@@ -26,6 +27,11 @@ class Run(NamedTuple):
     last: int
     value: float
     digit: float  # the register's smallest step
+
+    @property
+    def is_long(self) -> bool:
+        """Longer than any appliance runs, or any night lasts."""
+        return self.last - self.first > _DAY_S
 
 
 def suspect_runs(readings: Readings, meter: Meter) -> list[Run]:
@@ -45,7 +51,8 @@ def suspect_runs(readings: Readings, meter: Meter) -> list[Run]:
             possible = (column > low) & (column < high) if k < VOLTS.stop else abs(column) < rules.MAX_POWER
             register.add(stamps[possible], column[possible], least[k] // _STANDS_OUT)
     found = [Run(k, *run) for k, register in registers.items() for run in register.standing_out(least[k])]
-    return sorted(found, key=lambda run: run.first - run.last)
+    # A solar roof and a battery rest at zero for a part of each day.
+    return sorted((run for run in found if run.value or run.is_long), key=lambda run: run.first - run.last)
 
 
 class _Register:
