@@ -6,6 +6,7 @@ import pytest
 from gridadmit_tools import estimate
 from gridadmit_tools.diagnose.discovery import discover
 
+from ..diagnosis.circuits import switching
 from .street import ROOT, START, STEP_S, Street
 from .support import by_node, meter_flags
 
@@ -20,6 +21,11 @@ def way(node, tree=TREE):
     return {node} | way(tree[node][0], tree) if node in tree else set()
 
 
+def shared_ohms():
+    """With the transformer's."""
+    return np.array([[8 + sum(TREE[n][1] for n in way(a) & way(b)) for a in HOMES] for b in HOMES]) / 1000
+
+
 def write_csv(file, header, rows):
     file.write_text("\n".join([header, *(",".join(map(str, row)) for row in rows)]) + "\n")
 
@@ -27,9 +33,8 @@ def write_csv(file, header, rows):
 def write_street(folder, records, phase):
     """All homes are on one phase."""
     rng = np.random.default_rng(0)
-    shared = [[sum(TREE[n][1] for n in way(one) & way(other)) for one in HOMES] for other in HOMES]
     amps = rng.exponential(4, (800, len(HOMES)))
-    volts = rng.normal(234, 0.6, (800, 1)) - amps @ (np.array(shared) + 8) / 1000
+    volts = rng.normal(234, 0.6, (800, 1)) - amps @ shared_ohms()
     (folder / "readings").mkdir()
     for home, v, i in zip(HOMES, volts.T, amps.T):
         read = (v + rng.normal(0, 0.05, 800)).round(1)
@@ -73,6 +78,23 @@ def test_a_bad_joint_at_a_home_is_named_on_a_wrong_tree_too(tmp_path):
     result = estimate(street.write(tmp_path, parents=dict.fromkeys(range(street.homes), ROOT)))
     assert [one["kind"] for one in result["tree"]] == ["branches"]
     assert [(joint["where"], joint["to"]) for joint in result["high_resistance"]] == [("home", "H7")]
+
+
+def test_a_load_that_cycles_faster_than_the_snapshots_differ_is_no_wrong_ratio(tmp_path):
+    """The others' snapshots are up to 30 s from its own, and so miss a part of its steps."""
+    rng, count = np.random.default_rng(0), 30 * 2000  # of 10 s
+    amps = switching(rng, (count, len(HOMES)), 10, every=90)
+    amps[:, [5]] = switching(rng, (count, 1), 30, every=3)
+    volts = 234 - amps @ shared_ohms() + rng.normal(0, 0.05, amps.shape)
+    write_street(tmp_path, TREE, "a")
+    for k, home in enumerate(HOMES):
+        at = np.arange(k % 4, count, 30)
+        rows = zip(START + 10 * at, volts[at, k].round(1), (volts * amps)[at, k].round(), 0 * at)
+        write_csv(tmp_path / f"readings/{home}.csv", "time,v,p,q", rows)
+    meters = [(home, home, "load", "a", "snapshot") for home in HOMES]
+    write_csv(tmp_path / "meters.csv", "meter,node,measures,phases,sampling", meters)
+    result = estimate(tmp_path)
+    assert (meter_flags(result), result["tree"]) == ({}, [])
 
 
 def test_a_joint_in_one_phase_of_a_main_is_no_branch(tmp_path):
