@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..common.locks import locked
+from ..common.safe_files import write_file
 from ..errors import InputError, Problem
 
 METERS, FINDINGS, UNMATCHED = "meters.csv", "findings.csv", "unmatched.csv"
@@ -34,7 +35,7 @@ class SiteOutput:
         return is_whole and self._done.read_bytes() == fingerprint.encode()
 
     def mark_done(self, fingerprint: str) -> None:
-        self._done.write_text(fingerprint)  # one that is cut short matches nothing
+        write_file(self._done, fingerprint.encode())
 
     def clear(self) -> None:
         for path in (self._done, self.voltages, self.result, self.headroom, self.report, self.carried):
