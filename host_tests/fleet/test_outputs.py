@@ -42,6 +42,11 @@ def test_meters_of_another_transformer_are_sent_home_without_figures(town):
     assert all(not row["r_loop_ohm"] + row["export_kw"] and "misplaced" in row["flags"] for row in rows)
 
 
+def test_a_stray_meter_is_not_taken_for_a_fault_of_its_listed_site(town):
+    urgent = [row["id"] for row in rows_of(town.output / "findings.csv") if row["level"] == "act"]
+    assert sorted(urgent) == [f"topology:site:{name}" for name in sorted(town.listed)]
+
+
 def test_the_failing_neutral_leads_the_list_and_is_on_the_map(town):
     rows = rows_of(town.output / "findings.csv")
     assert (rows[0]["level"], rows[0]["site"], rows[0]["meters"]) == ("safety", "T0", meter_name(0, 4))

@@ -48,7 +48,7 @@ def test_two_jobs_give_the_same_tables_though_a_worker_is_killed(town, tmp_path)
 def test_a_killed_run_goes_on_from_the_sites_that_were_done(town, tmp_path, capsys):
     first = tmp_path / "sites/T0/result.json"
     with running("gridadmit_tools", *arguments(town, tmp_path)) as run:
-        wait_until((tmp_path / ".fleet/done/T0").exists)
+        wait_until((tmp_path / ".fleet/done/T1").exists)
         workers = psutil.Process(run.pid).children()
     wait_until(lambda: all(map(has_ended, workers)))
     written = first.stat().st_mtime_ns

@@ -50,3 +50,9 @@ def test_a_whole_cable_that_was_switched_over_is_found(tmp_path, streets, step_o
 
 def test_a_meter_of_a_transformer_outside_the_town_is_sent_nowhere(tmp_path, streets):
     assert found(tmp_path, streets, [street(0) + street(4, [3]), street(1), street(2)]) == {}
+
+
+def test_a_stray_does_not_draw_its_true_neighbours_after_it(tmp_path, streets):
+    listed = [street(0, range(9)) + street(1, [9]), street(1, range(9)) + street(0, [9])]
+    assert found(tmp_path, streets, listed) == {(1, 9): 1, (0, 9): 0}
+    assert found(tmp_path, streets, [*listed, street(2), street(3)]) == {(1, 9): 1, (0, 9): 0}

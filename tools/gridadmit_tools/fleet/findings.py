@@ -49,13 +49,10 @@ def load_town_findings(path: Path) -> TownFindings:
 
 
 def send_home(stray: Stray, sites: list[SiteOverview]) -> Finding:
-    """Takes away the meter's figures, and its site's own account of why it does not fit."""
+    """Replaces its site's own account of why the meter does not fit."""
     site, host = sites[stray.site], sites[stray.host]
     row = site.meters[stray.meter]
     detail = f"Its voltage moves with that of meter {host.meters[stray.neighbour].meter} there."
-    if "misplaced" not in row.flags:
-        detail += f" It was counted in {site.name}, whose figures may suffer."
-        row.flags.append("misplaced")
     row.suggested_site, row.loop, row.export_kw, row.import_kw = host.name, NO_LOOP, None, None
     row.phases = None
     explained = ("not_measured", "meter_fault") if row.flags == ["misplaced"] else ()

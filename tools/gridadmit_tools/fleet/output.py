@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -30,12 +30,16 @@ class SiteOutput:
     def latest_result(self) -> Path | None:
         return next((path for path in (self.result, self.carried) if path.is_file()), None)
 
-    def is_done(self, fingerprint: str) -> bool:
-        is_whole = all(path.is_file() for path in (self._done, self.result, self.report, self.voltages))
-        return is_whole and self._done.read_bytes() == fingerprint.encode()
+    def has_voltages(self, fingerprint: str) -> bool:
+        return self.voltages.is_file() and self._marked()[:1] == [fingerprint]
 
-    def mark_done(self, fingerprint: str) -> None:
-        write_file(self._done, fingerprint.encode())
+    def has_result(self, fingerprint: str, strays: Sequence[str]) -> bool:
+        is_whole = self.result.is_file() and self.report.is_file()
+        return is_whole and self._marked() == [fingerprint, ascii(strays)]
+
+    def mark(self, fingerprint: str, strays: Sequence[str] | None) -> None:
+        """The voltages are of that input, and so is the result without `strays`, unless they are None."""
+        write_file(self._done, f"{fingerprint}\n{strays!a}".encode())
 
     def clear(self) -> None:
         for path in (self._done, self.voltages, self.result, self.headroom, self.report, self.carried):
@@ -43,6 +47,9 @@ class SiteOutput:
             path.parent.mkdir(parents=True, exist_ok=True)
         for partial in self.folder.glob(".*.partial"):
             partial.unlink(missing_ok=True)
+
+    def _marked(self) -> list[str]:
+        return self._done.read_text("ascii", "replace").splitlines() if self._done.is_file() else []
 
 
 def is_output(folder: Path) -> bool:

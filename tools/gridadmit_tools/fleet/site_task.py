@@ -13,8 +13,8 @@ from ..conclude.opening import load_result
 from ..conclude.result import Result
 from ..conclude.result.finding import finding
 from ..conclude.result.record import Record
+from ..diagnose import examine
 from ..errors import InputError, Problem
-from ..pipeline.preparing import examined
 from ..read.times.period import Period
 from ..read.town.share import Share, open_share
 from ..show.report.page import render
@@ -32,13 +32,14 @@ class SiteTask:
     period: Period
     output: Path  # the town's
     previous: Path | None  # likewise
+    strays: tuple[str, ...] = ()  # meters that other transformers feed, as their voltages have shown
 
     @property
     def files(self) -> SiteOutput:
         return SiteOutput(self.output, self.folder.name)
 
     def fingerprint(self) -> str:
-        """Of all that the site's result depends on."""
+        """Of all the input that the site's result depends on."""
         inputs = sorted(one for one in self.folder.iterdir() if one.stem.lower() in _SITE_FILES)
         digest = hashlib.sha256(ascii((VERSION, self.share, self.period, bool(self.previous))).encode())
         for path in (*inputs, self._previous_result()):
@@ -55,15 +56,17 @@ class SiteTask:
             temporary_files_in(scratch_of(self.output)),
             open_share(self.folder, self.share, self.period) as readings,
         ):
-            prepared = examined(readings, None)
+            prepared = examine(readings, strangers=self.strays)
             study = study_prepared(prepared)
-            save_voltages(files.voltages, site_voltages(prepared))
+            if not self.strays:  # the search must always start from the same
+                save_voltages(files.voltages, site_voltages(prepared))
         study = replace(study, result=self._against_previous(study.result))
+        files.mark(fingerprint, None)
         _save(files.result, study.result)
         if study.headroom:
             _save(files.headroom, study.headroom)
         write_file(files.report, render(study).encode())
-        files.mark_done(fingerprint)
+        files.mark(fingerprint, self.strays)
 
     def _previous_result(self) -> Path | None:
         return SiteOutput(self.previous, self.folder.name).latest_result() if self.previous else None

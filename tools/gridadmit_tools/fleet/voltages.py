@@ -24,7 +24,7 @@ class Voltages(NamedTuple):
     step_s: int
     meter: np.ndarray  # [channel]: its meter's place in the site
     phase: np.ndarray  # [channel]
-    is_misplaced: np.ndarray  # [channel]: its site has found so
+    is_misplaced: np.ndarray  # [channel]: its site has found so, and left it out
     volts: np.ndarray  # [step, channel]; NaN where readings are missing
     amps: np.ndarray  # likewise, as phasors
 
@@ -50,7 +50,7 @@ def site_voltages(prepared: Prepared) -> Voltages:
     step_s = next((step for step in _STEPS_S if step >= usual_s), _STEPS_S[-1])
     start = int(np.median(list(lasts.values()))) // 3600 * 3600 - SPAN_S
     panel = panel_of(readings, site, lasts, Grid(start + step_s / 2, step_s, SPAN_S // step_s))
-    flagged = np.array(["misplaced" in one.flags for one in prepared.diagnoses.values()])
+    flagged = np.array(["misplaced" in one.flags and not one.usable for one in prepared.diagnoses.values()])
     return Voltages(start, step_s, panel.meter, panel.phase, flagged[panel.meter], panel.volts, panel.amps)
 
 

@@ -28,7 +28,7 @@ class Runner:
 
     def run(self, tasks: Sequence[Callable[[], T]]) -> Generator[tuple[int, T | Failure], None, None]:
         """Each task's place and its outcome, as they end. Tasks and their values must be picklable."""
-        if self.scheduler:
+        if self.scheduler and tasks:
             from .cluster import run_on_cluster
 
             yield from run_on_cluster(self.scheduler, tasks, self.timeout_s)

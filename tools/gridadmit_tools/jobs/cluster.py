@@ -46,7 +46,7 @@ def run_on_cluster(
             client.submit(_run_apart, task, timeout_s, VERSION, pure=False): place
             for place, task in enumerate(tasks)
         }
-        for future in as_completed(list(places)):
+        for future in as_completed(list(places), loop=client.loop):
             try:
                 outcome = future.result()
             except CancelledError:
