@@ -140,6 +140,14 @@ def test_the_head_gives_the_phases_of_flats_whose_whole_volts_show_nothing(tmp_p
     assert (meter_flags(result), result["tree"]) == ({}, [])
 
 
+def test_discover_roots_the_flats_at_the_head(tmp_path):
+    write_flats(tmp_path, is_listed=False)
+    (tmp_path / "lines.csv").unlink()
+    found = discover(tmp_path)
+    assert found["lines"][0]["from"] == "root"
+    assert {meter["below"] for meter in found["meters"][1:]} == {"head"}
+
+
 def test_without_the_heads_power_those_phases_are_only_guessed(tmp_path):
     write_flats(tmp_path, is_listed=False, measures="voltage")
     assert {meter["phases_basis"] for meter in estimate(tmp_path)["meters"][1:]} == {"guessed"}

@@ -36,8 +36,9 @@ def discover(
 def discovered(readings: Readings) -> Entry:
     site, links, with_fit = readings.site, find_links(readings), has_homes(readings.site, readings)
     if with_fit:
-        from .homes import sharing_among_homes  # other sites need not wait for the batch fit's modules
+        from .homes import below_the_head, sharing_among_homes  # other sites need not load the batch fit
 
+        links = below_the_head(site, links)
         links = replace(links, sharing=sharing_among_homes(readings, links))
     diagnoses = {} if not site.lines else examine(readings).diagnoses if with_fit else diagnose(readings)
     differences = {one.difference["note"]: one.difference for one in diagnoses.values() if one.difference}

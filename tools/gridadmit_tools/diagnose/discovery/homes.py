@@ -8,16 +8,31 @@ from ...estimation.batch.feeder import Amendments, Feeder
 from ...estimation.batch.fit import Fit, rough_fit
 from ...estimation.batch.scope import batch_panel
 from ...read.readings import Readings
+from ...read.site.elements import Site
 from .. import diagnose
 from ..homes.amending import best_of
 from ..homes.branches import homes_off_the_tree, sharing_of
 from ..homes.inspection import Inspector
 from ..homes.phases import guessed_phases, rival_phases
 from ..tree.forks import Sharing
-from .links import Links
+from .links import UNSURE, Links
 from .proposal import proposed_site
 
 _MOST_REFITS = 6  # bounds the time; two mostly do
+
+
+def below_the_head(site: Site, links: Links) -> Links:
+    """A home that shows too little in a site's one topmost inflow meter is still likeliest to be below it."""
+    tops = [meter for meter, upstream in links.upstreams.items() if upstream is None]
+    heads = [meter for meter in tops if site.meters[meter].measures == "inflow"]
+    if len(heads) != 1:
+        return links
+    homes = [meter for meter in tops if site.meters[meter].measures == "load"]
+    return replace(
+        links,
+        upstreams=links.upstreams | dict.fromkeys(homes, heads[0]),
+        certainties=links.certainties | dict.fromkeys(homes, UNSURE),
+    )
 
 
 def sharing_among_homes(readings: Readings, links: Links) -> Sharing | None:
