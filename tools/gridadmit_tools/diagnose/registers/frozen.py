@@ -16,6 +16,7 @@ from .witnesses import Witness, Witnesses
 _TOGETHER = 0.9  # the share of a run that another must span, for both to have one cause
 _MOVED_DIGITS = 2.5  # a voltage that should have moved by so many of its steps did not just miss them
 _BLOCKS, _LEAST_STEPS = 8, 24  # outside a run, to show how the misfit varies; and the steps in each
+_AT_REST = 1.2  # times the lowest load, which follows the voltage
 _NOISE_DRIFT = 0.05  # by which the logarithm of a sound misfit differs from one week to the next
 
 
@@ -81,6 +82,11 @@ def _frozen_power(witnesses: Witnesses, meter: int, held: list[Run]) -> Register
     registers = [_true_register(witnesses, meter, run) for run in held]
     if not (registers := [k for k in registers if own[k, ~inside].any()]):
         return None
+    # One phase of a home often idles for days, and a kettle moves no Q.
+    is_whole = set(registers) >= {k for k in range(VOLTS.stop, VARS.stop) if own[k].any()}
+    is_at_rest = _is_at_rest(witnesses, meter, held[0], registers)
+    if is_at_rest and not is_whole:
+        return None
     asked = witnesses.voltage(meter, registers, exact=True), witnesses.upstream(meter, registers)
     parts = [_for_frozen(witness, inside) for witness in asked if witness]
     evidence = sum(parts)
@@ -91,7 +97,7 @@ def _frozen_power(witnesses: Witnesses, meter: int, held: list[Run]) -> Register
         return None
     if evidence > WEAK_Z**2:
         return _fault(witnesses, meter, held)
-    if len(loaded) > 1 and not _is_at_rest(witnesses, meter, held[0]):
+    if len(loaded) > 1 and is_whole and not is_at_rest:
         return _fault(witnesses, meter, held, "So steady a load is unlikely, but would fit too. ")
     return _fault(witnesses, meter, held, "Either the meter froze, or its load was steady. ", flag=None)
 
@@ -124,11 +130,11 @@ def _for_frozen(witness: Witness, inside: np.ndarray) -> float:
     return float(as_steady - as_frozen)
 
 
-def _is_at_rest(witnesses: Witnesses, meter: int, run: Run) -> bool:
-    """Whether it draws no more than in its quietest hours, as a home does when everyone has left."""
+def _is_at_rest(witnesses: Witnesses, meter: int, run: Run, registers: list[int]) -> bool:
+    """Whether they show no more than in their quietest hours, as a home does when everyone has left."""
     times, inside = _during(witnesses, meter, run)
-    watts = abs(witnesses.flows.levels_at(meter, witnesses.step_of(meter), times)[WATTS]).sum(axis=0)
-    return _extremes(watts[inside])[1] <= _extremes(watts[~inside])[0]
+    power = abs(witnesses.flows.levels_at(meter, witnesses.step_of(meter), times)[registers]).sum(axis=0)
+    return _extremes(power[inside])[0] <= _AT_REST * _extremes(power[~inside])[0]
 
 
 def _fault(
