@@ -20,7 +20,7 @@ HOMES, STEPS = 50, 28 * 96
 def measured(sites):
     """Every fifth site has a failing neutral, and one of its meters is listed under the next site but one."""
     faulty = range(0, sites - 2, 5)
-    town = Town(sites, HOMES, STEPS, seed=7, joints={site: {("H9", "n"): 0.35} for site in faulty})
+    town = Town(sites, HOMES, STEPS, seed=8, joints={site: {("H9", "n"): 0.35} for site in faulty})
     for site in faulty:
         town.swap(meter_name(site, (11 + site) % 39 + 10), meter_name(site + 2, 7 * site % HOMES))
     with tempfile.TemporaryDirectory() as name:

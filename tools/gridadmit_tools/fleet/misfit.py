@@ -23,18 +23,18 @@ def usual_misfit(site: Voltages) -> float:
 
 
 def misfit(home: Voltages, meter: int, host: Voltages, without: Collection[int] = ()) -> Misfit:
-    """What the host's nearest voltages and the meter's own currents leave of its voltage's steps."""
+    """What is left of its voltage's steps by the host's nearest voltages, their currents and its own."""
     own = home.meter == meter
     others = np.flatnonzero(~host.is_misplaced & ~np.isin(host.meter, list(without)))
-    amps = np.nan_to_num(np.hstack((home.amps[:, own].real, home.amps[:, own].imag)))
-    found = [_explained(volts, amps, host.volts[:, others]) for volts in home.volts[:, own].T]
+    amps, their_volts, their_amps = _parts(home.amps[:, own]), host.volts[:, others], host.amps[:, others]
+    found = [_explained(volts, amps, their_volts, their_amps) for volts in home.volts[:, own].T]
     if not (known := sorted(one for one in found if np.isfinite(one.volts))):
         return Misfit(np.inf)
     middle = known[len(known) // 2]
     return Misfit(middle.volts, int(host.meter[others[middle.neighbour]]))
 
 
-def _explained(volts: np.ndarray, amps: np.ndarray, others: np.ndarray) -> Misfit:
+def _explained(volts: np.ndarray, amps: np.ndarray, others: np.ndarray, their_amps: np.ndarray) -> Misfit:
     """Its neighbour is a column of `others`."""
     apart = volts[:, None] - others
     present = np.isfinite(apart)
@@ -46,6 +46,10 @@ def _explained(volts: np.ndarray, amps: np.ndarray, others: np.ndarray) -> Misfi
     steps = present[:, nearest].all(axis=1)
     if not len(nearest) or steps.sum() < _LEAST_STEPS:
         return Misfit(np.inf)
-    causes = np.hstack((others[:, nearest], amps))[steps]
+    causes = np.hstack((others[:, nearest], _parts(their_amps[:, nearest]), amps))[steps]
     left = volts[steps] - causes @ np.linalg.lstsq(causes, volts[steps], rcond=None)[0]
     return Misfit(float(abs(left).mean()), int(nearest[0]))
+
+
+def _parts(amps: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(np.hstack((amps.real, amps.imag)))
