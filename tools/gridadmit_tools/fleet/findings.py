@@ -59,7 +59,8 @@ def send_home(stray: Stray, sites: list[SiteOverview]) -> Finding:
     site.findings = [one for one in site.findings if one.kind not in explained or one.meters != [row.meter]]
     title = f"Meter {row.meter} is fed from {host.name}, but listed under {site.name}"
     action = "Check its address and the switching, correct the map, and run again."
-    return finding("act", "topology", f"site:{row.meter}", title, detail, action, meters=[row.meter])
+    found = finding("act", "topology", f"site:{row.meter}", title, detail, action, meters=[row.meter])
+    return replace(found, extra={"meters": {row.meter: row.extra}} if row.extra else None)
 
 
 def of_site(site: SiteOverview) -> list[Finding]:
