@@ -46,3 +46,10 @@ def test_a_neutral_that_looks_like_a_phase_of_the_mains_is_a_safety_matter(tmp_p
         assert {f"H{home}", *alike(sound, phase, f"J{home}")} <= set(joint["lines"])
         assert (joint["conductor"], joint["meters"]) == (None, [f"M{home}"])
         assert result["findings"][0]["level"] == "safety"
+
+
+def test_a_failing_neutral_is_named_though_its_meter_stops_early(tmp_path):
+    Street(10, joints={("H3", "n"): 0.35}).write(tmp_path)
+    file = tmp_path / "readings" / "M3.csv"
+    file.write_text("\n".join(file.read_text().splitlines()[:150]))
+    assert [(one["to"], one["conductor"]) for one in estimate(tmp_path)["high_resistance"]] == [("H3", "n")]

@@ -124,9 +124,11 @@ def test_300_homes_fit_two_screens_and_the_worst_comes_first():
 def test_a_bad_main_is_one_finding():
     found = street(20)
     for home in found["sections"]:
-        home |= {"flags": ["changed", *DIFFERS], "r_ohm": 0.1}
+        home |= {"flags": ["changed", *DIFFERS], "r_ohm": 0.1, "changed_age_s": 86_400}
     place = {"where": "stretch", "from": "bar", "to": "pillar", "lines": ["main"], "conductor": "n"}
-    found["high_resistance"] = [place | {"meters": list("ABCDEFG"), "excess_ohm": 0.1, "excess_ci": [0, 1]}]
+    found["high_resistance"] = [
+        place | {"meters": [f"MH{k}" for k in range(7)], "excess_ohm": 0.1, "excess_ci": [0, 1]}
+    ]
     assert [f.title for f in findings(found) if f.level != "note"] == [
         "The neutral of the mains bar → pillar has risen"
     ]

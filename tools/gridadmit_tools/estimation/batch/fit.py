@@ -42,14 +42,15 @@ class Fit:
             self._noise.learn(self.evidence)
             self._look()
             self._solve()
-            moved = self.moved()
-            if (
-                done == rounds
-                or (abs(moved - self.circuit.values) < _SETTLED * np.sqrt(np.diag(self.covariance))).all()
-            ):
+            if done == rounds or self.is_settled:
                 break
-            self.circuit.values = moved
+            self.circuit.values = self.moved()
             self.prior.learn(self.circuit, self.covariance)
+
+    @property
+    def is_settled(self) -> bool:
+        errors = np.sqrt(np.diag(self.covariance))
+        return bool((abs(self.moved() - self.circuit.values) < _SETTLED * errors).all())
 
     def moved(self) -> np.ndarray:
         """The values after the move."""

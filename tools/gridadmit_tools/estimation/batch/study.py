@@ -47,12 +47,12 @@ def study(start: Fit, readings: Readings, until: int | None, progress: Progress)
 
 def _finished(fit: Fit, progress: Progress | None = None) -> Paths:
     fit.outliers = _wild_steps(fit)
-    fit.settle()
+    fit.settle(1)  # in more rounds, the noise that is learnt might take up a joint that few steps show
     search = JointSearch(fit)
     for done in range(1, _MOST_SEARCHES + 1):
         if progress:
             progress("fitting", done / (done + 1))
-        if (joints := search.joints()).keys() == set(fit.circuit.joints):
+        if (joints := search.joints()).keys() == set(fit.circuit.joints) and (done > 1 or fit.is_settled):
             break
         del search  # two at once would double the memory
         fit.set_joints(joints)
