@@ -1,12 +1,13 @@
 """Finds from a meter's own readings whether its voltage and its power are of the same time.
 
-A load step shows in the meter's voltage at once. So the voltage's steps follow the power's best when both
-are put at their true times. An instant at the end of an interval follows the next interval's power as much
-as its own.
+A load step shows in the meter's voltage at once. So a voltage of the power's own time follows the next
+reading's power no more than the last one's. An instant at the end of an interval follows the next as much as
+its own.
 """
 
 from collections import defaultdict
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,17 +15,31 @@ from ..common.phrases import duration, listing
 from ..read.readings import Readings
 from ..read.site.elements import Meter, Site
 from ..read.site_time import true_span
-from .channels import VARS, VOLTS, WATTS, true_phases
+from .channels import VOLTS, WATTS, true_phases
 from .screen import Screen
 from .timing import Timing, is_paired, retimed, timing_of, volts_timing_of
 
 _LEAST_INTERVAL_S = 60  # faster readings are polled, and one poll has both
-_MOST_STEPS = 1000  # the last ones, ten days of quarter hours; bounds the time
-_CLEARLY_Z = 3  # standard errors by which a timing must fit better than the one that it replaces
+_MOST_STEPS = 3000  # the last ones, a month of quarter hours; bounds the time
+_CLEARLY_Z = 4  # standard errors by which the readings must contradict a timing, among many meters
 _RUNS = 50  # of steps, whose scatter gives that error
 _WILD_SHARE = 0.01  # the largest steps are cut back to the rest, so that no spike decides
+_TINY = 1e-9  # W² or V²; for a register that never moves
 
 _ADVICE = "The readings show that. If it is wrong, state sampling and volts_sampling in meters.csv."
+
+
+class _Lead(NamedTuple):
+    """How much later the readings put the voltage than it is described. Those of meters add up."""
+
+    scores: np.ndarray  # of each run of steps
+    information: float  # 1/s²
+
+    def best(self, later_s: np.ndarray, standing: int) -> int:
+        """The nearest of these, if the readings clearly contradict both the first and the `standing` one."""
+        misses = abs(self.scores.sum() - later_s * self.information)
+        nearest, most = int(misses.argmin()), _CLEARLY_Z * self.scores.std() * np.sqrt(_RUNS)
+        return nearest if all(misses[one] > most for one in {0, standing} - {nearest}) else standing
 
 
 def find_voltage_timing(readings: Readings) -> None:
@@ -40,10 +55,11 @@ def find_voltage_timing(readings: Readings) -> None:
             key = timing_of(site, meter), volts_timing_of(site, meter), meter.volts_sampling
             families[key].append(index)
     for family in families.values():
-        misfits = np.array([_misfits(readings, _rivals(site, meters[index])) for index in family])
-        usual = _best(misfits.sum(axis=0), 0)
-        for index, own in zip(family, misfits):
-            meters[index] = _rivals(site, meters[index])[_best(own, usual)]
+        leads = [_lead(readings, meters[index]) for index in family]
+        later_s = _later_s(site, meters[family[0]])
+        usual = _Lead(*map(sum, zip(*leads))).best(later_s, 0)
+        for index, lead in zip(family, leads):
+            meters[index] = _rivals(site, meters[index])[lead.best(later_s, usual)]
     readings.site = replace(site, meters=tuple(meters))
     told: dict[tuple[str, bool], list[str]] = defaultdict(list)
     for stated, found in zip(site.meters, meters):
@@ -63,49 +79,46 @@ def _rivals(site: Site, meter: Meter) -> list[Meter]:
     return rivals
 
 
-def _best(misfits: np.ndarray, standing: int) -> int:
-    """From [rival, run], by Vuong's test."""
-    best = int(misfits.sum(axis=1).argmin())
-    gains = misfits[standing] - misfits[best]
-    return best if gains.sum() > _CLEARLY_Z * gains.std() * np.sqrt(len(gains)) else standing
+def _later_s(site: Site, meter: Meter) -> np.ndarray:
+    """For each rival, how much later it puts the voltage against the power than the first does."""
+    leads = [
+        timing_of(site, one).delay_s - volts_timing_of(site, one).delay_s for one in _rivals(site, meter)
+    ]
+    return np.array(leads) - leads[0]
 
 
-def _misfits(readings: Readings, rivals: list[Meter]) -> np.ndarray:
-    """[rival, run]: the chi-square of the voltage's steps that the power's leave, over all phases."""
-    site, meter, misfits = readings.site, rivals[0], np.zeros((len(rivals), _RUNS))
+def _lead(readings: Readings, meter: Meter) -> _Lead:
+    """The voltage's steps, regressed on the power's about the same time and on their slope in time."""
+    scores, information = np.zeros(_RUNS), 0.0
     if not (span := true_span(meter, readings)):
-        return misfits
-    screen, stop = Screen(readings, meter), span[1] + 1
+        return _Lead(scores, information)
+    screen, stop, phases = Screen(readings, meter), span[1] + 1, true_phases(meter)
     start = max(span[0], stop - _MOST_STEPS * screen.volts_timing.interval_s)
     power = screen.between(start, stop).usable
-    volts = power if is_paired(site, meter) else screen.volts_between(start, stop)
-    phases = true_phases(meter)
-    drawn = np.hstack((power.values[:, WATTS][:, phases], power.values[:, VARS][:, phases]))
-    # The power over one interval of the slower series, about each voltage's moment.
-    about = Timing(max(screen.timing.interval_s, screen.volts_timing.interval_s), is_mean=False)
-    lags = [timing_of(site, one).delay_s - volts_timing_of(site, one).delay_s for one in rivals]
-    moments = np.add.outer(lags, volts.times - screen.timing.delay_s)
-    retimings = np.split(retimed(power.times, drawn, screen.timing, moments.ravel(), about), len(rivals))
-    loads, falls = np.diff(retimings, axis=1), np.diff(volts.values[:, VOLTS][:, phases], axis=0)
-    known = np.isfinite(loads).all(axis=(0, 2)) & (
-        np.diff(volts.times) < 1.5 * screen.volts_timing.interval_s
+    volts = power if is_paired(readings.site, meter) else screen.volts_between(start, stop)
+    width_s = max(screen.timing.interval_s, screen.volts_timing.interval_s)
+    moments = np.add.outer((-width_s, 0, width_s), volts.times - screen.volts_timing.delay_s).ravel()
+    about = retimed(
+        power.times, power.values[:, WATTS][:, phases], screen.timing, moments, Timing(width_s, False)
     )
+    before, now, after = np.diff(np.split(about, 3), axis=1)
+    steps = np.diff(volts.values[:, VOLTS][:, phases], axis=0)
+    known = np.isfinite(before + now + after).all(axis=1)
+    known &= np.diff(volts.times) < 1.5 * screen.volts_timing.interval_s
     if known.sum() < _RUNS:
-        return misfits
-    loads, falls = _clipped(loads[:, known]), _clipped(falls[known])
-    for phase, fall in enumerate(falls.T):
-        own = loads[:, :, phase :: len(phases)]  # [rival, step, P and Q]
-        slopes = np.linalg.pinv(own.transpose(0, 2, 1) @ own) @ (fall @ own)[:, :, None]
-        squares = (fall - (own @ slopes)[:, :, 0]) ** 2
-        if (variance := squares.mean(axis=1).min()) > 0:
-            misfits += np.add.reduceat(squares, np.arange(_RUNS) * len(fall) // _RUNS, axis=1) / variance
-    return misfits
+        return _Lead(scores, information)
+    columns = steps, (before + 2 * now + after) / 4, (after - before) / (2 * width_s)
+    for step, load, slope in zip(*(_clipped(column[known]).T for column in columns)):
+        response = step @ load / (load @ load + _TINY)
+        left = step - response * load
+        variance = left @ left / len(left) + _TINY
+        scores += np.add.reduceat(response * slope * left, np.arange(_RUNS) * len(left) // _RUNS) / variance
+        information += response**2 * (slope @ slope) / variance
+    return _Lead(scores, information)
 
 
 def _clipped(steps: np.ndarray) -> np.ndarray:
-    """Along the last axis but one."""
-    sizes = np.sort(abs(steps), axis=-2)
-    most = sizes.take([int((1 - _WILD_SHARE) * sizes.shape[-2])], axis=-2)
+    most = np.sort(abs(steps), axis=0)[int((1 - _WILD_SHARE) * len(steps))]
     return steps.clip(-most, most)
 
 
