@@ -82,7 +82,8 @@ def test_exports_are_at_230_volts_between_phases(street, site, tmp_path):
     assert main(["export", str(site), "--to", "opendss", "-o", str(tmp_path / "lines.dss")]) == 0
     dss.Text.Command(f'redirect "{tmp_path / "lines.dss"}"')
     dss.Lines.Name("H3")
-    assert dss.Vsources.BasekV() == 0.23
+    dss.Circuit.SetActiveBus("H3")
+    assert dss.Bus.kVBase() * 3**0.5 == pytest.approx(0.23)
     assert dss.Lines.R1() * dss.Lines.Length() == pytest.approx(street.cables["H3"].conductors[0], rel=0.1)
     assert main(["export", str(site), "--to", "csv", "-o", str(tmp_path / "lines.csv")]) == 0
     with open(tmp_path / "lines.csv", encoding="utf-8-sig") as file:

@@ -6,6 +6,8 @@ from typing import Any
 
 Entry = dict[str, Any]  # an object of JSON
 
+TIME_LEFT_OUT = "The readings of that time are left out."  # ends a note on a frozen register
+
 
 def milliohms(ohms: float | None, like: float | None = None) -> str:
     """Three significant digits, or as many decimals as `like` would get."""

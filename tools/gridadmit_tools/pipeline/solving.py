@@ -13,7 +13,7 @@ from ..conclude.result import Result
 from ..conclude.result.cables import BATCH_FIT
 from ..diagnose.prepared import Prepared
 from ..errors import InputError
-from ..estimation.batch.scope import LEAST_HOMES, MOST_CHANNELS, has_homes
+from ..estimation.batch.scope import LEAST_HOMES, MOST_CHANNELS, has_homes, is_for_the_stream
 from ..estimation.batch.subsites import has_too_large_a_feeder
 from ..estimation.stream.feeding import feed
 from ..read.opening import Source
@@ -78,6 +78,8 @@ def solve(
     """From every usable reading before `until`."""
     check_method(method)
     estimating, concluding = portions(after_preparing(progress), 4, 1)
+    if method == "auto" and any(is_for_the_stream(fit.feeder.panel) for _, fit in prepared.rough_fits):
+        method = "stream"
     solved = None if method == "stream" else _solved_by_batch(prepared, until, estimating, concluding)
     if solved is None:
         notes = [] if method == "stream" else _without_batch_fit(prepared, is_required=method == BATCH_FIT)

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from ...common.phrases import Entry, count, duration, listing
-from ...diagnose.registers import TIME_LEFT_OUT
+from ...common.phrases import TIME_LEFT_OUT, Entry, count, duration, listing
 from ..result import Finding, MeterHealth, Result, TreeDifference
 from ..result.finding import finding
 from .voltages import DANGERS

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 from ...read.readings import Readings
 from ..power.survey import Survey
-from .faults import TIME_LEFT_OUT, RegisterFault
+from .faults import RegisterFault
 from .frozen import frozen_registers
 from .rescaled import changed_ratio
 from .runs import suspect_runs
 from .witnesses import Witnesses
 
-__all__ = ["TIME_LEFT_OUT", "RegisterFault", "find_register_faults", "mark_spoilt"]
+__all__ = ["RegisterFault", "find_register_faults", "mark_spoilt"]
 
 
 def find_register_faults(readings: Readings, survey: Survey) -> dict[int, list[RegisterFault]]:

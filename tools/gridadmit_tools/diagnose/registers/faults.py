@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 from ...read.site.elements import Spoilt
 
-TIME_LEFT_OUT = "The readings of that time are left out."
-
 
 class RegisterFault(NamedTuple):
     flag: str | None  # None: a rival explains the readings about as well, and the note names it

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...align.channels import VARS, VOLTS, WATTS, true_phases
-from ...common.phrases import listing
+from ...common.phrases import TIME_LEFT_OUT, listing
 from ...read.site.corrections import true_times
 from ...read.site.elements import Spoilt
 from ..comparing.significance import STRONG_Z, WEAK_Z
-from .faults import TIME_LEFT_OUT, RegisterFault, moment
+from .faults import RegisterFault, moment
 from .runs import Run
 from .witnesses import Witness, Witnesses
 

@@ -7,9 +7,9 @@ import numpy as np
 from ...align.grid import Grid
 from ...align.panel import Panel, panel_of
 from ...align.schedule import Schedule, reading_times, schedule_for
-from ...align.timing import timing_of
+from ...align.timing import is_paired, timing_of
 from ...read.readings import Readings
-from ...read.site.elements import Site
+from ...read.site.elements import THREE_PHASE, Site
 from ...read.site_time import true_span
 
 MOST_CHANNELS = 1000  # a channel is one phase of one meter; memory grows with their square
@@ -27,6 +27,17 @@ def has_homes(site: Site, readings: Readings) -> bool:
     homes = [meter for meter in site.meters if meter.measures == "load" and readings[meter.name].count]
     slow = sum(timing_of(site, meter).interval_s >= _LEAST_INTERVAL_S for meter in homes)
     return slow >= max(LEAST_HOMES, len(site.meters) / 2)
+
+
+def is_for_the_stream(panel: Panel) -> bool:
+    """Three-phase meters along the mains, each on its own beat: the stream compares those more closely."""
+    site = panel.site
+    is_plain = (
+        not one.has_totals and is_paired(site, one) and len(one.phases or "abc") == 3 for one in site.meters
+    )
+    parents = {line.parent for line in site.lines}
+    on_mains = sum(meter.node in parents for meter in site.meters) > len(site.meters) / 2
+    return bool(panel.grid.spread_s) and site.system == THREE_PHASE and all(is_plain) and on_mains
 
 
 def is_too_large(site: Site) -> bool:
