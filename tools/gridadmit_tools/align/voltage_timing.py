@@ -57,7 +57,8 @@ def find_voltage_timing(readings: Readings) -> None:
     for family in families.values():
         leads = [_lead(readings, meters[index]) for index in family]
         later_s = _later_s(site, meters[family[0]])
-        usual = _Lead(*map(sum, zip(*leads))).best(later_s, 0)
+        together = _Lead(np.sum([one.scores for one in leads], axis=0), sum(one.information for one in leads))
+        usual = together.best(later_s, 0)
         for index, lead in zip(family, leads):
             meters[index] = _rivals(site, meters[index])[lead.best(later_s, usual)]
     readings.site = replace(site, meters=tuple(meters))
