@@ -13,7 +13,7 @@ from ..batch_fit.street import Street
 from .measuring import print_machine
 from .tables import print_table
 
-SEEDS = range(7000, 7010)
+SEEDS = range(7000, 7005)
 HOMES, DAYS, STEP_S = 36, 21, 20
 
 
