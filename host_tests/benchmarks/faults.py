@@ -109,17 +109,22 @@ class Tally:
 
     def wiring(self, simulation: Simulation, faults: tuple[Fault, ...]) -> None:
         trial = Trial.of(simulation, replace(self.metering, faults=faults))
-        found = self.run(trial, {fault.meter: fault.kind for fault in faults})
+        seen = {meter.name: meter.phases for meter in simulation.feeder.meters}
+        flags = {
+            fault.meter: "wrong_phase"
+            if fault.kind == "phase_rotation" and len(seen[fault.meter]) == 1
+            else fault.kind
+            for fault in faults
+        }
+        found = self.run(trial, flags)
         left = np.array(
             [found[name].correction.clock_offset_s - log.clock_error_s for name, log in trial.logs.items()]
         )
         left = dict(zip(trial.logs, np.abs(left - np.median(left))))
         self.clock_errors += [] if faults else left.values()
-        seen = {meter.name: meter.phases for meter in simulation.feeder.meters}
         for fault in faults:
             diagnosis = found[fault.meter]
-            is_single = fault.kind == "phase_rotation" and len(seen[fault.meter]) == 1
-            right = diagnosis.flags == ["wrong_phase" if is_single else fault.kind] and diagnosis.usable
+            right = diagnosis.flags == [flags[fault.meter]] and diagnosis.usable
             right = right and undone(fault, diagnosis, seen[fault.meter], left[fault.meter])
             self.count(fault.kind, right, (fault, diagnosis.notes))
 
