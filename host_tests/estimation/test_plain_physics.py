@@ -81,7 +81,8 @@ def test_a_street_of_single_phase_smart_meters(tmp_path):
     loads[0] = 0
     meters = inflows(0) + [(node, "load", "abc"[node % 3]) for node in range(1, 10)]
     source = 235 + wandering(1, seed=3)[0, :, :1] / 1000
-    sections = chain(tmp_path, loads, meters, source)
+    # The usual noise alone would scatter these lines by 3 %, which leaves the bound to chance.
+    sections = chain(tmp_path, loads, meters, source, noise_v=0.005)
     assert [section["r_ohm"] for section in sections[:6]] == pytest.approx([R_OHM] * 6, rel=0.05)
     assert all(section["r_ci"][0] < R_OHM < section["r_ci"][1] for section in sections)
 
