@@ -8,17 +8,18 @@ import pytest
 
 from gridadmit_tools import estimate
 
-from .circuits import CABLE, START, Street, homes, meter_flags, source, sun, write
+from .circuits import CABLE, START, Street, homes, meter_flags, source, sun, tree_faults, write
+from .meshes import Switching
 
 COUNT, CHANGE = 2304, 1000  # readings: four days, and the first that is wrong
 PARENTS = {"a": "root", "b": "a", "c": "a"}
 V, P, Q = range(3)
 
 
-def street(seed=1, cables=None, **loads):
+def street(seed=1, cables=None, state=None, **loads):
     rng = np.random.default_rng(seed)
     loads = {name: homes(rng, COUNT) for name in ("root", *PARENTS)} | loads
-    one = Street(rng, PARENTS, loads, cables=cables)
+    one = Street(rng, PARENTS, loads, state, cables)
     for name, (v, p, q) in one.readings.items():
         one.readings[name] = [v.round(1), p.round(), q.round()]
     return one
@@ -91,12 +92,39 @@ def test_of_a_ratio_that_was_mended_the_later_readings_are_used(tmp_path):
     assert "earlier readings are left out" in notes(result, "b")
 
 
-def test_a_cable_that_changes_is_no_new_ct(tmp_path):
-    one, later = street(), street(cables={"b": 2})
+def turning_into(one, later):
     for name, columns in one.readings.items():
         for column, new in zip(columns, later.readings[name]):
             column[CHANGE:] = new[CHANGE:]
+    return one
+
+
+def test_a_meter_that_takes_over_a_cable_has_no_new_ct(tmp_path):
+    """Its steps grow, its upstream meter's do not, and its drop for each ampere falls."""
+    later = street(cables={"b": 0.55}, state=Switching(tie=(2, 3), opened=3))
+    result = turning_into(street(), later).estimate(tmp_path)
+    assert meter_flags(result) == {}
+    assert tree_faults(result) == [("switched", "c")]
+
+
+def test_cts_that_are_moved_to_another_cable_are_no_new_ratio(tmp_path):
+    """Every witness changes, but each by a factor of its own."""
+    one, later = (street(b=homes(np.random.default_rng(5), COUNT, 1000)) for _ in range(2))
+    later.readings["root"][P:] = later.readings["b"][P:]
+    assert meter_flags(turning_into(one, later).estimate(tmp_path)) == {}
+
+
+def test_a_meter_that_freezes_above_its_only_load_is_no_switching(tmp_path):
+    idle = np.zeros((COUNT, 3), complex)
+    one = street(cables={"a": 0.1}, a=idle, b=idle)
+    for column in one.readings["a"][P:]:
+        column[CHANGE:] = column[CHANGE]
     result = one.estimate(tmp_path)
+    assert (meter_flags(result), result["tree"]) == ({"a": ["stuck"]}, [])
+
+
+def test_a_cable_that_changes_is_no_new_ct(tmp_path):
+    result = turning_into(street(), street(cables={"b": 2})).estimate(tmp_path)
     assert meter_flags(result) == {}
     assert notes(result, "b") == ""
     assert [one["to"] for one in result["sections"] if "changed" in one["flags"]] == ["b"]

@@ -1,7 +1,8 @@
 """A CT or a CT ratio that was changed during the period.
 
 Each witness gives the factor by which the power after a time is off. A changed ratio is the hypothesis that
-they all have one factor. Its rivals are that nothing changed, and that just one witness did.
+they all have one factor. Its rivals are that nothing changed, that just one witness did, and that
+they changed by different factors, as when the meter is given another load.
 """
 
 from math import exp
@@ -61,6 +62,9 @@ def changed_ratio(witnesses: Witnesses, meter: int) -> RegisterFault | None:
     alone = (weights * logarithms**2)[:, split]
     lead, factor = gains[split] - alone.max(), exp(common[split])
     if lead < WEAK_Z**2 or gains[split] < CERTAIN_Z**2 or is_sound(factor):
+        return None
+    # Under a switching that is only granted, their discord speaks against that switching.
+    if alone.sum() - gains[split] > CERTAIN_Z**2 and not witnesses.switchings:
         return None
     span = _when([habit, *balances, *voltage], slopes, split)
     times = witnesses.times(meter)

@@ -1,8 +1,10 @@
 """What else a meter's load shows in: its own voltage, the meters above and below it, and its own habits.
 
-A changed cable, a switching or a new habit moves one of these. Only a fault of the meter moves them all.
+A changed cable or a new habit moves one of these, and a fault of the meter moves them all. So can a
+switching, unless the balance of power follows it.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -11,6 +13,7 @@ import numpy as np
 from ...align.channels import VARS, VOLTS
 from ..comparing.regression import solve_scaled
 from ..power.survey import Survey
+from ..tree.differences import Difference
 from ..tree.flows import Flows
 
 _NEARBY = 6  # meters on either side, in the tree's order, whose voltage is tried as a reference
@@ -32,7 +35,7 @@ class Witness(NamedTuple):
 class Witnesses:
     """Steps of the meters' readings, on the site's clock and phases."""
 
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: Survey, switchings: Sequence[Difference] = ()) -> None:
         self.neighbours = neighbours = survey.neighbours
         # The fault that is looked for may have made the survey distrust a meter, so all are taken.
         scales = dict.fromkeys(neighbours.order, np.ones((2, 3), np.float32))
@@ -43,6 +46,7 @@ class Witnesses:
         for meter in neighbours.order:
             if neighbours.upstream[meter] and neighbours.meters[meter].measures != "voltage":
                 self._below.setdefault(neighbours.upstream[meter][0], []).append(meter)
+        self.switchings = {one.meters[0]: one for one in switchings}
         self._power_below = lru_cache(maxsize=_NEARBY)(self._sum_below)
 
     def step_of(self, meter: int) -> int:
@@ -51,10 +55,7 @@ class Witnesses:
 
     def times(self, meter: int) -> np.ndarray:
         """Of its steps, by the site's clock."""
-        step = self.step_of(meter)
-        starts, _ = self.flows.traces.stretches_at(step)
-        steps = len(self.steps(meter)[1]) // len(starts)
-        return np.add.outer(starts, step * (np.arange(steps) + 0.5)).ravel()
+        return self._times(meter, self.step_of(meter))
 
     def steps(self, meter: int) -> tuple[np.ndarray, np.ndarray]:
         return self.flows.steps(meter, self.step_of(meter))
@@ -66,13 +67,14 @@ class Witnesses:
 
     def upstream(self, meter: int, registers: list[int]) -> Witness | None:
         """The power of its upstream meter, less that of the others below that one."""
-        if not self.neighbours.upstream[meter]:
-            return None
-        step, upper = self.step_of(meter), self.neighbours.upstream[meter][0]
-        (own, known), (above, above_known) = self.steps(meter), self.flows.steps(upper, step)
-        rows, known = [k for k in registers if above[k].any()], known & above_known
-        rest = above[rows] - self._power_below(upper, step)[rows] + own[rows]
-        return Witness(rest * known, own[rows] * known, known) if rows else None
+        step, (own, own_known) = self.step_of(meter), self.steps(meter)
+        rest, known, rows = np.zeros_like(own), np.zeros_like(own_known), registers
+        for upper, is_fed in self._feeders(meter, step).items():
+            above, above_known = self.flows.steps(upper, step)
+            rest += (above - self._power_below(upper, step) + own) * is_fed
+            known |= own_known & above_known & is_fed
+            rows = [k for k in rows if above[k].any()]
+        return Witness(rest[rows] * known, own[rows] * known, known) if rows and known.any() else None
 
     def downstream(self, meter: int, registers: list[int]) -> Witness | None:
         """The power of the meters next below it."""
@@ -136,5 +138,22 @@ class Witnesses:
         return np.nan_to_num(steps), np.isfinite(steps[0])
 
     def _sum_below(self, meter: int, step: int) -> np.ndarray:
-        first, *others = self._below[meter]
-        return sum((self.flows.steps(other, step)[0] for other in others), self.flows.steps(first, step)[0])
+        total = np.zeros_like(self.flows.steps(meter, step)[0])
+        for lower in dict.fromkeys([*self._below.get(meter, []), *self.switchings]):
+            total += self.flows.steps(lower, step)[0] * self._feeders(lower, step).get(meter, False)
+        return total
+
+    def _feeders(self, meter: int, step: int) -> dict[int, np.ndarray | bool]:
+        """Its upstream meters, each with the steps at which it is that."""
+        switching = self.switchings.get(meter)
+        if not switching or not switching.span:
+            return dict.fromkeys(self.neighbours.upstream[meter][:1], True)
+        span, times = switching.span, self._times(meter, step)
+        is_moved = ((times >= span.start) & (times < span.stop)) == span.is_moved
+        states = (switching.listed_upstream, ~is_moved), (switching.upstream, is_moved)
+        return {upper: is_fed for upper, is_fed in states if upper is not None}
+
+    def _times(self, meter: int, step: int) -> np.ndarray:
+        starts, _ = self.flows.traces.stretches_at(step)
+        steps = len(self.flows.steps(meter, step)[1]) // len(starts)
+        return np.add.outer(starts, step * (np.arange(steps) + 0.5)).ravel()
