@@ -43,7 +43,10 @@ class JointSearch:
         self._score += self._information[:, self._numbers(circuit.joints)] @ circuit.values[held]
         self._information += JOINT_SPREAD_OHM**-2 * np.eye(len(stretches))
         own = fit.prior.medians[stretches, np.where(conductors == NEUTRAL, R_NEUTRAL, R_PHASE)]
-        self._least = np.maximum(_LEAST_OHM, _LEAST_SHARE * own)
+        # Clocks are known only roughly, so a few meters may lose twice the usual share to timing, or none.
+        loops = feeder.paths[stretches] @ fit.prior.medians @ feeder.wires.in_loop
+        of_timing = _LEAST_Z * 2 * feeder.panel.timing_losses.mean() * loops
+        self._least = np.maximum(np.maximum(_LEAST_OHM, _LEAST_SHARE * own), of_timing)
 
     def joints(self) -> dict[Joint, float]:
         """Each with a first guess of its ohms."""
