@@ -28,7 +28,7 @@ def test_a_joint_that_opens_in_one_phase_of_a_main(tmp_path, days_after):
     (joint,), finding = result["high_resistance"], result["findings"][0]
     assert alike(street, "b", "J6") <= set(joint["lines"]) and len(joint["lines"]) <= 5
     assert (joint["conductor"], joint["meters"]) == ("b", on_phase(street, "b", "J6"))
-    assert joint["excess_ohm"] == pytest.approx(0.08, rel=0.2)
+    assert joint["excess_ohm"] == pytest.approx(0.08, rel=0.12)
     assert "has risen" in finding["text"] and finding["lines"] == joint["lines"]
     assert loop_errors(street, result)[1].mean() >= 0.8
 

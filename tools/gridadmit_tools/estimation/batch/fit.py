@@ -8,7 +8,7 @@ import numpy as np
 from .circuit import Circuit, Joint, Slopes
 from .common_load import without_common_load
 from .feeder import Feeder
-from .noise import STEPS_PER_SAMPLE, Noise
+from .noise import STEPS_PER_SAMPLE, Evidence, Noise
 from .prior import CircuitPrior
 from .steps import steps_of
 
@@ -27,12 +27,13 @@ _BLOCK = 256  # rows at once; bounds the memory
 class Fit:
     """`span` chooses the panel's steps. After `settle`, `covariance` is that of the circuit's values."""
 
-    def __init__(self, feeder: Feeder, span: slice = slice(None), outliers: np.ndarray | None = None) -> None:
-        self.feeder, self.span, self.outliers = feeder, span, outliers
+    def __init__(self, feeder: Feeder, span: slice = slice(None), earlier: Evidence | None = None) -> None:
+        self.feeder, self.span = feeder, span
+        self.outliers: np.ndarray | None = None
         self.prior, self.circuit = CircuitPrior(feeder), Circuit(feeder, [])
         self.circuit.values = self.prior.others(self.circuit)[0]
         self.circuit.parts()[:] = self.prior.medians
-        self._noise = Noise(feeder.phase, len(self.circuit.channel_of))
+        self._noise = Noise(feeder.phase, len(self.circuit.channel_of), earlier)
         self.covariance = np.zeros((0, 0))
         self._look()
 
@@ -138,8 +139,8 @@ class Fit:
         self.move = self.covariance @ score
 
 
-def rough_fit(feeder: Feeder, span: slice = slice(None)) -> Fit:
-    fit = Fit(feeder, span)
+def rough_fit(feeder: Feeder, span: slice = slice(None), earlier: Evidence | None = None) -> Fit:
+    fit = Fit(feeder, span, earlier)
     fit.settle(_ROUGH_ROUNDS)
     return fit
 

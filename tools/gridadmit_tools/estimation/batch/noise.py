@@ -34,8 +34,13 @@ class Evidence:
 
 
 class Noise:
-    def __init__(self, phases: np.ndarray, outputs: int) -> None:
-        """`phases` are those of the voltages, which are the first outputs."""
+    def __init__(self, phases: np.ndarray, outputs: int, earlier: Evidence | None = None) -> None:
+        """`phases` are those of the voltages, which are the first outputs.
+
+        The residuals of an `earlier` time count too. From a few steps alone, a misfit would pass for noise.
+        """
+        self._earlier_steps = len(earlier.pull) if earlier else 0
+        self._earlier_squares = self._earlier_steps * earlier.scatter if earlier else 0
         self._source = np.zeros(outputs)
         self._source[: len(phases)] = 1
         self._own = np.where(self._source, _FIRST_VOLTS, _FIRST_AMPS)
@@ -44,7 +49,8 @@ class Noise:
 
     def learn(self, evidence: Evidence) -> None:
         """A factor counts if it stands above what chance gives (the Marchenko-Pastur edge)."""
-        scatter, (steps, outputs) = evidence.scatter, evidence.pull.shape
+        steps, outputs = len(evidence.pull) + self._earlier_steps, len(evidence.scatter)
+        scatter = (len(evidence.pull) * evidence.scatter + self._earlier_squares) / steps
         edge = (1 + np.sqrt(outputs / steps)) ** 2
         # With more factors than Ledermann's bound, each output's own noise is left open.
         most = max(1, int(outputs + 0.5 - np.sqrt(2 * outputs + 0.25)))

@@ -39,9 +39,9 @@ def study(start: Fit, readings: Readings, until: int | None, progress: Progress)
     feeder = fit.feeder
     earlier: list[tuple[int, Paths]] = []
     while len(earlier) < _MOST_CHANGES and (step := find_change(fit)):
-        before = _finished(rough_fit(feeder, slice(fit.span.start, step)))
-        earlier.append((feeder.panel.grid.end_of(step), before))
-        fit = rough_fit(feeder, slice(step + 1, None))
+        fit = rough_fit(feeder, slice(fit.span.start, step))
+        earlier.append((feeder.panel.grid.end_of(step), _finished(fit)))
+        fit = rough_fit(feeder, slice(step + 1, None), fit.evidence)
     return Study(feeder, _finished(fit, progress), fit.steps_used(), earlier[::-1])
 
 
