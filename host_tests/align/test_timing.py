@@ -11,6 +11,7 @@ from gridadmit_tools.align.overlap import overlaps
 from gridadmit_tools.align.schedule import ReadingTimes, Schedule, schedule_for
 from gridadmit_tools.align.screen import Block
 from gridadmit_tools.align.timing import Timing, retimed
+from gridadmit_tools.align.voltage_timing import _ALONE_Z, _TOGETHER_Z, _Lead
 
 NAN = float("nan")
 
@@ -88,3 +89,12 @@ def test_the_overlap_is_the_slope_that_a_random_load_gives(effect, cause):
         steps.append(np.diff(on_grid(grid, one.timing, stamps, values)))
     slope = steps[0] @ steps[1] / (steps[1] @ steps[1])
     assert 1 - overlaps(grid, [effect], [cause])[0, 0] == pytest.approx(1 - slope, rel=0.3, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "error_s, least_z, found", [(225, _TOGETHER_Z, 1), (225, _ALONE_Z, 0), (90, _ALONE_Z, 1)]
+)
+def test_one_meter_among_many_needs_more_evidence_of_a_shift(error_s, least_z, found):
+    """Near the busbar a meter hardly sees its own load, and chance gave one a lead of 960 ± 225 s."""
+    scores = (960 + error_s * 50**0.5 * np.resize([1, -1], 50)) / 50
+    assert _Lead(scores, 1.0).best(np.array([0, 900, -900]), 0, least_z) == found

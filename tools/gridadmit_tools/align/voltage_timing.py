@@ -21,7 +21,9 @@ from .timing import Timing, is_paired, retimed, timing_of, volts_timing_of
 
 _LEAST_INTERVAL_S = 60  # faster readings are polled, and one poll has both
 _MOST_STEPS = 3000  # the last ones, a month of quarter hours; bounds the time
-_CLEARLY_Z = 4  # standard errors by which the readings must contradict a timing, among many meters
+# Standard errors by which the readings must contradict a timing: those of like meters together, and those of
+# one alone, as hundreds are tried and few differ from their fellows.
+_TOGETHER_Z, _ALONE_Z = 4, 6
 _RUNS = 50  # of steps, whose scatter gives that error
 _WILD_SHARE = 0.01  # the largest steps are cut back to the rest, so that no spike decides
 _TINY = 1e-9  # W² or V²; for a register that never moves
@@ -35,10 +37,10 @@ class _Lead(NamedTuple):
     scores: np.ndarray  # of each run of steps
     information: float  # 1/s²
 
-    def best(self, later_s: np.ndarray, standing: int) -> int:
+    def best(self, later_s: np.ndarray, standing: int, least_z: float) -> int:
         """The nearest of these, if the readings clearly contradict both the first and the `standing` one."""
         misses = abs(self.scores.sum() - later_s * self.information)
-        nearest, most = int(misses.argmin()), _CLEARLY_Z * self.scores.std() * np.sqrt(_RUNS)
+        nearest, most = int(misses.argmin()), least_z * self.scores.std() * np.sqrt(_RUNS)
         return nearest if all(misses[one] > most for one in {0, standing} - {nearest}) else standing
 
 
@@ -58,9 +60,9 @@ def find_voltage_timing(readings: Readings) -> None:
         leads = [_lead(readings, meters[index]) for index in family]
         later_s = _later_s(site, meters[family[0]])
         together = _Lead(np.sum([one.scores for one in leads], axis=0), sum(one.information for one in leads))
-        usual = together.best(later_s, 0)
+        usual = together.best(later_s, 0, _TOGETHER_Z)
         for index, lead in zip(family, leads):
-            meters[index] = _rivals(site, meters[index])[lead.best(later_s, usual)]
+            meters[index] = _rivals(site, meters[index])[lead.best(later_s, usual, _ALONE_Z)]
     readings.site = replace(site, meters=tuple(meters))
     told: dict[tuple[str, bool], list[str]] = defaultdict(list)
     for stated, found in zip(site.meters, meters):
