@@ -41,7 +41,8 @@ def test_a_second_run_changes_nothing_and_beats_the_records(demo, capsys):
     assert float(ours) < 3 < 10 < float(records)
 
 
-def test_the_readme_shows_what_it_prints(demo, capsys):
+def test_the_readme_shows_what_it_prints(demo, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "120")
     assert main(["demo", str(demo)]) == 0
     printed = capsys.readouterr().out
     sample = re.search("```text\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)[1]

@@ -9,13 +9,14 @@ from ...align.panel import Panel, panel_of
 from ...align.schedule import Schedule, reading_times, schedule_for
 from ...align.timing import is_paired, timing_of
 from ...read.readings import Readings
-from ...read.site.elements import THREE_PHASE, Site
+from ...read.site.elements import THREE_PHASE, Meter, Site
 from ...read.site_time import true_span
 
 MOST_CHANNELS = 1000  # a channel is one phase of one meter; memory grows with their square
 LEAST_HOMES = 3  # two show only the sum of their service cables
 LEAST_STEPS = 10  # fewer show too little of the noise for an interval
 _LEAST_INTERVAL_S = 60  # faster meters are polled, and the stream is made for those
+_LONGEST_STREAMED_S = 300  # the stream's windows take three readings, so with slower ones it misses changes
 _MOST_STEPS = 8640  # 90 days of quarter hours, which is as long as the stream remembers
 _MOST_CELLS = 1_500_000  # steps times channels; bounds the time, and more steps add little
 _LONGEST_MERGED_S = 900  # faster readings are merged, up to this, to span a longer period
@@ -30,14 +31,16 @@ def has_homes(site: Site, readings: Readings) -> bool:
 
 
 def is_for_the_stream(panel: Panel) -> bool:
-    """Three-phase meters along the mains, each on its own beat: the stream compares those more closely."""
-    site = panel.site
-    is_plain = (
-        not one.has_totals and is_paired(site, one) and len(one.phases or "abc") == 3 for one in site.meters
-    )
-    parents = {line.parent for line in site.lines}
+    """Fast three-phase meters along the mains, each on its own beat: the stream compares those better."""
+    site, parents = panel.site, {line.parent for line in panel.site.lines}
+
+    def is_monitor(meter: Meter) -> bool:
+        is_whole = is_paired(site, meter) and not meter.has_totals and len(meter.phases or "abc") == 3
+        return is_whole and timing_of(site, meter).interval_s <= _LONGEST_STREAMED_S
+
     on_mains = sum(meter.node in parents for meter in site.meters) > len(site.meters) / 2
-    return bool(panel.grid.spread_s) and site.system == THREE_PHASE and all(is_plain) and on_mains
+    has_monitors = site.system == THREE_PHASE and on_mains and all(map(is_monitor, site.meters))
+    return has_monitors and bool(panel.grid.spread_s)
 
 
 def is_too_large(site: Site) -> bool:
