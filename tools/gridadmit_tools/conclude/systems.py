@@ -60,6 +60,7 @@ def _widened(cable: _Cable) -> _Cable:
 
 def _with_assumed_loop(section: Section) -> Section:
     """A total gives R and no loop. That gets the usual neutral, with all its spread."""
+    section = replace(section, conductors=dict.fromkeys(section.conductors))
     if section.r_basis != "measured" or not (section.r_ohm and section.r_ci):
         return section
     (low, high), factor = section.r_ci, exp(2 * NEUTRAL_SPREAD)
