@@ -10,6 +10,7 @@ import numpy as np
 
 from .grid import REACH, Grid, bell
 from .schedule import ReadingTimes
+from .timing import running_sum, span_bounds
 
 # The mean square change of a household's load grows with the logarithm of the time, from about this on: as
 # much of it happens from one minute to ten as from ten to a hundred.
@@ -37,7 +38,5 @@ def _step_weights(grid: Grid, series: ReadingTimes, edges: np.ndarray) -> np.nda
     ends += (series.offset_s - grid.end_of(0) - ends[0]) % interval_s
     moments = ends - is_mean * interval_s / 2
     before, after = (bell(grid, series.timing, moments + side * grid.step_s / 2) for side in (1, -1))
-    width = max(is_mean * interval_s, edges[1] - edges[0])
-    bounds = np.add.outer(moments, [-width / 2, width / 2]).ravel()
-    running = np.append(0, np.cumsum(after / after.sum() - before / before.sum())).repeat(2)[1:-1]
-    return np.diff(np.interp(edges, np.maximum.accumulate(bounds), running))
+    bounds = span_bounds(moments, max(is_mean * interval_s, edges[1] - edges[0]))
+    return np.diff(running_sum(bounds, after / after.sum() - before / before.sum(), edges))

@@ -32,7 +32,7 @@ class ReadingTimes(NamedTuple):
     @property
     def offset_s(self) -> int:
         """Most of them end this long after a multiple of the interval."""
-        return int(np.bincount(self.ends % self.timing.interval_s, minlength=1).argmax())
+        return _usual_offset_s(self.ends, self.timing.interval_s)
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def reading_times(readings: Readings, meter: Meter) -> tuple[ReadingTimes, Readi
 def schedule_for(series: Sequence[ReadingTimes]) -> Schedule:
     slowest = max(one.timing.interval_s for one in series)
     ends = np.concatenate([one.ends for one in series if one.timing.interval_s == slowest])
-    offset_s = int(np.bincount(ends % slowest, minlength=1).argmax())
+    offset_s = _usual_offset_s(ends, slowest)
     timings = {one.timing._replace(shift_s=0) for one in series}
     coarse = {timing for timing in timings if not Schedule(slowest, offset_s).is_fine(timing)}
     plain = Schedule(lcm(*(timing.interval_s for timing in coarse)), offset_s)
@@ -90,6 +90,10 @@ def is_in_step(readings: Readings, meter: Meter) -> bool:
     volts, power = reading_times(readings, meter)
     schedule = schedule_for((volts, power))
     return not schedule.spread_s and schedule.step_s == power.timing.interval_s
+
+
+def _usual_offset_s(ends: np.ndarray, interval_s: int) -> int:
+    return int(np.bincount(ends % interval_s, minlength=1).argmax())
 
 
 def _keeps(schedule: Schedule, series: ReadingTimes) -> bool:

@@ -43,6 +43,16 @@ def is_paired(site: Site, meter: Meter) -> bool:
     return not meter.volts_apart and volts_timing_of(site, meter) == timing_of(site, meter)
 
 
+def span_bounds(moments: np.ndarray, width_s: float) -> np.ndarray:
+    """The start and the end of a span about each moment, in turn. None starts before the last has ended."""
+    return np.maximum.accumulate(np.add.outer(moments, [-width_s / 2, width_s / 2]).ravel())
+
+
+def running_sum(bounds: np.ndarray, amounts: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Up to each of these times, with each amount spread evenly over its span."""
+    return np.interp(times, bounds, np.append(0, np.cumsum(amounts)).repeat(2)[1:-1])
+
+
 def retimed(
     stamps: np.ndarray, values: np.ndarray, timing: Timing, to: np.ndarray, as_of: Timing
 ) -> np.ndarray:
@@ -52,14 +62,12 @@ def retimed(
     """
     if not len(stamps):
         return np.full((len(to), values.shape[1]), np.nan)
-    halves = np.array([-0.5, 0.5])
-    edges = np.maximum.accumulate(np.add.outer(stamps - timing.delay_s, halves * timing.interval_s).ravel())
-    ends = np.add.outer(halves * as_of.interval_s, to - as_of.delay_s)
-    widths = np.diff(edges)[::2]
+    bounds = span_bounds(stamps - timing.delay_s, timing.interval_s)
+    ends = np.add.outer(np.array([-0.5, 0.5]) * as_of.interval_s, to - as_of.delay_s)
+    widths = np.diff(bounds)[::2]
 
     def integrals(column: np.ndarray | int) -> np.ndarray:
-        running = np.append(0, np.cumsum(column * widths)).repeat(2)[1:-1]
-        return np.diff(np.interp(ends, edges, running), axis=0)[0]
+        return np.diff(running_sum(bounds, column * widths, ends), axis=0)[0]
 
     covered = integrals(1)
     covered[covered < COMPLETE * as_of.interval_s] = np.nan
